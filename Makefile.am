@@ -30,10 +30,9 @@ include shm/local.mk
 include libclient/local.mk
 include libclient/abi/local.mk
 include libclient/examples/local.mk
+include libclient/fsctl/local.mk
 include libclient/man/local.mk
-include daemon/keeper/local.mk
 include daemon/local.mk
-include daemon/fsctl/local.mk
 include bench/local.mk
 include bench/paper/local.mk
 include tests/local.mk

@@ -46,8 +46,8 @@ PKG_CHECK_MODULES([CHECK], [check], [], [
   AC_MSG_WARN([the tests cannot be built without Check (Debian package check)])
   CHECK_CFLAGS='$(error the tests need Check: install the Debian package check and configure again)'])
 
-AC_ARG_ENABLE([debug], [AS_HELP_STRING([--enable-debug], [poison freed blocks of the segment])])
-AS_IF([test "$enable_debug" = yes], [AC_DEFINE([FSD_DEBUG], [1], [Poison freed blocks.])])
+AC_ARG_ENABLE([debug], [AS_HELP_STRING([--enable-debug], [check preconditions and poison freed blocks])])
+AS_IF([test "$enable_debug" = yes], [AC_DEFINE([FSD_DEBUG], [1], [Check preconditions and poison freed blocks.])])
 
 AC_ARG_ENABLE([sanitizers], [AS_HELP_STRING([--enable-sanitizers], [build with ASan and UBSan])])
 AS_IF([test "$enable_sanitizers" = yes],

@@ -1,38 +1,94 @@
-noinst_LTLIBRARIES += libclient/libfscontrol.la daemon/libfslog.la
+noinst_LTLIBRARIES += daemon/libfsbase.la
+daemon_libfsbase_la_SOURCES = \
+	daemon/base/array.c daemon/base/array.h \
+	daemon/base/clock.h \
+	daemon/base/error.c daemon/base/error.h \
+	daemon/base/files.c daemon/base/files.h \
+	daemon/base/log.c daemon/base/log.h \
+	daemon/base/rows.h
 
-libclient_libfscontrol_la_SOURCES = libclient/control.c libclient/control.h
-libclient_libfscontrol_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden
-
-daemon_libfslog_la_SOURCES = daemon/log.c daemon/log.h
+# All that works inside the segment, from the lowest layer up.
+noinst_LTLIBRARIES += daemon/libfskeeper.la
+daemon_libfskeeper_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS)
+daemon_libfskeeper_la_LIBADD = $(URCU_LIBS)
+daemon_libfskeeper_la_SOURCES = \
+	daemon/memory/blocks.c daemon/memory/blocks.h \
+	daemon/memory/client.h \
+	daemon/memory/closing.c daemon/memory/closing.h \
+	daemon/memory/committer.c daemon/memory/committer.h \
+	daemon/memory/format.c daemon/memory/format.h \
+	daemon/memory/pressure.c daemon/memory/pressure.h \
+	daemon/memory/pulse.h \
+	daemon/memory/reaper.c daemon/memory/reaper.h \
+	daemon/memory/reclaim.c daemon/memory/reclaim.h \
+	daemon/memory/roll.c daemon/memory/roll.h \
+	daemon/index/findings.c daemon/index/findings.h \
+	daemon/index/index.h \
+	daemon/index/slice.h \
+	daemon/index/supply.c daemon/index/supply.h \
+	daemon/index/fraser/upkeep.c \
+	daemon/index/fraser/verify.c daemon/index/fraser/verify.h \
+	daemon/index/nhs/upkeep.c \
+	daemon/index/nhs/verify.c daemon/index/nhs/verify.h \
+	daemon/index/wide/branch.c daemon/index/wide/branch.h \
+	daemon/index/wide/leaf.c daemon/index/wide/leaf.h \
+	daemon/index/wide/plan.c daemon/index/wide/plan.h \
+	daemon/index/wide/shape.c daemon/index/wide/shape.h \
+	daemon/index/wide/upkeep.c \
+	daemon/index/wide/verify.c daemon/index/wide/verify.h \
+	daemon/chores/adapter.c daemon/chores/adapter.h \
+	daemon/chores/checker.c daemon/chores/checker.h \
+	daemon/chores/collector.c daemon/chores/collector.h \
+	daemon/chores/dump.c daemon/chores/dump.h \
+	daemon/chores/expiry.c daemon/chores/expiry.h \
+	daemon/chores/inliner.c daemon/chores/inliner.h \
+	daemon/chores/loader.c daemon/chores/loader.h \
+	daemon/chores/packer.c daemon/chores/packer.h \
+	daemon/chores/sweeper.c daemon/chores/sweeper.h \
+	daemon/chores/tally.h \
+	daemon/chores/tools.h \
+	daemon/keeper/check.c \
+	daemon/keeper/errand.c daemon/keeper/errand.h \
+	daemon/keeper/keeper.c daemon/keeper/keeper.h \
+	daemon/keeper/round.c daemon/keeper/round.h \
+	daemon/keeper/state.h \
+	daemon/keeper/status.c
 
 # The file format stands alone, so that tests can write snapshots of their own.
 noinst_LTLIBRARIES += daemon/libfssnapshot.la
-daemon_libfssnapshot_la_SOURCES = daemon/error.c daemon/error.h daemon/snapshot/format.h \
-	daemon/snapshot/reader.c daemon/snapshot/writer.c
 daemon_libfssnapshot_la_CFLAGS = $(AM_CFLAGS) $(XXHASH_CFLAGS)
 daemon_libfssnapshot_la_LIBADD = $(XXHASH_LIBS)
+daemon_libfssnapshot_la_SOURCES = \
+	daemon/snapshot/format.h \
+	daemon/snapshot/reader.c \
+	daemon/snapshot/writer.c
 
 bin_PROGRAMS += daemon/fsd
-daemon_fsd_SOURCES = daemon/main.c daemon/clock.h daemon/files.c daemon/files.h \
-	daemon/config/config.h daemon/config/file.c daemon/config/options.c daemon/config/settings.c \
+daemon_fsd_CFLAGS = $(AM_CFLAGS) $(INIH_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
+daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfskeeper.la daemon/libfsbase.la \
+	shm/libfsshm.la $(INIH_LIBS) $(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
+daemon_fsd_SOURCES = \
+	daemon/main.c \
+	daemon/config/config.h \
+	daemon/config/file.c \
+	daemon/config/options.c \
+	daemon/config/settings.c \
 	daemon/control/listener.c daemon/control/listener.h \
 	daemon/control/reply.c daemon/control/reply.h \
 	daemon/control/request.c daemon/control/request.h \
 	daemon/control/server.c daemon/control/server.h \
-	daemon/service/instance.h daemon/service/persist.c daemon/service/startup.c \
-	daemon/service/status.c \
+	daemon/store/segment_file.c daemon/store/segment_file.h \
+	daemon/store/state_dir.c daemon/store/state_dir.h \
+	daemon/store/store.c daemon/store/store.h \
+	daemon/store/transfer.c daemon/store/transfer.h \
+	daemon/service/instance.h \
 	daemon/service/job.c daemon/service/job.h \
 	daemon/service/loop.c daemon/service/loop.h \
 	daemon/service/notify.c daemon/service/notify.h \
-	daemon/service/text.c daemon/service/text.h \
-	daemon/snapshot/state_dir.c daemon/snapshot/state_dir.h \
-	daemon/snapshot/transfer.c daemon/snapshot/transfer.h \
-	daemon/store/segment_file.c daemon/store/segment_file.h \
-	daemon/store/store.c daemon/store/store.h
-daemon_fsd_CFLAGS = $(AM_CFLAGS) $(INIH_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
-daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/keeper/libfskeeper.la shm/libfsshm.la \
-	daemon/libfslog.la libclient/libfscontrol.la \
-	$(INIH_LIBS) $(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
+	daemon/service/persist.c \
+	daemon/service/startup.c \
+	daemon/service/status.c \
+	daemon/service/text.c daemon/service/text.h
 
 dist_man_MANS += daemon/fsd.8 daemon/fsd.conf.5
 

@@ -1,5 +1,5 @@
 /* fsd: see fsd(8). */
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 #include "daemon/service/loop.h"
 #include "daemon/service/notify.h"
 

@@ -2,8 +2,9 @@
 
 #include "libclient/control.h"
 #include "libclient/fork.h"
-#include "shm/clock.h"
-#include "shm/hint.h"
+#include "shm/base/clock.h"
+#include "shm/memory/attachment.h"
+#include "shm/memory/hint.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -32,21 +33,19 @@ bool fsc_await_reaping(const fs_client *client, uint32_t tries)
 
 static bool set_lock(int fd, uint32_t attachment, short type)
 {
-    struct flock lock = {.l_type = type, .l_start = 1 + (off_t)attachment, .l_len = 1};
+    struct flock lock = fsi_attachment_lock(attachment, type);
     return fcntl(fd, F_OFD_SETLK, &lock) == 0;
 }
 
-/* The lock comes first, so a LIVE record without its lock always means a death. */
 static bool claim_record(fs_client *client, int fd)
 {
     for (uint32_t index = 0; index < fsi_attachment_count(&client->segment); index++) {
-        _Atomic uint64_t *const life = &client->segment.attachments[index].life;
-        uint64_t seen = atomic_load(life);
+        struct fsi_attachment *const record = &client->segment.attachments[index];
+        const uint64_t seen = atomic_load(&record->life);
 
-        if ((seen & FSI_ATTACHMENT_STATE_MASK) != FSI_ATTACHMENT_FREE ||
-            !set_lock(fd, index, F_WRLCK))
+        if (fsi_life_state(seen) != FSI_LIFE_FREE || !set_lock(fd, index, F_WRLCK))
             continue;
-        if (atomic_compare_exchange_strong(life, &seen, seen | FSI_ATTACHMENT_LIVE)) {
+        if (fsi_attachment_advance(record, seen)) {
             client->attachment = index;
             return true;
         }
@@ -192,10 +191,7 @@ int fsc_attach_child(fs_client *client)
 void fsc_detach(fs_client *client)
 {
     if (client->token && atomic_load(client->token)) {
-        struct fsi_attachment *const record = &client->segment.attachments[client->attachment];
-
-        atomic_store(&record->pid, 0);
-        atomic_store(&record->life, (atomic_load(&record->life) | FSI_ATTACHMENT_STATE_MASK) + 1);
+        fsi_attachment_free(&client->segment.attachments[client->attachment]);
         munmap(client->anchor, ONE_PAGE);
     }
     if (client->token)

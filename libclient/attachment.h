@@ -1,8 +1,8 @@
 /*
  * A process's attachment: its record in the segment, and the lock that shows it to be alive.
  *
- * The lock is an OFD lock on one byte of the segment file. Only a one-page mapping keeps its open
- * file description, so it survives close() and SIGSTOP, and goes with the address space.
+ * shm/memory/attachment.h describes the lock. Only a one-page mapping keeps its open file
+ * description, so it survives close() and SIGSTOP, and goes with the address space.
  */
 #ifndef FSD_LIBCLIENT_ATTACHMENT_H
 #define FSD_LIBCLIENT_ATTACHMENT_H

@@ -1,8 +1,5 @@
 #include "libclient/call.h"
 
-/* Other threads may take the memory that one has waited for. */
-#define MEMORY_TRIES 3U
-
 int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call)
 {
     const int status = fsc_is_bound(client->token) ? 0 : fsc_bind(client);
@@ -20,7 +17,8 @@ int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
     const int status = fsc_enter_client(map->client, writes, call);
 
-    if (status < 0 || fsi_view_is_current(&map->view, map->header) || fsi_view_renew(&map->view))
+    if (status < 0 || fsi_handle_is_current(&map->handle, map->header) ||
+        fsi_handle_renew(&map->handle))
         return status;
     fsc_leave(call);
     return -ESTALE;
@@ -29,5 +27,5 @@ int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
 bool fsc_await_memory(const struct fsc_call *call, uint32_t failures)
 {
     /* Inside fs_view() the caller's own section holds reclamation up. */
-    return failures <= MEMORY_TRIES && !call->outer && fsi_hint_await_memory(call->thread);
+    return !call->outer && fsi_hint_await_memory(call->thread, failures);
 }

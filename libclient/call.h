@@ -3,7 +3,7 @@
 #define FSD_LIBCLIENT_CALL_H
 
 #include "libclient/binding.h"
-#include "shm/hint.h"
+#include "shm/memory/hint.h"
 
 struct fsc_call {
     struct fsi_thread *thread;
@@ -37,7 +37,7 @@ FSI_INLINE int fsc_enter(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
     if (FSI_LIKELY(fsc_is_bound(map->token))) {
         fsc_begin(map->header, writes, call);
-        if (FSI_LIKELY(fsi_view_is_current(&map->view, map->header)))
+        if (FSI_LIKELY(fsi_handle_is_current(&map->handle, map->header)))
             return 0;
         fsc_leave(call);
     }

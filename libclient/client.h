@@ -6,7 +6,7 @@
 #include <fsclient.h>
 #pragma GCC visibility pop
 
-#include "shm/map.h"
+#include "shm/data/map.h"
 
 #include <errno.h>
 #include <sys/types.h>
@@ -38,7 +38,7 @@ struct fs_map {
     fsc_get_function *get[2]; /* for keys of up to 8 bytes, and for longer ones */
     const _Atomic uint64_t *token;
     const struct fsi_header *header;
-    struct fsi_view view;
+    struct fsi_handle handle;
     fs_client *client;
 };
 

@@ -1,9 +1,7 @@
-/* The client's side of the control socket: one request, one reply, one deadline for both. */
 #include "libclient/control.h"
 
-#include "shm/clock.h"
-
-#include "shm/segment.h"
+#include "shm/base/clock.h"
+#include "shm/memory/segment.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -145,15 +143,6 @@ static int receive_answer(int fd, struct fsi_answer *answer, int64_t deadline_ms
     if (!answer->body)
         return -ENOMEM;
     return receive_exactly(fd, answer->body, reply->body_len, answer->fds, deadline_ms);
-}
-
-const char *fsi_control_path(const char *socket_path)
-{
-    if (socket_path)
-        return socket_path;
-    /* The caller of a setuid program must not choose the memory that it maps. */
-    const char *from_environment = secure_getenv("FSD_SOCKET");
-    return from_environment && *from_environment ? from_environment : FSI_DEFAULT_SOCKET;
 }
 
 int fsi_control_call(const char *socket_path, enum fsi_command command, int timeout_ms,

@@ -1,52 +1,14 @@
-/*
- * The control socket's protocol, and the one function that speaks it for the library and the tools.
- *
- * A connection to the Unix stream socket carries one request and one reply, in host byte order.
- * Both headers keep their meaning in all releases, so any fsctl can shut down any daemon.
- */
+/* The client's side of the control socket, for the library and the tools. */
 #ifndef FSD_LIBCLIENT_CONTROL_H
 #define FSD_LIBCLIENT_CONTROL_H
 
-#include <stdint.h>
-
-#define FSI_CONTROL_MAGIC 0x31647366U /* "fsd1" */
-#define FSI_DEFAULT_SOCKET "/run/fsd/fsd.sock"
-
-enum fsi_command {
-    /* Body: the segment's absolute path. Two descriptors, each its own open file description. */
-    FSI_COMMAND_ATTACH = 1,
-    /* Body: the JSON that `fsctl status --json` prints. */
-    FSI_COMMAND_STATUS = 2,
-    /* Body: a report for people. Status -EUCLEAN: the store is damaged. */
-    FSI_COMMAND_CHECK = 3,
-    /* Body: a line for people. */
-    FSI_COMMAND_SAVE = 4,
-    FSI_COMMAND_SHUTDOWN = 5,
-};
-
-struct fsi_request {
-    uint32_t magic;
-    uint32_t command;
-    uint32_t layout;   /* the caller's FSI_LAYOUT_VERSION; only an attach must match */
-    uint32_t reserved; /* 0 */
-};
-
-struct fsi_reply {
-    uint32_t magic;
-    int32_t status;    /* 0, or a negative errno with the cause as the body */
-    uint32_t body_len; /* bytes that follow */
-    int32_t peer_pid;  /* the caller, as the daemon's PID namespace numbers it */
-    uint64_t clock_ns; /* the daemon's CLOCK_BOOTTIME, which a time namespace may shift */
-};
+#include "shm/control.h"
 
 struct fsi_answer {
     struct fsi_reply reply;
     char *body; /* with a NUL after it */
     int fds[2]; /* close-on-exec, or -1 */
 };
-
-/* socket_path itself, or for NULL $FSD_SOCKET and then the default. */
-const char *fsi_control_path(const char *socket_path);
 
 /*
  * Sends one command and waits up to timeout_ms (negative: for ever) for the whole reply. Returns 0

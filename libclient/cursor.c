@@ -1,7 +1,7 @@
-/* The public cursor calls, over the batches of shm/scan.h. */
+/* The public cursor calls, over the batches of shm/ops/scan.h. */
 #include "libclient/call.h"
-#include "shm/scan.h"
-#include "shm/value.h"
+#include "shm/data/value.h"
+#include "shm/ops/scan.h"
 
 #include <stdlib.h>
 
@@ -65,8 +65,8 @@ static int visit_map(fs_cursor *cursor, size_t rows)
         return status;
     cursor->generation = generation;
     if (rows)
-        status = fsi_scan_fill(&cursor->scan, &cursor->map->view,
-                               fsi_fingers_for(call.thread, &cursor->map->view), rows);
+        status = fsi_scan_fill(&cursor->scan, &cursor->map->handle,
+                               fsi_fingers_for(call.thread, &cursor->map->handle), rows);
     fsc_leave(&call);
     return status;
 }
@@ -135,7 +135,7 @@ int fs_cursor_seek(fs_cursor *cursor, const void *key, size_t key_len)
 
 static bool has_expired(const fs_cursor *cursor, const struct fsi_row *row)
 {
-    return row->deadline && row->deadline <= fsi_segment_now(cursor->map->view.segment);
+    return row->deadline && row->deadline <= fsi_segment_now(cursor->map->handle.segment);
 }
 
 FSI_INLINE int give_row(fs_cursor *cursor, const struct fsi_row *row, const void **key,
@@ -202,7 +202,7 @@ int fs_cursor_ttl(fs_cursor *cursor, uint64_t *remaining_ms)
         return -ENOENT;
     if (has_expired(cursor, cursor->row))
         return fs_ttl(cursor->map, fsi_row_key(cursor->row), cursor->row->key_len, remaining_ms);
-    *remaining_ms = fsi_deadline_remaining(cursor->map->view.segment, cursor->row->deadline);
+    *remaining_ms = fsi_deadline_remaining(cursor->map->handle.segment, cursor->row->deadline);
     return 0;
 }
 

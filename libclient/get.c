@@ -1,13 +1,13 @@
 #include "libclient/get.h"
 
-bool fsc_lookup(const struct fsi_view *view, struct fsi_thread *thread, const struct fsi_key *key,
-                fsi_ref start, struct fsi_value *value)
+bool fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+                const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
 {
     struct fsi_place place;
 
-    fsi_list_find_from(view, fsi_fingers_for(thread, view), key, start, &place);
+    fsi_list_find_from(handle, fsi_fingers_for(thread, handle), key, start, &place);
     return place.found &&
-           fsi_value_read(view->segment, fsi_node_at(view->heap, place.at), &place.word, value);
+           fsi_value_read(handle->segment, fsi_node_at(handle->heap, place.at), &place.word, value);
 }
 
 /* Enters a section, and leaves it again unless the key is there. */
@@ -21,7 +21,7 @@ static int enter_at_value(fs_map *map, const void *key, size_t key_len, struct f
     if (status < 0)
         return status;
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    if (fsc_lookup(&map->view, call->thread, &sought, FSI_NULL, value))
+    if (fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value))
         return 0;
     fsc_leave(call);
     return -ENOENT;
@@ -48,7 +48,7 @@ __attribute__((noinline)) static int get_from(const fs_map *map, const void *key
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_value value;
 
-    return fsc_lookup(&map->view, fsc_current.thread, &sought, start, &value)
+    return fsc_lookup(&map->handle, fsc_current.thread, &sought, start, &value)
                ? fsc_copy_out(&value, buf, buf_len, value_len)
                : -ENOENT;
 }
@@ -60,7 +60,7 @@ __attribute__((noinline)) static int get_from(const fs_map *map, const void *key
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
                         size_t *value_len, bool long_key, enum fsi_vector vector)
 {
-    const struct fsi_view *const view = &map->view;
+    const struct fsi_handle *const handle = &map->handle;
 
     if (FSI_UNLIKELY(!fsc_is_bound(map->token)))
         return get_any(map, key, key_len, buf, buf_len, value_len);
@@ -69,26 +69,26 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_slot *const slot = fsc_current.slot;
     const uint64_t outer = fsi_section_enter(map->header, slot, 0);
-    if (FSI_UNLIKELY(!fsi_view_is_current(view, map->header))) {
+    if (FSI_UNLIKELY(!fsi_handle_is_current(handle, map->header))) {
         fsi_section_leave(slot, outer);
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
 
-    const uint64_t root = atomic_load(&view->map->root);
+    const uint64_t root = atomic_load(&handle->map->root);
     const fsi_ref leaf =
-        fsi_wide_down(view->heap, fsi_ref_in(root), fsi_root_levels(root), &sought, vector);
+        fsi_wide_down(handle->heap, fsi_ref_in(root), fsi_root_levels(root), &sought, vector);
     struct fsi_probe probe = {FSI_LOST, NULL, 0};
     struct fsi_value value;
     int status = -ENOENT;
 
     if (FSI_LIKELY(root))
-        probe = fsi_leaf_probe(view, fsi_leaf_at(view, leaf), &sought, long_key, vector);
+        probe = fsi_leaf_probe(handle, fsi_leaf_at(handle, leaf), &sought, long_key, vector);
     if (probe.verdict == FSI_FOUND) {
-        if (FSI_LIKELY(fsi_value_read(view->segment, probe.node, &probe.word, &value)))
+        if (FSI_LIKELY(fsi_value_read(handle->segment, probe.node, &probe.word, &value)))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
     } else if (FSI_UNLIKELY(probe.verdict != FSI_ABSENT)) {
         status =
-            get_from(map, key, key_len, buf, buf_len, value_len, fsc_probe_start(view, &probe));
+            get_from(map, key, key_len, buf, buf_len, value_len, fsc_probe_start(handle, &probe));
     }
     fsi_section_leave(slot, outer);
     return status;
@@ -108,10 +108,10 @@ FSI_FOR_EACH_VECTOR(DEFINE_GETS)
 
 void fsc_choose_get(fs_map *map)
 {
-    const bool wide = map->view.engine == FSI_ENGINE_WIDE;
+    const bool wide = map->handle.engine == FSI_ENGINE_WIDE;
 
-    map->get[0] = wide ? FSI_FOR_VECTOR(map->view.vector, get_short) : get_any;
-    map->get[1] = wide ? FSI_FOR_VECTOR(map->view.vector, get_long) : get_any;
+    map->get[0] = wide ? FSI_FOR_VECTOR(map->handle.vector, get_short) : get_any;
+    map->get[1] = wide ? FSI_FOR_VECTOR(map->handle.vector, get_long) : get_any;
 }
 
 int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
@@ -150,6 +150,6 @@ int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
     if (status < 0)
         return status;
     fsc_leave(&call);
-    *remaining_ms = fsi_deadline_remaining(map->view.segment, value.deadline);
+    *remaining_ms = fsi_deadline_remaining(map->handle.segment, value.deadline);
     return 0;
 }

@@ -3,22 +3,22 @@
 #define FSD_LIBCLIENT_GET_H
 
 #include "libclient/call.h"
-#include "shm/list.h"
-#include "shm/value.h"
-#include "shm/wide_lookup.h"
+#include "shm/data/value.h"
+#include "shm/index/wide/lookup.h"
+#include "shm/ops/list.h"
 
 /* Sets map->get for the map's engine and the client's instruction set. */
 void fsc_choose_get(fs_map *map);
 
 /* Looks a key up, from a node believed to be before it or from null. False: it is absent. */
-bool fsc_lookup(const struct fsi_view *view, struct fsi_thread *thread, const struct fsi_key *key,
-                fsi_ref start, struct fsi_value *value);
+bool fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+                const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
 
 /* Where fsc_lookup() is to go on after a probe that settled nothing. */
-FSI_INLINE fsi_ref fsc_probe_start(const struct fsi_view *view, const struct fsi_probe *probe)
+FSI_INLINE fsi_ref fsc_probe_start(const struct fsi_handle *handle, const struct fsi_probe *probe)
 {
     return probe->verdict == FSI_WALK
-               ? fsi_ref_at((uint64_t)((const uint8_t *)probe->node - view->heap))
+               ? fsi_ref_at((uint64_t)((const uint8_t *)probe->node - handle->heap))
                : FSI_NULL;
 }
 

@@ -1,9 +1,9 @@
 /* Lookups in groups, each stage of which prefetches for the next. */
 #include "libclient/get.h"
-#include "shm/lanes.h"
+#include "shm/ops/lanes.h"
 
 struct group {
-    const struct fsi_view *view;
+    const struct fsi_handle *handle;
     struct fsi_thread *thread;
     size_t count;
     struct fs_lookup *items[FSI_LANES];
@@ -31,7 +31,7 @@ static void walk_open(const struct group *group, uint64_t open)
         const int i = __builtin_ctzll(open);
 
         answer(group->items[i],
-               fsc_lookup(group->view, group->thread, &group->keys[i], group->refs[i], &value),
+               fsc_lookup(group->handle, group->thread, &group->keys[i], group->refs[i], &value),
                &value);
     }
 }
@@ -39,13 +39,13 @@ static void walk_open(const struct group *group, uint64_t open)
 /* Answers a lookup if one node settles it. Otherwise false, with a start for it in refs. */
 FSI_INLINE bool probe_one(struct group *group, size_t i, bool long_key, enum fsi_vector vector)
 {
-    const struct fsi_view *const view = group->view;
-    struct fsi_probe probe =
-        fsi_leaf_probe(view, fsi_leaf_at(view, group->refs[i]), &group->keys[i], long_key, vector);
+    const struct fsi_handle *const handle = group->handle;
+    struct fsi_probe probe = fsi_leaf_probe(handle, fsi_leaf_at(handle, group->refs[i]),
+                                            &group->keys[i], long_key, vector);
     struct fsi_value value;
 
     if (probe.verdict == FSI_FOUND) {
-        answer(group->items[i], fsi_value_read(view->segment, probe.node, &probe.word, &value),
+        answer(group->items[i], fsi_value_read(handle->segment, probe.node, &probe.word, &value),
                &value);
         return true;
     }
@@ -53,23 +53,23 @@ FSI_INLINE bool probe_one(struct group *group, size_t i, bool long_key, enum fsi
         answer(group->items[i], false, NULL);
         return true;
     }
-    __builtin_prefetch(fsi_resolve(view->heap, fsi_ref_in(probe.word)));
-    group->refs[i] = fsc_probe_start(view, &probe);
+    __builtin_prefetch(fsi_resolve(handle->heap, fsi_ref_in(probe.word)));
+    group->refs[i] = fsc_probe_start(handle, &probe);
     return false;
 }
 
 /* Returns a bit for each lookup that is still open. */
 FSI_INLINE uint64_t probe_all(struct group *group, enum fsi_vector vector)
 {
-    const struct fsi_view *const view = group->view;
+    const struct fsi_handle *const handle = group->handle;
     const size_t count = group->count;
     uint64_t hits = 0;
     uint64_t open = 0;
 
-    if (!fsi_wide_descend_many(view, group->keys, count, group->refs))
+    if (!fsi_wide_descend_many(handle, group->keys, count, group->refs))
         return all_of(group);
     for (size_t i = 0; i < count; i++)
-        hits |= (uint64_t)fsi_leaf_prefetch_probe(view, fsi_leaf_at(view, group->refs[i]),
+        hits |= (uint64_t)fsi_leaf_prefetch_probe(handle, fsi_leaf_at(handle, group->refs[i]),
                                                   &group->keys[i], vector)
                 << i;
     /* The misses and then the hits, so that the branch between the two can be predicted. */
@@ -113,7 +113,7 @@ int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count)
 
     if (!map || (!items && count))
         return -EINVAL;
-    group.view = &map->view;
+    group.handle = &map->handle;
     /* A section for each group, so that a huge batch does not hold reclamation up. */
     for (size_t done = 0; done < count; done += FSI_LANES) {
         const int status = fsc_enter(map, 0, &call);
@@ -124,10 +124,10 @@ int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count)
         }
         group.thread = call.thread;
         gather(&group, items + done, fsi_min(count - done, FSI_LANES));
-        if (map->view.engine == FSI_ENGINE_WIDE) {
-            walk_open(&group, FSI_FOR_VECTOR(map->view.vector, probe_all)(&group));
+        if (map->handle.engine == FSI_ENGINE_WIDE) {
+            walk_open(&group, FSI_FOR_VECTOR(map->handle.vector, probe_all)(&group));
         } else {
-            fsi_lanes_descend(group.view, group.keys, group.count, group.refs);
+            fsi_lanes_descend(group.handle, group.keys, group.count, group.refs);
             walk_open(&group, all_of(&group));
         }
         fsc_leave(&call);

@@ -19,3 +19,8 @@ libclient_libfsclient_la_LDFLAGS = -version-info 1:0:0 -Wl,-z,nodelete \
 	-Wl,--version-script=$(srcdir)/libclient/libfsclient.sym
 EXTRA_libclient_libfsclient_la_DEPENDENCIES = libclient/libfsclient.sym
 EXTRA_DIST += libclient/libfsclient.sym
+
+# The tools and the tests speak to the control socket too.
+noinst_LTLIBRARIES += libclient/libfscontrol.la
+libclient_libfscontrol_la_SOURCES = libclient/control.c libclient/control.h
+libclient_libfscontrol_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden

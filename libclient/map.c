@@ -1,6 +1,7 @@
 /* Opening, creating and dropping maps. */
 #include "libclient/call.h"
 #include "libclient/get.h"
+#include "shm/ops/catalog.h"
 
 #include <stdlib.h>
 
@@ -55,7 +56,7 @@ static int find_or_create(const fs_client *client, struct fsi_thread *thread,
     return status == -EEXIST && !(request->flags & FS_EXCL) ? 0 : status;
 }
 
-static int open_view(fs_client *client, const struct request *request, struct fsi_view *view)
+static int open_handle(fs_client *client, const struct request *request, struct fsi_handle *handle)
 {
     const bool writes = (request->flags & FS_CREATE) && !client->read_only;
     uint32_t failures = 0;
@@ -69,10 +70,10 @@ static int open_view(fs_client *client, const struct request *request, struct fs
             return status;
         status = find_or_create(client, call.thread, request, &ref);
         if (status == 0)
-            fsi_view_init(view, &client->segment, ref, client->vector);
+            fsi_handle_init(handle, &client->segment, ref, client->vector);
         fsc_leave(&call);
     } while (status == -ENOSPC && fsc_await_memory(&call, ++failures));
-    return status == 0 && !cpu_can_run(view->engine, view->form) ? -ENOTSUP : status;
+    return status == 0 && !cpu_can_run(handle->engine, handle->form) ? -ENOTSUP : status;
 }
 
 int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **out)
@@ -91,7 +92,7 @@ int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **ou
     fs_map *const map = aligned_alloc(FSI_APART, fsi_round_up(sizeof *map, FSI_APART));
     if (!map)
         return -ENOMEM;
-    status = open_view(client, &request, &map->view);
+    status = open_handle(client, &request, &map->handle);
     if (status < 0) {
         free(map);
         return status;
@@ -125,5 +126,5 @@ int fs_map_drop(fs_client *client, const char *name)
 
 unsigned fs_map_flags(const fs_map *map)
 {
-    return map ? FS_ENGINE_WIDE << map->view.engine | FS_FORESIGHT_SIMD << map->view.form : 0;
+    return map ? FS_ENGINE_WIDE << map->handle.engine | FS_FORESIGHT_SIMD << map->handle.form : 0;
 }

@@ -1,5 +1,5 @@
-/* The public calls that write: each checks its arguments and runs shm/write.h in a section. */
-#include "shm/write.h"
+/* The public calls that write: each checks its arguments and runs shm/ops/write.h in a section. */
+#include "shm/ops/write.h"
 #include "libclient/call.h"
 
 static int check_value(const void *value, size_t value_len)
@@ -31,8 +31,8 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
         if (status < 0)
             return status;
         if (ttl_ms)
-            write->value.deadline = fsi_deadline_after(map->view.segment, ttl_ms);
-        status = fsi_write_apply(&map->view, call.thread, write);
+            write->value.deadline = fsi_deadline_after(map->handle.segment, ttl_ms);
+        status = fsi_write_apply(&map->handle, call.thread, write);
         fsc_leave(&call);
     } while (status == -ENOSPC && fsc_await_memory(&call, ++failures));
     return status;

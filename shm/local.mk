@@ -1,26 +1,35 @@
 noinst_LTLIBRARIES += shm/libfsshm.la
 shm_libfsshm_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
 shm_libfsshm_la_SOURCES = \
-	shm/clock.h \
-	shm/counter.c shm/counter.h \
-	shm/cpu.c shm/cpu.h \
-	shm/fraser.h shm/fraser_search.c shm/fraser_tower.c \
-	shm/heap.c shm/heap.h \
-	shm/hint.c shm/hint.h \
-	shm/key.h \
-	shm/kind.h \
-	shm/lanes.c shm/lanes.h \
-	shm/layout.h \
-	shm/link.h \
-	shm/list.c shm/list.h \
-	shm/map.c shm/map.h \
-	shm/nhs.c shm/nhs.h \
-	shm/node.h \
-	shm/ref.h \
-	shm/scan.c shm/scan.h \
-	shm/segment.c shm/segment.h \
-	shm/thread.c shm/thread.h \
-	shm/value.c shm/value.h \
-	shm/wide.c shm/wide.h shm/wide_lookup.h shm/wide_rank.h \
-	shm/write.c shm/write.h
+	shm/control.h \
+	shm/pins.c \
+	shm/base/assert.h \
+	shm/base/clock.h \
+	shm/base/cpu.c shm/base/cpu.h \
+	shm/base/kind.h \
+	shm/base/ref.h \
+	shm/memory/attachment.h \
+	shm/memory/heap.c shm/memory/heap.h \
+	shm/memory/hint.c shm/memory/hint.h \
+	shm/memory/layout.h \
+	shm/memory/segment.c shm/memory/segment.h \
+	shm/memory/thread.c shm/memory/thread.h \
+	shm/data/counter.c shm/data/counter.h \
+	shm/data/key.h \
+	shm/data/map.c shm/data/map.h \
+	shm/data/node.h \
+	shm/data/value.c shm/data/value.h \
+	shm/index/link.h \
+	shm/index/fraser/fraser.h \
+	shm/index/fraser/search.c \
+	shm/index/fraser/tower.c \
+	shm/index/nhs/nhs.c shm/index/nhs/nhs.h \
+	shm/index/wide/lookup.h \
+	shm/index/wide/rank.h \
+	shm/index/wide/wide.c shm/index/wide/wide.h \
+	shm/ops/catalog.c shm/ops/catalog.h \
+	shm/ops/lanes.c shm/ops/lanes.h \
+	shm/ops/list.c shm/ops/list.h \
+	shm/ops/scan.c shm/ops/scan.h \
+	shm/ops/write.c shm/ops/write.h
 EXTRA_DIST += shm/README.md

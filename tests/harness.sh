@@ -50,7 +50,7 @@ need() {
 }
 
 fsctl() {
-    "${top_builddir:?}/daemon/fsctl/fsctl" "$@"
+    "${top_builddir:?}/libclient/fsctl/fsctl" "$@"
 }
 
 # eventually COMMAND...: repeats it until it succeeds, for at most a minute.

@@ -7,8 +7,8 @@
 #include "bench/common/progress.h"
 #include "bench/trial/contents.h"
 #include "bench/trial/syscalls.h"
-#include "shm/cpu.h"
-#include "shm/kind.h"
+#include "shm/base/cpu.h"
+#include "shm/base/kind.h"
 
 #include <inttypes.h>
 #include <stdio.h>

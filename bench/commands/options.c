@@ -4,7 +4,7 @@
 #include "bench/common/process.h"
 #include "bench/common/progress.h"
 #include "bench/trial/trial.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <stdio.h>
 #include <stdlib.h>

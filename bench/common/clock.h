@@ -2,7 +2,7 @@
 #ifndef FSD_BENCH_COMMON_CLOCK_H
 #define FSD_BENCH_COMMON_CLOCK_H
 
-#include "shm/clock.h"
+#include "shm/base/clock.h"
 
 #include <errno.h>
 #include <stdint.h>

@@ -1,7 +1,7 @@
 #include "bench/paper/arena.h"
 
 #include "bench/common/process.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <errno.h>
 #include <pthread.h>

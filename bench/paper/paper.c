@@ -7,7 +7,7 @@
 #include "bench/paper/report/plot.h"
 #include "bench/paper/spawn.h"
 #include "bench/paper/txn/txn.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #ifndef FSD_CONFIG_CONFIG_H
 #define FSD_CONFIG_CONFIG_H
 
-#include "daemon/error.h"
+#include "daemon/base/error.h"
 
 #include <limits.h>
 #include <stdbool.h>

@@ -1,7 +1,7 @@
 /* The config file: "name = value" lines, parsed by inih. */
 #include "daemon/config/config.h"
 
-#include "daemon/log.h"
+#include "daemon/base/log.h"
 
 #include <ini.h>
 #include <stdio.h>

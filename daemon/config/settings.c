@@ -1,7 +1,7 @@
 /* What each setting accepts, and its default. */
 #include "daemon/config/config.h"
 
-#include "shm/segment.h"
+#include "shm/memory/segment.h"
 
 #include <grp.h>
 #include <inttypes.h>

@@ -1,8 +1,8 @@
 #include "daemon/control/listener.h"
 
-#include "daemon/files.h"
-#include "daemon/log.h"
-#include "libclient/control.h"
+#include "daemon/base/files.h"
+#include "daemon/base/log.h"
+#include "shm/control.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 #include "daemon/control/reply.h"
 
-#include "daemon/clock.h"
-#include "daemon/error.h"
-#include "libclient/control.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/error.h"
+#include "shm/control.h"
 
 #include <stdlib.h>
 #include <string.h>

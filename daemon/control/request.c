@@ -1,6 +1,6 @@
 #include "daemon/control/request.h"
 
-#include "shm/segment.h"
+#include "shm/memory/segment.h"
 
 #include <errno.h>
 #include <string.h>

@@ -2,7 +2,7 @@
 #ifndef FSD_CONTROL_REQUEST_H
 #define FSD_CONTROL_REQUEST_H
 
-#include "libclient/control.h"
+#include "shm/control.h"
 
 #include <stddef.h>
 

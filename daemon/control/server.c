@@ -1,9 +1,9 @@
 #include "daemon/control/server.h"
 
-#include "daemon/clock.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/files.h"
 #include "daemon/control/reply.h"
 #include "daemon/control/request.h"
-#include "daemon/files.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -130,41 +130,41 @@ static int on_ready(sd_event_source *source, int fd, uint32_t events, void *arg)
 }
 
 /* The process that holds most of the connections, if any does: Boyer and Moore's majority vote. */
-static int32_t suspect_of(const struct fsd_server *server)
+static int32_t flooder_of(const struct fsd_server *server)
 {
-    int32_t suspect = 0;
+    int32_t flooder = 0;
     size_t lead = 0;
     for (size_t list = 0; list < LIST_COUNT; list++) {
         FOR_EACH_CONNECTION(connection, &server->lists[list])
         {
             if (lead == 0)
-                suspect = connection->pid;
-            lead = connection->pid == suspect ? lead + 1 : lead - 1;
+                flooder = connection->pid;
+            lead = connection->pid == flooder ? lead + 1 : lead - 1;
         }
     }
-    return suspect;
+    return flooder;
 }
 
 /*
  * Makes room for one connection. A process that floods pays with its own. Otherwise the oldest
  * silent one goes, and only if there is none, one that is waiting for a result.
  */
-static void evict(struct fsd_server *server)
+static void drop_one(struct fsd_server *server)
 {
-    const int32_t suspect = suspect_of(server);
+    const int32_t flooder = flooder_of(server);
     struct connection *first = NULL;
-    struct connection *suspects_first = NULL;
+    struct connection *flooders_first = NULL;
     size_t held = 0;
     for (size_t list = 0; list < LIST_COUNT; list++) {
         FOR_EACH_CONNECTION(connection, &server->lists[list])
         {
             if (!first)
                 first = connection;
-            if (connection->pid == suspect && held++ == 0)
-                suspects_first = connection;
+            if (connection->pid == flooder && held++ == 0)
+                flooders_first = connection;
         }
     }
-    struct connection *victim = held > server->count / 2 ? suspects_first : first;
+    struct connection *victim = held > server->count / 2 ? flooders_first : first;
     if (victim)
         drop(victim);
 }
@@ -175,7 +175,7 @@ static void admit(struct fsd_server *server, int fd)
     socklen_t peer_len = sizeof peer;
     (void)getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &peer_len);
     if (server->count >= server->capacity)
-        evict(server);
+        drop_one(server);
 
     struct connection *connection = calloc(1, sizeof *connection);
     if (!connection ||
@@ -202,7 +202,8 @@ static int on_connect(sd_event_source *source, int listen_fd, uint32_t events, v
     if (fd >= 0)
         admit(arg, fd);
     else if (errno != EAGAIN && errno != ECONNABORTED)
-        sd_event_source_set_enabled(source, SD_EVENT_OFF); /* out of resources: until the sweep */
+        sd_event_source_set_enabled(source,
+                                    SD_EVENT_OFF); /* out of resources: until the next tick */
     return 0;
 }
 
@@ -258,7 +259,7 @@ void fsd_server_stop_accepting(struct fsd_server *server)
     server->listening = sd_event_source_disable_unref(server->listening);
 }
 
-void fsd_server_sweep(struct fsd_server *server)
+void fsd_server_tick(struct fsd_server *server)
 {
     const uint64_t now_ms = fsd_clock_ms();
     FOR_EACH_CONNECTION(connection, &server->lists[0])

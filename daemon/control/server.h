@@ -9,7 +9,7 @@
 #ifndef FSD_CONTROL_SERVER_H
 #define FSD_CONTROL_SERVER_H
 
-#include "libclient/control.h"
+#include "shm/control.h"
 
 #include <stdbool.h>
 #include <systemd/sd-event.h>
@@ -25,7 +25,7 @@ void fsd_server_close(struct fsd_server *server);
 void fsd_server_stop_accepting(struct fsd_server *server);
 
 /* Call now and then: drops connections that have long been silent. */
-void fsd_server_sweep(struct fsd_server *server);
+void fsd_server_tick(struct fsd_server *server);
 
 bool fsd_server_is_idle(const struct fsd_server *server);
 

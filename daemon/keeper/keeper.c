@@ -1,114 +1,11 @@
-/* The adapting thread's life: taking a segment over, its rounds, and its sleep. */
-#include "daemon/keeper/index.h"
-#include "shm/hint.h"
+/* Starting and stopping a keeper. */
+#include "daemon/index/index.h"
+#include "daemon/keeper/round.h"
+#include "daemon/memory/closing.h"
+#include "shm/base/clock.h"
+#include "shm/memory/hint.h"
 
-#include <errno.h>
-#include <semaphore.h>
-#include <stdlib.h>
-
-/* Between rounds hints gather into batches. Clients cut a nap short only when they are held up. */
-#define NAP_NS (4 * FSI_MS)
-#define AWAITED_NAP_NS FSI_MS
-#define NAP_FOR_NS (10 * FSI_MS)
-#define STALLED_NAP_NS (20 * FSI_MS)
-#define SLEEP_NS (500 * FSI_MS)
-/* After a round with this many hints, more are surely waiting. */
-#define BUSY_HINTS (FSI_RING_HINTS / 2)
-
-struct fsd_errand {
-    void (*function)(struct fsd_keeper *keeper, void *arg);
-    void *arg;
-    sem_t done;
-};
-
-void fsd_keeper_run(struct fsd_keeper *keeper, void (*function)(struct fsd_keeper *, void *),
-                    void *arg)
-{
-    struct fsd_errand errand = {.function = function, .arg = arg};
-
-    sem_init(&errand.done, 0, 0);
-    pthread_mutex_lock(&keeper->errand_lock);
-    atomic_store(&keeper->errand, &errand);
-    fsi_bell_ring(keeper->segment->header, FSI_BELL_NAPPING);
-    while (sem_wait(&errand.done) < 0)
-        continue;
-    pthread_mutex_unlock(&keeper->errand_lock);
-    sem_destroy(&errand.done);
-}
-
-static void run_errand(struct fsd_keeper *keeper)
-{
-    struct fsd_errand *const errand = atomic_exchange(&keeper->errand, NULL);
-
-    if (errand) {
-        errand->function(keeper, errand->arg);
-        sem_post(&errand->done);
-    }
-}
-
-/* True: there is more to do at once. */
-static bool run_round(struct fsd_keeper *keeper)
-{
-    keeper->now_ns = fsi_monotonic_ns();
-    atomic_store_explicit(&keeper->alive_ns, keeper->now_ns, memory_order_relaxed);
-
-    urcu_memb_read_lock();
-    const bool slots_moved_on = fsd_reclaim_poll(keeper);
-    fsd_reaper_step(keeper);
-    /* Expiry and the collector get work in proportion, or many writers would starve them. */
-    const size_t hints = fsd_adapter_drain(keeper);
-    bool busy = hints >= BUSY_HINTS;
-    busy |= fsd_expiry_step(keeper, hints);
-    busy |= fsd_collector_step(keeper, hints);
-    busy |= fsd_packer_step(keeper);
-    fsd_room_step(keeper);
-    run_errand(keeper);
-    urcu_memb_read_unlock();
-
-    const uint64_t passed = keeper->reclaim.passed;
-    fsd_reclaim_advance(keeper, slots_moved_on);
-    fsd_committer_nudge(&keeper->committer);
-    /* Somebody is waiting for a grace period, and it has just ended or may end at once. */
-    return busy ||
-           (keeper->reclaim.wanted > passed &&
-            (keeper->reclaim.passed > passed || keeper->reclaim.began_ns == keeper->now_ns));
-}
-
-static bool is_asked_for(const struct fsd_keeper *keeper)
-{
-    const struct fsi_header *const header = keeper->segment->header;
-
-    return atomic_load(&keeper->stopping) || atomic_load(&keeper->errand) ||
-           atomic_load(&header->reap_asked) ||
-           atomic_load(&header->generation) != keeper->collector.generation ||
-           (keeper->room.stage == FSD_ROOM_IDLE &&
-            atomic_load(&header->room_asked) != atomic_load(&header->room_answered));
-}
-
-static void rest(struct fsd_keeper *keeper)
-{
-    _Atomic uint32_t *const bell = &keeper->segment->header->bell;
-    const bool quiet =
-        keeper->now_ns - keeper->last_hint_ns >= NAP_FOR_NS && keeper->room.stage == FSD_ROOM_IDLE;
-    const bool stalled = fsd_stalled_ns(keeper) >= STALLED_NAP_NS;
-    const bool waits = !fsd_reclaim_is_idle(&keeper->reclaim) && !stalled;
-    const uint32_t depth = quiet && !waits ? FSI_BELL_ASLEEP : FSI_BELL_NAPPING;
-    const bool awaited =
-        keeper->room.stage != FSD_ROOM_IDLE || keeper->collector.phase != FSD_COLLECTOR_IDLE;
-    uint64_t timeout_ns = awaited && !stalled ? AWAITED_NAP_NS : NAP_NS;
-
-    /* A hint is posted without a fence, so the first sleep after a change of the bell is short. */
-    if (atomic_load(bell) != depth)
-        atomic_store(bell, depth);
-    else if (depth == FSI_BELL_ASLEEP)
-        timeout_ns = stalled || keeper->packer.due || !fsd_collector_is_idle(&keeper->collector)
-                         ? STALLED_NAP_NS
-                         : fsd_expiry_idle_ns(keeper, SLEEP_NS);
-    /* Whoever asks does so before reading the bell, so one of us sees the other. */
-    if (!is_asked_for(keeper) &&
-        (depth == FSI_BELL_NAPPING || !fsd_adapter_backlog(keeper->segment)))
-        fsi_futex_wait(bell, depth, timeout_ns);
-}
+#include <urcu/urcu-memb.h>
 
 static void *adapt(void *arg)
 {
@@ -119,35 +16,66 @@ static void *adapt(void *arg)
     urcu_memb_get_default_call_rcu_data();
     pthread_setname_np(pthread_self(), "fsd-adapter");
     while (!atomic_load(&keeper->stopping)) {
-        if (!run_round(keeper))
-            rest(keeper);
+        if (!fsd_round_run(keeper))
+            fsd_round_rest(keeper);
     }
     urcu_memb_unregister_thread();
     return NULL;
+}
+
+/* From the lowest layer up. */
+static void assemble(struct fsd_keeper *keeper)
+{
+    const struct fsi_segment *const segment = keeper->segment;
+    struct fsd_tools *const tools = &keeper->tools;
+
+    fsi_thread_init(&keeper->thread, segment, FSI_SLOT_ADAPTER);
+    fsd_reclaim_init(&keeper->reclaim, segment);
+    fsd_reaper_init(&keeper->reaper, &keeper->reclaim, keeper->fd);
+    fsd_pressure_init(&keeper->pressure, &keeper->reclaim);
+
+    fsd_supply_init(&keeper->supply, &keeper->thread, &keeper->reclaim);
+
+    *tools = (struct fsd_tools){.segment = segment,
+                                .thread = &keeper->thread,
+                                .reclaim = &keeper->reclaim,
+                                .supply = &keeper->supply,
+                                .now_ns = fsi_monotonic_ns()};
+    fsi_cpu_vector(&tools->vector);
+    fsd_expiry_init(&keeper->expiry, tools);
+    fsd_inliner_init(&keeper->inliner, tools);
+    fsd_packer_init(&keeper->packer, tools);
+    fsd_adapter_init(&keeper->adapter, tools, &keeper->expiry, &keeper->inliner, &keeper->packer);
+    fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry);
+
+    atomic_init(&keeper->alive_ns, tools->now_ns);
+    fsd_errands_init(&keeper->errands, segment->header);
+    pthread_mutex_init(&keeper->check_lock, NULL);
 }
 
 /* An earlier daemon may have died at any instruction, so every start assumes that one did. */
 static void recover(struct fsd_keeper *keeper)
 {
     const struct fsi_segment *const segment = keeper->segment;
-    struct fsi_view view;
+    struct fsi_handle handle;
 
     for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
-        fsi_view_init(&view, segment, ref, keeper->vector);
-        if (fsd_index_of(&view)->recover)
-            fsd_index_of(&view)->recover(&view);
+        fsd_tools_open_map(&keeper->tools, ref, &handle);
+        if (fsd_index_of(handle.engine)->recover)
+            fsd_index_of(handle.engine)->recover(&handle);
     }
     for (uint32_t slot = 0; slot < FSI_DAEMON_SLOTS; slot++)
-        fsd_reap_slot(keeper, slot);
-    fsd_reap_all(keeper);
-    fsd_keeper_reopen(keeper);
+        fsd_reap_slot(&keeper->reaper, slot);
+    fsd_reap_all(&keeper->reaper);
+    fsd_segment_set_state(segment, FSI_SEGMENT_OPEN);
 }
 
 static void release(struct fsd_keeper *keeper)
 {
-    fsd_reclaim_release(keeper);
     fsd_collector_release(&keeper->collector);
-    fsd_expiry_release(keeper);
+    fsd_inliner_release(&keeper->inliner);
+    fsd_expiry_release(&keeper->expiry);
+    fsd_reclaim_release(&keeper->reclaim);
     free(keeper);
 }
 
@@ -157,20 +85,12 @@ int fsd_keeper_start(const struct fsi_segment *segment, int fd, struct fsd_keepe
 
     keeper->segment = segment;
     keeper->fd = fd;
-    fsi_cpu_vector(&keeper->vector);
-    keeper->now_ns = fsi_monotonic_ns();
-    atomic_init(&keeper->alive_ns, keeper->now_ns);
-    pthread_mutex_init(&keeper->errand_lock, NULL);
-    pthread_mutex_init(&keeper->check_lock, NULL);
-    pthread_mutex_init(&keeper->reaper.lock, NULL);
-    fsi_thread_init(&keeper->thread, segment, FSI_SLOT_ADAPTER);
-    fsd_reclaim_init(keeper);
-    fsd_expiry_init(keeper);
+    assemble(keeper);
     recover(keeper);
 
     int status = fsd_committer_start(&keeper->committer, segment, fd);
     if (status == 0) {
-        status = -pthread_create(&keeper->adapter, NULL, adapt, keeper);
+        status = -pthread_create(&keeper->adapting_thread, NULL, adapt, keeper);
         if (status < 0)
             fsd_committer_stop(&keeper->committer);
     }
@@ -185,7 +105,7 @@ void fsd_keeper_stop(struct fsd_keeper *keeper)
 {
     atomic_store(&keeper->stopping, true);
     fsi_bell_ring(keeper->segment->header, FSI_BELL_NAPPING);
-    pthread_join(keeper->adapter, NULL);
+    pthread_join(keeper->adapting_thread, NULL);
     fsd_committer_stop(&keeper->committer);
     release(keeper);
 }
@@ -193,5 +113,5 @@ void fsd_keeper_stop(struct fsd_keeper *keeper)
 bool fsd_keeper_is_alive(const struct fsd_keeper *keeper, uint32_t within_ms)
 {
     const uint64_t alive_ns = atomic_load(&keeper->alive_ns);
-    return fsi_monotonic_ns() - alive_ns <= within_ms * FSI_MS + SLEEP_NS;
+    return fsi_monotonic_ns() - alive_ns <= ((uint64_t)within_ms + FSD_LONGEST_SLEEP_MS) * FSI_MS;
 }

@@ -1,26 +1,15 @@
 /*
- * The keeper: everything that the daemon does inside the segment. It runs the adapting thread,
- * which also reclaims, reaps, collects and expires, and a thread that commits memory ahead of need.
- * Any thread may call these functions, and several at once, between start and stop.
+ * The keeper does all the daemon's work inside one segment. It runs the adapting thread, which
+ * takes the chores in turn, and the committer's thread. Any thread may call these functions, and
+ * several at once, between start and stop.
  */
 #ifndef FSD_KEEPER_KEEPER_H
 #define FSD_KEEPER_KEEPER_H
 
-#include "shm/kind.h"
-#include "shm/segment.h"
+#include "daemon/memory/client.h"
+#include "shm/base/kind.h"
 
 struct fsd_keeper;
-
-/*
- * Turns an empty file into an open, empty segment for max_bytes of data and slot_count client
- * threads, and maps it. -EINVAL: outside the limits in segment.h. -ENOSPC: no room even for its
- * tables.
- */
-int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, uint32_t slot_count,
-                       const uint8_t boot_id[16]);
-
-/* Opens or closes a segment to clients at once, with no wait for the calls under way. */
-void fsd_segment_set_state(const struct fsi_segment *segment, enum fsi_segment_state state);
 
 /*
  * Takes over a segment, new or left in any state by an earlier daemon, and opens it to clients.
@@ -36,26 +25,9 @@ bool fsd_keeper_is_alive(const struct fsd_keeper *keeper, uint32_t within_ms);
 /* A number that differs from an earlier result if the contents may have changed since. */
 uint64_t fsd_keeper_changes(struct fsd_keeper *keeper);
 
-struct fsd_client_status {
-    int32_t pid;
-    char name[16];    /* as the client gave it: any bytes, then a NUL */
-    uint32_t threads; /* slots held */
-    bool read_only;
-    uint64_t stalled_ms; /* how long it has held up reclamation, or 0 */
-};
-
 /* The client that has held up reclamation for a second or more, if any. Cheap. */
 bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,
                       uint64_t *pending_bytes);
-
-/*
- * Makes every client call return -ESTALE and waits for the writes under way, after which the
- * contents are final. -EBUSY: *holder stayed inside a write for timeout_ms; the store is open
- * again.
- */
-int fsd_keeper_close(struct fsd_keeper *keeper, uint32_t timeout_ms,
-                     struct fsd_client_status *holder);
-void fsd_keeper_reopen(struct fsd_keeper *keeper);
 
 struct fsd_map_status {
     char name[FSI_NAME_MAX + 1];

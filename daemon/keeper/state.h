@@ -1,82 +1,53 @@
 /*
- * All that the keeper knows. The adapting thread alone uses it, but for the fields marked shared,
- * so the index, reclamation and the collector never race with each other.
+ * The parts that make up a keeper. Each owns its struct, and others change it only through its
+ * functions. The adapting thread alone uses them, so the indexes, reclamation and the chores never
+ * race with each other; other threads send it errands.
  */
 #ifndef FSD_KEEPER_STATE_H
 #define FSD_KEEPER_STATE_H
 
-#include "daemon/keeper/collector.h"
-#include "daemon/keeper/committer.h"
-#include "daemon/keeper/expiry.h"
+#include "daemon/chores/adapter.h"
+#include "daemon/chores/collector.h"
+#include "daemon/keeper/errand.h"
 #include "daemon/keeper/keeper.h"
-#include "daemon/keeper/packer.h"
-#include "daemon/keeper/reaper.h"
-#include "daemon/keeper/reclaim.h"
-#include "daemon/keeper/room.h"
-#include "shm/clock.h"
-#include "shm/map.h"
+#include "daemon/memory/committer.h"
+#include "daemon/memory/pressure.h"
 
-#include <pthread.h>
-
-struct fsd_keeper {
-    /* Shared and constant. */
-    const struct fsi_segment *segment;
-    int fd;
-    enum fsi_vector vector;
-
-    uint64_t now_ns; /* monotonic, as of the start of this round */
-    struct fsi_thread thread;
-    struct fsi_view view; /* of the map that the last hint named */
-    struct fsd_reclaim reclaim;
-    struct fsd_collector collector;
-    struct fsd_expiry expiry;
-    struct fsd_packer packer;
-    struct fsd_reaper reaper;
-    struct fsd_room room;
-    struct fsd_committer committer;
-    uint64_t hints_applied;
-    uint64_t last_hint_ns;
-    uint64_t upsets; /* changes, or possible ones, that no hint told of */
-    struct fsi_hint hints[FSI_RING_HINTS];
-
-    /* Shared. */
-    pthread_t adapter;
-    atomic_bool stopping;
-    _Atomic uint64_t alive_ns;
-    _Atomic(struct fsd_errand *) errand;
-    pthread_mutex_t errand_lock; /* one errand at a time */
-    pthread_mutex_t check_lock;  /* one check at a time */
+/* What the adapting thread remembers while it answers writers that found no memory. */
+struct fsd_relief {
+    uint64_t reviewed_ns;     /* when it last reviewed every span and attachment */
+    uint64_t expiry_tick;     /* that expiry is to reach before the answer */
+    uint64_t slow_collection; /* the number of one that an answer has waited for in vain */
 };
 
-/* Shows waiting clients that the daemon is busy, not gone. Long loops call it now and then. */
-FSI_INLINE void fsd_keeper_pulse(const struct fsd_keeper *keeper)
-{
-    _Atomic uint32_t *const rounds = &keeper->segment->header->rounds;
+struct fsd_keeper {
+    const struct fsi_segment *segment;
+    int fd;
 
-    atomic_store_explicit(rounds, atomic_load_explicit(rounds, memory_order_relaxed) + 1,
-                          memory_order_relaxed);
-}
+    struct fsi_thread thread;
+    struct fsd_reclaim reclaim;
+    struct fsd_reaper reaper;
+    struct fsd_pressure pressure;
+    struct fsd_committer committer;
 
-/* Has the adapting thread run a function in its next round, and waits for that. */
-void fsd_keeper_run(struct fsd_keeper *keeper, void (*function)(struct fsd_keeper *, void *),
-                    void *arg);
+    struct fsd_supply supply;
 
-/* Applies all the hints that are in the rings now, and returns how many there were. */
-size_t fsd_adapter_drain(struct fsd_keeper *keeper);
+    struct fsd_tools tools;
+    struct fsd_expiry expiry;
+    struct fsd_inliner inliner;
+    struct fsd_packer packer;
+    struct fsd_adapter adapter;
+    struct fsd_collector collector;
 
-/* The same for the adapting thread's own ring alone. */
-void fsd_adapter_drain_own(struct fsd_keeper *keeper);
+    struct fsd_relief relief;
+    uint64_t writes_seen; /* how often a count of the changes has met a write under way */
 
-/* The hints that are in the rings now. */
-uint64_t fsd_adapter_backlog(const struct fsi_segment *segment);
-
-/* Takes a block off the collector's list of suspects: it is in use, or has been retired. */
-FSI_INLINE void fsd_collector_clear(struct fsd_keeper *keeper, fsi_ref ref)
-{
-    if (keeper->collector.suspects) {
-        const struct fsd_block block = fsd_block_of(keeper->segment, ref);
-        keeper->collector.suspects[fsd_block_word(block)] &= ~fsi_bit(block.index);
-    }
-}
+    /* Shared with other threads. */
+    pthread_t adapting_thread;
+    atomic_bool stopping;
+    _Atomic uint64_t alive_ns;
+    struct fsd_errands errands;
+    pthread_mutex_t check_lock; /* one check at a time */
+};
 
 #endif

@@ -1,5 +1,7 @@
 /* What the keeper tells of the store. */
-#include "daemon/keeper/state.h"
+#include "daemon/keeper/round.h"
+#include "shm/base/clock.h"
+#include "shm/memory/attachment.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -58,7 +60,7 @@ static void list_clients(const struct fsd_keeper *keeper, struct fsd_status *sta
     for (uint32_t attachment = 0; attachment < count; attachment++) {
         const uint64_t life = atomic_load(&segment->attachments[attachment].life);
 
-        if ((life & FSI_ATTACHMENT_STATE_MASK) == FSI_ATTACHMENT_LIVE) {
+        if (fsi_life_state(life) == FSI_LIFE_LIVE) {
             struct fsd_client_status client = fsd_client_of(segment, attachment);
 
             client.threads = clients[attachment].threads;
@@ -68,22 +70,27 @@ static void list_clients(const struct fsd_keeper *keeper, struct fsd_status *sta
     }
 }
 
-static void gather(struct fsd_keeper *keeper, void *arg)
-{
-    const struct fsi_segment *const segment = keeper->segment;
-    const struct fsd_reclaim *const reclaim = &keeper->reclaim;
-    struct fsd_status *const status = arg;
+struct question {
+    struct fsd_keeper *keeper;
+    void *answer;
+};
 
-    fsd_reap_all(keeper);
-    fsd_adapter_drain(keeper);
-    fsd_collector_notice(keeper);
+static void gather(void *arg)
+{
+    const struct question *const question = arg;
+    struct fsd_keeper *const keeper = question->keeper;
+    const struct fsi_segment *const segment = keeper->segment;
+    struct fsd_status *const status = question->answer;
+
+    fsd_reap_all(&keeper->reaper);
+    fsd_round_drain(keeper);
+    fsd_collector_notice(&keeper->collector);
     *status = (struct fsd_status){
         .max_bytes = segment->max_bytes,
-        .pending_bytes = reclaim->pending_bytes,
-        .backlog = fsd_adapter_backlog(segment) + reclaim->open->settlers.count +
-                   (reclaim->waiting ? reclaim->waiting->settlers.count : 0),
+        .pending_bytes = keeper->reclaim.pending_bytes,
+        .backlog = fsd_adapter_backlog(segment) + fsd_inliner_backlog(&keeper->inliner),
         .collecting = !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due,
-        .hints_applied = keeper->hints_applied,
+        .hints_applied = keeper->adapter.applied,
         .adapter_cpu_ns = fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID),
         .clients_reaped = keeper->reaper.reaped,
         .collections = keeper->collector.last.number,
@@ -98,7 +105,7 @@ void fsd_keeper_status(struct fsd_keeper *keeper, struct fsd_status *status)
 {
     struct stat file;
 
-    fsd_keeper_run(keeper, gather, status);
+    fsd_errand_send(&keeper->errands, gather, &(struct question){keeper, status});
     status->used_bytes = fsd_blocks_used_bytes(keeper->segment);
     if (fstat(keeper->fd, &file) == 0)
         status->committed_bytes = (uint64_t)file.st_blocks * 512;
@@ -110,26 +117,38 @@ void fsd_status_release(struct fsd_status *status)
     free(status->maps);
 }
 
-/* Every write posts a hint or reports the loss of one, or else its writer dies or is still at it.
+/*
+ * Adds up counters of which at least one grows with any change to the store. A write normally posts
+ * a hint, and a new map takes a serial number. A lost hint, a writer's death and a dropped map are
+ * upsets. A write that is still under way may have made its swap, so it counts too.
  */
-static void count_changes(struct fsd_keeper *keeper, void *arg)
+static void count_changes(void *arg)
 {
-    const struct fsi_header *const header = keeper->segment->header;
+    const struct question *const question = arg;
+    struct fsd_keeper *const keeper = question->keeper;
+    const struct fsi_segment *const segment = keeper->segment;
 
-    fsd_reap_all(keeper);
-    fsd_collector_notice(keeper);
-    for (uint32_t index = 0; index < fsi_slots_used(keeper->segment); index++) {
-        if (atomic_load(&keeper->segment->slots[index].section) & FSI_SECTION_WRITES)
-            keeper->upsets++;
+    fsd_reap_all(&keeper->reaper);
+    fsd_collector_notice(&keeper->collector);
+    for (uint32_t index = 0; index < fsi_slots_used(segment); index++) {
+        if (atomic_load(&segment->slots[index].section) & FSI_SECTION_WRITES)
+            keeper->writes_seen++;
     }
-    *(uint64_t *)arg = keeper->hints_applied + fsd_adapter_backlog(keeper->segment) +
-                       atomic_load(&header->map_serials) + keeper->upsets;
+    *(uint64_t *)question->answer = keeper->adapter.applied + fsd_adapter_backlog(segment) +
+                                    atomic_load(&segment->header->map_serials) +
+                                    keeper->collector.upsets + keeper->writes_seen;
 }
 
 uint64_t fsd_keeper_changes(struct fsd_keeper *keeper)
 {
     uint64_t changes;
 
-    fsd_keeper_run(keeper, count_changes, &changes);
+    fsd_errand_send(&keeper->errands, count_changes, &(struct question){keeper, &changes});
     return changes;
+}
+
+bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,
+                      uint64_t *pending_bytes)
+{
+    return fsd_reaper_staller(&keeper->reaper, client, pending_bytes);
 }

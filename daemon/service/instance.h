@@ -6,7 +6,7 @@
 #define FSD_SERVICE_INSTANCE_H
 
 #include "daemon/control/listener.h"
-#include "daemon/snapshot/state_dir.h"
+#include "daemon/store/state_dir.h"
 #include "daemon/store/store.h"
 
 #include <pthread.h>

@@ -1,6 +1,6 @@
 #include "daemon/service/job.h"
 
-#include "daemon/error.h"
+#include "daemon/base/error.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -6,9 +6,9 @@
  */
 #include "daemon/service/loop.h"
 
-#include "daemon/clock.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/log.h"
 #include "daemon/control/server.h"
-#include "daemon/log.h"
 #include "daemon/service/job.h"
 #include "daemon/service/notify.h"
 
@@ -249,7 +249,7 @@ static int on_tick(sd_event_source *source, uint64_t now_us, void *arg)
 {
     struct loop *loop = arg;
     (void)now_us;
-    fsd_server_sweep(loop->server);
+    fsd_server_tick(loop->server);
     advance(loop);
     fsd_notify_watchdog(loop->instance->store->keeper);
     show_status(loop);

@@ -1,7 +1,7 @@
 #include "daemon/service/notify.h"
 
-#include "daemon/clock.h"
-#include "daemon/log.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/log.h"
 #include "daemon/service/text.h"
 
 #include <stdarg.h>

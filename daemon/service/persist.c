@@ -1,12 +1,13 @@
 /* Everything that takes the data out of a running store: save, shutdown, rescue and stop. */
 #include "daemon/service/instance.h"
 
-#include "daemon/clock.h"
-#include "daemon/log.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/log.h"
+#include "daemon/memory/closing.h"
 #include "daemon/service/notify.h"
 #include "daemon/service/text.h"
-#include "daemon/snapshot/transfer.h"
-#include "shm/layout.h"
+#include "daemon/store/transfer.h"
+#include "shm/memory/layout.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -82,7 +83,7 @@ static int save_and_unlink(struct fsd_instance *instance, struct fsd_error *outc
         unlinkat(file->directory_fd, file->name, 0) < 0)
         status = FSD_FAIL_ERRNO(outcome, "cannot remove %s: %m", file->path);
     if (status < 0)
-        fsd_keeper_reopen(instance->store->keeper);
+        fsd_segment_set_state(&instance->store->segment, FSI_SEGMENT_OPEN);
     return status;
 }
 
@@ -131,7 +132,7 @@ static int carry_over(struct fsd_instance *instance, struct fsd_store *successor
     if (status == 0)
         status = fsd_segment_file_publish(&successor->file, outcome);
     if (status < 0) {
-        fsd_keeper_reopen(instance->store->keeper);
+        fsd_segment_set_state(&instance->store->segment, FSI_SEGMENT_OPEN);
         return status;
     }
 

@@ -1,11 +1,11 @@
 /* How an instance starts: from the segment if there is one, else from the snapshot, else empty. */
 #include "daemon/service/instance.h"
 
-#include "daemon/clock.h"
-#include "daemon/log.h"
+#include "daemon/base/clock.h"
+#include "daemon/base/log.h"
 #include "daemon/service/notify.h"
 #include "daemon/service/text.h"
-#include "shm/layout.h"
+#include "shm/memory/layout.h"
 
 #include <inttypes.h>
 

@@ -1,7 +1,7 @@
 /* The status reply, whose fields fsctl(1) lists. */
 #include "daemon/service/instance.h"
 
-#include "daemon/clock.h"
+#include "daemon/base/clock.h"
 #include "daemon/service/text.h"
 
 #include <jansson.h>

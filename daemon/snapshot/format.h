@@ -2,9 +2,10 @@
 #ifndef FSD_SNAPSHOT_FORMAT_H
 #define FSD_SNAPSHOT_FORMAT_H
 
-#include "daemon/error.h"
-#include "daemon/keeper/bulk.h"
+#include "daemon/base/error.h"
+#include "daemon/base/rows.h"
 
+#include <stdbool.h>
 #include <stdio.h>
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the structs below are the file's bytes");
@@ -25,7 +26,7 @@ struct fsd_snapshot_header {
 enum fsd_record_tag {
     FSD_RECORD_MAP = 1,
     FSD_RECORD_ROW = 2,
-    FSD_RECORD_EXPIRING_ROW = 3, /* a row with a uint64_t deadline between head and key */
+    FSD_RECORD_EXPIRING_ROW = 3, /* a row with a uint64_t deadline between fields and key */
     FSD_RECORD_END = 4,
 };
 

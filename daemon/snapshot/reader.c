@@ -56,18 +56,18 @@ static bool take_into(struct reader *reader, void *out, size_t len)
 
 static int read_map(struct reader *reader)
 {
-    struct fsd_record_map head;
+    struct fsd_record_map fields;
     char name[FSI_NAME_MAX + 1] = {0};
-    if (!take_into(reader, &head, sizeof head) || !take_into(reader, name, head.name_len))
+    if (!take_into(reader, &fields, sizeof fields) || !take_into(reader, name, fields.name_len))
         return damaged(reader, "ends inside a record");
-    if (head.name_len == 0 || strlen(name) != head.name_len)
+    if (fields.name_len == 0 || strlen(name) != fields.name_len)
         return damaged(reader, "has a map with an impossible name");
-    if (head.engine >= FSI_ENGINE_COUNT || head.form >= FSI_FORM_COUNT)
+    if (fields.engine >= FSI_ENGINE_COUNT || fields.form >= FSI_FORM_COUNT)
         return damaged(reader, "has a map of an unknown kind");
     reader->maps++;
     reader->last_key_len = 0;
-    return reader->sink->map(reader->sink->arg, name, (enum fsi_engine)head.engine,
-                             (enum fsi_form)head.form);
+    return reader->sink->map(reader->sink->arg, name, (enum fsi_engine)fields.engine,
+                             (enum fsi_form)fields.form);
 }
 
 static bool follows_last_key(const struct reader *reader, const struct fsd_row *row)
@@ -80,15 +80,15 @@ static bool follows_last_key(const struct reader *reader, const struct fsd_row *
 
 static int read_row(struct reader *reader)
 {
-    struct fsd_record_row head;
+    struct fsd_record_row fields;
     struct fsd_row row = {0};
-    if (!take_into(reader, &head, sizeof head))
+    if (!take_into(reader, &fields, sizeof fields))
         return damaged(reader, "ends inside a record");
-    if (head.tag == FSD_RECORD_EXPIRING_ROW &&
+    if (fields.tag == FSD_RECORD_EXPIRING_ROW &&
         (!take_into(reader, &row.deadline_ns, sizeof row.deadline_ns) || row.deadline_ns == 0))
         return damaged(reader, "has an expiring row without a deadline");
-    row.key_len = head.key_len;
-    row.value_len = head.value_len;
+    row.key_len = fields.key_len;
+    row.value_len = fields.value_len;
     if (row.key_len == 0 || row.key_len > FSI_KEY_MAX || row.value_len > FSI_VALUE_MAX)
         return damaged(reader, "has a row of an impossible size");
     row.key = take(reader, row.key_len + row.value_len);

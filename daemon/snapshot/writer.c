@@ -59,10 +59,10 @@ int fsd_snapshot_writer_begin(struct fsd_snapshot_writer *writer, FILE *file, ui
 int fsd_snapshot_writer_map(struct fsd_snapshot_writer *writer, const char *name,
                             enum fsi_engine engine, enum fsi_form form)
 {
-    const struct fsd_record_map head = {FSD_RECORD_MAP, (uint8_t)engine, (uint8_t)form,
-                                        (uint8_t)strnlen(name, FSI_NAME_MAX)};
-    append(writer, &head, sizeof head);
-    append(writer, name, head.name_len);
+    const struct fsd_record_map fields = {FSD_RECORD_MAP, (uint8_t)engine, (uint8_t)form,
+                                          (uint8_t)strnlen(name, FSI_NAME_MAX)};
+    append(writer, &fields, sizeof fields);
+    append(writer, name, fields.name_len);
     writer->totals.maps++;
     return end_record(writer);
 }
@@ -71,9 +71,10 @@ int fsd_snapshot_writer_row(struct fsd_snapshot_writer *writer, const struct fsd
 {
     if (row->key_len == 0 || row->key_len > FSI_KEY_MAX || row->value_len > FSI_VALUE_MAX)
         return -EUCLEAN;
-    const struct fsd_record_row head = {row->deadline_ns ? FSD_RECORD_EXPIRING_ROW : FSD_RECORD_ROW,
-                                        (uint16_t)row->key_len, (uint32_t)row->value_len};
-    append(writer, &head, sizeof head);
+    const struct fsd_record_row fields = {row->deadline_ns ? FSD_RECORD_EXPIRING_ROW
+                                                           : FSD_RECORD_ROW,
+                                          (uint16_t)row->key_len, (uint32_t)row->value_len};
+    append(writer, &fields, sizeof fields);
     if (row->deadline_ns)
         append(writer, &row->deadline_ns, sizeof row->deadline_ns);
     append(writer, row->key, row->key_len);

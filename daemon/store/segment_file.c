@@ -1,8 +1,8 @@
 #include "daemon/store/segment_file.h"
 
-#include "daemon/files.h"
-#include "daemon/log.h"
-#include "shm/segment.h"
+#include "daemon/base/files.h"
+#include "daemon/base/log.h"
+#include "shm/memory/attachment.h"
 
 #include <fcntl.h>
 #include <inttypes.h>

@@ -5,7 +5,7 @@
 #ifndef FSD_STORE_SEGMENT_FILE_H
 #define FSD_STORE_SEGMENT_FILE_H
 
-#include "daemon/error.h"
+#include "daemon/base/error.h"
 
 #include <limits.h>
 #include <stdbool.h>

@@ -1,8 +1,10 @@
 #include "daemon/store/store.h"
 
+#include "daemon/base/log.h"
 #include "daemon/config/config.h"
-#include "daemon/log.h"
-#include "daemon/snapshot/transfer.h"
+#include "daemon/memory/closing.h"
+#include "daemon/memory/format.h"
+#include "daemon/store/transfer.h"
 
 #include <inttypes.h>
 #include <linux/magic.h>
@@ -195,7 +197,7 @@ int fsd_store_load(struct fsd_store *store, FILE *snapshot, const char *snapshot
 int fsd_store_close(struct fsd_store *store, struct fsd_error *error)
 {
     struct fsd_client_status holder = {0};
-    const int status = fsd_keeper_close(store->keeper, CLOSE_TIMEOUT_MS, &holder);
+    const int status = fsd_segment_close(&store->segment, CLOSE_TIMEOUT_MS, &holder);
     if (status == -EBUSY) {
         fsd_log_sanitize(holder.name);
         return FSD_FAIL(error, status,

@@ -34,7 +34,7 @@ int fsd_store_load(struct fsd_store *store, FILE *snapshot, const char *snapshot
                    const struct fsd_progress *progress, struct fsd_snapshot_totals *totals,
                    struct fsd_error *error);
 
-/* As fsd_keeper_close(). */
+/* As fsd_segment_close(). */
 int fsd_store_close(struct fsd_store *store, struct fsd_error *error);
 
 /* Turns every client call to -ESTALE without waiting for the writes under way. */

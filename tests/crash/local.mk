@@ -29,7 +29,7 @@ tests_crash_test_crash_LDADD = $(TEST_LDADD)
 tests_crash_test_crash_LDFLAGS = -static -Wl,-z,now
 
 # The daemon, with the one file that poisons freed blocks built to do so in any configuration.
-tests_crash_poisoning_fsd_SOURCES = daemon/keeper/blocks.c
+tests_crash_poisoning_fsd_SOURCES = daemon/memory/blocks.c
 tests_crash_poisoning_fsd_CPPFLAGS = $(AM_CPPFLAGS) -DFSD_DEBUG
 tests_crash_poisoning_fsd_LDADD = $(daemon_fsd_OBJECTS) $(daemon_fsd_LDADD)
 tests_crash_poisoning_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(daemon_fsd_DEPENDENCIES)

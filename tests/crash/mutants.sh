@@ -61,68 +61,68 @@ plant() {
 havoc='not linearizable|lost write|broken scan|wait status|crashed|daemon answered|did not answer'
 havoc+='|Cannot allocate memory|buffer is too small' # a poisoned block gave a value's length
 
-plant always "a skipped grace period" daemon/keeper/reclaim.c \
+plant always "a skipped grace period" daemon/memory/reclaim.c \
     'if (section != 0 && section < epoch)' 'if (false)' \
     "steps wide get" "$havoc"
 
-plant always "a lost retire of a node" daemon/keeper/adapter.c \
-    'map->data_bytes -= fsd_retire(keeper, hint->node);' '' \
+plant always "a lost retire of a node" daemon/chores/adapter.c \
+    'change.data_bytes -= fsd_retire(reclaim, hint->node);' '' \
     "steps nhs delete" 'leak'
 
-plant always "a dropped validation of the wide index's answer" shm/wide.c \
+plant always "a dropped validation of the wide index's answer" shm/index/wide/wide.c \
     'if (fsi_node_compare(node, key) < 0 &&' 'if (' \
     "scans wide" "$havoc"
 
-plant always "an increment that is not redone after a lost race" shm/write.c \
+plant always "an increment that is not redone after a lost race" shm/ops/write.c \
     'if (__builtin_add_overflow(' 'if (!attempt->sum && __builtin_add_overflow(' \
     "histories fraser" 'not linearizable'
 
-plant torture "a lost retire of a value" daemon/keeper/adapter.c \
-    'map->data_bytes -= fsd_retire(keeper, hint->removed);' '' \
+plant torture "a lost retire of a value" daemon/chores/adapter.c \
+    'change.data_bytes -= fsd_retire(reclaim, hint->removed);' '' \
     "storm wide" 'leak'
 
-plant torture "a collector that overlooks values" daemon/keeper/collector.c \
-    'fsd_collector_clear(keeper, fsi_code_blob(code));' ';' \
+plant torture "a collector that overlooks values" daemon/chores/sweeper.c \
+    'fsd_roll_strike(sweeper->suspects, fsi_code_blob(code));' ';' \
     "storm fraser" "$havoc"
 
-plant torture "no collection after a client's death" daemon/keeper/reaper.c \
+plant torture "no collection after a client's death" daemon/memory/reaper.c \
     'if (atomic_load(&slot->section) & FSI_SECTION_WRITES)' 'if (false)' \
     "steps wide insert" 'leak'
 
-plant torture "an overwrite that deletes and then inserts" shm/write.c \
+plant torture "an overwrite that deletes and then inserts" shm/ops/write.c \
     'return place->found ? overwrite(attempt) : insert(attempt);' \
     'return place->found ? (erase(attempt), RETRY) : insert(attempt);' \
     "steps wide overwrite" 'not linearizable'
 
-plant torture "a Reckless Advance" shm/link.h:shm/fraser_search.c \
+plant torture "a Reckless Advance" shm/index/link.h:shm/index/fraser/search.c \
     'if (form == FSI_FORM_SIMD && link.next_key < key->head)' \
     'if (form != FSI_FORM_OFF && link.next_key < key->head)' \
     "steps fraser-validate get" 'not linearizable'
 
-plant torture "an expired value that is not validated" shm/value.c \
+plant torture "an expired value that is not validated" shm/data/value.c \
     'if (fsi_word_code(*word) == code)' 'if (true)' \
     "steps wide get-expiring" 'not linearizable'
 
-plant torture "an extension that revives an expired key" shm/write.c \
+plant torture "an extension that revives an expired key" shm/ops/write.c \
     'attempt->extends = old->deadline &&' 'attempt->extends = false &&' \
     "steps wide extend" 'not linearizable'
 
-plant torture "a dropped validation of a leaf's version" shm/wide_lookup.h:libclient/get.c \
+plant torture "a dropped validation of a leaf's version" shm/index/wide/lookup.h:libclient/get.c \
     'steady && ' '' \
     "adapter wide" 'wrong answer'
 
-plant torture "a half-edited leaf kept after a restart" daemon/keeper/wide_index.c \
+plant torture "a half-edited leaf kept after a restart" daemon/index/wide/upkeep.c \
     'fsd_leaf_truncate(leaf, 0);' '' \
     "adapter wide" "wrong answer|$havoc"
 
 plant torture "no collection after the daemon's death" daemon/keeper/keeper.c \
-    'fsd_reap_slot(keeper, slot);' 'fsd_pages_reap(segment, slot);' \
+    'fsd_reap_slot(&keeper->reaper, slot);' 'fsd_pages_reap(segment, slot);' \
     "adapter nhs" 'leak|daemon answered'
 
-plant torture "a scan that ends at a deleted key" shm/scan.c \
+plant torture "a scan that ends at a deleted key" shm/ops/scan.c \
     '(fsi_is_null(ref) || (' '(fsi_is_null(ref) || fsi_node_is_dead(node) || (' \
     "scans nhs" 'broken scan'
 
-plant torture "a reverse scan that ends at a deleted key" shm/scan.c \
-    'scan->finished = node == head ||' 'scan->finished = node == head || fsi_node_is_dead(node) ||' \
+plant torture "a reverse scan that ends at a deleted key" shm/ops/scan.c \
+    'scan->finished = node == sentinel ||' 'scan->finished = node == sentinel || fsi_node_is_dead(node) ||' \
     "scans fraser" 'broken scan'

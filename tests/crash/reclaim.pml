@@ -1,7 +1,7 @@
 /*
  * Slots, grace periods and the leak collector, with clients and the daemon dying at any step.
  *
- * The map is one link, `root`, which a write swaps as shm/write.c swaps a value or a node. Sets of
+ * The map is one link, `root`, which a write swaps as shm/ops/write.c swaps a value or a node. Sets of
  * blocks are bit masks. Each inline has the name of the function that it follows. Left out: the
  * index, dropped maps, the dissolving of spans, and the daemon's own readers, which are liburcu's
  * concern.

@@ -185,7 +185,7 @@ static void step_through(struct scene *scene, struct plan *plan, uint32_t change
 {
     struct trace *trace = &plan->traces[change];
     prepare(scene, &changes[change]);
-    const int64_t *index_bytes = &scene->stage.map->view.map->index_bytes;
+    const int64_t *index_bytes = &scene->stage.map->handle.map->index_bytes;
     const int64_t before = *index_bytes;
     captive_has_stored(&scene->captive);
     while (tracer_record_step(scene->captive.adapter, trace)) {

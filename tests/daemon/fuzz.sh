@@ -30,7 +30,7 @@ run() {
 # fuzz NAME SEED_FILE SOURCE PLANT FINDING: PLANT is a sed script that puts a bug into SOURCE.
 fuzz() {
     local name=$1 seed=$2 source=$top_srcdir/$3 plant=$4 finding=$5
-    local others=("$top_srcdir/tests/daemon/fuzz_$name.c" "$top_srcdir/daemon/error.c")
+    local others=("$top_srcdir/tests/daemon/fuzz_$name.c" "$top_srcdir/daemon/base/error.c")
 
     build "$name" "$source" "${others[@]}"
     expect_status 0 run "$name" "$seed" "${FSD_FUZZ_RUNS:-20000}"

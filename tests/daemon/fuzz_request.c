@@ -1,6 +1,6 @@
 /* libFuzzer target: the control socket's parser, fed a byte at a time as a slow client would. */
 #include "daemon/control/request.h"
-#include "shm/segment.h"
+#include "shm/memory/segment.h"
 
 #include <assert.h>
 #include <string.h>

@@ -1,5 +1,5 @@
 /* What a snapshot gives back, and which ones stop the start. */
-#include "daemon/clock.h"
+#include "daemon/base/clock.h"
 #include "daemon/snapshot/format.h"
 #include "tests/daemon/gate.h"
 #include "tests/daemon/support.h"

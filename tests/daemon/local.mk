@@ -4,7 +4,7 @@ tests_daemon_libsupport_la_SOURCES = tests/daemon/support.c tests/daemon/support
 tests_daemon_libsupport_la_CFLAGS = $(daemon_test_cflags)
 
 daemon_test_cflags = $(TEST_CFLAGS) $(XXHASH_CFLAGS)
-daemon_test_ldadd = tests/daemon/libsupport.la daemon/libfssnapshot.la $(TEST_LDADD)
+daemon_test_ldadd = tests/daemon/libsupport.la daemon/libfssnapshot.la daemon/libfsbase.la $(TEST_LDADD)
 daemon_tests = tests/daemon/load tests/daemon/notify tests/daemon/rescue tests/daemon/save \
 	tests/daemon/segment tests/daemon/shutdown tests/daemon/socket
 check_PROGRAMS += $(daemon_tests)
@@ -48,5 +48,5 @@ tests_daemon_socket_LDADD = $(daemon_test_ldadd)
 tests_daemon_socket_LDFLAGS = -no-install
 
 .PHONY: snapshot-speed
-snapshot-speed: daemon/fsd daemon/fsctl/fsctl
+snapshot-speed: daemon/fsd libclient/fsctl/fsctl
 	@$(AM_TESTS_ENVIRONMENT) bash $(srcdir)/tests/daemon/snapshot-speed.sh

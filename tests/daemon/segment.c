@@ -1,5 +1,5 @@
 /* Starting: what the daemon makes of whatever it finds at its paths. */
-#include "shm/segment.h"
+#include "shm/memory/segment.h"
 #include "tests/daemon/gate.h"
 #include "tests/daemon/support.h"
 

@@ -5,7 +5,7 @@
 . "${top_srcdir:?}/tests/harness.sh"
 
 # Libtool's wrapper script takes longer than most commands do, so run what it wraps.
-program=${top_builddir:?}/daemon/fsctl/fsctl
+program=${top_builddir:?}/libclient/fsctl/fsctl
 if [[ -x ${program%/*}/.libs/fsctl ]]; then
     program=${program%/*}/.libs/fsctl
     export LD_LIBRARY_PATH=$top_builddir/libclient/.libs

@@ -26,7 +26,7 @@ set +eu
 # shellcheck source=/dev/null
 . $library
 # shellcheck source=/dev/null
-. "$top_srcdir/daemon/fsctl/completion/fsctl"
+. "$top_srcdir/libclient/fsctl/completion/fsctl"
 set -eu
 
 expect_output 'save scan shutdown status' offers s

@@ -72,7 +72,7 @@ START_TEST(reply_is_shown_safely)
     if (child == 0) {
         dup2(ends[1], STDOUT_FILENO);
         dup2(ends[1], STDERR_FILENO);
-        execl(TEST_BUILD_DIR "/daemon/fsctl/fsctl", "fsctl", "--socket", place.socket,
+        execl(TEST_BUILD_DIR "/libclient/fsctl/fsctl", "fsctl", "--socket", place.socket,
               exchange->command, exchange->option, NULL);
         _exit(127);
     }

@@ -4,7 +4,7 @@
 # shellcheck source=tests/fsctl/common.sh
 . "${top_srcdir:?}/tests/fsctl/common.sh"
 
-manual=$(sed 's/\\-/-/g' "$top_srcdir/daemon/fsctl/fsctl.1")
+manual=$(sed 's/\\-/-/g' "$top_srcdir/libclient/fsctl/fsctl.1")
 commands=$(fsctl --help | sed -n 's/^  \([a-z]\+\) .*/\1/p')
 expect_equal 17 "$(wc -w <<<"$commands")"
 for command in $commands; do

@@ -1,7 +1,7 @@
 /* Each kind of damage that the daemon's checker looks for, planted in a clean store. */
-#include "daemon/keeper/blocks.h"
+#include "daemon/memory/blocks.h"
 #include "libclient/control.h"
-#include "shm/wide.h"
+#include "shm/index/wide/wide.h"
 #include "tests/shm/inside.h"
 
 #include <errno.h>
@@ -29,7 +29,7 @@ static uint64_t open_case(struct inside *inside, int index)
 
 static struct fsi_node *node_of(const struct inside *inside, uint64_t number)
 {
-    return fsi_node_at(inside->view.heap, inside_node(inside, number));
+    return fsi_node_at(inside->handle.heap, inside_node(inside, number));
 }
 
 START_TEST(keys_out_of_order)
@@ -49,12 +49,12 @@ START_TEST(wrong_foreseen_key)
     struct inside inside;
     const uint64_t victim = open_case(&inside, _i);
 
-    if (inside.view.engine == FSI_ENGINE_WIDE) {
+    if (inside.handle.engine == FSI_ENGINE_WIDE) {
         const struct fsi_key key = fsi_node_key(node_of(&inside, victim));
         struct fsi_wide_path path;
 
-        ck_assert(fsi_wide_descend(&inside.view, &key, &path));
-        fsi_leaf_at(&inside.view, path.leaf)->heads[1]++;
+        ck_assert(fsi_wide_descend(&inside.handle, &key, &path));
+        fsi_leaf_at(&inside.handle, path.leaf)->heads[1]++;
     } else {
         ck_assert_uint_gt(inside_links(&inside, 0, links, KEYS), victim / 8);
         links[victim / 8]->next_key++;

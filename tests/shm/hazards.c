@@ -3,8 +3,8 @@
  * with another's foreseen key. These tests leave such pairs in the index for good, so every search
  * meets them. The simd form, which trusts what it loads, shows that they do provoke the hazard.
  */
-#include "shm/list.h"
-#include "shm/nhs.h"
+#include "shm/index/nhs/nhs.h"
+#include "shm/ops/list.h"
 #include "tests/shm/inside.h"
 
 #include <signal.h>
@@ -32,15 +32,15 @@ static void tear_links(const struct inside *inside, int64_t by)
 /* The number at which the index, searched in that form, lets a search into the data layer. */
 static uint64_t entry_for(const struct inside *inside, uint64_t number, enum fsi_form form)
 {
-    struct fsi_view view;
+    struct fsi_handle handle;
     uint8_t bytes[8];
     uint64_t word;
 
-    fsi_view_init(&view, &inside->segment, inside->view.ref, FSI_VECTOR_PLAIN);
-    view.form = form;
+    fsi_handle_init(&handle, &inside->segment, inside->handle.ref, FSI_VECTOR_PLAIN);
+    handle.form = form;
     fs_key_from_u64(bytes, number);
     const struct fsi_key key = fsi_key_of(bytes, sizeof bytes);
-    return fsi_node_key(fsi_node_at(view.heap, fsi_list_entry(&view, &key, &word))).head;
+    return fsi_node_key(fsi_node_at(handle.heap, fsi_list_entry(&handle, &key, &word))).head;
 }
 
 static void assert_contents(const struct inside *inside, uint64_t step)
@@ -84,7 +84,7 @@ static void assert_towers_in_order(const struct inside *inside)
 
         for (size_t i = 0; i + 1 < count; i++) {
             const struct fsi_node *const node =
-                fsi_node_at(inside->view.heap, fsi_ref_in(links[i]->next));
+                fsi_node_at(inside->handle.heap, fsi_ref_in(links[i]->next));
 
             ck_assert(!fsi_node_is_dead(node));
             ck_assert_uint_gt(fsi_node_key(node).head, previous);

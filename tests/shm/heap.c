@@ -1,6 +1,6 @@
 /* The allocator's size classes. */
-#include "shm/heap.h"
-#include "shm/value.h"
+#include "shm/memory/heap.h"
+#include "shm/data/value.h"
 #include "tests/harness.h"
 
 #define LARGEST (FSI_VALUE_MAX + sizeof(struct fsi_blob))

@@ -1,7 +1,7 @@
 #include "tests/shm/inside.h"
 
-#include "shm/list.h"
-#include "shm/nhs.h"
+#include "shm/index/nhs/nhs.h"
+#include "shm/ops/list.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -22,8 +22,8 @@ void inside_open(struct inside *inside, unsigned flags, uint64_t keys)
     ck_assert_int_ge(fd, 0);
     ck_assert_int_eq(fsi_segment_map(&inside->segment, fd, false), 0);
     close(fd);
-    fsi_view_init(&inside->view, &inside->segment, fsi_map_find(&inside->segment, "map"),
-                  FSI_VECTOR_PLAIN);
+    fsi_handle_init(&inside->handle, &inside->segment, fsi_map_find(&inside->segment, "map"),
+                    FSI_VECTOR_PLAIN);
 }
 
 void inside_close(struct inside *inside)
@@ -72,7 +72,7 @@ fsi_ref inside_node(const struct inside *inside, uint64_t number)
 
     fs_key_from_u64(bytes, number);
     const struct fsi_key key = fsi_key_of(bytes, sizeof bytes);
-    fsi_list_find(&inside->view, NULL, &key, &place);
+    fsi_list_find(&inside->handle, NULL, &key, &place);
     ck_assert(place.found);
     return place.at;
 }
@@ -80,20 +80,20 @@ fsi_ref inside_node(const struct inside *inside, uint64_t number)
 size_t inside_links(const struct inside *inside, uint32_t level, struct fsi_pair **links,
                     size_t most)
 {
-    const struct fsi_view *const view = &inside->view;
+    const struct fsi_handle *const handle = &inside->handle;
     const struct fsi_key lowest = fsi_key_of("", 0);
     struct fsi_nhs_path path = {0};
     size_t count = 0;
-    fsi_ref ref = view->head;
+    fsi_ref ref = handle->sentinel;
 
-    if (view->engine == FSI_ENGINE_NHS) {
-        fsi_nhs_before(view, &lowest, &path);
+    if (handle->engine == FSI_ENGINE_NHS) {
+        fsi_nhs_before(handle, &lowest, &path);
         ref = path.before[level];
     }
     for (; !fsi_is_null(ref) && count < most; ref = fsi_ref_in(links[count++]->next))
         links[count] =
-            view->engine == FSI_ENGINE_NHS
-                ? &fsi_nhs_at(view, ref)->right
-                : (void *)fsi_tower_link(fsi_node_at(view->heap, ref), level + 1, view->form);
+            handle->engine == FSI_ENGINE_NHS
+                ? &fsi_nhs_at(handle, ref)->right
+                : (void *)fsi_tower_link(fsi_node_at(handle->heap, ref), level + 1, handle->form);
     return count;
 }

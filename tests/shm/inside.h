@@ -2,7 +2,7 @@
 #ifndef FSD_TESTS_SHM_INSIDE_H
 #define FSD_TESTS_SHM_INSIDE_H
 
-#include "shm/map.h"
+#include "shm/data/map.h"
 #include "tests/harness.h"
 
 struct inside {
@@ -10,7 +10,7 @@ struct inside {
     fs_client *client;
     fs_map *map;
     struct fsi_segment segment;
-    struct fsi_view view;
+    struct fsi_handle handle;
     uint64_t keys;
 };
 

@@ -1,5 +1,5 @@
 /* Shapes of the wide index that random work seldom makes. */
-#include "shm/wide.h"
+#include "shm/index/wide/wide.h"
 #include "tests/shm/inside.h"
 
 #include <signal.h>
@@ -19,10 +19,10 @@ START_TEST(the_highest_key_leads_to_the_last_leaf)
     test_settle(&inside.daemon);
 
     const struct fsi_key last =
-        fsi_node_key(fsi_node_at(inside.view.heap, inside_node(&inside, 2 * keys)));
+        fsi_node_key(fsi_node_at(inside.handle.heap, inside_node(&inside, 2 * keys)));
     const struct fsi_key beyond = fsi_key_of(highest, sizeof highest);
-    ck_assert(fsi_wide_descend(&inside.view, &last, &paths[0]));
-    ck_assert(fsi_wide_descend(&inside.view, &beyond, &paths[1]));
+    ck_assert(fsi_wide_descend(&inside.handle, &last, &paths[0]));
+    ck_assert(fsi_wide_descend(&inside.handle, &beyond, &paths[1]));
     ck_assert_uint_ge(paths[0].depth, 2);
     for (uint32_t depth = 0; depth < paths[0].depth; depth++)
         ck_assert(fsi_same(paths[0].branches[depth], paths[1].branches[depth]));
@@ -47,18 +47,18 @@ START_TEST(a_half_extended_branch_is_scanned_and_repaired)
 
     inside_open(&inside, FS_ENGINE_WIDE, keys);
     test_daemon_stop(&inside.daemon, SIGKILL);
-    const uint64_t root = atomic_load(&inside.view.map->root);
-    struct fsi_branch *const branch = fsi_branch_at(&inside.view, fsi_ref_in(root));
+    const uint64_t root = atomic_load(&inside.handle.map->root);
+    struct fsi_branch *const branch = fsi_branch_at(&inside.handle, fsi_ref_in(root));
     ck_assert_uint_eq(fsi_root_levels(root), 1);
     branch->count--;
-    fsi_leaf_at(&inside.view, fsi_branch_child(branch, branch->count - 1U))->version |= 1;
+    fsi_leaf_at(&inside.handle, fsi_branch_child(branch, branch->count - 1U))->version |= 1;
 
     fs_key_from_u64(from, 2 * keys);
     const struct fsi_key last = fsi_key_of(from, sizeof from);
     struct fsi_wide_path path;
-    ck_assert(fsi_wide_descend(&inside.view, &last, &path));
+    ck_assert(fsi_wide_descend(&inside.handle, &last, &path));
     ck_assert_uint_eq(path.taken[0], branch->count);
-    ck_assert(!fsi_wide_move(&inside.view, &path, false));
+    ck_assert(!fsi_wide_move(&inside.handle, &path, false));
     ck_assert_int_eq(fs_cursor_open(inside.map, from, sizeof from, NULL, 0, 0, &cursor), 0);
     ck_assert_int_eq(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), 1);
     ck_assert_int_eq(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), 0);
@@ -79,8 +79,8 @@ static uint64_t count_leaves(const struct inside *inside)
     struct fsi_wide_path path;
     uint64_t leaves = 0;
 
-    for (bool more = fsi_wide_descend(&inside->view, &lowest, &path); more;
-         more = fsi_wide_move(&inside->view, &path, false))
+    for (bool more = fsi_wide_descend(&inside->handle, &lowest, &path); more;
+         more = fsi_wide_move(&inside->handle, &path, false))
         leaves++;
     return leaves;
 }

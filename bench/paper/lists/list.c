@@ -5,7 +5,7 @@
 #include "bench/common/progress.h"
 #include "bench/common/random.h"
 #include "bench/paper/team.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <inttypes.h>
 

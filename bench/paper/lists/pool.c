@@ -3,7 +3,7 @@
 #include "bench/common/process.h"
 #include "bench/paper/arena.h"
 #include "bench/paper/team.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <pthread.h>
 #include <stdlib.h>

@@ -5,7 +5,7 @@
 #include "bench/common/random.h"
 #include "bench/paper/lists/list.h"
 #include "bench/paper/lists/pool.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <stdatomic.h>
 

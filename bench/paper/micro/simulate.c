@@ -10,7 +10,7 @@
 #include "bench/common/server.h"
 #include "bench/paper/micro/sweep.h"
 #include "bench/paper/spawn.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <errno.h>
 #include <inttypes.h>

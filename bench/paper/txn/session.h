@@ -10,7 +10,7 @@
 #define FSD_BENCH_PAPER_TXN_SESSION_H
 
 #include "bench/paper/lists/list.h"
-#include "shm/cpu.h"
+#include "shm/base/cpu.h"
 
 #include <stdatomic.h>
 

@@ -1,8 +1,8 @@
 #include "tests/crash/rig/captive.h"
 
 #include "libclient/client.h"
-#include "shm/heap.h"
-#include "shm/hint.h"
+#include "shm/memory/heap.h"
+#include "shm/memory/hint.h"
 
 #include <dirent.h>
 #include <signal.h>

@@ -1,7 +1,7 @@
 #include "tests/crash/rig/rival.h"
 
 #include "libclient/binding.h"
-#include "shm/fraser.h"
+#include "shm/index/fraser/fraser.h"
 
 enum {
     /* The keys on either side of the target, as rival_begin() leaves them. */

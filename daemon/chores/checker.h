@@ -1,0 +1,29 @@
+/*
+ * The checker verifies the structure of each map, a few slices at a time: the order of its keys,
+ * that every reference leads to an allocated block, and that its index agrees with its data layer.
+ */
+#ifndef FSD_CHORES_CHECKER_H
+#define FSD_CHORES_CHECKER_H
+
+#include "daemon/chores/tools.h"
+#include "daemon/index/findings.h"
+#include "daemon/index/slice.h"
+
+struct fsd_checker {
+    const struct fsd_tools *tools;
+    struct fsd_findings findings;
+    bool started;          /* on the handle's map */
+    uint64_t below_serial; /* maps from this one on are done, or newer than the check */
+    struct fsi_handle handle;
+    struct fsd_slice slice;
+    uint64_t maps;
+    uint64_t entries;
+};
+
+/* Each fault becomes a line of the report. */
+void fsd_checker_init(struct fsd_checker *checker, const struct fsd_tools *tools, FILE *report);
+
+/* Does a bounded amount of work. False: every map is done. */
+bool fsd_checker_step(struct fsd_checker *checker);
+
+#endif

@@ -1,0 +1,100 @@
+/*
+ * The leak collector. It finds the blocks of a client that died inside a write, of hints that
+ * found no room, of a daemon that died with batches in hand, and of dropped maps.
+ *
+ *   1. Unlink the dropped maps and wait a grace period, after which nobody uses them.
+ *   2. Put every allocated block that is not already retired on a roll. These are the suspects.
+ *   3. Wait a grace period. Clients allocate only inside a section, so each suspect has now been
+ *      published, been discarded with a hint, or lost its owner.
+ *   4. Sweep the maps, and strike every block that is reached off the roll.
+ *   5. Wait a grace period and drain, so that whoever unlinked a suspect has retired it. Every
+ *      retirement strikes its block off, whenever it comes.
+ *   6. Retire the suspects that are left.
+ */
+#ifndef FSD_CHORES_COLLECTOR_H
+#define FSD_CHORES_COLLECTOR_H
+
+#include "daemon/chores/sweeper.h"
+#include "daemon/memory/reaper.h"
+
+/* Why a collection runs. One collection serves all the causes that are due when it begins. */
+enum fsd_cause {
+    FSD_CAUSE_LOSS = 1,    /* a death or a lost hint: leaks are expected, and tallies may be off */
+    FSD_CAUSE_DROP = 2,    /* a map's blocks are to be freed */
+    FSD_CAUSE_UPKEEP = 4,  /* tallies are to be made exact, or an index caught up */
+    FSD_CAUSE_STARVED = 8, /* a writer needs the memory that an index has yet to give up */
+    FSD_CAUSE_AUDIT = 16,  /* the checker expects it to find nothing */
+};
+
+/* Each phase is named after the last step taken; all but SWEEPING then wait for a grace period. */
+enum fsd_collector_phase {
+    FSD_COLLECTOR_IDLE,
+    FSD_COLLECTOR_UNLINKED, /* step 1 */
+    FSD_COLLECTOR_ROLLED,   /* steps 2 and 3 */
+    FSD_COLLECTOR_SWEEPING, /* step 4 */
+    FSD_COLLECTOR_SWEPT,    /* step 5 */
+};
+
+struct fsd_collection {
+    uint64_t number;
+    uint32_t causes;
+    bool disturbed;  /* there was a loss or a drop while it ran */
+    uint64_t blocks; /* that it retired */
+    uint64_t bytes;
+};
+
+struct fsd_collector {
+    const struct fsd_tools *tools;
+    const struct fsd_reaper *reaper;
+    struct fsd_expiry *expiry;
+    struct fsd_sweeper sweeper;
+    struct fsd_roll suspects; /* open from step 2 to step 6 */
+
+    enum fsd_collector_phase phase;
+    uint64_t grace; /* the grace period that the phase waits for */
+    bool holds;     /* it has a hold on reclamation, so as to take step 2 */
+    struct fsd_collection current;
+    struct fsd_collection last;
+    uint64_t began_ns; /* of the current collection, or else the last */
+    uint64_t took_ns;  /* by the last */
+
+    uint32_t due;         /* causes */
+    bool needs_sweep;     /* no sweep has begun since the last loss */
+    bool tallies_inexact; /* the counts that followed the last loss were made under writes */
+
+    /* Other parts' counters as they were when last noticed, to tell when they move. */
+    uint32_t generation;
+    uint64_t dead_writers;
+    uint64_t index_refusals; /* this and the next: when the last collection began */
+    uint64_t index_shrinks;
+
+    uint64_t upsets; /* losses and drops, each of which may have changed the store without a hint */
+    uint64_t collected_bytes;
+};
+
+void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
+                        const struct fsd_reaper *reaper, struct fsd_expiry *expiry);
+void fsd_collector_release(struct fsd_collector *collector);
+
+/* Returns the number of the collection that will serve the request. */
+uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause);
+
+/* Turns dead writers, lost hints and dropped maps into requests. */
+void fsd_collector_notice(struct fsd_collector *collector);
+
+/* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
+bool fsd_collector_step(struct fsd_collector *collector, size_t extra);
+
+/* Whether a collection that may bring memory back is due or running. */
+bool fsd_collector_may_free(const struct fsd_collector *collector);
+
+/*
+ * Even to shrink, an index needs memory for a copy of a branch. This is true if one was refused
+ * memory and one has given some up since the last collection began: another sweep may get further.
+ */
+bool fsd_collector_index_may_shrink(const struct fsd_collector *collector);
+
+/* Whether no collection is running, due, or waiting for a lull. */
+bool fsd_collector_is_idle(const struct fsd_collector *collector);
+
+#endif

@@ -1,0 +1,52 @@
+/*
+ * Freeing expired keys. Clients already treat them as absent, so this is only housekeeping.
+ *
+ * A timing wheel has one timer for each node that expires, and none for any other. The wheel is
+ * private to the daemon, and a new daemon fills it during its first collection.
+ */
+#ifndef FSD_CHORES_EXPIRY_H
+#define FSD_CHORES_EXPIRY_H
+
+#include "daemon/base/array.h"
+#include "daemon/chores/tools.h"
+
+/* Each deletion posts a hint, and the adapting thread must never have to wait for its own ring. */
+#define FSD_EXPIRY_STEP_MAX (FSI_RING_HINTS / 4)
+
+struct fsd_timer;
+
+struct fsd_expiry {
+    const struct fsd_tools *tools;
+    FSD_ARRAY(struct fsd_timer) timers;
+    uint32_t spare; /* the first unused timer, from which `next` leads to the others; 0: none */
+    size_t running;
+    uint64_t tick; /* the first that is not done */
+    bool mid_tick; /* that tick is begun, and the rest of its timers are on the due list */
+    uint64_t expired;
+};
+
+void fsd_expiry_init(struct fsd_expiry *expiry, const struct fsd_tools *tools);
+void fsd_expiry_release(struct fsd_expiry *expiry);
+
+/* Sets, moves or stops a node's timer to match its value. */
+void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref);
+
+/* Must come before a node is freed. */
+void fsd_expiry_forget(struct fsd_expiry *expiry, fsi_ref node);
+
+/* Forgets every node that is on the roll. */
+void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *roll);
+
+/*
+ * Deletes up to `most` expired keys, at most FSD_EXPIRY_STEP_MAX. True: there are more, and the
+ * adapting thread's own ring must be drained before the next call.
+ */
+bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most);
+
+/* What `tick` must reach for all keys that have expired by now to be deleted. */
+uint64_t fsd_expiry_horizon(const struct fsd_expiry *expiry);
+
+/* How long the adapting thread may sleep, at most `longest_ns`. */
+uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);
+
+#endif

@@ -1,0 +1,78 @@
+#include "daemon/chores/inliner.h"
+
+#include "daemon/chores/tally.h"
+#include "shm/data/value.h"
+
+#include <stdlib.h>
+#include <urcu/urcu-memb.h>
+
+#define FETCH_AHEAD 8U
+
+void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools)
+{
+    *inliner = (struct fsd_inliner){.tools = tools};
+}
+
+void fsd_inliner_release(struct fsd_inliner *inliner)
+{
+    free(inliner->waiting[0].items);
+    free(inliner->waiting[1].items);
+}
+
+/*
+ * A node that is alive now is retired with this grace period's batch at the earliest, so it is not
+ * freed before its turn comes.
+ */
+void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node)
+{
+    if (fsi_node_is_dead(fsi_node_at(inliner->tools->segment->heap, node)))
+        return;
+    const uint64_t grace = fsd_reclaim_schedule(inliner->tools->reclaim);
+    FSD_PUSH(inliner->waiting[grace % 2]) = (struct fsd_inlinable){map, node};
+}
+
+static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable item)
+{
+    const struct fsi_segment *const segment = inliner->tools->segment;
+    struct fsi_map *const map = fsi_map_at(segment, item.map);
+    struct fsi_node *const node = fsi_node_at(segment->heap, item.node);
+    const uint64_t word = fsi_node_word(node);
+    const fsi_ref blob = fsi_code_blob(fsi_word_code(word));
+
+    if (fsi_is_null(blob) || atomic_load(&map->dropped))
+        return;
+    const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
+    if (fsi_value_inline_bytes(&value) > fsi_node_pocket_bytes(node))
+        return;
+    if (fsi_node_swap_code(node, word, fsi_value_write_inline(node, &value)))
+        fsd_tally_add(map,
+                      (struct fsd_tally){0, -(int64_t)fsd_retire(inliner->tools->reclaim, blob)});
+    else
+        fsd_inliner_add(inliner, item.map, item.node); /* a client has overwritten it again */
+}
+
+void fsd_inliner_run(struct fsd_inliner *inliner)
+{
+    uint8_t *const heap = inliner->tools->segment->heap;
+    const uint64_t grace = inliner->tools->reclaim->passed + 1;
+    const struct fsd_inlinable *const items = inliner->waiting[grace % 2].items;
+    const size_t count = inliner->waiting[grace % 2].count;
+
+    if (count)
+        urcu_memb_synchronize_rcu(); /* a snapshot may be reading the pockets too */
+    for (size_t i = 0; i < count; i++) {
+        if (i + 2 * FETCH_AHEAD < count)
+            __builtin_prefetch(fsi_node_at(heap, items[i + 2 * FETCH_AHEAD].node));
+        if (i + FETCH_AHEAD < count) {
+            const uint64_t word = fsi_node_word(fsi_node_at(heap, items[i + FETCH_AHEAD].node));
+            __builtin_prefetch(fsi_resolve(heap, fsi_code_blob(fsi_word_code(word))));
+        }
+        move_into_pocket(inliner, items[i]);
+    }
+    FSD_CLEAR(inliner->waiting[grace % 2]);
+}
+
+size_t fsd_inliner_backlog(const struct fsd_inliner *inliner)
+{
+    return inliner->waiting[0].count + inliner->waiting[1].count;
+}

@@ -1,0 +1,39 @@
+/*
+ * The inliner moves small values back into their nodes.
+ *
+ * An overwrite must put its value in a blob, because readers may be copying the old one out of the
+ * node's pocket. That costs every later reader a cache miss. After a grace period nobody reads the
+ * pocket any more, so the value can go back there.
+ */
+#ifndef FSD_CHORES_INLINER_H
+#define FSD_CHORES_INLINER_H
+
+#include "daemon/base/array.h"
+#include "daemon/chores/tools.h"
+
+struct fsd_inlinable {
+    fsi_ref map;
+    fsi_ref node;
+};
+
+struct fsd_inliner {
+    const struct fsd_tools *tools;
+    /* By the parity of the grace period that they wait for: the one under way, or the next. */
+    FSD_ARRAY(struct fsd_inlinable) waiting[2];
+};
+
+void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools);
+void fsd_inliner_release(struct fsd_inliner *inliner);
+
+/* For a node whose value has left its pocket. */
+void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node);
+
+/*
+ * Inlines the values that have waited for the grace period under way. It comes just before
+ * fsd_reclaim_end_grace(), and outside any read-side section of liburcu.
+ */
+void fsd_inliner_run(struct fsd_inliner *inliner);
+
+size_t fsd_inliner_backlog(const struct fsd_inliner *inliner);
+
+#endif

@@ -1,0 +1,169 @@
+#include "daemon/chores/sweeper.h"
+
+#include "daemon/index/index.h"
+#include "daemon/memory/pulse.h"
+#include "shm/ops/list.h"
+#include "shm/ops/scan.h"
+
+#define SLICES_PER_STEP 8U
+
+void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
+                      struct fsd_expiry *expiry, struct fsd_roll *suspects)
+{
+    *sweeper = (struct fsd_sweeper){.tools = tools, .expiry = expiry, .suspects = suspects};
+}
+
+void fsd_sweeper_release(struct fsd_sweeper *sweeper)
+{
+    free(sweeper->counts.items);
+}
+
+/*
+ * Dropped maps are listed too. One that is still linked can be read by anyone who walks the list,
+ * so its own two blocks must stay until a later collection has unlinked it.
+ */
+void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
+{
+    const struct fsi_segment *const segment = sweeper->tools->segment;
+
+    sweeper->counts.count = 0;
+    for (fsi_ref ref = atomic_load(&segment->header->maps); !fsi_is_null(ref);) {
+        const struct fsi_map *const map = fsi_map_at(segment, ref);
+
+        fsd_roll_strike(sweeper->suspects, ref);
+        fsd_roll_strike(sweeper->suspects, map->sentinel);
+        FSD_PUSH(sweeper->counts) = (struct fsd_count){.map = ref, .changes = map->changes};
+        ref = atomic_load(&map->older);
+    }
+    sweeper->current = 0;
+    fsd_slice_begin(&sweeper->slice);
+}
+
+void fsd_sweeper_abandon(struct fsd_sweeper *sweeper)
+{
+    sweeper->current = sweeper->counts.count;
+}
+
+bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper)
+{
+    return sweeper->current < sweeper->counts.count;
+}
+
+/*
+ * Of a Fraser tower's builder and its deleter, whoever finishes last retires the node. A suspect
+ * was allocated before the last grace period, so its builder has left its section. If the tower is
+ * not flagged as built, the builder died, and this sets the flag for it so that a deleter will
+ * retire the node. True: a deleter has already been and gone, and nobody else will retire it.
+ */
+static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref ref)
+{
+    struct fsi_node *const node = fsi_node_at(sweeper->tools->segment->heap, ref);
+    const uint32_t tower = atomic_load(&node->tower);
+
+    return (tower & FSI_TOWER_LEVELS) && !(tower & FSI_TOWER_BUILT) &&
+           fsd_roll_has(sweeper->suspects, ref) &&
+           (atomic_fetch_or(&node->tower, FSI_TOWER_BUILT) & FSI_TOWER_DELETED);
+}
+
+/* Accounts for a living node, whose value has this code. */
+static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi_ref ref,
+                       uint32_t code)
+{
+    const struct fsi_segment *const segment = sweeper->tools->segment;
+
+    fsd_roll_strike(sweeper->suspects, ref);
+    if (code >= FSI_CODE_BLOB)
+        fsd_roll_strike(sweeper->suspects, fsi_code_blob(code));
+    if (code >= FSI_CODE_TIMED) /* a timed value in the pocket, or any blob, which may be timed */
+        fsd_expiry_watch(sweeper->expiry, count->map, ref);
+    count->tally.entries++;
+    count->tally.data_bytes += fsd_block_bytes(segment, ref);
+    count->tally.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
+}
+
+/* Fills the slice from the data layer. A writer's search unlinks each dead node that it meets. */
+static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
+                       struct fsd_count *count)
+{
+    struct fsd_slice *const slice = &sweeper->slice;
+    struct fsi_fingers *const fingers = fsi_fingers_for(sweeper->tools->thread, handle);
+    struct fsi_key key = fsi_bound_key(&slice->first);
+    struct fsi_place place;
+
+    fsi_scan_prefetch(handle, &key, FSD_SLICE_NODES);
+    fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
+    fsi_ref ref = place.at;
+    while (!fsi_is_null(ref) && slice->count < FSD_SLICE_NODES) {
+        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+        const uint64_t word = fsi_node_word(node);
+
+        key = fsi_node_key(node);
+        if (fsi_word_is_dead(word) || finish_for_dead_builder(sweeper, ref)) {
+            fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
+            ref = place.at;
+        } else {
+            reach_node(sweeper, count, ref, fsi_word_code(word));
+            slice->nodes[slice->count++] = ref;
+            ref = fsi_ref_in(word);
+        }
+    }
+    fsd_slice_end(slice, fsi_is_null(ref) ? NULL : &key);
+}
+
+static void reach_index_block(void *suspects, fsi_ref block)
+{
+    fsd_roll_strike(suspects, block);
+}
+
+static void sweep_slice(struct fsd_sweeper *sweeper)
+{
+    struct fsd_count *const count = &sweeper->counts.items[sweeper->current];
+    struct fsd_slice *const slice = &sweeper->slice;
+    struct fsi_handle handle;
+
+    fsd_tools_open_map(sweeper->tools, count->map, &handle);
+    const bool dropped = atomic_load(&handle.map->dropped);
+    if (!dropped) {
+        const struct fsd_index *const index = fsd_index_of(handle.engine);
+
+        sweep_data(sweeper, &handle, count);
+        index->sweep(sweeper->tools->supply, &handle, slice);
+        if (index->reach)
+            index->reach(&handle, slice,
+                         &(struct fsd_block_visitor){reach_index_block, sweeper->suspects});
+    }
+    if (dropped || slice->is_last) {
+        sweeper->current++;
+        fsd_slice_begin(slice);
+    } else {
+        fsd_slice_next(slice);
+    }
+}
+
+bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra)
+{
+    for (size_t left = SLICES_PER_STEP + extra / FSD_SLICE_NODES;
+         left > 0 && fsd_sweeper_is_running(sweeper); left--) {
+        fsd_pulse(sweeper->tools->segment);
+        sweep_slice(sweeper);
+    }
+    return fsd_sweeper_is_running(sweeper);
+}
+
+bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact)
+{
+    bool all_exact = true;
+
+    FSI_ASSERT(!fsd_sweeper_is_running(sweeper));
+    for (size_t i = 0; i < sweeper->counts.count; i++) {
+        const struct fsd_count *const count = &sweeper->counts.items[i];
+        struct fsi_map *const map = fsi_map_at(sweeper->tools->segment, count->map);
+        const bool exact = map->changes == count->changes;
+
+        if (exact || even_inexact)
+            fsd_tally_set(map, count->tally);
+        fsd_index_recount(map);
+        all_exact &= exact;
+    }
+    return all_exact;
+}

@@ -1,0 +1,52 @@
+/*
+ * The sweeper makes one pass through every map, a slice at a time, and does what lost hints would
+ * have had done. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
+ * expire and counts the entries. It also strikes every block that it reaches off a roll, which is
+ * how the collector learns what is in use.
+ */
+#ifndef FSD_CHORES_SWEEPER_H
+#define FSD_CHORES_SWEEPER_H
+
+#include "daemon/chores/expiry.h"
+#include "daemon/chores/tally.h"
+#include "daemon/index/slice.h"
+
+/* What the pass has counted in one map. */
+struct fsd_count {
+    fsi_ref map;
+    uint64_t changes; /* the map's own, when the pass began */
+    struct fsd_tally tally;
+};
+
+struct fsd_sweeper {
+    const struct fsd_tools *tools;
+    struct fsd_expiry *expiry;
+    struct fsd_roll *suspects; /* the collector's, which may be closed */
+    FSD_ARRAY(struct fsd_count) counts;
+    size_t current; /* the index in `counts` of the map being swept */
+    struct fsd_slice slice;
+};
+
+void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
+                      struct fsd_expiry *expiry, struct fsd_roll *suspects);
+void fsd_sweeper_release(struct fsd_sweeper *sweeper);
+
+/* Begins a pass through the maps that are in the list now. None may be freed until the pass ends.
+ */
+void fsd_sweeper_begin(struct fsd_sweeper *sweeper);
+
+/* Ends a pass wherever it is. */
+void fsd_sweeper_abandon(struct fsd_sweeper *sweeper);
+
+bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper);
+
+/* Sweeps a few slices, and about `extra` more nodes. False: the pass is over. */
+bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra);
+
+/*
+ * Makes the counts of a finished pass the maps' tallies. A count is exact only if its map had no
+ * hint during the pass, and the others are used only with `even_inexact`. True: all were exact.
+ */
+bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact);
+
+#endif

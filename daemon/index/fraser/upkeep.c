@@ -1,0 +1,16 @@
+/* Clients keep a fraser map's index themselves. The daemon only finishes what the dead left. */
+#include "daemon/index/fraser/verify.h"
+#include "shm/index/fraser/fraser.h"
+
+static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_slice *slice)
+{
+    const struct fsi_key first_key = fsi_bound_key(&slice->first);
+    const struct fsi_key last_key = fsi_bound_key(&slice->last);
+    struct fsi_tower_path path;
+
+    (void)supply;
+    fsi_fraser_purge(handle, &first_key, &last_key, &path);
+}
+
+const struct fsd_index fsd_fraser_index = {.sweep = sweep, .verify = fsd_fraser_verify};

@@ -1,0 +1,66 @@
+/* What the adapting thread may ask of an index. Each engine answers in its own folder. */
+#ifndef FSD_INDEX_INDEX_H
+#define FSD_INDEX_INDEX_H
+
+#include "daemon/index/findings.h"
+#include "daemon/index/slice.h"
+#include "daemon/index/supply.h"
+
+#define FSD_INDEX_GROUP 32U
+
+/* A node to list, unless it is dead by now, or a dead one to take out. */
+struct fsd_index_change {
+    fsi_ref node;
+    bool removes;
+};
+
+struct fsd_block_visitor {
+    void (*visit)(void *arg, fsi_ref block);
+    void *arg;
+};
+
+/* An engine leaves NULL what it has no need of; every engine sweeps and verifies. */
+struct fsd_index {
+    /* Makes up to FSD_INDEX_GROUP changes, given their keys. Any may already have been made. */
+    void (*apply)(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count);
+
+    /* Repairs what a daemon that died was changing, so that it is safe to free nodes again. */
+    void (*recover)(const struct fsi_handle *handle);
+
+    /* Makes up for lost hints: takes out every dead node of the slice, and lists the living. */
+    void (*sweep)(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_slice *slice);
+
+    /*
+     * Is called after the sweep of each slice in turn. By the last, it has visited every block of
+     * the index that is older than the first call and still in use.
+     */
+    void (*reach)(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                  const struct fsd_block_visitor *visitor);
+
+    /*
+     * Packs the index more tightly, in so many steps from the key `place` on, and moves `place`
+     * past them. False: it has come to the end.
+     */
+    bool (*pack)(struct fsd_supply *supply, const struct fsi_handle *handle,
+                 struct fsi_bound *place, uint32_t steps);
+
+    /* Reads nothing in the slice through a reference that it has not checked. */
+    void (*verify)(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                   struct fsd_findings *findings);
+};
+
+/* Each is defined in upkeep.c of the engine's folder. */
+extern const struct fsd_index fsd_wide_index;
+extern const struct fsd_index fsd_nhs_index;
+extern const struct fsd_index fsd_fraser_index;
+
+FSI_INLINE const struct fsd_index *fsd_index_of(enum fsi_engine engine)
+{
+    if (engine == FSI_ENGINE_WIDE)
+        return &fsd_wide_index;
+    return engine == FSI_ENGINE_NHS ? &fsd_nhs_index : &fsd_fraser_index;
+}
+
+#endif

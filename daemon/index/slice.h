@@ -1,0 +1,52 @@
+/*
+ * A slice is a short range of a map's keys, with the nodes in it that have just been seen alive.
+ * The adapting thread goes through a whole map one slice at a time, and does its other work in
+ * between. Any node may be freed between two slices, so the next one is found by key.
+ */
+#ifndef FSD_INDEX_SLICE_H
+#define FSD_INDEX_SLICE_H
+
+#include "shm/data/key.h"
+
+#define FSD_SLICE_NODES 256U
+
+struct fsd_slice {
+    struct fsi_bound first; /* both ends are included */
+    struct fsi_bound last;
+    bool is_last; /* it reaches past every key */
+    fsi_ref nodes[FSD_SLICE_NODES];
+    size_t count;
+};
+
+/* Makes it a map's first slice, without nodes as yet. */
+static inline void fsd_slice_begin(struct fsd_slice *slice)
+{
+    slice->first.len = 0;
+    slice->is_last = false;
+    slice->count = 0;
+}
+
+static inline bool fsd_slice_is_first(const struct fsd_slice *slice)
+{
+    return slice->first.len == 0;
+}
+
+/* Ends the slice at a key, or with NULL past every key. */
+static inline void fsd_slice_end(struct fsd_slice *slice, const struct fsi_key *last)
+{
+    slice->is_last = !last;
+    if (last)
+        fsi_bound_set(&slice->last, last->bytes, last->len);
+    else
+        fsi_bound_set_highest(&slice->last);
+}
+
+/* Makes it the slice that follows, without nodes as yet. */
+static inline void fsd_slice_next(struct fsd_slice *slice)
+{
+    FSI_ASSERT(!slice->is_last);
+    fsi_bound_set_above(&slice->first, slice->last.bytes, slice->last.len);
+    slice->count = 0;
+}
+
+#endif

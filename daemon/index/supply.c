@@ -1,0 +1,34 @@
+#include "daemon/index/supply.h"
+
+#include "daemon/memory/reclaim.h"
+
+void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
+                     struct fsd_reclaim *reclaim)
+{
+    *supply = (struct fsd_supply){.thread = thread, .reclaim = reclaim};
+}
+
+fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes)
+{
+    const fsi_ref block = fsi_heap_alloc(supply->thread, bytes);
+
+    supply->refusals += fsi_is_null(block);
+    handle->map->index_bytes += fsd_block_bytes(handle->segment, block);
+    return block;
+}
+
+void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)
+{
+    handle->map->index_bytes -= fsd_retire(supply->reclaim, block);
+}
+
+void fsd_index_note_shrink(struct fsd_supply *supply)
+{
+    supply->shrinks++;
+}
+
+void fsd_index_recount(struct fsi_map *map)
+{
+    if (!atomic_load(&map->root))
+        map->index_bytes = 0;
+}

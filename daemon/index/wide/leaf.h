@@ -1,0 +1,61 @@
+/*
+ * Editing a leaf of the wide index in place. Every edit of a published leaf lies between
+ * fsd_leaf_begin() and fsd_leaf_end(), and no place below the count ever holds a foreign reference.
+ */
+#ifndef FSD_INDEX_WIDE_LEAF_H
+#define FSD_INDEX_WIDE_LEAF_H
+
+#include "shm/index/wide/wide.h"
+
+/* The fence pairs with the reader's, before its second look at the version. */
+FSI_INLINE void fsd_leaf_begin(struct fsi_leaf *leaf)
+{
+    const uint64_t version = atomic_load_explicit(&leaf->version, memory_order_relaxed);
+
+    atomic_store_explicit(&leaf->version, version | 1, memory_order_relaxed);
+    atomic_thread_fence(memory_order_release);
+}
+
+FSI_INLINE void fsd_leaf_end(struct fsi_leaf *leaf)
+{
+    const uint64_t version = atomic_load_explicit(&leaf->version, memory_order_relaxed);
+    atomic_store_explicit(&leaf->version, version + 1, memory_order_release);
+}
+
+/* Takes its lines from the readers' caches ahead of an edit. */
+void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf);
+
+void fsd_leaf_init(struct fsi_leaf *leaf);
+
+/* The leaf has room. */
+void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uint32_t position,
+                     fsi_ref ref);
+
+void fsd_leaf_remove(struct fsi_leaf *leaf, uint32_t position);
+
+/* Keeps the first `count` entries. */
+void fsd_leaf_truncate(struct fsi_leaf *leaf, uint32_t count);
+
+/* Adds the entries of another leaf, from `first` on, whose keys are all higher. */
+void fsd_leaf_append(const struct fsi_handle *handle, struct fsi_leaf *leaf,
+                     const struct fsi_leaf *from, uint32_t first);
+
+/* Moves entries between neighbours of short keys, until the left one has `left_count`. */
+void fsd_leaf_share(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count);
+
+/* Skips all that the leaf's keys share, if any is too long for its head. */
+void fsd_leaf_refocus(const struct fsi_handle *handle, struct fsi_leaf *leaf);
+
+/* Where the node is listed, or FSI_LEAF_ENTRIES. */
+uint32_t fsd_leaf_find(const struct fsi_leaf *leaf, fsi_ref node);
+
+static inline size_t fsd_shared_len(const uint8_t *a, size_t a_len, const uint8_t *b, size_t b_len)
+{
+    size_t len = 0;
+
+    while (len < a_len && len < b_len && a[len] == b[len])
+        len++;
+    return len;
+}
+
+#endif

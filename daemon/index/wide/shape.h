@@ -1,0 +1,37 @@
+/* Splitting, evening out and merging the leaves of the wide index. */
+#ifndef FSD_INDEX_WIDE_SHAPE_H
+#define FSD_INDEX_WIDE_SHAPE_H
+
+#include "daemon/index/supply.h"
+#include "shm/index/wide/wide.h"
+
+#define FSD_SPARSE_ENTRIES 7U
+
+/* Empty and unpublished, or null if the store is full. */
+fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *handle);
+
+/* The lowest key that leads to the path's leaf. */
+void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,
+                         struct fsi_bound *place);
+
+/* Each of the rest acts on the path's leaf. True: it succeeded, and the path is out of date. */
+
+/*
+ * Evens a full leaf out with its emptier neighbour. That keeps leaves about 85% full where splits
+ * alone leave 70%, and an index that much smaller stays in the cache that much better.
+ */
+bool fsd_wide_share(const struct fsi_handle *handle, const struct fsi_wide_path *path);
+
+/* Makes room in a full leaf for a key at `position`. */
+bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
+                    const struct fsi_wide_path *path, uint32_t position);
+
+/* Does away with a leaf if it is empty, or merges it if it is sparse. */
+bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
+                   const struct fsi_wide_path *path);
+
+/* Fills the leaf before it from a leaf, and succeeds if that does away with the leaf. */
+bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
+                   const struct fsi_wide_path *path);
+
+#endif

@@ -1,0 +1,230 @@
+/* Adapting the wide index: listing and unlisting nodes, and making up for lost hints. */
+#include "daemon/index/wide/branch.h"
+#include "daemon/index/wide/leaf.h"
+#include "daemon/index/wide/shape.h"
+#include "daemon/index/wide/verify.h"
+
+static bool lists_key(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                      uint32_t position, const struct fsi_key *key)
+{
+    const size_t skip = atomic_load_explicit(&leaf->skip, memory_order_relaxed);
+
+    return position < fsi_leaf_count(leaf) &&
+           leaf->heads[position] == fsi_wide_head_of(fsi_key_head_after(key, skip)) &&
+           fsi_node_compare(fsi_leaf_node(handle, leaf, position), key) == 0;
+}
+
+/* False: the leaf is full, and the node belongs at *position. */
+static bool list_in(const struct fsi_handle *handle, struct fsi_leaf *leaf, fsi_ref node,
+                    const struct fsi_key *key, uint32_t *position)
+{
+    *position = fsi_leaf_position(handle, leaf, key);
+    const bool taken = lists_key(handle, leaf, *position, key);
+
+    if (taken && fsi_same(fsi_leaf_ref(leaf, *position), node))
+        return true;
+    if (!taken && fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
+        return false;
+    fsd_leaf_begin(leaf);
+    if (taken) /* by a dead node: this one was alive while that one was listed */
+        atomic_store(&leaf->nodes[*position], node);
+    else
+        fsd_leaf_insert(handle, leaf, *position, node);
+    fsd_leaf_end(leaf);
+    return true;
+}
+
+/* `leaf` is the key's leaf, or NULL if that is not known. */
+static void list_node(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                      const struct fsi_key *key, struct fsi_leaf *leaf)
+{
+    struct fsi_wide_path path;
+    uint32_t position;
+
+    if (fsi_node_is_dead(fsi_node_at(handle->heap, node)) ||
+        (leaf && list_in(handle, leaf, node, key, &position)))
+        return;
+    do {
+        if (!fsi_wide_descend(handle, key, &path)) {
+            path.leaf = fsd_wide_new_leaf(supply, handle);
+            if (fsi_is_null(path.leaf))
+                return;
+            atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
+        }
+    } while (!list_in(handle, fsi_leaf_at(handle, path.leaf), node, key, &position) &&
+             (fsd_wide_share(handle, &path) || fsd_wide_split(supply, handle, &path, position)));
+}
+
+static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                        const struct fsi_key *key, struct fsi_leaf *leaf)
+{
+    struct fsi_wide_path path;
+    const bool has_path = !leaf;
+
+    if (has_path) {
+        if (!fsi_wide_descend(handle, key, &path))
+            return;
+        leaf = fsi_leaf_at(handle, path.leaf);
+    }
+    const uint32_t position = fsd_leaf_find(leaf, node);
+    if (position == FSI_LEAF_ENTRIES)
+        return;
+    fsd_leaf_begin(leaf);
+    fsd_leaf_remove(leaf, position);
+    fsd_leaf_end(leaf);
+    if (fsi_leaf_count(leaf) <= FSD_SPARSE_ENTRIES &&
+        (has_path || fsi_wide_descend(handle, key, &path)))
+        fsd_wide_tidy(supply, handle, &path);
+}
+
+/* A leaf's range only shrinks when the leaf is edited, so one that is as it was is still right. */
+static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
+{
+    fsi_ref leaves[FSD_INDEX_GROUP];
+    uint64_t versions[FSD_INDEX_GROUP];
+
+    const bool has_leaves = fsi_wide_descend_many(handle, keys, count, leaves);
+    for (size_t i = 0; has_leaves && i < count; i++)
+        fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, leaves[i]));
+    for (size_t i = 0; has_leaves && i < count; i++)
+        versions[i] = atomic_load(&fsi_leaf_at(handle, leaves[i])->version);
+
+    for (size_t i = 0; i < count; i++) {
+        struct fsi_leaf *leaf = has_leaves ? fsi_leaf_at(handle, leaves[i]) : NULL;
+
+        if (leaf && atomic_load(&leaf->version) != versions[i])
+            leaf = NULL;
+        if (changes[i].removes)
+            unlist_node(supply, handle, changes[i].node, &keys[i], leaf);
+        else
+            list_node(supply, handle, changes[i].node, &keys[i], leaf);
+    }
+}
+
+/* A leaf that was being edited may list a node twice, or one that a removal would not find there.
+ */
+static void recover(const struct fsi_handle *handle)
+{
+    const struct fsi_key lowest = fsi_key_of("", 0);
+    struct fsi_wide_path path;
+
+    for (bool more = fsi_wide_descend(handle, &lowest, &path); more;
+         more = fsi_wide_move(handle, &path, false)) {
+        struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
+
+        if (atomic_load(&leaf->version) % 2) {
+            if (path.depth)
+                fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
+            fsd_leaf_truncate(leaf, 0);
+            fsd_leaf_refocus(handle, leaf);
+            fsd_leaf_end(leaf);
+        }
+    }
+}
+
+/* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
+static bool purge_leaf(const struct fsi_handle *handle, struct fsi_leaf *leaf,
+                       const struct fsi_key *last, bool *shrank)
+{
+    const uint32_t count = fsi_leaf_count(leaf);
+    const bool more =
+        count == 0 || fsi_node_compare(fsi_leaf_node(handle, leaf, count - 1), last) < 0;
+
+    *shrank = count == 0;
+    for (uint32_t position = count; position-- > 0;) {
+        if (fsi_node_is_dead(fsi_leaf_node(handle, leaf, position))) {
+            fsd_leaf_begin(leaf);
+            fsd_leaf_remove(leaf, position);
+            fsd_leaf_end(leaf);
+            *shrank = true;
+        }
+    }
+    return more;
+}
+
+static bool descend_to(const struct fsi_handle *handle, const struct fsi_bound *place,
+                       struct fsi_wide_path *path)
+{
+    const struct fsi_key key = fsi_bound_key(place);
+    return fsi_wide_descend(handle, &key, path);
+}
+
+static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_slice *slice)
+{
+    const struct fsi_key first_key = fsi_bound_key(&slice->first);
+    const struct fsi_key last_key = fsi_bound_key(&slice->last);
+    struct fsi_wide_path path;
+    struct fsi_bound place;
+    bool shrank;
+
+    for (bool more = fsi_wide_descend(handle, &first_key, &path); more;) {
+        more = purge_leaf(handle, fsi_leaf_at(handle, path.leaf), &last_key, &shrank);
+        if (shrank)
+            fsd_wide_lowest_key(handle, &path, &place);
+        /* Tidying changes the shape, and may bring entries that are yet to be purged in here. */
+        if (shrank && fsd_wide_tidy(supply, handle, &path)) {
+            more = descend_to(handle, &place, &path);
+        } else {
+            more = more && fsi_wide_move(handle, &path, false);
+        }
+    }
+
+    struct fsi_leaf *leaf = NULL;
+    for (size_t i = 0; i < slice->count; i++) {
+        const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
+
+        if (leaf && fsd_leaf_find(leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
+            continue;
+        list_node(supply, handle, slice->nodes[i], &key, NULL);
+        leaf = fsi_wide_descend(handle, &key, &path) ? fsi_leaf_at(handle, path.leaf) : NULL;
+    }
+}
+
+static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t levels,
+                        const struct fsd_block_visitor *visitor)
+{
+    const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
+
+    visitor->visit(visitor->arg, ref);
+    for (uint32_t position = 0; levels && position < branch->count; position++)
+        reach_block(handle, fsi_branch_child(branch, position), levels - 1, visitor);
+}
+
+/*
+ * Visits the whole tree at the first slice. Between slices a block's keys can move into a range
+ * that is already done, so a visit by key could miss it. This reads only branches, and so is quick.
+ */
+static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                  const struct fsd_block_visitor *visitor)
+{
+    const uint64_t root = atomic_load(&handle->map->root);
+
+    if (root && fsd_slice_is_first(slice))
+        reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
+}
+
+/* Each step takes one leaf, and `place` is the lowest key that leads to the next. */
+static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle,
+                 struct fsi_bound *place, uint32_t steps)
+{
+    struct fsi_wide_path path;
+    bool more = descend_to(handle, place, &path);
+
+    for (; more && steps > 0; steps--) {
+        /* If the leaf is packed away, its place now leads to the leaf that took its keys. */
+        more = (!fsd_wide_pack(supply, handle, &path) || descend_to(handle, place, &path)) &&
+               fsi_wide_move(handle, &path, false);
+        if (more)
+            fsd_wide_lowest_key(handle, &path, place);
+    }
+    return more;
+}
+
+const struct fsd_index fsd_wide_index = {.apply = apply,
+                                         .recover = recover,
+                                         .sweep = sweep,
+                                         .reach = reach,
+                                         .pack = pack,
+                                         .verify = fsd_wide_verify};

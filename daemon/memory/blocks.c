@@ -1,0 +1,111 @@
+#include "daemon/memory/blocks.h"
+
+#include <string.h>
+
+#define FREE_AHEAD 8U
+
+bool fsd_block_holds(const struct fsi_segment *segment, uint64_t offset, size_t len)
+{
+    if (offset < FSI_PAGE_BYTES || offset / FSI_PAGE_BYTES >= segment->page_count)
+        return false;
+    const struct fsd_block block = fsd_block_of(segment, fsi_ref_at(offset));
+    if (block.span >= segment->page_count)
+        return false;
+    const struct fsi_page first = fsi_page_load(segment, block.span);
+
+    return fsd_page_starts_span(first) && fsi_class_bytes(first.size_class) == block.bytes &&
+           block.index < fsi_class_blocks(first.size_class) &&
+           (atomic_load(&segment->bitmaps[fsd_block_word(block)]) & fsi_bit(block.index)) &&
+           len <= fsd_block_offset(block) + block.bytes - offset;
+}
+
+void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count)
+{
+    struct fsd_block ahead[FREE_AHEAD];
+
+    for (size_t i = 0; i < count + FREE_AHEAD; i++) {
+        struct fsd_block *const block = &ahead[i % FREE_AHEAD];
+
+        if (i >= FREE_AHEAD) {
+            FSI_ASSERT(atomic_load(&segment->bitmaps[fsd_block_word(*block)]) &
+                       fsi_bit(block->index));
+            if (FSI_DEBUG) /* AddressSanitizer cannot see inside the segment */
+                memset(segment->heap + fsd_block_offset(*block), FSD_POISON, block->bytes);
+            atomic_fetch_and(&segment->bitmaps[fsd_block_word(*block)], ~fsi_bit(block->index));
+        }
+        if (i < count) {
+            *block = fsd_block_of(segment, refs[i]);
+            __builtin_prefetch(&segment->bitmaps[fsd_block_word(*block)]);
+        }
+    }
+}
+
+/* Every processor that has the 16-byte compare-and-swap of x86-64-v2 has popcnt too. */
+__attribute__((target("popcnt"))) uint32_t fsd_span_used(const struct fsi_segment *segment,
+                                                         uint32_t span)
+{
+    const _Atomic uint64_t *const bitmap = fsi_span_bitmap(segment, span);
+    const uint32_t blocks = fsi_class_blocks(fsi_page_load(segment, span).size_class);
+    uint32_t used = 0;
+
+    for (uint32_t word = 0; word * 64 < blocks; word++)
+        used += (uint32_t)__builtin_popcountll(atomic_load(&bitmap[word]));
+    return used;
+}
+
+uint64_t fsd_blocks_used_bytes(const struct fsi_segment *segment)
+{
+    uint64_t bytes = 0;
+
+    for (uint32_t index = 0; index < segment->page_count; index++) {
+        const struct fsi_page page = fsi_page_load(segment, index);
+
+        if (fsd_page_starts_span(page))
+            bytes += (uint64_t)fsd_span_used(segment, index) * fsi_class_bytes(page.size_class);
+    }
+    return bytes;
+}
+
+void fsd_span_offer(const struct fsi_segment *segment, uint32_t span)
+{
+    struct fsi_page page = fsi_page_load(segment, span);
+    _Atomic uint64_t *const listed = &fsi_vacancies(segment, page.size_class)[span / 64];
+
+    if (page.state != FSI_PAGE_OPEN) {
+        page.state = FSI_PAGE_OPEN;
+        fsi_page_store(segment, span, page);
+    }
+    if (!(atomic_load(listed) & fsi_bit(span)))
+        atomic_fetch_or(listed, fsi_bit(span));
+}
+
+void fsd_span_dissolve(const struct fsi_segment *segment, uint32_t span)
+{
+    struct fsi_page claim = {.state = FSI_PAGE_CLAIMED,
+                             .size_class = fsi_page_load(segment, span).size_class,
+                             .slot = FSI_SLOT_ADAPTER};
+    const uint32_t pages = fsi_class_pages(claim.size_class);
+
+    FSI_ASSERT(fsi_page_load(segment, span).state == FSI_PAGE_CLOSING);
+    FSI_ASSERT(fsd_span_used(segment, span) == 0);
+
+    atomic_fetch_and(&fsi_vacancies(segment, claim.size_class)[span / 64], ~fsi_bit(span));
+    /*
+     * The first page is claimed last. If the daemon dies before that, the span is still whole; if
+     * after, the next daemon finds only claims in its own name, and frees them.
+     */
+    for (claim.position = pages; claim.position-- > 0;)
+        fsi_page_store(segment, span + claim.position, claim);
+    fsi_pages_release(segment, span, pages, FSI_PAGE_WARM);
+}
+
+void fsd_pages_reap(const struct fsi_segment *segment, uint32_t slot)
+{
+    for (uint32_t index = 0; index < segment->page_count;) {
+        const struct fsi_page page = fsi_page_load(segment, index);
+
+        if (page.state == FSI_PAGE_CLAIMED && page.slot == slot)
+            fsi_pages_release(segment, index, 1, FSI_PAGE_COLD);
+        index += fsd_page_starts_span(page) ? fsi_class_pages(page.size_class) : 1;
+    }
+}

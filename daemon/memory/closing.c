@@ -1,0 +1,41 @@
+#include "daemon/memory/closing.h"
+
+#include "shm/base/clock.h"
+#include "shm/memory/hint.h"
+
+#include <errno.h>
+
+void fsd_segment_set_state(const struct fsi_segment *segment, enum fsi_segment_state state)
+{
+    struct fsi_header *const header = segment->header;
+    atomic_store(&header->preamble.state, state);
+    /*
+     * A call announces its section and then reads the generation, with a fence between. So either
+     * the call sees this change, or a later look at its slot sees the section.
+     */
+    atomic_fetch_add(&header->generation, 1);
+}
+
+int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
+                      struct fsd_client_status *holder)
+{
+    const uint64_t deadline = fsi_monotonic_ns() + timeout_ms * FSI_MS;
+
+    fsd_segment_set_state(segment, FSI_SEGMENT_CLOSED);
+    for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
+        const struct fsi_slot *const slot = &segment->slots[index];
+
+        while (atomic_load(&slot->section) & FSI_SECTION_WRITES) {
+            if (fsi_monotonic_ns() >= deadline) {
+                *holder = fsd_client_of(segment, atomic_load(&slot->owner) - 1);
+                holder->stalled_ms = timeout_ms;
+                fsd_segment_set_state(segment, FSI_SEGMENT_OPEN);
+                return -EBUSY;
+            }
+            atomic_store(&segment->header->reap_asked, 1);
+            fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+            fsi_sleep(FSI_MS);
+        }
+    }
+    return 0;
+}

@@ -1,0 +1,186 @@
+#include "daemon/memory/committer.h"
+
+#include "daemon/base/array.h"
+#include "shm/base/clock.h"
+#include "shm/memory/heap.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/vfs.h>
+
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
+#endif
+
+#define CHUNK_PAGES (FSI_HUGE_BYTES / FSI_PAGE_BYTES)
+#define MOST_AHEAD_PAGES (16 * CHUNK_PAGES)
+#define SPANS_PER_NUDGE 8U
+/* A collapse fails if a client is faulting the range in, or while memory is fragmented. */
+#define COLLAPSE_TRIES 4U
+#define LOOK_INTERVAL_NS (2 * FSI_SECOND)
+#define RETURN_AFTER_NS (3 * FSI_SECOND)
+/* On a nearly full file system, what is left is better kept for clients' rings and real data. */
+#define LEAVE_FREE_BYTES (UINT64_C(16) << 20)
+
+struct usage {
+    uint32_t first;
+    uint32_t pages;
+    uint32_t cold;
+    uint32_t warm;
+};
+
+static struct usage count_pages(const struct fsi_segment *segment, uint32_t chunk)
+{
+    struct usage usage = {.first = chunk * CHUNK_PAGES};
+
+    usage.pages = (uint32_t)fsi_min(CHUNK_PAGES, segment->page_count - usage.first);
+    for (uint32_t page = usage.first; page < usage.first + usage.pages; page++) {
+        const uint32_t word = atomic_load_explicit(&segment->pages[page], memory_order_relaxed);
+
+        usage.cold += word == FSI_PAGE_COLD;
+        usage.warm += word == FSI_PAGE_WARM;
+    }
+    return usage;
+}
+
+static bool file_system_has_room(const struct fsd_committer *committer)
+{
+    struct statfs about;
+
+    return fstatfs(committer->fd, &about) == 0 &&
+           (about.f_blocks == 0 || about.f_bavail * (uint64_t)about.f_bsize >= LEAVE_FREE_BYTES);
+}
+
+/*
+ * Puts memory behind a chunk, as one huge page if the kernel will. The pages need not be claimed
+ * for this: only this thread takes memory away, so they are still committed when it marks them
+ * WARM.
+ */
+static void commit(struct fsd_committer *committer, uint32_t chunk, const struct usage *usage,
+                   bool retries)
+{
+    const struct fsi_segment *const segment = committer->segment;
+    uint32_t *const collapses = &committer->chunks[chunk].collapses;
+    const bool collapse = *collapses < (retries ? COLLAPSE_TRIES : 1);
+    uint8_t *const start = segment->heap + (size_t)usage->first * FSI_PAGE_BYTES;
+
+    if ((!collapse && !usage->cold) || !file_system_has_room(committer))
+        return;
+    /* The kernel collapses only a range that has a page, and fills in the rest. */
+    if (collapse) {
+        const bool huge =
+            fsi_segment_commit(start, 1) && madvise(start, FSI_HUGE_BYTES, MADV_COLLAPSE) == 0;
+        *collapses = huge ? COLLAPSE_TRIES : *collapses + 1;
+    }
+    if (!usage->cold || !fsi_pages_commit(segment, usage->first, usage->pages))
+        return;
+    for (uint32_t page = usage->first; page < usage->first + usage->pages; page++) {
+        uint32_t cold = FSI_PAGE_COLD;
+        atomic_compare_exchange_strong(&segment->pages[page], &cold, FSI_PAGE_WARM);
+    }
+}
+
+static void give_back(struct fsd_committer *committer, uint32_t chunk, const struct usage *usage)
+{
+    const struct fsi_page claim = {.slot = FSI_SLOT_COMMITTER};
+    bool cold;
+
+    if (!fsi_pages_claim(committer->segment, usage->first, usage->pages, claim, &cold))
+        return;
+    fallocate(committer->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+              (off_t)usage->first * FSI_PAGE_BYTES, FSI_HUGE_BYTES);
+    fsi_pages_release(committer->segment, usage->first, usage->pages, FSI_PAGE_COLD);
+    committer->chunks[chunk] = (struct fsd_chunk){0};
+}
+
+/*
+ * Goes through the chunks from the lowest, since clients take the lowest free pages first. Commits
+ * those that are in use, and enough free ones to stay ahead of the clients. If `thorough`, it goes
+ * on through the rest and gives back those that have been free for some seconds.
+ */
+static void look(struct fsd_committer *committer, bool thorough)
+{
+    const uint32_t chunks = (committer->segment->page_count + CHUNK_PAGES - 1) / CHUNK_PAGES;
+    const uint64_t now = fsi_monotonic_ns();
+    uint32_t ready = 0;
+    uint32_t used = 0;
+
+    for (uint32_t chunk = 0; chunk < chunks && !atomic_load(&committer->stopping); chunk++) {
+        const struct usage usage = count_pages(committer->segment, chunk);
+        const uint32_t free_pages = usage.cold + usage.warm;
+        const size_t ahead = fsi_min(CHUNK_PAGES + used / 16, MOST_AHEAD_PAGES);
+        uint64_t *const free_since_ns = &committer->chunks[chunk].free_since_ns;
+
+        if (ready < ahead || free_pages < usage.pages) {
+            *free_since_ns = 0;
+            commit(committer, chunk, &usage, thorough);
+            ready += free_pages;
+            used += usage.pages - free_pages;
+        } else if (!thorough) {
+            break;
+        } else if (!usage.warm) {
+            *free_since_ns = 0;
+        } else if (!*free_since_ns) {
+            *free_since_ns = now;
+        } else if (now - *free_since_ns >= RETURN_AFTER_NS) {
+            give_back(committer, chunk, &usage);
+        }
+    }
+}
+
+static void *run(void *arg)
+{
+    struct fsd_committer *const committer = arg;
+    uint64_t looked_at_all_ns = 0;
+
+    pthread_setname_np(pthread_self(), "fsd-committer");
+    for (;;) {
+        const uint32_t nudges = atomic_load(&committer->nudges);
+        const uint64_t now = fsi_monotonic_ns();
+        const bool all = now - looked_at_all_ns >= LOOK_INTERVAL_NS;
+
+        if (atomic_load(&committer->stopping))
+            return NULL;
+        if (all)
+            looked_at_all_ns = now;
+        look(committer, all);
+        fsi_futex_wait(&committer->nudges, nudges, LOOK_INTERVAL_NS);
+    }
+}
+
+static void wake(struct fsd_committer *committer)
+{
+    atomic_fetch_add(&committer->nudges, 1);
+    fsi_futex_wake(&committer->nudges);
+}
+
+void fsd_committer_nudge(struct fsd_committer *committer)
+{
+    const uint32_t made = atomic_load(&committer->segment->header->spans_made);
+
+    if (made - committer->spans_seen >= SPANS_PER_NUDGE) {
+        committer->spans_seen = made;
+        wake(committer);
+    }
+}
+
+int fsd_committer_start(struct fsd_committer *committer, const struct fsi_segment *segment, int fd)
+{
+    committer->segment = segment;
+    committer->fd = fd;
+    committer->chunks =
+        fsd_zeroed(segment->page_count / CHUNK_PAGES + 1, sizeof *committer->chunks);
+    const int error = pthread_create(&committer->thread, NULL, run, committer);
+    if (error)
+        free(committer->chunks);
+    return -error;
+}
+
+void fsd_committer_stop(struct fsd_committer *committer)
+{
+    atomic_store(&committer->stopping, true);
+    wake(committer);
+    pthread_join(committer->thread, NULL);
+    free(committer->chunks);
+}

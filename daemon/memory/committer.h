@@ -1,0 +1,34 @@
+/*
+ * A thread that puts huge pages behind the free pages that clients will take next, and gives those
+ * that have long been free back to the kernel. Both are slow, so the adapting thread does neither.
+ */
+#ifndef FSD_MEMORY_COMMITTER_H
+#define FSD_MEMORY_COMMITTER_H
+
+#include "shm/memory/segment.h"
+
+#include <pthread.h>
+
+/* The state of one huge page's worth of the heap. */
+struct fsd_chunk {
+    uint64_t free_since_ns; /* 0: it is in use, kept ready, or has no memory */
+    uint32_t collapses;     /* how often the kernel has been asked for a huge page */
+};
+
+struct fsd_committer {
+    const struct fsi_segment *segment;
+    int fd;
+    struct fsd_chunk *chunks;
+    pthread_t thread;
+    uint32_t spans_seen; /* the adapting thread's */
+    _Atomic uint32_t nudges;
+    atomic_bool stopping;
+};
+
+int fsd_committer_start(struct fsd_committer *committer, const struct fsi_segment *segment, int fd);
+void fsd_committer_stop(struct fsd_committer *committer);
+
+/* Wakes the thread if clients have taken enough pages since it was last woken. */
+void fsd_committer_nudge(struct fsd_committer *committer);
+
+#endif

@@ -1,0 +1,17 @@
+/* How the daemon shows waiting clients that it is busy, not gone. */
+#ifndef FSD_MEMORY_PULSE_H
+#define FSD_MEMORY_PULSE_H
+
+#include "shm/memory/layout.h"
+
+/* Long loops call this now and then. Clients look only for a change, so a lost update is harmless.
+ */
+FSI_INLINE void fsd_pulse(const struct fsi_segment *segment)
+{
+    _Atomic uint32_t *const rounds = &segment->header->rounds;
+
+    atomic_store_explicit(rounds, atomic_load_explicit(rounds, memory_order_relaxed) + 1,
+                          memory_order_relaxed);
+}
+
+#endif

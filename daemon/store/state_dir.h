@@ -1,0 +1,48 @@
+/*
+ * The state directory: one daemon's snapshot, replaced atomically and durably.
+ *
+ * A save replaces only a snapshot that the segment was loaded from or has written. Any other, such
+ * as a backup put there while a segment exists, is set aside under another name.
+ */
+#ifndef FSD_STORE_STATE_DIR_H
+#define FSD_STORE_STATE_DIR_H
+
+#include "daemon/snapshot/format.h"
+#include "shm/memory/segment.h"
+
+#include <limits.h>
+
+struct fsd_state_dir {
+    const char *path;
+    char snapshot_path[PATH_MAX];
+    int fd;
+    int lock_fd;
+    /*
+     * The snapshots that may be replaced, each as a hash of the file's identity and the segment's.
+     * Two, because a kill leaves either the old or the new one. The lock file keeps a copy.
+     */
+    uint64_t stamps[2];
+};
+
+/* Makes and locks the directory. It must be closed whether or not this succeeds. */
+int fsd_state_dir_open(struct fsd_state_dir *dir, const char *path, struct fsd_error *error);
+void fsd_state_dir_close(struct fsd_state_dir *dir);
+
+/* Sets *file to the snapshot, or to NULL if there is none. */
+int fsd_state_dir_read(const struct fsd_state_dir *dir, FILE **file, struct fsd_error *error);
+
+/* Notes that the segment with this identity holds what the snapshot does. */
+void fsd_state_dir_adopt(struct fsd_state_dir *dir, uint64_t segment_id);
+
+/* Whether there is a snapshot that this segment may not replace. */
+bool fsd_state_dir_is_foreign(const struct fsd_state_dir *dir, uint64_t segment_id);
+
+/* When the snapshot was written, in Unix seconds, or 0 if there is none. */
+int64_t fsd_state_dir_saved_at(const struct fsd_state_dir *dir);
+
+/* Whatever the result, and whenever the daemon is killed, a whole snapshot is left if one was. */
+int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsi_segment *segment,
+                       uint64_t segment_id, const struct fsd_progress *progress,
+                       struct fsd_snapshot_totals *totals, struct fsd_error *error);
+
+#endif

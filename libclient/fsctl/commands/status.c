@@ -1,0 +1,185 @@
+/* status and maps: the daemon's status for people, or as JSON. */
+#include "libclient/fsctl/command.h"
+#include "libclient/fsctl/request.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <uniwidth.h>
+
+static void print_json(const json_t *json)
+{
+    char *const text = json_dumps(json, JSON_INDENT(2) | JSON_ENCODE_ANY);
+
+    if (!text)
+        report_fatal("out of memory");
+    text_write_json(stdout, bytes_of(text));
+    putchar('\n');
+    free(text);
+}
+
+/* Prints a text member, padded to width columns. */
+static void print_member(const json_t *object, const char *name, int width)
+{
+    char *const shown = text_show(member_text(object, name));
+    const int padding = width - u8_strwidth((const uint8_t *)shown, "UTF-8");
+
+    printf("%s%*s", shown, padding > 0 ? padding : 0, "");
+    free(shown);
+}
+
+/* The columns that the longest name among those objects takes. */
+static int name_width(const json_t *objects)
+{
+    int widest = (int)strlen("NAME");
+
+    for (size_t i = 0; i < json_array_size(objects); i++) {
+        char *const shown = text_show(member_text(json_array_get(objects, i), "name"));
+        const int width = u8_strwidth((const uint8_t *)shown, "UTF-8");
+
+        widest = width > widest ? width : widest;
+        free(shown);
+    }
+    return widest;
+}
+
+static void print_maps(const json_t *status)
+{
+    const json_t *const maps = json_object_get(status, "maps");
+    const int width = name_width(maps) + 2;
+
+    if (json_array_size(maps) > 0)
+        printf("%-*sENGINE  FORESIGHT %12s %11s\n", width, "MAP", "ENTRIES", "SIZE");
+    for (size_t i = 0; i < json_array_size(maps); i++) {
+        const json_t *const map = json_array_get(maps, i);
+
+        print_member(map, "name", width);
+        print_member(map, "engine", 8);
+        print_member(map, "foresight", 9);
+        printf(" %12" PRIu64 " %11s\n", member_number(map, "entries"),
+               size_phrase(member_number(map, "bytes")).text);
+    }
+}
+
+static void print_clients(const json_t *clients)
+{
+    const int width = name_width(clients) + 4;
+
+    printf("%-9s%-*sTHREADS  ACCESS\n", "PID", width, "CLIENT");
+    for (size_t i = 0; i < json_array_size(clients); i++) {
+        const json_t *const client = json_array_get(clients, i);
+
+        printf("%-8" PRIu64 " ", member_number(client, "pid"));
+        print_member(client, "name", width);
+        printf("%7" PRIu64 "  %s\n", member_number(client, "threads"),
+               json_is_true(json_object_get(client, "read_only")) ? "read-only" : "read-write");
+    }
+}
+
+static void print_stalls(const json_t *clients, uint64_t pending)
+{
+    for (size_t i = 0; i < json_array_size(clients); i++) {
+        const json_t *const client = json_array_get(clients, i);
+        const uint64_t stalled_ms = member_number(client, "stalled_ms");
+
+        if (stalled_ms == 0)
+            continue;
+        printf("Warning:    ");
+        print_member(client, "name", 0);
+        printf(" (pid %" PRIu64 ") has held up reclamation of %" PRIu64 " bytes (%s) for %s.\n"
+               "            It is inside a call, perhaps stopped: let it go on, or end it.\n",
+               member_number(client, "pid"), pending, size_phrase(pending).text,
+               duration_phrase(stalled_ms).text);
+    }
+}
+
+static void print_snapshot(const json_t *snapshot)
+{
+    const time_t saved = (time_t)member_number(snapshot, "last_saved");
+    char date[64];
+    struct tm local;
+
+    printf("Snapshot:   ");
+    if (!json_is_object(snapshot)) {
+        puts("none, as the daemon has no state directory");
+        return;
+    }
+    print_member(snapshot, "path", 0);
+    if (saved && localtime_r(&saved, &local) && strftime(date, sizeof date, "%F %T %Z", &local))
+        printf(", saved %s\n", date);
+    else
+        puts(", not saved yet");
+    if (member_text(snapshot, "last_error").len > 0) {
+        printf("Warning:    the last save failed: ");
+        text_write_lines(stdout, member_text(snapshot, "last_error"));
+    }
+}
+
+static void print_status(const json_t *status)
+{
+    const json_t *const clients = json_object_get(status, "clients");
+    const size_t map_count = json_array_size(json_object_get(status, "maps"));
+    const uint64_t used = member_number(status, "used_bytes");
+    const uint64_t max = member_number(status, "max_bytes");
+    const uint64_t pending = member_number(status, "pending_bytes");
+
+    printf("Daemon:     fsd ");
+    print_member(status, "version", 0);
+    printf(", pid %" PRIu64 ", %s of CPU time\n", member_number(status, "pid"),
+           duration_phrase(member_number(status, "daemon_cpu_ns") / 1000000).text);
+    printf("Memory:     %s used of %s (%.0f%%), %s committed, %s awaiting reclamation\n",
+           size_phrase(used).text, size_phrase(max).text,
+           max ? 100 * (double)used / (double)max : 0,
+           size_phrase(member_number(status, "committed_bytes")).text, size_phrase(pending).text);
+    printf("Adapter:    backlog of %" PRIu64 ", %s applied\n", member_number(status, "backlog"),
+           count_phrase(member_number(status, "hints_applied"), "hint").text);
+    printf("Collector:  %s, %s recovered in %s\n",
+           json_is_true(json_object_get(status, "collecting")) ? "running" : "idle",
+           size_phrase(member_number(status, "collected_bytes")).text,
+           count_phrase(member_number(status, "collections"), "run").text);
+    print_snapshot(json_object_get(status, "snapshot"));
+    printf("Maps:       %zu, %s freed\n", map_count,
+           count_phrase(member_number(status, "keys_expired"), "expired key").text);
+    printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
+           member_number(status, "clients_reaped"));
+    print_stalls(clients, pending);
+    if (map_count > 0) {
+        putchar('\n');
+        print_maps(status);
+    }
+    if (json_array_size(clients) > 0) {
+        putchar('\n');
+        print_clients(clients);
+    }
+}
+
+static void print_maps_json(const json_t *status)
+{
+    print_json(json_object_get(status, "maps"));
+}
+
+static enum outcome run_status(const struct args *args)
+{
+    return request_status(args, args->options[OPTION_JSON] ? print_json : print_status);
+}
+
+static enum outcome run_maps(const struct args *args)
+{
+    return request_status(args, args->options[OPTION_JSON] ? print_maps_json : print_maps);
+}
+
+const struct command command_status = {
+    .name = "status",
+    .operands = "",
+    .summary = "show memory, maps, clients and the last snapshot",
+    .details = "A client that holds up reclamation is named, with how long and how many bytes.\n",
+    .options = {{OPTION_JSON, "print a JSON object, which fsctl(1) describes"}, SHORT_WAIT_OPTION},
+    .run = run_status,
+};
+
+const struct command command_maps = {
+    .name = "maps",
+    .operands = "",
+    .summary = "list the maps",
+    .options = {{OPTION_JSON, "print a JSON array"}, SHORT_WAIT_OPTION},
+    .run = run_maps,
+};

@@ -1,0 +1,46 @@
+bin_PROGRAMS += libclient/fsctl/fsctl
+libclient_fsctl_fsctl_SOURCES = \
+	libclient/fsctl/args.c libclient/fsctl/args.h \
+	libclient/fsctl/bytes.c libclient/fsctl/bytes.h \
+	libclient/fsctl/command.h \
+	libclient/fsctl/main.c \
+	libclient/fsctl/progress.c libclient/fsctl/progress.h \
+	libclient/fsctl/report.c libclient/fsctl/report.h \
+	libclient/fsctl/request.c libclient/fsctl/request.h \
+	libclient/fsctl/store.c libclient/fsctl/store.h \
+	libclient/fsctl/text.c libclient/fsctl/text.h \
+	libclient/fsctl/units.c libclient/fsctl/units.h \
+	libclient/fsctl/commands/admin.c \
+	libclient/fsctl/commands/export.c \
+	libclient/fsctl/commands/import.c \
+	libclient/fsctl/commands/keys.c \
+	libclient/fsctl/commands/maps.c \
+	libclient/fsctl/commands/metrics.c \
+	libclient/fsctl/commands/scan.c \
+	libclient/fsctl/commands/status.c \
+	libclient/fsctl/transfer/column.c libclient/fsctl/transfer/column.h \
+	libclient/fsctl/transfer/decoder.c libclient/fsctl/transfer/decoder.h \
+	libclient/fsctl/transfer/format.h \
+	libclient/fsctl/transfer/guard.c libclient/fsctl/transfer/guard.h \
+	libclient/fsctl/transfer/header.c libclient/fsctl/transfer/header.h \
+	libclient/fsctl/transfer/jsonl.c \
+	libclient/fsctl/transfer/layout.c libclient/fsctl/transfer/layout.h \
+	libclient/fsctl/transfer/loader.c libclient/fsctl/transfer/loader.h \
+	libclient/fsctl/transfer/members.c libclient/fsctl/transfer/members.h \
+	libclient/fsctl/transfer/moment.c libclient/fsctl/transfer/moment.h \
+	libclient/fsctl/transfer/readers.h \
+	libclient/fsctl/transfer/rows.c libclient/fsctl/transfer/rows.h \
+	libclient/fsctl/transfer/sample.c libclient/fsctl/transfer/sample.h \
+	libclient/fsctl/transfer/seen.c libclient/fsctl/transfer/seen.h \
+	libclient/fsctl/transfer/source.c libclient/fsctl/transfer/source.h \
+	libclient/fsctl/transfer/table.c
+libclient_fsctl_fsctl_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)
+libclient_fsctl_fsctl_LDADD = libclient/libfscontrol.la libclient/libfsclient.la \
+	$(JANSSON_LIBS) $(XXHASH_LIBS) $(CSV_LIBS) $(YAJL_LIBS) $(UNISTRING_LIBS)
+
+dist_man_MANS += libclient/fsctl/fsctl.1
+
+fsctlcompletiondir = $(bashcompletiondir)
+dist_fsctlcompletion_DATA = libclient/fsctl/completion/fsctl
+
+EXTRA_DIST += docs/import-export.md

@@ -1,0 +1,20 @@
+/* Requests to the daemon over its control socket. */
+#ifndef FSD_LIBCLIENT_FSCTL_REQUEST_H
+#define FSD_LIBCLIENT_FSCTL_REQUEST_H
+
+#include "libclient/control.h"
+#include "libclient/fsctl/args.h"
+
+#include <jansson.h>
+
+/* Sends a command whose answer is for people, and prints that answer. */
+enum outcome request_print(const struct args *args, enum fsi_command command);
+
+/* Fetches the daemon's status and hands it to print. */
+enum outcome request_status(const struct args *args, void (*print)(const json_t *status));
+
+/* A member of the status or of an object in it: 0 or "" if it is null or missing. */
+uint64_t member_number(const json_t *object, const char *name);
+struct bytes member_text(const json_t *object, const char *name);
+
+#endif

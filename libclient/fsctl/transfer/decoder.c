@@ -1,0 +1,115 @@
+#include "libclient/fsctl/transfer/decoder.h"
+
+#include <errno.h>
+#include <stdint.h>
+#include <strings.h>
+
+static const struct {
+    struct bytes mark;
+    const char *encoding;
+} marks[] = {
+    {{UTF8_BOM, 3}, "UTF-8"},          {{"\xff\xfe\0\0", 4}, "UTF-32LE"},
+    {{"\0\0\xfe\xff", 4}, "UTF-32BE"}, {{"\xff\xfe", 2}, "UTF-16LE"},
+    {{"\xfe\xff", 2}, "UTF-16BE"},
+};
+
+const char *decoder_refusal(struct bytes head)
+{
+    if (bytes_start_with(head, "PK\x03\x04"))
+        return "a workbook (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack it";
+    if (bytes_start_with(head, "\xd0\xcf\x11\xe0"))
+        return "an Excel workbook; save the sheet as CSV";
+    if (bytes_start_with(head, "\x1f\x8b") || bytes_start_with(head, "\x28\xb5\x2f\xfd") ||
+        bytes_start_with(head, "\375\067zX"))
+        return "compressed; unpack it into a pipe, as in 'zcat FILE | fsctl import MAP -'";
+    return NULL;
+}
+
+/* In UTF-16, the ASCII that separates cells and lines puts zeros on one side of the byte pairs. */
+static const char *unmarked_encoding(struct bytes head)
+{
+    size_t zeros[2] = {0, 0};
+    bool whole_newline[2] = {false, false};
+
+    for (size_t i = 0; i < (head.len & ~(size_t)1); i++)
+        if (head.data[i] == '\0') {
+            zeros[i & 1]++;
+            whole_newline[i & 1] |= head.data[i ^ 1] == '\n';
+        }
+    for (size_t side = 0; side < 2; side++)
+        if (zeros[side] >= 3 && zeros[side] > 4 * zeros[!side] &&
+            (whole_newline[side] || 4 * zeros[side] > head.len))
+            return side ? "UTF-16LE" : "UTF-16BE";
+    return "UTF-8";
+}
+
+bool decoder_open(struct decoder *decoder, struct bytes head, const char *named)
+{
+    const char *encoding = named ? named : unmarked_encoding(head);
+
+    for (size_t i = 0; i < COUNT_OF(marks); i++)
+        if (head.len >= marks[i].mark.len &&
+            memcmp(head.data, marks[i].mark.data, marks[i].mark.len) == 0) {
+            encoding = marks[i].encoding;
+            break;
+        }
+    *decoder = (struct decoder){.encoding = encoding, .unit = 1};
+    if (strncasecmp(encoding, "UTF-16", 6) == 0)
+        decoder->unit = 2;
+    if (strncasecmp(encoding, "UTF-32", 6) == 0)
+        decoder->unit = 4;
+    if (strcasecmp(encoding, "UTF-8") == 0)
+        return true;
+    /* iconv reads an empty name as the locale's, and //IGNORE would drop bytes unseen. */
+    if (!encoding[0] || strchr(encoding, '/'))
+        return false;
+    decoder->converter = iconv_open("UTF-8", encoding);
+    decoder->converts = (intptr_t)decoder->converter != -1;
+    return decoder->converts;
+}
+
+/* With in NULL, writes the character that some converters hold back in case an accent follows. */
+static int convert(struct decoder *decoder, char **in, size_t *in_left, struct buffer *text)
+{
+    size_t room = 4 * *in_left + 16;
+    char *out = buffer_reserve(text, room);
+    const size_t result = iconv(decoder->converter, in, in_left, &out, &room);
+
+    text->len = (size_t)(out - text->data);
+    return result == (size_t)-1 ? errno : 0;
+}
+
+void decoder_run(struct decoder *decoder, struct buffer *raw, bool last, struct buffer *text)
+{
+    char *in = raw->data;
+    size_t left = raw->len;
+
+    if (!decoder->converts) {
+        buffer_append(text, buffer_bytes(raw));
+        raw->len = 0;
+        return;
+    }
+    while (left > 0) {
+        const int error = convert(decoder, &in, &left, text);
+
+        if (error == EINVAL && !last)
+            break;
+        if (error != 0 && error != E2BIG) {
+            const size_t passed = left < decoder->unit ? left : decoder->unit;
+
+            buffer_append(text, bytes_of("\xff"));
+            in += passed;
+            left -= passed;
+        }
+    }
+    if (last)
+        (void)convert(decoder, NULL, &left, text);
+    memmove(raw->data, in, left);
+    raw->len = left;
+}
+
+void decoder_close(struct decoder *decoder)
+{
+    if (decoder->converts)
+        (void)iconv_close(decoder->converter);
+}

@@ -1,0 +1,23 @@
+/* The formats of import and export. */
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_FORMAT_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_FORMAT_H
+
+#include "libclient/fsctl/args.h"
+
+enum format {
+    FORMAT_CSV,
+    FORMAT_TSV,
+    FORMAT_JSONL,
+    FORMAT_UNKNOWN,
+};
+
+/* What --format says, if it was given. */
+static inline enum format format_from_option(const struct args *args)
+{
+    static const char *const names[] = {"csv", "tsv", "jsonl", NULL};
+
+    return args->options[OPTION_FORMAT] ? (enum format)args_choice(args, OPTION_FORMAT, names)
+                                        : FORMAT_UNKNOWN;
+}
+
+#endif

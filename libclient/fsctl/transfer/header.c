@@ -1,0 +1,210 @@
+#include "libclient/fsctl/transfer/header.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum {
+    TITLE_ROWS_MAX = 20, /* further down, a row that reads "key,value" is data */
+    CELLS_LISTED_MAX = 40,
+};
+
+/* The first cell that is most like the name. *rival is another that is just as like it. */
+static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
+{
+    enum likeness best = LIKENESS_NONE;
+    size_t found = LAYOUT_NO_COLUMN;
+
+    *rival = LAYOUT_NO_COLUMN;
+    for (size_t i = 0; row && i < row->used; i++) {
+        const enum likeness likeness = column_name_likeness(name, row->cells[i]);
+
+        if (likeness > best) {
+            best = likeness;
+            found = i;
+            *rival = LAYOUT_NO_COLUMN;
+        } else if (likeness == best && best != LIKENESS_NONE) {
+            *rival = i;
+        }
+    }
+    return found;
+}
+
+static size_t cell_named(const struct row *row, struct bytes name)
+{
+    size_t rival;
+
+    return find_cell(row, name, &rival);
+}
+
+/* A number beyond the last column can only be a name, such as 2024. */
+static bool is_given_name(const struct column *column, const struct sample *sample)
+{
+    return column->given && (column->number == 0 || column->number > sample->width);
+}
+
+const struct row *header_by_names(const struct sample *sample, const struct args *args)
+{
+    const struct column key = column_from_option(args, OPTION_KEY);
+    const struct column value = column_from_option(args, OPTION_VALUE);
+    const bool key_named = is_given_name(&key, sample);
+    const bool value_named = is_given_name(&value, sample);
+    const bool defaults = !key_named && !value_named;
+
+    for (size_t i = 0; i < sample->count && (!defaults || i <= TITLE_ROWS_MAX); i++) {
+        const struct row *const row = sample->rows[i];
+        const bool has_key =
+            cell_named(row, defaults ? bytes_of(COLUMN_KEY) : key.name) != LAYOUT_NO_COLUMN;
+        const bool has_value =
+            cell_named(row, defaults ? bytes_of(COLUMN_VALUE) : value.name) != LAYOUT_NO_COLUMN;
+
+        if ((has_key && has_value) ||
+            (key_named != value_named && (key_named ? has_key : has_value) &&
+             !sample_is_title(sample, i)))
+            return row;
+    }
+    return NULL;
+}
+
+/* Valid until the next call. */
+static const char *list_cells(const struct row *row)
+{
+    static struct buffer list;
+
+    list.len = 0;
+    for (size_t i = 0; i < row->used && i < CELLS_LISTED_MAX; i++) {
+        const struct phrase cell = text_quote(row->cells[i]);
+
+        buffer_append(&list, bytes_of(i > 0 ? ", " : ""));
+        buffer_append(&list, bytes_of(cell.text));
+    }
+    buffer_append(&list, bytes_of(row->used > CELLS_LISTED_MAX ? ", ..." : ""));
+    *buffer_reserve(&list, 1) = '\0';
+    return list.data;
+}
+
+/* Whether rows of the table stand directly above row, with no blank line to set them apart. */
+static bool follows_table_rows(const struct sample *sample, const struct row *row)
+{
+    for (size_t i = 1; i < sample->count; i++)
+        if (sample->rows[i] == row)
+            return sample_first_row(sample) < i &&
+                   sample->rows[i - 1]->lines.last + 1 == row->lines.first;
+    return false;
+}
+
+static bool refuse_title(const char *file, const struct row *table)
+{
+    report("%s: cannot tell whether what stands above line %" PRIu64 " is a title or data; give "
+           "--skip %" PRIu64 " to pass over it, or --no-header to store it",
+           file, table->lines.first, table->lines.first - 1);
+    return false;
+}
+
+/*
+ * Where the header should be. Several cells directly above wider rows are taken for it, and not for
+ * a title, so that rows with an unquoted delimiter are reported rather than read as the table.
+ */
+static const struct row *expected_header(const struct sample *sample)
+{
+    const size_t first = sample_first_row(sample);
+    const struct row *const row = sample->rows[first];
+    const struct row *const above = sample->rows[first > 0 ? first - 1 : 0];
+
+    return above->used > 1 && above->lines.last + 1 == row->lines.first ? above : row;
+}
+
+/* Sets *header to the header row, or to NULL if there is none. */
+static bool choose_header(const struct row **header, const struct sample *sample,
+                          const struct args *args, bool named, const char *file)
+{
+    const size_t first = sample_first_row(sample);
+    const struct row *const row = sample->rows[first];
+    const bool expected = named || args->options[OPTION_HEADER];
+
+    *header = args->options[OPTION_NO_HEADER] ? NULL : header_by_names(sample, args);
+    if (*header && !expected && follows_table_rows(sample, *header))
+        return refuse_title(file, *header);
+    if (!*header && expected && !args->options[OPTION_NO_HEADER])
+        *header = expected_header(sample);
+    if (*header || args->options[OPTION_NO_HEADER])
+        return true;
+
+    const enum verdict verdict = sample_judge(sample, first);
+
+    /* What looks like a title may be the first row of data, with its last cells left empty. */
+    if (verdict == VERDICT_DATA && first > 0)
+        return refuse_title(file, row);
+    if (verdict == VERDICT_UNCLEAR) {
+        report("%s: cannot tell whether line %" PRIu64 " (%s) is a header or data; give --header "
+               "or --no-header",
+               file, row->lines.first, list_cells(row));
+        return false;
+    }
+    *header = verdict == VERDICT_HEADER ? row : NULL;
+    return true;
+}
+
+/* A column that was not given and has no default name in the header stays LAYOUT_NO_COLUMN. */
+static bool resolve(size_t *index, const struct column *column, const struct layout *layout,
+                    const char *file)
+{
+    const struct row *const header = layout->header;
+    size_t rival = LAYOUT_NO_COLUMN;
+
+    if (column->number > 0 && column->number <= layout->width)
+        *index = column->number - 1;
+    else
+        *index = find_cell(header, column->name, &rival);
+    if (rival != LAYOUT_NO_COLUMN)
+        report("%s: columns %zu and %zu are both named %s; choose one with %s NUMBER", file,
+               *index + 1, rival + 1, text_quote(column->name).text, column->option);
+    else if (*index != LAYOUT_NO_COLUMN || !column->given)
+        return true;
+    else if (column->number > 0)
+        report("%s: %s %zu: the table has only %s", file, column->option, column->number,
+               count_phrase(layout->width, "column").text);
+    else if (header)
+        report("%s: %s: no column is named %s; line %" PRIu64 " has %s", file, column->option,
+               text_quote(column->name).text, header->lines.first, list_cells(header));
+    else
+        report("%s: %s: with --no-header, choose a column by its number", file, column->option);
+    return false;
+}
+
+static bool is_named(const struct layout *layout, size_t index, const char *name)
+{
+    return layout->header && index < layout->header->used &&
+           column_name_likeness(bytes_of(name), layout->header->cells[index]) != LIKENESS_NONE;
+}
+
+bool header_find(struct layout *layout, const struct sample *sample, const struct args *args,
+                 const char *file)
+{
+    const struct column key = column_from_option(args, OPTION_KEY);
+    const struct column value = column_from_option(args, OPTION_VALUE);
+    const bool named = is_given_name(&key, sample) || is_given_name(&value, sample);
+    const struct row *header;
+
+    if (!choose_header(&header, sample, args, named, file))
+        return false;
+    layout->header = header ? row_copy(header) : NULL;
+    layout->width = header ? header->count : sample->width;
+    if (!resolve(&layout->key, &key, layout, file) ||
+        !resolve(&layout->value, &value, layout, file))
+        return false;
+    if (!key.given && layout->key == layout->value)
+        layout->key = LAYOUT_NO_COLUMN;
+    if (!value.given && layout->value == layout->key)
+        layout->value = LAYOUT_NO_COLUMN;
+    if (layout->key == LAYOUT_NO_COLUMN)
+        layout->key = layout->value == 0;
+    if (layout->value == LAYOUT_NO_COLUMN)
+        layout->value = layout->key == 0;
+    layout->exported =
+        is_named(layout, layout->key, COLUMN_KEY) && is_named(layout, layout->value, COLUMN_VALUE);
+    if (layout->exported) {
+        layout->expires_at = cell_named(header, bytes_of(COLUMN_EXPIRES_AT));
+        layout->ttl_ms = cell_named(header, bytes_of(COLUMN_TTL_MS));
+    }
+    return true;
+}

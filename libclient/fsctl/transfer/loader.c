@@ -1,0 +1,198 @@
+#include "libclient/fsctl/transfer/loader.h"
+
+#include "libclient/fsctl/progress.h"
+#include "libclient/fsctl/transfer/column.h"
+#include "libclient/fsctl/transfer/moment.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdlib.h>
+
+static bool is_dry_run(const struct loader *loader)
+{
+    return loader->args->options[OPTION_DRY_RUN];
+}
+
+void loader_open(struct loader *loader, const struct args *args, const struct source *source)
+{
+    *loader = (struct loader){
+        .args = args, .source = source, .ttl_ms = args_duration(args, OPTION_TTL, 0)};
+    if (!is_dry_run(loader))
+        (void)store_client(args, 0);
+}
+
+static void report_row(const struct loader *loader, struct span lines, const char *message)
+{
+    if (lines.last > lines.first)
+        report("%s: line %" PRIu64 " (to %" PRIu64 "): %s", loader->source->name, lines.first,
+               lines.last, message);
+    else
+        report("%s: line %" PRIu64 ": %s", loader->source->name, lines.first, message);
+}
+
+static void stop_at(struct loader *loader, uint64_t line)
+{
+    loader->stopped = true;
+    loader->stop_line = line;
+}
+
+void loader_reject(struct loader *loader, struct span lines, const char *format, ...)
+{
+    char message[1024];
+    va_list arguments;
+
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    report_row(loader, lines, message);
+    tally_add(&loader->bad, lines.first);
+    if (loader->args->options[OPTION_SKIP_BAD] || is_dry_run(loader))
+        loader->last_line = lines.last;
+    else
+        stop_at(loader, lines.first);
+}
+
+/* False if the row is not to be stored, because its expiry is malformed or has passed. */
+static bool read_expiry(struct loader *loader, const struct record *record, uint64_t *ttl_ms)
+{
+    uint64_t deadline;
+
+    *ttl_ms = loader->ttl_ms;
+    if (loader->args->options[OPTION_TTL] || record->expires_at.len + record->ttl_ms.len == 0)
+        return true;
+    if (record->expires_at.len == 0) {
+        if (count_parse(record->ttl_ms, ttl_ms))
+            return true;
+        loader_reject(loader, record->lines, COLUMN_TTL_MS " %s is not a whole number of 0 or more",
+                      text_quote(record->ttl_ms).text);
+        return false;
+    }
+    if (!moment_parse(record->expires_at, &deadline)) {
+        loader_reject(loader, record->lines,
+                      COLUMN_EXPIRES_AT " %s is not a time such as 2027-01-31T12:00:00Z; --ttl 0 "
+                                        "imports without expiry",
+                      text_quote(record->expires_at).text);
+        return false;
+    }
+
+    const uint64_t now = clock_ms(CLOCK_REALTIME);
+
+    *ttl_ms = deadline - now;
+    if (deadline <= now) {
+        tally_add(&loader->expired, record->lines.first);
+        loader->last_line = record->lines.last;
+    }
+    return deadline > now;
+}
+
+static bool open_map(struct loader *loader)
+{
+    return is_dry_run(loader) || loader->map ||
+           store_open(loader->args, FS_CREATE, &loader->map) == OUTCOME_OK;
+}
+
+/* Returns 1 if the key was there already, otherwise as fs_put(). */
+static int put(const struct loader *loader, struct bytes key, struct bytes value, uint64_t ttl_ms)
+{
+    int status = fs_add_ttl(loader->map, key.data, key.len, value.data, value.len, ttl_ms);
+
+    if (status != -EEXIST)
+        return status;
+    status = fs_put_ttl(loader->map, key.data, key.len, value.data, value.len, ttl_ms);
+    return status < 0 ? status : 1;
+}
+
+void loader_store(struct loader *loader, const struct record *record)
+{
+    const char *const fault = store_size_fault(record->key.len, record->value.len);
+    uint64_t ttl_ms;
+
+    if (fault) {
+        loader_reject(loader, record->lines, "%s", fault);
+        return;
+    }
+    if (!read_expiry(loader, record, &ttl_ms))
+        return;
+    if (!open_map(loader)) {
+        stop_at(loader, record->lines.first);
+        return;
+    }
+
+    const uint64_t hash = seen_prepare(&loader->seen, record->key);
+    int status = hash ? 0 : -ENOMEM;
+
+    if (hash && loader->map)
+        status = put(loader, record->key, record->value, ttl_ms);
+    if (status < 0) {
+        report_row(loader, record->lines, store_strerror(status));
+        stop_at(loader, record->lines.first);
+        return;
+    }
+    if (seen_add(&loader->seen, hash))
+        loader->replaced += (unsigned)status;
+    else
+        tally_add(&loader->repeated, record->lines.first);
+    loader->last_line = record->lines.last;
+    if (loader->stored++ % 64 == 0)
+        progress_update(loader->stored, loader->source->bytes_read, loader->source->size);
+}
+
+static void print_tally(struct tally tally, const char *noun, const char *fate)
+{
+    if (tally.count > 0)
+        printf("; %s %s (%s line %" PRIu64 ")", count_phrase(tally.count, noun).text, fate,
+               tally.count == 1 ? "on" : "first on", tally.first_line);
+}
+
+static void print_summary(const struct loader *loader)
+{
+    printf("%s %s as %s in map %s", is_dry_run(loader) ? "Dry run: would store" : "Stored",
+           count_phrase(loader->stored, "row").text, count_phrase(loader->seen.count, "key").text,
+           text_quote(bytes_of(loader->args->operands[0])).text);
+    print_tally(loader->repeated, "repeated key", "kept the last value");
+    if (loader->replaced > 0)
+        printf("; %s overwritten", count_phrase(loader->replaced, "existing key").text);
+    print_tally(loader->expired, "expired row", "left out");
+    if (!loader->stopped)
+        print_tally(loader->bad, "bad row", "left out");
+    puts(".");
+    (void)fflush(stdout);
+    (void)output_failed();
+}
+
+static void report_stop(const struct loader *loader)
+{
+    const uint64_t line = loader->stop_line ? loader->stop_line : loader->last_line + 1;
+    const bool at_bad_row = loader->bad.count > 0 && loader->bad.first_line == loader->stop_line;
+    const char *const advice = at_bad_row ? "; --skip-bad goes on past bad rows" : "";
+
+    if (loader->stored == 0 || is_dry_run(loader))
+        report("nothing was stored%s", advice);
+    else
+        report("stopped at line %" PRIu64 ": %s before it %s stored, and none from there on%s",
+               line, count_phrase(loader->stored, "row").text, loader->stored == 1 ? "was" : "were",
+               advice);
+}
+
+enum outcome loader_close(struct loader *loader)
+{
+    const struct source *const source = loader->source;
+
+    progress_erase();
+    if (source->failure)
+        report("%s: %s", source->name, source->failure);
+    if (source->failure || (!loader->stopped && loader->bad.count == 0 && !open_map(loader)))
+        loader->stopped = true;
+    if (!loader->stopped && loader->last_line == 0)
+        report("%s has no rows", source->name);
+    if (loader->stored > 0 || !loader->stopped)
+        print_summary(loader);
+    if (loader->stopped)
+        report_stop(loader);
+    free(loader->seen.slots);
+
+    const bool tolerated = loader->args->options[OPTION_SKIP_BAD] && loader->stored > 0;
+
+    return loader->stopped || (loader->bad.count > 0 && !tolerated) ? OUTCOME_ERROR : OUTCOME_OK;
+}

@@ -1,0 +1,56 @@
+/* Stores the rows of an import, reports the bad ones, and accounts for every one at the end. */
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_LOADER_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_LOADER_H
+
+#include "libclient/fsctl/store.h"
+#include "libclient/fsctl/transfer/rows.h"
+#include "libclient/fsctl/transfer/seen.h"
+
+struct record {
+    struct span lines;
+    struct bytes key;
+    struct bytes value;
+    struct bytes expires_at; /* these two as text, and empty if the row has none */
+    struct bytes ttl_ms;
+};
+
+/* How often something happened, and where first. */
+struct tally {
+    uint64_t count;
+    uint64_t first_line;
+};
+
+struct loader {
+    const struct args *args;
+    const struct source *source;
+    fs_map *map; /* NULL until the first row, so that a refused file creates nothing */
+    uint64_t ttl_ms;
+    struct seen seen;
+    uint64_t stored;
+    uint64_t replaced;
+    struct tally repeated;
+    struct tally expired;
+    struct tally bad;
+    uint64_t last_line; /* of the last row that was dealt with */
+    bool stopped;
+    uint64_t stop_line; /* the row at which it stopped, or 0 */
+};
+
+static inline void tally_add(struct tally *tally, uint64_t line)
+{
+    if (tally->count++ == 0)
+        tally->first_line = line;
+}
+
+/* Connects, unless this is a dry run. The source need not be open yet. */
+void loader_open(struct loader *loader, const struct args *args, const struct source *source);
+
+/* Each may set loader->stopped, after which neither may be called. */
+void loader_store(struct loader *loader, const struct record *record);
+void loader_reject(struct loader *loader, struct span lines, const char *format, ...)
+    PRINTF_LIKE(3);
+
+/* Says what was stored. */
+enum outcome loader_close(struct loader *loader);
+
+#endif

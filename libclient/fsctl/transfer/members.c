@@ -1,0 +1,183 @@
+#include "libclient/fsctl/transfer/members.h"
+
+#include "libclient/fsctl/report.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define ONE_A_LINE "JSON Lines has one object on each line, which \"jq -c '.[]'\" makes of a list"
+
+static int refuse(struct members *members, const char *fault)
+{
+    members->fault = fault;
+    return 0;
+}
+
+static int take_value(struct members *members, enum member_kind kind, struct bytes text)
+{
+    if (members->depth == 0)
+        return refuse(members, "this is not a JSON object; " ONE_A_LINE);
+    if (members->depth == 1) {
+        const struct member member = {++members->count, buffer_bytes(&members->name), kind, text};
+
+        members->take(&member, members->arg);
+    }
+    return 1;
+}
+
+static int on_null(void *arg)
+{
+    return take_value(arg, MEMBER_NULL, bytes_of("null"));
+}
+
+static int on_boolean(void *arg, int value)
+{
+    return take_value(arg, MEMBER_OTHER, bytes_of(value ? "true" : "false"));
+}
+
+static int on_number(void *arg, const char *text, size_t len)
+{
+    return take_value(arg, MEMBER_NUMBER, (struct bytes){text, len});
+}
+
+static int on_string(void *arg, const unsigned char *text, size_t len)
+{
+    return take_value(arg, MEMBER_STRING, (struct bytes){len ? (const char *)text : "", len});
+}
+
+static int on_name(void *arg, const unsigned char *text, size_t len)
+{
+    struct members *const members = arg;
+
+    if (members->depth == 1)
+        buffer_assign(&members->name, (struct bytes){len ? (const char *)text : "", len});
+    return 1;
+}
+
+static int descend(struct members *members, bool array)
+{
+    if (members->depth == 0) {
+        if (members->begun)
+            return refuse(members, "there is more than one JSON value; " ONE_A_LINE);
+        members->begun = true;
+        members->in_array = array;
+    }
+    if (members->depth++ == 1)
+        members->nested_start = yajl_get_bytes_consumed(members->parser) - 1;
+    return 1;
+}
+
+static int on_object(void *arg)
+{
+    return descend(arg, false);
+}
+
+static int on_array(void *arg)
+{
+    return descend(arg, true);
+}
+
+static int on_end(void *arg)
+{
+    struct members *const members = arg;
+    const struct bytes so_far = {members->line.data, yajl_get_bytes_consumed(members->parser)};
+
+    return --members->depth != 1 ||
+           take_value(members, MEMBER_OTHER, bytes_after(so_far, members->nested_start));
+}
+
+static void open_parser(struct members *members)
+{
+    static const yajl_callbacks callbacks = {
+        .yajl_null = on_null,
+        .yajl_boolean = on_boolean,
+        .yajl_number = on_number,
+        .yajl_string = on_string,
+        .yajl_start_map = on_object,
+        .yajl_map_key = on_name,
+        .yajl_end_map = on_end,
+        .yajl_start_array = on_array,
+        .yajl_end_array = on_end,
+    };
+
+    members->parser = yajl_alloc(&callbacks, NULL, members);
+    if (!members->parser)
+        report_fatal("out of memory");
+    (void)yajl_config(members->parser, yajl_allow_multiple_values, 1);
+    (void)yajl_config(members->parser, yajl_dont_validate_strings, 1); /* the source has */
+}
+
+/* Whether text starts with \uD and then one of those digits. */
+static bool starts_with_surrogate(struct bytes text, const char *digits)
+{
+    return text.len >= 6 && bytes_start_with(text, "\\u") && byte_in(text.data[2], "dD") &&
+           byte_in((char)tolower((unsigned char)text.data[3]), digits);
+}
+
+/* yajl would turn half of a surrogate pair into a question mark or a wrong character. */
+static bool has_lone_surrogate(struct bytes text)
+{
+    for (const char *escape; (escape = memchr(text.data, '\\', text.len));) {
+        size_t len = 2;
+
+        text = bytes_after(text, (size_t)(escape - text.data));
+        if (starts_with_surrogate(text, "89abcdef")) {
+            if (!starts_with_surrogate(text, "89ab") ||
+                !starts_with_surrogate(bytes_after(text, 6), "cdef"))
+                return true;
+            len = 12;
+        }
+        text = bytes_after(text, len < text.len ? len : text.len);
+    }
+    return false;
+}
+
+static const char *describe_error(struct members *members, size_t column)
+{
+    unsigned char *const error = yajl_get_error(members->parser, 0, NULL, 0);
+    const char *const text = error ? (const char *)error : "";
+    const char *const cause = strstr(text, ": ") ? strstr(text, ": ") + 2 : text;
+
+    (void)snprintf(members->message, sizeof members->message, "invalid JSON near byte %zu: %.*s",
+                   column ? column : 1, (int)strcspn(cause, ".\n"), cause);
+    yajl_free_error(members->parser, error);
+    return members->message;
+}
+
+const char *members_parse(struct members *members, struct bytes line)
+{
+    if (has_lone_surrogate(line))
+        return "a \\u escape is half of a surrogate pair, which is no character; give bytes that "
+               "are not text as key_hex or value_hex";
+    if (!members->parser)
+        open_parser(members);
+    members->line = line;
+    members->name.len = members->count = members->depth = 0;
+    members->begun = false;
+    members->fault = NULL;
+
+    const yajl_status status =
+        yajl_parse(members->parser, (const unsigned char *)line.data, line.len);
+
+    /* The newline ends any token that was left open. */
+    if (status == yajl_status_error)
+        members->fault = describe_error(members, yajl_get_bytes_consumed(members->parser));
+    else if (status == yajl_status_ok &&
+             (members->depth > 0 ||
+              yajl_parse(members->parser, (const unsigned char *)"\n", 1) != yajl_status_ok ||
+              !members->begun))
+        members->fault = "the JSON is cut short or goes on in the next line; " ONE_A_LINE;
+    if (members->fault) {
+        yajl_free(members->parser);
+        members->parser = NULL;
+    }
+    return members->fault;
+}
+
+void members_release(struct members *members)
+{
+    if (members->parser)
+        yajl_free(members->parser);
+    free(members->name.data);
+}

@@ -1,0 +1,66 @@
+/* A file or standard input as a stream of numbered lines of UTF-8, which end in LF, CRLF or CR. */
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_SOURCE_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_SOURCE_H
+
+#include "libclient/fsctl/transfer/decoder.h"
+
+#include <stdint.h>
+
+enum {
+    SOURCE_LINE_MAX = 16 << 20 /* room for the longest value with every byte as \uXXXX */
+};
+
+/* Valid until the next call on its source. */
+struct line {
+    struct bytes text;
+    struct bytes ending; /* empty on a last line that has none */
+    uint64_t number;
+    const char *fault; /* why it is not text, or NULL */
+};
+
+struct source_position {
+    size_t offset;
+    uint64_t line;
+};
+
+struct source {
+    const char *name;    /* for messages */
+    const char *failure; /* why reading stopped before the end, or NULL */
+    uint64_t size;       /* 0 if unknown */
+    uint64_t bytes_read;
+
+    int fd;
+    bool ended;
+    bool marked;
+    struct decoder decoder;
+    struct buffer raw;
+    struct buffer text;
+    struct source_position position;
+    struct source_position mark;
+    char fault[640];
+};
+
+/*
+ * "-" is standard input, and encoding may be NULL. A failure ends the program. From now on, SIGINT,
+ * SIGTERM and SIGHUP make reading fail, so that the caller can still say how far it came.
+ */
+void source_open(struct source *source, const char *path, const char *encoding);
+void source_close(struct source *source);
+
+/* False at the end or on failure. */
+bool source_next(struct source *source, struct line *line);
+
+/* For looking ahead: lines read after source_mark() come again after source_rewind(). */
+void source_mark(struct source *source);
+void source_rewind(struct source *source);
+
+/* Whether all that has arrived is read, and nothing more comes within a second. */
+bool source_is_idle(const struct source *source);
+
+/* A line without the byte-order mark that starts a file, or each of several that were joined. */
+struct bytes line_unmarked(const struct line *line);
+
+/* Nothing but spaces, or the Ctrl-Z with which DOS ends a file. */
+bool line_is_blank(struct bytes text);
+
+#endif

@@ -1,0 +1,102 @@
+/*
+ * Named maps, which form a list that starts at the header, and the handle through which a process
+ * uses one. Unless it says otherwise, each function runs inside a section.
+ */
+#ifndef FSD_SHM_DATA_MAP_H
+#define FSD_SHM_DATA_MAP_H
+
+#include "shm/data/node.h"
+#include "shm/memory/thread.h"
+
+struct fsi_map {
+    /* Read by every call. */
+    _Atomic uint64_t root; /* wide and nhs: the top block, and the levels in the high half */
+    _Atomic uint32_t dropped;
+    _Atomic uint32_t tower_levels; /* fraser: no tower is higher */
+    fsi_ref sentinel;              /* a node below every key, never dead */
+    _Atomic fsi_ref older;
+    uint64_t serial; /* tells this map from a later one in the same block */
+    uint32_t engine;
+    uint32_t form;
+
+    /* The tally, which only the daemon reads and writes. */
+    _Alignas(FSI_APART) int64_t entries;
+    int64_t data_bytes;
+    int64_t index_bytes;
+    uint64_t changes; /* how often entries and data_bytes have been updated */
+    uint64_t churn;   /* wide: deletes since its leaves were last packed */
+
+    _Alignas(256) char name[FSI_NAME_MAX + 1];
+};
+
+/* Private: what a search needs of a map, and what tells whether the map is still there. */
+struct fsi_handle {
+    uint8_t *heap;
+    struct fsi_map *map;
+    const struct fsi_segment *segment;
+    _Atomic uint32_t generation; /* the header's, when the map was last seen in the list */
+    fsi_ref ref;
+    fsi_ref sentinel;
+    enum fsi_engine engine;
+    enum fsi_form form;
+    enum fsi_vector vector;
+    uint64_t serial;
+};
+
+FSI_INLINE struct fsi_map *fsi_map_at(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return fsi_resolve(segment->heap, ref);
+}
+
+FSI_INLINE uint32_t fsi_root_levels(uint64_t root)
+{
+    return (uint32_t)(root >> 32);
+}
+
+FSI_INLINE uint64_t fsi_root_of(fsi_ref top, uint32_t levels)
+{
+    return (uint64_t)levels << 32 | top.units;
+}
+
+/* 0, -EINVAL or -E2BIG. Needs no section. */
+int fsi_map_check_name(const char *name);
+
+/* The next map that is not dropped: the newest after null, and null after the oldest. */
+fsi_ref fsi_map_next(const struct fsi_segment *segment, fsi_ref after);
+
+fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name);
+
+/* The same among `newest` and the maps that are older. */
+fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, const char *name);
+
+void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
+                     enum fsi_vector vector);
+
+/* Looks for the handle's map in the list. False: it was dropped. */
+bool fsi_handle_renew(struct fsi_handle *handle);
+
+/*
+ * True if the map is certainly there and the store open. The daemon changes the generation before
+ * the grace period that frees a map, so the map is read only after the generation has matched.
+ */
+FSI_INLINE bool fsi_handle_is_current(const struct fsi_handle *handle,
+                                      const struct fsi_header *header)
+{
+    return atomic_load(&header->generation) ==
+               atomic_load_explicit(&handle->generation, memory_order_relaxed) &&
+           !atomic_load(&handle->map->dropped);
+}
+
+/* Maps take turns at a few sets, so work on one does not cost a thread its fingers in another. */
+FSI_INLINE struct fsi_fingers *fsi_fingers_for(struct fsi_thread *thread,
+                                               const struct fsi_handle *handle)
+{
+    return &thread->fingers[handle->serial % FSI_FINGER_SETS];
+}
+
+FSI_INLINE bool fsi_segment_is_open(const struct fsi_segment *segment)
+{
+    return atomic_load(&segment->header->preamble.state) == FSI_SEGMENT_OPEN;
+}
+
+#endif

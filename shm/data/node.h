@@ -1,0 +1,118 @@
+/*
+ * The data node, which all engines share.
+ *
+ * One word holds both the link to the next node and the value, so each change to a map is one
+ * compare-and-swap. A value of "dead" is the deletion and Harris's mark at once: it freezes the
+ * link, and no insert can slip in behind a node that is being unlinked.
+ */
+#ifndef FSD_SHM_DATA_NODE_H
+#define FSD_SHM_DATA_NODE_H
+
+#include "shm/data/key.h"
+
+/*
+ * The high half of the word: dead, a value inside the node, or the reference of a struct fsi_blob.
+ * The codes cannot be mistaken for references, since no block lies in the header's page.
+ */
+#define FSI_CODE_DEAD 0U
+#define FSI_CODE_INLINE 0x400U /* plus the length */
+#define FSI_CODE_TIMED 0x800U  /* with INLINE: a deadline comes before the bytes */
+#define FSI_CODE_BLOB 0x1000U  /* and above */
+#define FSI_INLINE_MAX 512U
+
+struct fsi_node {
+    _Atomic uint64_t word;
+    uint16_t key_len;
+    uint8_t pocket_words;  /* the size of the pocket, in 8-byte words */
+    _Atomic uint8_t tower; /* fraser.h */
+    uint32_t timer;        /* the daemon's guess at where it filed this node's expiry */
+    uint8_t bytes[];       /* the key, padded with zeros to a multiple of 8, then the room */
+};
+
+FSI_INLINE uint32_t fsi_word_code(uint64_t word)
+{
+    return (uint32_t)(word >> 32);
+}
+
+FSI_INLINE bool fsi_word_is_dead(uint64_t word)
+{
+    return fsi_word_code(word) == FSI_CODE_DEAD;
+}
+
+FSI_INLINE uint64_t fsi_word_of(fsi_ref next, uint32_t code)
+{
+    return (uint64_t)code << 32 | next.units;
+}
+
+FSI_INLINE fsi_ref fsi_code_blob(uint32_t code)
+{
+    return code >= FSI_CODE_BLOB ? (fsi_ref){code} : FSI_NULL;
+}
+
+FSI_INLINE struct fsi_node *fsi_node_at(uint8_t *heap, fsi_ref ref)
+{
+    return fsi_resolve(heap, ref);
+}
+
+/* Pairs with the compare-and-swap that published the next node or the value, once filled in. */
+FSI_INLINE uint64_t fsi_node_word(const struct fsi_node *node)
+{
+    return atomic_load(&node->word);
+}
+
+FSI_INLINE bool fsi_node_is_dead(const struct fsi_node *node)
+{
+    return fsi_word_is_dead(fsi_node_word(node));
+}
+
+FSI_INLINE struct fsi_key fsi_node_key(const struct fsi_node *node)
+{
+    return (struct fsi_key){node->bytes, node->key_len, fsi_load_big_endian(node->bytes)};
+}
+
+/* Negative if the node comes before the key. */
+FSI_INLINE int fsi_node_compare(const struct fsi_node *node, const struct fsi_key *key)
+{
+    const struct fsi_key own = fsi_node_key(node);
+    return fsi_key_compare(&own, key);
+}
+
+/* Where in `bytes` the room for a value starts. */
+FSI_INLINE size_t fsi_node_pocket_at(size_t key_len)
+{
+    return fsi_round_up(key_len, 8);
+}
+
+FSI_INLINE size_t fsi_node_pocket_bytes(const struct fsi_node *node)
+{
+    return (size_t)node->pocket_words * 8;
+}
+
+FSI_INLINE size_t fsi_node_bytes(const struct fsi_node *node)
+{
+    return sizeof *node + fsi_node_pocket_at(node->key_len) + fsi_node_pocket_bytes(node);
+}
+
+/* Fetches a node's first line, and up to three more. */
+FSI_INLINE void fsi_prefetch_node(const struct fsi_node *node, uint32_t lines)
+{
+    __builtin_prefetch(node);
+    if (lines > 1)
+        fsi_prefetch((const uint8_t *)node + FSI_CACHE_LINE, 2);
+    if (lines > 3)
+        fsi_prefetch((const uint8_t *)node + 3 * FSI_CACHE_LINE, 1);
+}
+
+/* Changes the value's code while it is still that of `word`, whatever happens to the link. */
+FSI_INLINE bool fsi_node_swap_code(struct fsi_node *node, uint64_t word, uint32_t code)
+{
+    const uint32_t expected = fsi_word_code(word);
+
+    while (!atomic_compare_exchange_weak(&node->word, &word, fsi_word_of(fsi_ref_in(word), code))) {
+        if (fsi_word_code(word) != expected)
+            return false;
+    }
+    return true;
+}
+
+#endif

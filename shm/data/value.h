@@ -1,0 +1,89 @@
+/*
+ * Values and their deadlines. The bytes of a value never change while any section can see them.
+ */
+#ifndef FSD_SHM_DATA_VALUE_H
+#define FSD_SHM_DATA_VALUE_H
+
+#include "shm/data/node.h"
+#include "shm/memory/segment.h"
+
+/*
+ * A thread that extends a deadline may stall between its look at the clock and its swap, while
+ * others see the key expire. So it installs the old deadline with this flag, and whoever first
+ * reads the value settles it: the extension holds only if the old deadline has not yet passed.
+ */
+#define FSI_DEADLINE_UNDECIDED (UINT64_C(1) << 63)
+
+/* A value outside its node. */
+struct fsi_blob {
+    _Atomic uint64_t deadline;
+    uint64_t extension;
+    uint64_t len;
+    uint8_t bytes[];
+};
+
+/* Private. */
+struct fsi_value {
+    const uint8_t *bytes;
+    size_t len;
+    uint64_t deadline; /* on fsi_segment_now()'s clock; 0: never */
+};
+
+/* The value that a code other than dead stands for, expired or not. */
+struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struct fsi_node *node,
+                                  uint32_t code);
+
+bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_node *node,
+                           uint64_t *word, struct fsi_value *value);
+
+/*
+ * Reads the value of a node whose word was *word, and updates *word if it had to look again.
+ * False: the node is dead or its value has expired.
+ */
+FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct fsi_node *node,
+                               uint64_t *word, struct fsi_value *value)
+{
+    const uint32_t len = fsi_word_code(*word) - FSI_CODE_INLINE;
+
+    if (FSI_LIKELY(len <= FSI_INLINE_MAX)) {
+        *value = (struct fsi_value){node->bytes + fsi_node_pocket_at(node->key_len), len, 0};
+        return true;
+    }
+    /* Through copies, so that the caller's stay in registers. */
+    uint64_t slow_word = *word;
+    struct fsi_value slow_value = {0};
+    const bool present = fsi_value_read_slowly(segment, node, &slow_word, &slow_value);
+    *word = slow_word;
+    *value = slow_value;
+    return present;
+}
+
+/* The room that a value needs in a node, or more than any node has. */
+FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
+{
+    if (value->len > FSI_INLINE_MAX)
+        return SIZE_MAX;
+    return value->len + (value->deadline ? sizeof value->deadline : 0);
+}
+
+/* Writes a value that fits into room that nobody is reading, and returns its code. */
+uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value);
+
+/* The deadline ttl_ms from now, or 0 for 0. */
+uint64_t fsi_deadline_after(const struct fsi_segment *segment, uint64_t ttl_ms);
+
+/* The milliseconds to a deadline, rounded up and at least 1, or 0 for 0. */
+uint64_t fsi_deadline_remaining(const struct fsi_segment *segment, uint64_t deadline);
+
+/* memcpy(), without the call for the commonest lengths. */
+FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
+{
+    if (FSI_LIKELY(len - 8 <= 8)) {
+        memcpy(to, from, 8);
+        memcpy(to + len - 8, from + len - 8, 8);
+    } else if (len) {
+        memcpy(to, from, len);
+    }
+}
+
+#endif

@@ -1,0 +1,291 @@
+#include "shm/index/wide/lookup.h"
+
+_Static_assert(sizeof(struct fsi_leaf) == (size_t)FSI_LEAF_LINES * FSI_CACHE_LINE, "whole lines");
+_Static_assert(sizeof(struct fsi_branch) == (size_t)FSI_BRANCH_LINES * FSI_CACHE_LINE, "likewise");
+
+/* Past this many dead entries in a row, the data layer has better ways to find a start. */
+#define DEAD_ENTRIES_TRIED 4U
+/* The entries of an average leaf, to guess how many leaves a scan will need. */
+#define LEAF_ENTRIES_EXPECTED 17U
+
+uint32_t fsi_branch_break_tie(const struct fsi_branch *branch, const struct fsi_key *key,
+                              uint32_t last)
+{
+    const fsi_wide_head head = fsi_wide_head_of(fsi_key_head_after(key, branch->skip));
+    uint32_t high = (uint32_t)fsi_min(last, branch->count - 1U);
+    uint32_t low = high;
+    size_t len;
+
+    while (low > 0 && branch->heads[low] == head)
+        low--;
+    /* All at once, or each step of the search would wait for its own. */
+    if (low < high) {
+        const uint8_t *end = fsi_branch_rest(branch, high, &len);
+
+        end += len;
+        for (const uint8_t *text = fsi_branch_rest(branch, low + 1, &len); text < end;
+             text += FSI_CACHE_LINE)
+            __builtin_prefetch(text);
+    }
+    while (low < high) {
+        const uint32_t middle = (low + high + 1) / 2;
+        const uint8_t *const rest = fsi_branch_rest(branch, middle, &len);
+
+        if (fsi_bytes_compare(rest, len, key->bytes + branch->skip, key->len - branch->skip) <= 0)
+            low = middle;
+        else
+            high = middle - 1;
+    }
+    return low;
+}
+
+/* The first position in [low, high) whose real key is not below this one, or high. */
+static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                             const struct fsi_key *key, uint32_t low, uint32_t high, bool *equal)
+{
+    *equal = false;
+    while (low < high) {
+        const uint32_t middle = (low + high) / 2;
+        const struct fsi_node *const node = fsi_leaf_node(handle, leaf, middle);
+
+        fsi_prefetch_node(node, atomic_load_explicit(&leaf->node_lines, memory_order_relaxed));
+        const int order = fsi_node_compare(node, key);
+
+        if (order == 0) {
+            *equal = true;
+            return middle;
+        }
+        if (order < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                                     const struct fsi_key *key, uint32_t first, uint32_t count)
+{
+    const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, first, count, leaf->heads[first]);
+    struct fsi_probe probe = {FSI_LOST, NULL, 0};
+    bool equal;
+
+    if (first > 0)
+        fsi_prefetch(fsi_leaf_node(handle, leaf, first - 1), 2);
+    if (end < count)
+        fsi_prefetch(fsi_leaf_node(handle, leaf, end), 2);
+    const uint32_t position = search_nodes(handle, leaf, key, first, end, &equal);
+    if (!equal && position == 0)
+        return probe;
+
+    /* The leaf may have been edited since, so the verdict rests on this one node. */
+    probe.node = fsi_leaf_node(handle, leaf, equal ? position : position - 1);
+    probe.word = fsi_node_word(probe.node);
+    const int order = fsi_node_compare(probe.node, key);
+    if (order <= 0 && !fsi_word_is_dead(probe.word))
+        probe.verdict = order == 0 ? FSI_FOUND : FSI_WALK;
+    return probe;
+}
+
+FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *key,
+                        struct fsi_wide_path *path, enum fsi_vector vector)
+{
+    const uint64_t root = atomic_load(&handle->map->root);
+    fsi_ref block = fsi_ref_in(root);
+
+    path->depth = fsi_root_levels(root);
+    for (uint32_t depth = 0; depth < fsi_root_levels(root); depth++) {
+        const struct fsi_branch *const branch = fsi_branch_at(handle, block);
+
+        fsi_branch_prefetch_rest(branch, key);
+        const uint32_t position = fsi_branch_position(branch, key, vector);
+        path->branches[depth] = block;
+        path->taken[depth] = position;
+        block = fsi_branch_child(branch, position);
+    }
+    path->leaf = block;
+    return !fsi_is_null(block);
+}
+
+FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
+                             size_t count, fsi_ref *blocks, enum fsi_vector vector)
+{
+    uint8_t *const heap = handle->heap;
+    const uint64_t root = atomic_load(&handle->map->root);
+
+    /* The top three levels stay cached, and a prefetch costs as much as a compare. */
+    const uint32_t fetched_levels = (uint32_t)fsi_max(fsi_root_levels(root), 3) - 2;
+
+    for (size_t i = 0; i < count; i++)
+        blocks[i] = fsi_ref_in(root);
+    for (uint32_t level = fsi_root_levels(root); level > 0; level--) {
+        for (size_t i = 0; i < count; i++) {
+            const struct fsi_branch *const branch = fsi_resolve(heap, blocks[i]);
+
+            blocks[i] = fsi_branch_child(branch, fsi_branch_position(branch, &keys[i], vector));
+
+            if (level <= fetched_levels)
+                fsi_prefetch(fsi_resolve(heap, blocks[i]), FSI_LEAF_LINES);
+            if (level > 1 && level <= fetched_levels)
+                fsi_branch_prefetch_rest(fsi_resolve(heap, blocks[i]), &keys[i]);
+        }
+    }
+    return !fsi_is_null(fsi_ref_in(root));
+}
+
+FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                                  const struct fsi_key *key, enum fsi_vector vector)
+{
+    const uint32_t count = fsi_leaf_count(leaf);
+    const size_t skip = atomic_load_explicit(&leaf->skip, memory_order_relaxed);
+    const fsi_wide_head head = fsi_wide_head_of(fsi_key_head_after(key, skip));
+    const uint32_t rank = (uint32_t)fsi_min(fsi_leaf_rank(leaf, head, vector), count);
+    bool equal;
+
+    /* A key of up to 8 bytes that does not end in a zero is the least with its head. */
+    if (!skip && key->len <= 8 && (key->len == 0 || key->bytes[key->len - 1] != 0))
+        return rank;
+    const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, rank, count, head);
+    if (skip && count) {
+        const struct fsi_node *const sample = fsi_leaf_node(handle, leaf, rank ? rank - 1 : 0);
+        const int order = fsi_prefix_compare(key, sample->bytes, fsi_min(skip, sample->key_len));
+        if (order)
+            return order < 0 ? 0 : count;
+    }
+    return search_nodes(handle, leaf, key, rank, end, &equal);
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): attributes cannot be parenthesised */
+#define DEFINE_SEARCHES(suffix, attributes, vector)                                                \
+    attributes static bool descend_##suffix(const struct fsi_handle *handle,                       \
+                                            const struct fsi_key *key, struct fsi_wide_path *path) \
+    {                                                                                              \
+        return descend(handle, key, path, vector);                                                 \
+    }                                                                                              \
+    attributes static bool descend_many_##suffix(const struct fsi_handle *handle,                  \
+                                                 const struct fsi_key *keys, size_t count,         \
+                                                 fsi_ref *leaves)                                  \
+    {                                                                                              \
+        return descend_many(handle, keys, count, leaves, vector);                                  \
+    }                                                                                              \
+    attributes static uint32_t leaf_position_##suffix(                                             \
+        const struct fsi_handle *handle, const struct fsi_leaf *leaf, const struct fsi_key *key)   \
+    {                                                                                              \
+        return leaf_position(handle, leaf, key, vector);                                           \
+    }
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+FSI_FOR_EACH_VECTOR(DEFINE_SEARCHES)
+
+bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key,
+                      struct fsi_wide_path *path)
+{
+    return FSI_FOR_VECTOR(handle->vector, descend)(handle, key, path);
+}
+
+bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
+                           size_t count, fsi_ref *leaves)
+{
+    return FSI_FOR_VECTOR(handle->vector, descend_many)(handle, keys, count, leaves);
+}
+
+uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                           const struct fsi_key *key)
+{
+    return FSI_FOR_VECTOR(handle->vector, leaf_position)(handle, leaf, key);
+}
+
+bool fsi_wide_move(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards)
+{
+    uint32_t depth = path->depth;
+
+    for (; depth > 0; depth--) {
+        const uint32_t last = fsi_branch_at(handle, path->branches[depth - 1])->count - 1U;
+        /* In a branch that is being extended, a search can take the child beyond the count. */
+        if (backwards ? path->taken[depth - 1] > 0 : path->taken[depth - 1] < last)
+            break;
+    }
+    if (depth == 0)
+        return false;
+    path->taken[depth - 1] += backwards ? UINT32_MAX : 1;
+    for (;; depth++) {
+        const fsi_ref child = fsi_branch_child(fsi_branch_at(handle, path->branches[depth - 1]),
+                                               path->taken[depth - 1]);
+        if (depth == path->depth) {
+            path->leaf = child;
+            return true;
+        }
+        path->branches[depth] = child;
+        path->taken[depth] = backwards ? fsi_branch_at(handle, child)->count - 1U : 0;
+    }
+}
+
+fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key)
+{
+    struct fsi_wide_path path;
+    uint32_t dead = 0;
+
+    if (!fsi_wide_descend(handle, key, &path))
+        return handle->sentinel;
+    const struct fsi_leaf *leaf = fsi_leaf_at(handle, path.leaf);
+    fsi_prefetch(leaf, FSI_LEAF_LINES);
+    uint32_t position = fsi_leaf_position(handle, leaf, key);
+    /* The walk will want the successor too. A prefetch of a stale reference is harmless. */
+    if (position < FSI_LEAF_ENTRIES)
+        __builtin_prefetch(fsi_leaf_node(handle, leaf, position));
+
+    for (;;) {
+        while (position > 0) {
+            const fsi_ref ref = fsi_leaf_ref(leaf, --position);
+            const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+
+            if (fsi_node_compare(node, key) < 0 &&
+                (!fsi_node_is_dead(node) || ++dead == DEAD_ENTRIES_TRIED))
+                return ref;
+        }
+        if (!fsi_wide_move(handle, &path, true))
+            return handle->sentinel;
+        leaf = fsi_leaf_at(handle, path.leaf);
+        position = fsi_leaf_count(leaf);
+    }
+}
+
+void fsi_wide_list(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
+                   bool backwards, struct fsi_wide_run *run)
+{
+    struct fsi_wide_path path;
+    size_t listed = 0;
+
+    run->count = 0;
+    run->lines = 1;
+    if (!fsi_wide_descend(handle, key, &path))
+        return;
+    struct fsi_wide_path ahead = path;
+    size_t leaves = rows / LEAF_ENTRIES_EXPECTED + 1;
+    do
+        fsi_prefetch(fsi_leaf_at(handle, ahead.leaf), FSI_LEAF_LINES);
+    while (leaves-- > 0 && fsi_wide_move(handle, &ahead, backwards));
+
+    const struct fsi_leaf *leaf = fsi_leaf_at(handle, path.leaf);
+    uint32_t position = fsi_leaf_position(handle, leaf, key);
+    run->lines =
+        (uint32_t)fsi_max(atomic_load_explicit(&leaf->node_lines, memory_order_relaxed), 1);
+    if (!backwards && position > 0)
+        position--;
+    for (;;) {
+        const uint32_t count = fsi_leaf_count(leaf);
+
+        while (listed < rows && (backwards ? position > 0 : position < count)) {
+            const fsi_ref ref = fsi_leaf_ref(leaf, backwards ? --position : position++);
+
+            if (backwards || listed < FSI_RUN_AHEAD)
+                fsi_prefetch_node(fsi_node_at(handle->heap, ref), run->lines);
+            run->nodes[listed++] = ref;
+        }
+        if (listed == rows || !fsi_wide_move(handle, &path, backwards))
+            break;
+        leaf = fsi_leaf_at(handle, path.leaf);
+        position = backwards ? fsi_leaf_count(leaf) : 0;
+    }
+    run->count = listed;
+}

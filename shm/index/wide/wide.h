@@ -1,0 +1,155 @@
+/*
+ * The wide index: the NHS index unrolled into a tree of blocks of foreseen keys.
+ *
+ * Only the daemon changes it. A branch may gain a last child or have a one-word separator moved,
+ * and is otherwise replaced with one store into its parent. A leaf is edited in place, in an order
+ * that keeps every reference a reader may pick pointing at an unfreed node of the map. Readers
+ * never wait: they check what they find against the data node, and trust a leaf's foreseen keys
+ * only if its version stood still and was even.
+ */
+#ifndef FSD_SHM_INDEX_WIDE_WIDE_H
+#define FSD_SHM_INDEX_WIDE_WIDE_H
+
+#include "shm/data/map.h"
+
+#define FSI_LEAF_ENTRIES 20U
+#define FSI_BRANCH_CHILDREN 32U
+#define FSI_WIDE_DEPTH 12U
+
+/* A key's head with the top bit flipped, since AVX2 compares only signed numbers. */
+typedef int64_t fsi_wide_head;
+
+#define FSI_WIDE_UNUSED INT64_MAX
+
+FSI_INLINE fsi_wide_head fsi_wide_head_of(uint64_t head)
+{
+    return (int64_t)(head ^ UINT64_C(1) << 63);
+}
+
+/* The inverse of fsi_wide_head_of(). */
+FSI_INLINE uint64_t fsi_wide_head_to_plain(fsi_wide_head head)
+{
+    return (uint64_t)head ^ UINT64_C(1) << 63;
+}
+
+/* Lists data nodes in key order. */
+struct fsi_leaf {
+    _Atomic uint64_t version; /* odd during an edit */
+    _Atomic uint8_t count;
+    _Atomic uint8_t node_lines; /* 0 if no key is over 8 bytes; else how much of a node to fetch */
+    _Atomic uint16_t skip;      /* all its keys share this many bytes, and the heads follow them */
+    uint32_t unused;
+    _Atomic fsi_ref nodes[FSI_LEAF_ENTRIES];
+    _Alignas(32) fsi_wide_head heads[FSI_LEAF_ENTRIES];
+};
+
+/*
+ * Child i has the keys from separator i up to separator i + 1; there is no separator 0.
+ *
+ * If no separator is over 8 bytes or ends in a zero, the heads say all. Otherwise `text` has the
+ * `skip` bytes that all separators share, padded to a multiple of 8; `count` 16-bit offsets, at
+ * which the rest of each separator ends; and those rests.
+ */
+struct fsi_branch {
+    union {
+        _Alignas(64) fsi_wide_head heads[FSI_BRANCH_CHILDREN];
+        struct {
+            uint16_t count;
+            uint16_t skip;
+            uint32_t has_text;
+        };
+    };
+    _Atomic fsi_ref children[FSI_BRANCH_CHILDREN];
+    uint8_t text[];
+};
+
+#define FSI_LEAF_LINES 4U
+#define FSI_BRANCH_LINES 6U
+
+FSI_INLINE struct fsi_leaf *fsi_leaf_at(const struct fsi_handle *handle, fsi_ref ref)
+{
+    return fsi_resolve(handle->heap, ref);
+}
+
+FSI_INLINE struct fsi_branch *fsi_branch_at(const struct fsi_handle *handle, fsi_ref ref)
+{
+    return fsi_resolve(handle->heap, ref);
+}
+
+/* Pairs with the daemon's release of the count, which follows its store of the last node. */
+FSI_INLINE uint32_t fsi_leaf_count(const struct fsi_leaf *leaf)
+{
+    return atomic_load_explicit(&leaf->count, memory_order_acquire);
+}
+
+FSI_INLINE fsi_ref fsi_leaf_ref(const struct fsi_leaf *leaf, uint32_t position)
+{
+    return atomic_load_explicit(&leaf->nodes[position], memory_order_acquire);
+}
+
+FSI_INLINE struct fsi_node *fsi_leaf_node(const struct fsi_handle *handle,
+                                          const struct fsi_leaf *leaf, uint32_t position)
+{
+    return fsi_node_at(handle->heap, fsi_leaf_ref(leaf, position));
+}
+
+FSI_INLINE fsi_ref fsi_branch_child(const struct fsi_branch *branch, uint32_t position)
+{
+    return atomic_load_explicit(&branch->children[position], memory_order_acquire);
+}
+
+/* What follows the shared bytes in a separator of a branch with text. */
+FSI_INLINE const uint8_t *fsi_branch_rest(const struct fsi_branch *branch, uint32_t position,
+                                          size_t *len)
+{
+    const uint16_t *const ends = (const void *)(branch->text + fsi_round_up(branch->skip, 8));
+
+    *len = (size_t)ends[position] - ends[position - 1];
+    return (const uint8_t *)(ends + branch->count) + ends[position - 1];
+}
+
+/* The branches above a leaf, from the root down, and the child taken in each. */
+struct fsi_wide_path {
+    uint32_t depth;
+    fsi_ref leaf;
+    fsi_ref branches[FSI_WIDE_DEPTH];
+    uint32_t taken[FSI_WIDE_DEPTH];
+};
+
+/* Finds the leaf for a key without touching it. False: the index is empty. */
+bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key,
+                      struct fsi_wide_path *path);
+
+/* Moves to the next or the previous leaf. False: there is none. */
+bool fsi_wide_move(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards);
+
+/* How many of the leaf's keys are below this one; exact unless the leaf is being edited. */
+uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                           const struct fsi_key *key);
+
+/* Finds and prefetches each key's leaf. False: the index is empty. */
+bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
+                           size_t count, fsi_ref *leaves);
+
+/* A data node before the key, which may be dead, or the sentinel. */
+fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key);
+
+#define FSI_RUN_NODES 257U
+/* Enough to keep the memory busy while rows are copied, and few enough not to stall on. */
+#define FSI_RUN_AHEAD 56U
+
+/* Neighbouring entries of the index, unvalidated. */
+struct fsi_wide_run {
+    size_t count;
+    uint32_t lines; /* worth fetching of each */
+    fsi_ref nodes[FSI_RUN_NODES];
+};
+
+/*
+ * Lists up to `rows` nodes, starting with the last before the key if its leaf has one. Prefetches
+ * the first FSI_RUN_AHEAD of them, or going backwards all.
+ */
+void fsi_wide_list(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
+                   bool backwards, struct fsi_wide_run *run);
+
+#endif

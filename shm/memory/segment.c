@@ -1,0 +1,136 @@
+#include "shm/base/clock.h"
+#include "shm/memory/layout.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define SYSTEM_PAGE 4096U
+
+struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
+{
+    const uint32_t pages = (uint32_t)(max_bytes / FSI_PAGE_BYTES);
+    const size_t slots = (size_t)client_slots + FSI_DAEMON_SLOTS;
+    const size_t lists = (FSI_CLASS_COUNT + 1) * fsi_page_words(pages) * sizeof(uint64_t);
+    struct fsi_geometry at;
+
+    at.pages = fsi_round_up(max_bytes, FSI_HUGE_BYTES);
+    at.vacancies = fsi_round_up(at.pages + pages * sizeof(uint32_t), FSI_APART);
+    at.attachments = fsi_round_up(at.vacancies + lists, FSI_APART);
+    at.slots =
+        fsi_round_up(at.attachments + client_slots * sizeof(struct fsi_attachment), FSI_APART);
+    at.bitmaps = fsi_round_up(at.slots + slots * sizeof(struct fsi_slot), SYSTEM_PAGE);
+    at.workspaces =
+        fsi_round_up(at.bitmaps + (size_t)pages * FSI_BITMAP_WORDS * sizeof(uint64_t), SYSTEM_PAGE);
+    at.end = at.workspaces + slots * sizeof(struct fsi_workspace);
+    return at;
+}
+
+/* Maps the file on a huge-page boundary, without which the kernel cannot use huge pages. */
+static uint8_t *map_aligned(int fd, size_t len, int protection)
+{
+    const size_t reserved = len + FSI_HUGE_BYTES;
+    uint8_t *const area =
+        mmap(NULL, reserved, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (area == MAP_FAILED)
+        return NULL;
+
+    const size_t lead = fsi_round_up((uintptr_t)area, FSI_HUGE_BYTES) - (uintptr_t)area;
+    uint8_t *const start = area + lead;
+    if (mmap(start, len, protection, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED) {
+        const int error = errno;
+        munmap(area, reserved);
+        errno = error;
+        return NULL;
+    }
+    if (lead)
+        munmap(area, lead);
+    munmap(start + len, FSI_HUGE_BYTES - lead);
+    /* A core dump would read, and so commit, the whole sparse file. */
+    madvise(start, len, MADV_DONTDUMP);
+    return start;
+}
+
+static int read_header(int fd, struct fsi_header *header)
+{
+    const ssize_t got = pread(fd, header, sizeof *header, 0);
+
+    if (got < 0)
+        return -errno;
+    if ((size_t)got < sizeof header->preamble || header->preamble.magic != FSI_SEGMENT_MAGIC)
+        return -EBADMSG;
+    if (header->preamble.layout != FSI_LAYOUT_VERSION)
+        return -EPROTO;
+    if ((size_t)got < sizeof *header || header->max_bytes < FSI_MIN_BYTES ||
+        header->max_bytes > FSI_MAX_BYTES || header->client_slots > FSI_MAX_SLOTS)
+        return -EBADMSG;
+    return 0;
+}
+
+int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
+{
+    struct fsi_header header;
+    struct stat file;
+
+    const int status = read_header(fd, &header);
+    if (status < 0)
+        return status;
+    const struct fsi_geometry at = fsi_geometry_of(header.max_bytes, header.client_slots);
+    if (fstat(fd, &file) < 0)
+        return -errno;
+    if ((uint64_t)file.st_size < at.end)
+        return -EBADMSG;
+
+    /* Even a reader announces its sections, so it has a writable mapping that users never see. */
+    uint8_t *const base = map_aligned(fd, at.end, PROT_READ | PROT_WRITE);
+    if (!base)
+        return -errno;
+    uint8_t *const heap = read_only ? map_aligned(fd, at.pages, PROT_READ) : base;
+    if (!heap) {
+        const int error = errno;
+        munmap(base, at.end);
+        return -error;
+    }
+    *segment = (struct fsi_segment){
+        .heap = heap,
+        .header = (void *)base,
+        .pages = (void *)(base + at.pages),
+        .vacancies = (void *)(base + at.vacancies),
+        .bitmaps = (void *)(base + at.bitmaps),
+        .attachments = (void *)(base + at.attachments),
+        .slots = (void *)(base + at.slots),
+        .workspaces = (void *)(base + at.workspaces),
+        .page_count = (uint32_t)(header.max_bytes / FSI_PAGE_BYTES),
+        .slot_count = header.client_slots + FSI_DAEMON_SLOTS,
+        .max_bytes = header.max_bytes,
+        .file_bytes = at.end,
+    };
+    return 0;
+}
+
+void fsi_segment_unmap(struct fsi_segment *segment)
+{
+    if (!segment->header)
+        return;
+    if (segment->heap != (uint8_t *)segment->header)
+        munmap(segment->heap, fsi_round_up(segment->max_bytes, FSI_HUGE_BYTES));
+    munmap(segment->header, segment->file_bytes);
+    *segment = (struct fsi_segment){0};
+}
+
+bool fsi_segment_commit(void *start, size_t len)
+{
+    const size_t lead = (uintptr_t)start % SYSTEM_PAGE;
+    int result;
+
+    do
+        result = madvise((uint8_t *)start - lead, len + lead, MADV_POPULATE_WRITE);
+    while (result < 0 && errno == EINTR);
+    return result == 0;
+}
+
+uint64_t fsi_segment_now(const struct fsi_segment *segment)
+{
+    return fsi_clock_ns(CLOCK_BOOTTIME) + (uint64_t)segment->clock_shift_ns;
+}

@@ -1,0 +1,60 @@
+/* The segment file: its first bytes, and how it is mapped. layout.h has the rest. */
+#ifndef FSD_SHM_MEMORY_SEGMENT_H
+#define FSD_SHM_MEMORY_SEGMENT_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define FSI_SEGMENT_MAGIC UINT64_C(0x0a6765732d647366) /* "fsd-seg\n" */
+#define FSI_LAYOUT_VERSION 1U
+
+#define FSI_MIN_BYTES (UINT64_C(2) << 20)
+#define FSI_MAX_BYTES (UINT64_C(64) << 30)
+#define FSI_DEFAULT_SLOTS 4096U
+#define FSI_MAX_SLOTS 65000U
+
+enum fsi_segment_state {
+    FSI_SEGMENT_OPEN = 1,
+    FSI_SEGMENT_CLOSED = 2, /* every call returns -ESTALE */
+};
+
+/* The first 64 bytes, which keep their meaning in all releases. */
+struct fsi_preamble {
+    uint64_t magic;
+    uint32_t layout;
+    _Atomic uint32_t state;
+    uint8_t boot_id[16]; /* the boot whose clock the deadlines are on */
+    uint8_t reserved[32];
+};
+
+/* One process's mapping of a segment. Private: it holds pointers. */
+struct fsi_segment {
+    uint8_t *heap;             /* references resolve against this; unwritable if read-only */
+    struct fsi_header *header; /* the start of the writable mapping */
+    _Atomic uint32_t *pages;
+    _Atomic uint64_t *vacancies;
+    _Atomic uint64_t *bitmaps;
+    struct fsi_attachment *attachments;
+    struct fsi_slot *slots;
+    struct fsi_workspace *workspaces;
+    uint32_t page_count;
+    uint32_t slot_count;
+    uint64_t max_bytes;
+    size_t file_bytes;
+    int64_t clock_shift_ns; /* the store's clock less this process's CLOCK_BOOTTIME */
+};
+
+/* -EPROTO: a segment of another layout. -EBADMSG: not a segment, or cut short. */
+int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only);
+
+void fsi_segment_unmap(struct fsi_segment *segment);
+
+/* Backs a range of the writable mapping with memory. False, not SIGBUS, if there is none. */
+bool fsi_segment_commit(void *start, size_t len);
+
+/* The clock of deadlines, in nanoseconds: the daemon's CLOCK_BOOTTIME. */
+uint64_t fsi_segment_now(const struct fsi_segment *segment);
+
+#endif

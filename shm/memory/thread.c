@@ -1,0 +1,50 @@
+#include "shm/memory/thread.h"
+
+/* So that the index can go on adapting in a store that clients have filled. */
+static uint32_t reserved_pages(const struct fsi_segment *segment)
+{
+    return 4 + segment->page_count / 512;
+}
+
+void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segment,
+                     uint32_t slot_index)
+{
+    struct fsi_slot *const slot = &segment->slots[slot_index];
+    const uint32_t reserved = slot_index < FSI_DAEMON_SLOTS ? 0 : reserved_pages(segment);
+
+    *thread = (struct fsi_thread){
+        .segment = segment,
+        .slot = slot,
+        .slot_index = slot_index,
+        .page_limit = segment->page_count - reserved,
+        .ring_limit = atomic_load(&slot->posted),
+        .spans = thread->private_spans,
+        .random = ((uint64_t)slot_index << 32 | atomic_load(&slot->posted)) * 0x9e3779b97f4a7c15U,
+    };
+}
+
+bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segment,
+                      uint32_t attachment)
+{
+    for (uint32_t index = FSI_DAEMON_SLOTS; index < segment->slot_count; index++) {
+        _Atomic uint32_t *const owner = &segment->slots[index].owner;
+        uint32_t none = 0;
+
+        if (atomic_load_explicit(owner, memory_order_relaxed) != 0)
+            continue;
+        /* First, so that the daemon looks at the slot whenever this thread may die. */
+        fsi_raise_to(&segment->header->slots_used, index + 1);
+        if (atomic_compare_exchange_strong(owner, &none, attachment + 1)) {
+            fsi_thread_init(thread, segment, index);
+            return true;
+        }
+    }
+    return false;
+}
+
+void fsi_thread_release(struct fsi_thread *thread)
+{
+    /* A thread can exit from inside fs_view(). Hints still in the ring are drained all the same. */
+    fsi_section_leave(thread->slot, 0);
+    atomic_store(&thread->slot->owner, 0);
+}

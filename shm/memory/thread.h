@@ -1,0 +1,85 @@
+/*
+ * A thread's hold on the segment: its slot, and its read-side sections.
+ *
+ * Nothing that a thread can reach inside a section is freed before the section ends. A thread
+ * allocates, links and posts hints only inside a section that it announced as writing.
+ */
+#ifndef FSD_SHM_MEMORY_THREAD_H
+#define FSD_SHM_MEMORY_THREAD_H
+
+#include "shm/memory/layout.h"
+
+#define FSI_FINGERS 32U
+#define FSI_FINGER_SETS 8U
+
+/*
+ * Nodes at which recent long walks ended: a private stand-in for an index that lags. They outlive
+ * the section but not the epoch, because a node seen alive is freed only after a later grace
+ * period has begun.
+ */
+struct fsi_fingers {
+    uint64_t epoch;
+    fsi_ref map;
+    fsi_ref streak; /* where the last search ended, while searches keep landing just after it */
+    uint32_t count; /* ever added; the oldest is overwritten */
+    fsi_ref nodes[FSI_FINGERS];
+};
+
+/* Private to the thread. */
+struct fsi_thread {
+    const struct fsi_segment *segment;
+    struct fsi_slot *slot;
+    uint32_t slot_index;
+    uint32_t page_limit;   /* the pages from here on are kept for the daemon */
+    struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
+    uint32_t ring_limit;   /* posted may reach this without a look at taken */
+    bool daemon_silent;    /* a wait timed out while the header's rounds stood at silent_round */
+    uint32_t silent_round;
+    _Atomic uint32_t *spans; /* for each size class, the span being filled */
+    uint32_t bitmap_word;
+    uint64_t random;
+    struct fsi_fingers fingers[FSI_FINGER_SETS];
+    _Atomic uint32_t private_spans[FSI_CLASS_COUNT]; /* stands in for a workspace */
+};
+
+/* Takes a free slot for an attachment. False: there is none. */
+bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segment,
+                      uint32_t attachment);
+void fsi_thread_release(struct fsi_thread *thread);
+
+/* Starts using a slot that the caller already has. */
+void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segment,
+                     uint32_t slot_index);
+
+/*
+ * Begins a section, which may be inside another; `writes` is 0 or FSI_SECTION_WRITES. Returns what
+ * fsi_section_leave() needs.
+ *
+ * The exchange is a full fence, and pairs with the epoch increment that begins a grace period:
+ * either the daemon sees this section, or the section sees all that was unlinked before the
+ * increment. A plain store could sit in the store buffer while the thread read a doomed node.
+ */
+FSI_INLINE uint64_t fsi_section_enter(const struct fsi_header *header, struct fsi_slot *slot,
+                                      uint64_t writes)
+{
+    const uint64_t outer = atomic_load_explicit(&slot->section, memory_order_relaxed);
+    const uint64_t epoch = atomic_load_explicit(&header->epoch, memory_order_acquire);
+
+    atomic_exchange(&slot->section, (FSI_UNLIKELY(outer) ? outer : epoch) | writes);
+    return outer;
+}
+
+/* The release pairs with the daemon's load of the slot; without it, reads could outlast a free. */
+FSI_INLINE void fsi_section_leave(struct fsi_slot *slot, uint64_t outer)
+{
+    atomic_store_explicit(&slot->section, outer, memory_order_release);
+}
+
+FSI_INLINE void fsi_raise_to(_Atomic uint32_t *mark, uint32_t at_least)
+{
+    uint32_t seen = atomic_load(mark);
+    while (seen < at_least && !atomic_compare_exchange_weak(mark, &seen, at_least))
+        continue;
+}
+
+#endif

@@ -1,0 +1,251 @@
+#include "shm/ops/list.h"
+
+#include "shm/index/nhs/nhs.h"
+#include "shm/index/wide/wide.h"
+#include "shm/memory/hint.h"
+
+/* A walk that is not over after so many steps means that the index lags. */
+#define SHORT_WALK 12U
+#define LONG_WALK 64U
+
+enum outcome {
+    ARRIVED,
+    TIRED,     /* it ran out of steps, and may go on from place->before */
+    DISPLACED, /* the node behind it died while it was unlinking */
+};
+
+/* Walks on from place->before, whose word is place->before_word. */
+FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_key *key,
+                             struct fsi_place *place, uint64_t steps, bool unlinks)
+{
+    uint8_t *const heap = handle->heap;
+
+    place->found = false;
+    for (place->at = fsi_ref_in(place->before_word); !fsi_is_null(place->at);) {
+        const struct fsi_node *const node = fsi_node_at(heap, place->at);
+        const uint64_t word = fsi_node_word(node);
+
+        if (unlinks && FSI_UNLIKELY(fsi_word_is_dead(word))) {
+            const uint64_t past = fsi_word_of(fsi_ref_in(word), fsi_word_code(place->before_word));
+
+            if (atomic_compare_exchange_strong(&fsi_node_at(heap, place->before)->word,
+                                               &place->before_word, past))
+                place->before_word = past;
+            else if (fsi_word_is_dead(place->before_word))
+                return DISPLACED;
+            place->at = fsi_ref_in(place->before_word);
+            continue;
+        }
+        const int order = fsi_node_compare(node, key);
+        if (order >= 0) {
+            place->word = word;
+            place->found = order == 0;
+            break;
+        }
+        if (!fsi_word_is_dead(word)) {
+            place->before = place->at;
+            place->before_word = word;
+        }
+        if (FSI_UNLIKELY(--steps == 0))
+            return TIRED;
+        place->at = fsi_ref_in(word);
+    }
+    return ARRIVED;
+}
+
+static enum outcome walk_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
+                                struct fsi_place *place, uint64_t steps, bool unlinks)
+{
+    return walk(handle, key, place, steps, unlinks);
+}
+
+FSI_INLINE fsi_ref index_before(const struct fsi_handle *handle, const struct fsi_key *key,
+                                struct fsi_tower_path *path)
+{
+    if (handle->engine == FSI_ENGINE_WIDE)
+        return fsi_wide_before(handle, key);
+    if (handle->engine == FSI_ENGINE_NHS)
+        return fsi_nhs_before(handle, key, NULL);
+    return fsi_fraser_before(handle, key, path);
+}
+
+/* Steps back through the index from one of its entries to the first that is alive. */
+static fsi_ref alive_entry(const struct fsi_handle *handle, fsi_ref ref, uint64_t *word)
+{
+    while (*word = fsi_node_word(fsi_node_at(handle->heap, ref)), fsi_word_is_dead(*word)) {
+        const struct fsi_key dead = fsi_node_key(fsi_node_at(handle->heap, ref));
+        ref = index_before(handle, &dead, NULL);
+    }
+    return ref;
+}
+
+fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key, uint64_t *word)
+{
+    return alive_entry(handle, index_before(handle, key, NULL), word);
+}
+
+/* Drops fingers that the epoch has outlived. Comes before the search sees any node that it keeps.
+ */
+FSI_INLINE void check_fingers(const struct fsi_handle *handle, struct fsi_fingers *fingers)
+{
+    const uint64_t epoch = atomic_load(&handle->segment->header->epoch);
+
+    if (fingers->epoch != epoch || !fsi_same(fingers->map, handle->ref)) {
+        fingers->epoch = epoch;
+        fingers->map = handle->ref;
+        fingers->streak = FSI_NULL;
+        fingers->count = 0;
+    }
+}
+
+/* Moves place->before up to a node, if that is a nearer start. */
+static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref ref,
+                    struct fsi_place *place)
+{
+    const struct fsi_key reached = fsi_node_key(fsi_node_at(handle->heap, place->before));
+    uint64_t word;
+
+    if (fsi_list_can_start(handle, ref, key, &word) &&
+        fsi_node_compare(fsi_node_at(handle->heap, ref), &reached) > 0) {
+        place->before = ref;
+        place->before_word = word;
+    }
+}
+
+/*
+ * Goes on from place->before when the index has not led near the key: its entry was `dead`, or
+ * else there are many nodes that it does not list yet.
+ */
+static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                             const struct fsi_key *key, fsi_ref dead, struct fsi_place *place,
+                             bool unlinks)
+{
+    for (size_t i = 0; fingers && i < fsi_min(fingers->count, FSI_FINGERS); i++)
+        jump_to(handle, key, fingers->nodes[i], place);
+    /* Popping a stack kills each finger in turn, and leaves the living just before the newest. */
+    if (!fsi_is_null(dead) && fingers && fingers->count) {
+        const fsi_ref newest = fingers->nodes[(fingers->count - 1) % FSI_FINGERS];
+        const struct fsi_key popped = fsi_node_key(fsi_node_at(handle->heap, newest));
+
+        jump_to(handle, key, index_before(handle, &popped, NULL), place);
+    }
+
+    enum outcome outcome = walk_slowly(handle, key, place, SHORT_WALK, unlinks);
+    if (outcome == TIRED) {
+        uint64_t word;
+
+        if (!fsi_is_null(dead))
+            jump_to(handle, key, alive_entry(handle, dead, &word), place);
+        outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
+        if (outcome == TIRED) {
+            /* Only writers, so that a lookup never makes a system call. */
+            if (unlinks)
+                fsi_bell_ring(handle->segment->header, FSI_BELL_NAPPING);
+            outcome = walk_slowly(handle, key, place, UINT64_MAX, unlinks);
+        }
+        if (fingers)
+            fingers->nodes[fingers->count++ % FSI_FINGERS] = place->before;
+    }
+    if (fingers && handle->engine != FSI_ENGINE_FRASER)
+        fingers->streak = place->before;
+    return outcome;
+}
+
+/* Ascending keys, a queue and reads of the newest keys all land just after the last search. */
+static bool continue_streak(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                            const struct fsi_key *key, struct fsi_place *place, bool unlinks)
+{
+    place->before = fingers->streak;
+    const bool near = fsi_list_can_start(handle, place->before, key, &place->before_word) &&
+                      walk_slowly(handle, key, place, 4, unlinks) == ARRIVED;
+
+    if (!near)
+        fingers->nodes[fingers->count++ % FSI_FINGERS] = fingers->streak;
+    fingers->streak = near ? place->before : FSI_NULL;
+    return near;
+}
+
+/* Walks from an entry that is before the key. */
+FSI_INLINE enum outcome walk_from(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                                  const struct fsi_key *key, fsi_ref entry, struct fsi_place *place,
+                                  bool unlinks)
+{
+    place->before = entry;
+    place->before_word = fsi_node_word(fsi_node_at(handle->heap, entry));
+    if (FSI_UNLIKELY(fsi_word_is_dead(place->before_word))) {
+        place->before = handle->sentinel;
+        place->before_word = fsi_node_word(fsi_node_at(handle->heap, handle->sentinel));
+        return walk_far(handle, fingers, key, entry, place, unlinks);
+    }
+    const enum outcome outcome = walk(handle, key, place, SHORT_WALK, unlinks);
+    return FSI_UNLIKELY(outcome == TIRED) ? walk_far(handle, fingers, key, FSI_NULL, place, unlinks)
+                                          : outcome;
+}
+
+FSI_INLINE void find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                     const struct fsi_key *key, struct fsi_place *place,
+                     struct fsi_tower_path *path, bool unlinks)
+{
+    if (fingers) {
+        check_fingers(handle, fingers);
+        if (!fsi_is_null(fingers->streak) && continue_streak(handle, fingers, key, place, unlinks))
+            return;
+    }
+    while (walk_from(handle, fingers, key, index_before(handle, key, path), place, unlinks) !=
+           ARRIVED)
+        continue;
+}
+
+void fsi_list_find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                   const struct fsi_key *key, struct fsi_place *place)
+{
+    find(handle, fingers, key, place, NULL, false);
+}
+
+void fsi_list_find_from(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                        const struct fsi_key *key, fsi_ref start, struct fsi_place *place)
+{
+    place->before = start;
+    if (!fsi_list_can_start(handle, start, key, &place->before_word) ||
+        walk(handle, key, place, 4, false) != ARRIVED)
+        fsi_list_find(handle, fingers, key, place);
+}
+
+void fsi_list_find_to_write(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                            const struct fsi_key *key, struct fsi_place *place,
+                            struct fsi_tower_path *path)
+{
+    find(handle, fingers, key, place, path, true);
+}
+
+bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                   const struct fsi_place *place, fsi_ref ref, uint32_t code)
+{
+    uint64_t expected = place->before_word;
+
+    atomic_store_explicit(&fsi_node_at(handle->heap, ref)->word, fsi_word_of(place->at, code),
+                          memory_order_relaxed);
+    if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
+                                        fsi_word_of(ref, fsi_word_code(expected))))
+        return false;
+    /* A fraser map's writers need the path that only its index gives, and that index never lags. */
+    if (fsi_is_null(place->at) && handle->engine != FSI_ENGINE_FRASER)
+        fingers->streak = ref;
+    return true;
+}
+
+void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                     const struct fsi_place *place)
+{
+    const struct fsi_node *const node = fsi_node_at(handle->heap, place->at);
+    uint64_t expected = place->before_word;
+    const uint64_t past = fsi_word_of(fsi_ref_in(fsi_node_word(node)), fsi_word_code(expected));
+
+    if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
+                                        past)) {
+        const struct fsi_key key = fsi_node_key(node);
+        struct fsi_place again;
+
+        fsi_list_find_to_write(handle, fingers, &key, &again, NULL);
+    }
+}

@@ -1,0 +1,63 @@
+/*
+ * The data layer: Harris's sorted lock-free list, entered wherever the map's index suggests.
+ *
+ * The list alone decides what a map holds. It has at most one node for a key, dead or alive. A
+ * search starts from a node that it has seen alive, and so linked, inside its own section; all that
+ * it reaches from there was linked at some time during the section, and so is not freed. A dead
+ * node that an index offers may have been unlinked long ago, and its link is never followed.
+ */
+#ifndef FSD_SHM_OPS_LIST_H
+#define FSD_SHM_OPS_LIST_H
+
+#include "shm/index/fraser/fraser.h"
+
+/* Where a key is or would be. */
+struct fsi_place {
+    fsi_ref before; /* the last node below the key that was seen alive */
+    uint64_t before_word;
+    fsi_ref at; /* the first node not below the key, or null */
+    uint64_t word;
+    bool found; /* `at` has the key */
+};
+
+/* Writes nothing, so `at` may be dead. fingers may be NULL. */
+void fsi_list_find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                   const struct fsi_key *key, struct fsi_place *place);
+
+/* The same, from a node that the caller believes to be before the key, or from null. */
+void fsi_list_find_from(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                        const struct fsi_key *key, fsi_ref start, struct fsi_place *place);
+
+/*
+ * Unlinks the dead nodes on its way, so `at` was alive and before_word led straight to it. Fills in
+ * `path` for a fraser map.
+ */
+void fsi_list_find_to_write(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                            const struct fsi_key *key, struct fsi_place *place,
+                            struct fsi_tower_path *path);
+
+/* Links a new node in at a place where its key was not found. False: the place has changed. */
+bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                   const struct fsi_place *place, fsi_ref ref, uint32_t code);
+
+/* Takes the node found at a place, which has died since, out of the list. */
+void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                     const struct fsi_place *place);
+
+/* A node before the key that was seen alive, as near to the key as the index knows, or the
+ * sentinel. */
+fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key, uint64_t *word);
+
+/* Loads a node's word, and tells whether a search for the key may start there. */
+FSI_INLINE bool fsi_list_can_start(const struct fsi_handle *handle, fsi_ref ref,
+                                   const struct fsi_key *key, uint64_t *word)
+{
+    if (fsi_is_null(ref))
+        return false;
+    const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+    *word = fsi_node_word(node);
+    return !fsi_word_is_dead(*word) &&
+           (fsi_same(ref, handle->sentinel) || fsi_node_compare(node, key) < 0);
+}
+
+#endif

@@ -1,0 +1,224 @@
+#include "shm/ops/scan.h"
+
+#include "shm/data/value.h"
+#include "shm/index/wide/wide.h"
+#include "shm/ops/lanes.h"
+#include "shm/ops/list.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+/* The buffer grows from the first size to the second, and beyond only to hold a single row. */
+#define BUFFER_LEAST 1024U
+#define BUFFER_MOST 65536U
+
+/* A batch that is being filled. */
+struct batch {
+    uint8_t *end;
+    size_t left;
+    size_t wanted; /* the size of a row that did not fit */
+};
+
+void fsi_scan_init(struct fsi_scan *scan, bool backwards)
+{
+    scan->next = scan->end = scan->buffer = NULL;
+    scan->backwards = backwards;
+    scan->finished = false;
+    scan->capacity = 0;
+    scan->low.len = 0;
+    fsi_bound_set_highest(&scan->high);
+}
+
+void fsi_scan_release(struct fsi_scan *scan)
+{
+    free(scan->buffer);
+}
+
+_Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS, "a run holds a batch and the node before it");
+
+/* Starts fetching the rows from the key on, and leaves in `run` those that it has not asked for. */
+static void look_ahead(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
+                       struct fsi_wide_run *run)
+{
+    run->count = 0;
+    if (handle->engine != FSI_ENGINE_WIDE)
+        fsi_lanes_prefetch(handle, key, rows);
+    else if (rows > 1)
+        fsi_wide_list(handle, key, rows + 1, false, run);
+}
+
+void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows)
+{
+    struct fsi_wide_run run;
+
+    look_ahead(handle, key, rows, &run);
+    for (size_t i = FSI_RUN_AHEAD; i < run.count; i++)
+        fsi_prefetch_node(fsi_node_at(handle->heap, run.nodes[i]), run.lines);
+}
+
+/* Adds the node's row unless the key is absent. False: the row does not fit. */
+FSI_INLINE bool copy_row(struct batch *batch, const struct fsi_segment *segment,
+                         const struct fsi_node *node, uint64_t word)
+{
+    const size_t inline_len = fsi_word_code(word) - FSI_CODE_INLINE;
+    struct fsi_value value;
+
+    /* The smallest node has the shape of its row. */
+    if (FSI_LIKELY(node->key_len <= 8 && inline_len - 1 < 8 &&
+                   batch->left >= fsi_row_bytes(8, 8))) {
+        *(struct fsi_row *)(void *)batch->end =
+            (struct fsi_row){node->key_len, (uint32_t)inline_len, 0};
+        memcpy(batch->end + sizeof(struct fsi_row), node->bytes, 16);
+        batch->end += fsi_row_bytes(8, 8);
+        batch->left -= fsi_row_bytes(8, 8);
+        return true;
+    }
+    if (!fsi_value_read(segment, node, &word, &value))
+        return true;
+    const size_t key_len = node->key_len;
+    const size_t key_bytes = fsi_round_up(key_len, 8);
+    const size_t bytes = fsi_row_bytes(key_len, value.len);
+    if (FSI_UNLIKELY(bytes > batch->left)) {
+        batch->wanted = bytes;
+        return false;
+    }
+    struct fsi_row *const row = (void *)batch->end;
+    *row = (struct fsi_row){(uint32_t)key_len, (uint32_t)value.len, value.deadline};
+    fsi_copy((uint8_t *)(row + 1), node->bytes, key_bytes);
+    fsi_copy((uint8_t *)(row + 1) + key_bytes, value.bytes, value.len);
+    batch->end += bytes;
+    batch->left -= bytes;
+    return true;
+}
+
+static struct batch fill_forwards(struct fsi_scan *scan, const struct fsi_handle *handle,
+                                  struct fsi_fingers *fingers, size_t rows, struct batch batch)
+{
+    uint8_t *const heap = handle->heap;
+    const struct fsi_key low = fsi_bound_key(&scan->low);
+    const struct fsi_key high = fsi_bound_key(&scan->high);
+    const struct fsi_node *last = NULL;
+    struct fsi_wide_run run;
+    struct fsi_place place;
+
+    look_ahead(handle, &low, rows, &run);
+    fsi_list_find_from(handle, fingers, &low, run.count ? run.nodes[0] : FSI_NULL, &place);
+    fsi_ref ref = place.at;
+    for (size_t ahead = FSI_RUN_AHEAD; ahead < FSI_RUN_AHEAD + rows; ahead++) {
+        const struct fsi_node *const node = fsi_node_at(heap, ref);
+
+        if (ahead < run.count)
+            fsi_prefetch_node(fsi_node_at(heap, run.nodes[ahead]), run.lines);
+        if (FSI_UNLIKELY(fsi_is_null(ref) || (fsi_node_key(node).head >= high.head &&
+                                              fsi_node_compare(node, &high) >= 0))) {
+            scan->finished = true;
+            break;
+        }
+        const uint64_t word = fsi_node_word(node);
+        if (!copy_row(&batch, handle->segment, node, word))
+            break;
+        last = node;
+        ref = fsi_ref_in(word);
+    }
+    if (last)
+        fsi_bound_set_above(&scan->low, last->bytes, last->key_len);
+    return batch;
+}
+
+/* A node that was seen alive, about `rows` before the key if the engine can tell, or the sentinel.
+ */
+static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers *fingers,
+                            const struct fsi_key *key, size_t rows)
+{
+    uint64_t word;
+
+    if (rows == 1) { /* the newest key, perhaps, which fingers find before the index has it */
+        struct fsi_place place;
+
+        fsi_list_find(handle, fingers, key, &place);
+        return place.before;
+    }
+    if (handle->engine == FSI_ENGINE_WIDE) {
+        struct fsi_wide_run run;
+
+        fsi_wide_list(handle, key, rows, true, &run);
+        const fsi_ref start = run.count == rows ? run.nodes[rows - 1] : handle->sentinel;
+
+        if (fsi_list_can_start(handle, start, key, &word))
+            return start;
+    }
+    return fsi_list_entry(handle, key, &word);
+}
+
+/*
+ * Links lead one way, so this walks up to the bound from a start before it, and copies the last
+ * nodes passed in reverse. Returns how many it has dealt with.
+ */
+static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_handle *handle,
+                                     struct fsi_fingers *fingers, size_t rows, struct batch *batch)
+{
+    const struct fsi_key low = fsi_bound_key(&scan->low);
+    const struct fsi_key high = fsi_bound_key(&scan->high);
+    const struct fsi_node *passed[FSI_SCAN_ROWS];
+    const struct fsi_node *const sentinel = fsi_node_at(handle->heap, handle->sentinel);
+    const struct fsi_node *node =
+        fsi_node_at(handle->heap, start_before(handle, fingers, &high, rows));
+    size_t count = 0;
+    size_t done = 0;
+
+    for (bool more = true; more;) {
+        const fsi_ref next = fsi_ref_in(fsi_node_word(node));
+
+        passed[count++ % FSI_SCAN_ROWS] = node;
+        node = fsi_node_at(handle->heap, next);
+        more = !fsi_is_null(next) && fsi_node_compare(node, &high) < 0;
+    }
+    for (; done < fsi_min(count, rows); done++) {
+        node = passed[(count - 1 - done) % FSI_SCAN_ROWS];
+        scan->finished = node == sentinel || fsi_node_compare(node, &low) < 0;
+        if (scan->finished || !copy_row(batch, handle->segment, node, fsi_node_word(node)))
+            break;
+    }
+    if (done > 0) {
+        node = passed[(count - done) % FSI_SCAN_ROWS];
+        fsi_bound_set(&scan->high, node->bytes, node->key_len);
+    }
+    return done;
+}
+
+static bool grow_buffer(struct fsi_scan *scan, size_t capacity)
+{
+    uint8_t *const buffer = realloc(scan->buffer, capacity);
+
+    if (!buffer)
+        return false;
+    scan->buffer = buffer;
+    scan->capacity = capacity;
+    return true;
+}
+
+int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
+                  struct fsi_fingers *fingers, size_t rows)
+{
+    const size_t expected = fsi_max(BUFFER_LEAST, rows * fsi_row_bytes(8, 8));
+
+    scan->next = scan->end = NULL;
+    if (scan->capacity < expected && !grow_buffer(scan, expected))
+        return -ENOMEM;
+
+    struct batch batch = {scan->buffer, scan->capacity, 0};
+    if (scan->backwards) {
+        while (rows > 0 && !scan->finished && !batch.wanted)
+            rows -= fill_stretch_backwards(scan, handle, fingers, rows, &batch);
+    } else {
+        batch = fill_forwards(scan, handle, fingers, rows, batch);
+    }
+
+    const size_t used = scan->capacity - batch.left;
+    const size_t larger = fsi_max(batch.wanted, fsi_min(4 * scan->capacity, BUFFER_MOST));
+    if (batch.wanted && larger > scan->capacity && !grow_buffer(scan, larger) && used == 0)
+        return -ENOMEM;
+    scan->next = scan->buffer;
+    scan->end = scan->buffer + used;
+    return 0;
+}

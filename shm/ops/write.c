@@ -1,0 +1,275 @@
+#include "shm/ops/write.h"
+
+#include "shm/data/counter.h"
+#include "shm/memory/heap.h"
+#include "shm/memory/hint.h"
+#include "shm/ops/list.h"
+
+#include <errno.h>
+
+/* Not a status: the swap lost a race. */
+#define RETRY 1
+
+/* An unpublished block, kept across retries. */
+struct draft {
+    fsi_ref ref;
+    size_t capacity;
+};
+
+struct attempt {
+    const struct fsi_handle *handle;
+    struct fsi_thread *thread;
+    struct fsi_fingers *fingers;
+    struct fsi_write *write;
+    struct fsi_place place;
+    struct fsi_value value; /* what the key is to have */
+    bool extends;           /* its deadline is to move further off, to write->value.deadline */
+    int64_t sum;
+    struct draft node;
+    struct draft blob;
+    const uint8_t *blob_holds; /* the caller's bytes, once they have been copied */
+    uint8_t digits[FSI_COUNTER_MAX];
+    struct fsi_tower_path path;
+};
+
+static int add_to_counter(struct attempt *attempt, const struct fsi_value *old)
+{
+    int64_t number = 0;
+    const int status = old ? fsi_counter_parse(old->bytes, old->len, &number) : 0;
+
+    if (status < 0)
+        return status;
+    if (__builtin_add_overflow(number, attempt->write->number, &attempt->sum))
+        return -EOVERFLOW;
+    attempt->value.bytes = fsi_counter_format(attempt->sum, attempt->digits, &attempt->value.len);
+    if (old)
+        attempt->value.deadline = old->deadline;
+    return 0;
+}
+
+static int match_expected(const struct fsi_write *write, const struct fsi_value *old)
+{
+    if (!old)
+        return -ENOENT;
+    if (old->len != write->expected_len ||
+        (old->len && memcmp(old->bytes, write->expected, old->len) != 0))
+        return -ECANCELED;
+    return 0;
+}
+
+/* Works out the new value from the old one, which is NULL for an absent key, or refuses. */
+static int decide(struct attempt *attempt, const struct fsi_value *old)
+{
+    const struct fsi_write *const write = attempt->write;
+    const uint64_t deadline = write->value.deadline;
+
+    attempt->value = write->value;
+    switch (write->operation) {
+    case FSI_PUT:
+        return 0;
+    case FSI_ADD:
+        return old ? -EEXIST : 0;
+    case FSI_CAS:
+        attempt->value.deadline = old ? old->deadline : 0;
+        return match_expected(write, old);
+    case FSI_INCR:
+        return add_to_counter(attempt, old);
+    case FSI_EXPIRE:
+        if (!old)
+            return -ENOENT;
+        attempt->extends = old->deadline && (!deadline || deadline > old->deadline);
+        attempt->value = *old;
+        attempt->value.deadline = attempt->extends ? old->deadline : deadline;
+        return 0;
+    case FSI_DELETE:
+        return old ? 0 : -ENOENT;
+    case FSI_DELETE_IF:
+        return match_expected(write, old);
+    case FSI_DELETE_EXPIRED:
+        return old ? -EEXIST : attempt->place.found ? 0 : -ENOENT;
+    }
+    return -EINVAL;
+}
+
+/* Whether a draft from an earlier try will do. If not, it is given up. */
+static bool reuse(struct attempt *attempt, struct draft *draft, size_t capacity)
+{
+    if (fsi_is_null(draft->ref))
+        return false;
+    if (capacity <= draft->capacity)
+        return true;
+    fsi_hint_discard(attempt->thread, draft->ref);
+    draft->ref = FSI_NULL;
+    return false;
+}
+
+static bool draft_blob(struct attempt *attempt)
+{
+    const struct fsi_value *const value = &attempt->value;
+
+    if (!reuse(attempt, &attempt->blob, value->len)) {
+        attempt->blob.ref = fsi_heap_alloc(attempt->thread, sizeof(struct fsi_blob) + value->len);
+        attempt->blob.capacity = value->len;
+        attempt->blob_holds = NULL;
+        if (fsi_is_null(attempt->blob.ref))
+            return false;
+    }
+    struct fsi_blob *const blob = fsi_resolve(attempt->handle->heap, attempt->blob.ref);
+    atomic_init(&blob->deadline, value->deadline | (attempt->extends ? FSI_DEADLINE_UNDECIDED : 0));
+    blob->extension = attempt->write->value.deadline;
+    blob->len = value->len;
+    if (!attempt->blob_holds)
+        fsi_copy(blob->bytes, value->bytes, value->len);
+    attempt->blob_holds = attempt->write->value.bytes;
+    return true;
+}
+
+static bool draft_node(struct attempt *attempt, size_t capacity)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+    const struct fsi_key *const key = &attempt->write->key;
+
+    if (reuse(attempt, &attempt->node, capacity))
+        return true;
+    const uint32_t levels =
+        handle->engine == FSI_ENGINE_FRASER ? fsi_tower_draw_levels(attempt->thread) : 0;
+    const size_t tower_bytes = fsi_tower_bytes(levels, handle->form);
+    const size_t value_at = fsi_node_pocket_at(key->len);
+    const size_t bytes = fsi_round_up(sizeof(struct fsi_node) + value_at + capacity, FSI_UNIT);
+    const fsi_ref block = fsi_heap_alloc(attempt->thread, tower_bytes + bytes);
+    if (fsi_is_null(block))
+        return false;
+
+    attempt->node.ref = fsi_ref_at(fsi_ref_offset(block) + tower_bytes);
+    attempt->node.capacity = bytes - sizeof(struct fsi_node) - value_at;
+    struct fsi_node *const node = fsi_node_at(handle->heap, attempt->node.ref);
+    node->key_len = (uint16_t)key->len;
+    node->pocket_words = (uint8_t)(attempt->node.capacity / 8);
+    node->timer = 0;
+    fsi_tower_init(node, levels, handle->form);
+    memset(node->bytes + value_at - 8, 0, 8);
+    fsi_copy(node->bytes, key->bytes, key->len);
+    return true;
+}
+
+static void post(const struct attempt *attempt, uint32_t kind, fsi_ref node, fsi_ref added,
+                 fsi_ref removed)
+{
+    fsi_hint_post(attempt->thread,
+                  (struct fsi_hint){attempt->handle->ref.units | kind, node, added, removed});
+}
+
+static uint32_t timed_flag(const struct attempt *attempt)
+{
+    return attempt->value.deadline ? FSI_HINT_TIMED : 0;
+}
+
+static int insert(struct attempt *attempt)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+    const bool fits = attempt->value.len <= FSI_INLINE_MAX;
+
+    if (!draft_node(attempt, fits ? fsi_value_inline_bytes(&attempt->value) : 0) ||
+        (!fits && !draft_blob(attempt)))
+        return -ENOSPC;
+    const fsi_ref ref = attempt->node.ref;
+    const uint32_t code =
+        fits ? fsi_value_write_inline(fsi_node_at(handle->heap, ref), &attempt->value)
+             : attempt->blob.ref.units;
+    if (!fsi_list_link(handle, attempt->fingers, &attempt->place, ref, code))
+        return RETRY;
+
+    attempt->node.ref = FSI_NULL;
+    if (!fits)
+        attempt->blob.ref = FSI_NULL;
+    post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code), FSI_NULL);
+    if (handle->engine == FSI_ENGINE_FRASER && fsi_fraser_build(handle, ref, &attempt->path))
+        post(attempt, FSI_HINT_REMOVED, ref, FSI_NULL, FSI_NULL);
+    return 0;
+}
+
+/* Readers may be copying the old value, so the new one goes in a blob even if it is small. */
+static int overwrite(struct attempt *attempt)
+{
+    struct fsi_node *const node = fsi_node_at(attempt->handle->heap, attempt->place.at);
+    const fsi_ref old = fsi_code_blob(fsi_word_code(attempt->place.word));
+
+    if (!draft_blob(attempt))
+        return -ENOSPC;
+    const fsi_ref blob = attempt->blob.ref;
+    if (!fsi_node_swap_code(node, attempt->place.word, blob.units))
+        return RETRY;
+
+    attempt->blob.ref = FSI_NULL;
+    const bool too_late =
+        attempt->extends && fsi_value_decode(attempt->handle->segment, node, blob.units).deadline !=
+                                attempt->write->value.deadline;
+    const bool inlinable =
+        fsi_is_null(old) && fsi_value_inline_bytes(&attempt->value) <= fsi_node_pocket_bytes(node);
+    post(attempt, FSI_HINT_CHANGED | timed_flag(attempt) | (inlinable ? FSI_HINT_INLINABLE : 0),
+         attempt->place.at, blob, old);
+    return too_late ? -ENOENT : 0;
+}
+
+static int erase(struct attempt *attempt)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+    const fsi_ref ref = attempt->place.at;
+    const fsi_ref blob = fsi_code_blob(fsi_word_code(attempt->place.word));
+
+    if (!fsi_node_swap_code(fsi_node_at(handle->heap, ref), attempt->place.word, FSI_CODE_DEAD))
+        return RETRY;
+    /* First, since demolishing may hand the node to its builder to retire. */
+    fsi_list_unlink(handle, attempt->fingers, &attempt->place);
+    const bool retires =
+        handle->engine != FSI_ENGINE_FRASER || fsi_fraser_demolish(handle, ref, &attempt->path);
+    post(attempt, retires ? FSI_HINT_REMOVED : FSI_HINT_CHANGED, ref, FSI_NULL, blob);
+    return 0;
+}
+
+static int try_once(struct attempt *attempt)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+    struct fsi_place *const place = &attempt->place;
+    struct fsi_value old;
+
+    fsi_list_find_to_write(handle, attempt->fingers, &attempt->write->key, place, &attempt->path);
+    const bool present =
+        place->found &&
+        fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word, &old);
+    if (place->found && fsi_word_is_dead(place->word))
+        return RETRY;
+
+    const int status = decide(attempt, present ? &old : NULL);
+    if (status < 0)
+        return status;
+    if (attempt->write->operation >= FSI_DELETE)
+        return erase(attempt);
+    return place->found ? overwrite(attempt) : insert(attempt);
+}
+
+int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
+                    struct fsi_write *write)
+{
+    struct attempt attempt; /* not zeroed as a whole: most of it is the path */
+    int status;
+
+    attempt.handle = handle;
+    attempt.thread = thread;
+    attempt.fingers = fsi_fingers_for(thread, handle);
+    attempt.write = write;
+    attempt.extends = false;
+    attempt.sum = 0;
+    attempt.node = attempt.blob = (struct draft){FSI_NULL, 0};
+    do
+        status = try_once(&attempt);
+    while (status == RETRY);
+
+    if (FSI_UNLIKELY(!fsi_is_null(attempt.node.ref) || !fsi_is_null(attempt.blob.ref))) {
+        fsi_hint_discard(thread, attempt.node.ref);
+        fsi_hint_discard(thread, attempt.blob.ref);
+    }
+    if (status == 0)
+        write->number = attempt.sum;
+    return status;
+}

@@ -1,0 +1,32 @@
+/* Every call that changes a key: find its place, decide, and compare-and-swap one word. */
+#ifndef FSD_SHM_OPS_WRITE_H
+#define FSD_SHM_OPS_WRITE_H
+
+#include "shm/data/map.h"
+#include "shm/data/value.h"
+
+enum fsi_operation {
+    FSI_PUT,
+    FSI_ADD,
+    FSI_CAS,
+    FSI_INCR,
+    FSI_EXPIRE,
+    FSI_DELETE,
+    FSI_DELETE_IF,
+    FSI_DELETE_EXPIRED, /* the daemon's: frees a key that is already absent */
+};
+
+struct fsi_write {
+    enum fsi_operation operation;
+    struct fsi_key key;
+    struct fsi_value value; /* incr and expire use only the deadline */
+    const void *expected;
+    size_t expected_len;
+    int64_t number; /* incr: the delta, and on success the sum */
+};
+
+/* Runs inside a writing section. Returns the public call's status; -ENOSPC comes without a wait. */
+int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
+                    struct fsi_write *write);
+
+#endif
