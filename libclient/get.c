@@ -54,7 +54,7 @@ __attribute__((noinline)) static int get_from(const fs_map *map, const void *key
 }
 
 /*
- * The call that the product is measured by. The fewer its instructions, the more of a caller's
+ * The common case of fs_get(). The fewer its instructions, the more of a caller's
  * lookups the processor has in flight at once, so all that is unusual goes to get_any().
  */
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,

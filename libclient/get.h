@@ -14,7 +14,7 @@ void fsc_choose_get(fs_map *map);
 bool fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
                 const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
 
-/* Where fsc_lookup() is to go on after a probe that settled nothing. */
+/* Where fsc_lookup() is to go on after a probe that gave no answer. */
 FSI_INLINE fsi_ref fsc_probe_start(const struct fsi_handle *handle, const struct fsi_probe *probe)
 {
     return probe->verdict == FSI_WALK

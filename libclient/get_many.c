@@ -36,7 +36,7 @@ static void walk_open(const struct group *group, uint64_t open)
     }
 }
 
-/* Answers a lookup if one node settles it. Otherwise false, with a start for it in refs. */
+/* Answers a lookup if one node is enough. Otherwise false, with a start for it in refs. */
 FSI_INLINE bool probe_one(struct group *group, size_t i, bool long_key, enum fsi_vector vector)
 {
     const struct fsi_handle *const handle = group->handle;

@@ -4,7 +4,8 @@ libclient_libfsclient_la_SOURCES = \
 	libclient/attachment.c libclient/attachment.h \
 	libclient/binding.c libclient/binding.h \
 	libclient/call.c libclient/call.h \
-	libclient/client.c libclient/client.h \
+	libclient/client.h \
+	libclient/connect.c \
 	libclient/cursor.c \
 	libclient/fork.c libclient/fork.h \
 	libclient/get.c libclient/get.h \

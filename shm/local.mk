@@ -26,10 +26,11 @@ shm_libfsshm_la_SOURCES = \
 	shm/index/nhs/nhs.c shm/index/nhs/nhs.h \
 	shm/index/wide/lookup.h \
 	shm/index/wide/rank.h \
-	shm/index/wide/wide.c shm/index/wide/wide.h \
+	shm/index/wide/search.c \
+	shm/index/wide/wide.h \
 	shm/ops/catalog.c shm/ops/catalog.h \
 	shm/ops/lanes.c shm/ops/lanes.h \
 	shm/ops/list.c shm/ops/list.h \
 	shm/ops/scan.c shm/ops/scan.h \
 	shm/ops/write.c shm/ops/write.h
-EXTRA_DIST += shm/README.md
+EXTRA_DIST += shm/README.md shm/index/wide/README.md

@@ -160,7 +160,8 @@ static void finish(struct fsd_collector *collector)
     fsd_roll_each(&collector->suspects, retire_suspect, collector);
     fsd_reclaim_close_roll(tools->reclaim, &collector->suspects);
 
-    /* After a loss even an inexact count is better than the tally. A lull will allow an exact one.
+    /*
+     * After a loss even an inexact count is better than the tally. A lull will allow an exact one.
      */
     const bool exact = fsd_sweeper_correct_tallies(&collector->sweeper, lost);
     collector->tallies_inexact = (lost || collector->tallies_inexact) && !exact;
@@ -201,8 +202,10 @@ static bool upkeep_is_due(const struct fsd_collector *collector)
     if ((collector->tallies_inexact || fsd_collector_index_may_shrink(collector)) &&
         fsd_lull_ns(tools) >= lull_ns)
         return true;
-    /* An index that was refused memory tries again if there have been writes, which may have freed
-     * some. */
+    /*
+     * An index that was refused memory tries again if there have been writes, which may have freed
+     * some.
+     */
     return index_was_refused(collector) && tools->last_hint_ns > collector->began_ns &&
            rested_ns >= fsi_max(lull_ns, FSI_SECOND);
 }

@@ -158,15 +158,18 @@ bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most)
     const uint64_t now = fsi_segment_now(expiry->tools->segment);
 
     FSI_ASSERT(most <= FSD_EXPIRY_STEP_MAX);
-    /* A tick is handled once it is over. After a long suspend, one turn covers all that were
-     * missed. */
+    /*
+     * A tick is handled once it is over. After a long suspend, one turn covers all that were
+     * missed.
+     */
     if (!expiry->mid_tick && now / TICK_NS - expiry->tick > SPOKES)
         expiry->tick = now / TICK_NS - SPOKES;
     for (size_t fired = 0; expiry->tick < now / TICK_NS; expiry->tick++) {
         const uint32_t spoke = (uint32_t)(expiry->tick % SPOKES);
 
         if (!expiry->mid_tick && !list_is_empty(expiry, spoke)) {
-            /* Moves the whole spoke to the due list, since some of its timers will go back on it.
+            /*
+             * Moves the whole spoke to the due list, since some of its timers will go back on it.
              */
             put_on_list(expiry, DUE_LIST, spoke);
             take_off_list(expiry, spoke);

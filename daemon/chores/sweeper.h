@@ -31,7 +31,8 @@ void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools
                       struct fsd_expiry *expiry, struct fsd_roll *suspects);
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
-/* Begins a pass through the maps that are in the list now. None may be freed until the pass ends.
+/*
+ * Begins a pass through the maps that are in the list now. None may be freed until the pass ends.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper);
 

@@ -5,7 +5,8 @@
 #include "daemon/index/supply.h"
 #include "daemon/memory/reclaim.h"
 
-/* A chore only reads this struct, and changes what it points to through that part's own functions.
+/*
+ * A chore only reads this struct, and changes what it points to through that part's own functions.
  */
 struct fsd_tools {
     const struct fsi_segment *segment;

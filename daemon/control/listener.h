@@ -11,11 +11,12 @@ struct fsd_listener {
     int file_fd;              /* the socket's file if this daemon made it, or -1 */
 };
 
-/* Takes systemd's socket if there is one, and otherwise only settles the path. */
+/* Takes systemd's socket if there is one, and otherwise only chooses the path. */
 int fsd_listener_locate(struct fsd_listener *listener, const struct fsd_config *config,
                         struct fsd_error *error);
 
-/* Replaces a socket that a dead daemon left, but never a live one's. Call before any thread runs.
+/*
+ * Replaces a socket that a dead daemon left, but never a live one's. Call before any thread runs.
  */
 int fsd_listener_listen(struct fsd_listener *listener, gid_t group, struct fsd_error *error);
 

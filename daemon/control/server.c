@@ -25,7 +25,8 @@ struct connection {
     int fd;
     int32_t pid;
     uint64_t active_ms;
-    uint8_t request[sizeof(struct fsi_request) + 1]; /* one over, to notice a long one */
+    uint8_t request[sizeof(struct fsi_request) +
+                    1]; /* a byte more, to notice a request that is too long */
     size_t request_len;
     enum fsi_command command; /* 0 unless the client is waiting for the daemon */
     bool claimed;

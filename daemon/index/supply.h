@@ -19,7 +19,8 @@ struct fsd_supply {
 void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
                      struct fsd_reclaim *reclaim);
 
-/* Null if the store is full. An index only speeds searches up, so the change can wait for a sweep.
+/*
+ * Null if the store is full. An index only speeds searches up, so the change can wait for a sweep.
  */
 fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes);
 

@@ -1,6 +1,9 @@
-/* A check of the live store: the checker's pass, and then an audit, which is a collection that
- * should find nothing. */
+/*
+ * A check of the live store: the checker's pass, and then an audit, which is a collection that
+ * should find nothing.
+ */
 #include "daemon/chores/checker.h"
+#include "daemon/keeper/keeper.h"
 #include "daemon/keeper/state.h"
 #include "shm/base/clock.h"
 

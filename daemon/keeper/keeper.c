@@ -1,4 +1,6 @@
 /* Starting and stopping a keeper. */
+#include "daemon/keeper/keeper.h"
+
 #include "daemon/index/index.h"
 #include "daemon/keeper/round.h"
 #include "daemon/memory/closing.h"

@@ -120,7 +120,8 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     fsd_reclaim_advance(reclaim, now_ns, fsd_pressure_is_high(&keeper->pressure, now_ns));
     fsd_committer_nudge(&keeper->committer);
 
-    /* A grace period that somebody waits for has just ended, or has just begun and may end at once.
+    /*
+     * A grace period that somebody waits for has just ended, or has just begun and may end at once.
      */
     return busy ||
            (reclaim->wanted > passed && (reclaim->passed > passed || reclaim->began_ns == now_ns));
@@ -164,7 +165,8 @@ void fsd_round_rest(struct fsd_keeper *keeper)
         timeout_ns = stalled || keeper->packer.due || !fsd_collector_is_idle(&keeper->collector)
                          ? STALLED_NAP_NS
                          : fsd_expiry_idle_ns(&keeper->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
-    /* Whoever asks for something stores that before it reads the bell, so one side sees the other.
+    /*
+     * Whoever asks for something stores that before it reads the bell, so one side sees the other.
      */
     if (!is_asked_for(keeper) &&
         (depth == FSI_BELL_NAPPING || !fsd_adapter_backlog(keeper->segment)))

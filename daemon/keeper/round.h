@@ -1,5 +1,7 @@
-/* The adapting thread's loop: rounds, in which each chore does a little, and the sleep between
- * them. */
+/*
+ * The adapting thread's loop: rounds, in which each chore does a little, and the sleep between
+ * them.
+ */
 #ifndef FSD_KEEPER_ROUND_H
 #define FSD_KEEPER_ROUND_H
 

@@ -9,7 +9,6 @@
 #include "daemon/chores/adapter.h"
 #include "daemon/chores/collector.h"
 #include "daemon/keeper/errand.h"
-#include "daemon/keeper/keeper.h"
 #include "daemon/memory/committer.h"
 #include "daemon/memory/pressure.h"
 

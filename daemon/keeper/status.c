@@ -1,4 +1,5 @@
 /* What the keeper tells of the store. */
+#include "daemon/keeper/keeper.h"
 #include "daemon/keeper/round.h"
 #include "shm/base/clock.h"
 #include "shm/memory/attachment.h"

@@ -4,7 +4,8 @@
 
 #include "shm/memory/layout.h"
 
-/* Long loops call this now and then. Clients look only for a change, so a lost update is harmless.
+/*
+ * Long loops call this now and then. Clients look only for a change, so a lost update is harmless.
  */
 FSI_INLINE void fsd_pulse(const struct fsi_segment *segment)
 {

@@ -44,7 +44,8 @@ void fsd_instance_close(struct fsd_instance *instance);
 /* Beside running clients. -ECANCELED: cancel_save was set. */
 int fsd_instance_save(struct fsd_instance *instance, struct fsd_error *outcome);
 
-/* Closes the store, saves it and unlinks the segment. If any step fails, the store is open again.
+/*
+ * Closes the store, saves it and unlinks the segment. If any step fails, the store is open again.
  */
 int fsd_instance_shutdown(struct fsd_instance *instance, struct fsd_error *outcome);
 

@@ -1,7 +1,8 @@
 #include "libclient/fsctl/bytes.h"
 
-#include "libclient/fsctl/report.h"
+#include "libclient/fsctl/outcome.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 struct bytes bytes_trim(struct bytes bytes)
@@ -17,8 +18,10 @@ void *memory_resize(void *memory, size_t count, size_t size)
 {
     void *const resized = reallocarray(memory, count ? count : 1, size);
 
-    if (!resized)
-        report_fatal("out of memory");
+    if (!resized) {
+        (void)fputs("fsctl: out of memory\n", stderr);
+        exit(OUTCOME_ERROR);
+    }
     return resized;
 }
 

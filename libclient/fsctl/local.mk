@@ -4,6 +4,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/bytes.c libclient/fsctl/bytes.h \
 	libclient/fsctl/command.h \
 	libclient/fsctl/main.c \
+	libclient/fsctl/outcome.h \
 	libclient/fsctl/progress.c libclient/fsctl/progress.h \
 	libclient/fsctl/report.c libclient/fsctl/report.h \
 	libclient/fsctl/request.c libclient/fsctl/request.h \
@@ -22,18 +23,18 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/decoder.c libclient/fsctl/transfer/decoder.h \
 	libclient/fsctl/transfer/format.h \
 	libclient/fsctl/transfer/guard.c libclient/fsctl/transfer/guard.h \
-	libclient/fsctl/transfer/header.c libclient/fsctl/transfer/header.h \
+	libclient/fsctl/transfer/table/header.c libclient/fsctl/transfer/table/header.h \
 	libclient/fsctl/transfer/jsonl.c \
-	libclient/fsctl/transfer/layout.c libclient/fsctl/transfer/layout.h \
+	libclient/fsctl/transfer/table/layout.c libclient/fsctl/transfer/table/layout.h \
 	libclient/fsctl/transfer/loader.c libclient/fsctl/transfer/loader.h \
 	libclient/fsctl/transfer/members.c libclient/fsctl/transfer/members.h \
 	libclient/fsctl/transfer/moment.c libclient/fsctl/transfer/moment.h \
 	libclient/fsctl/transfer/readers.h \
 	libclient/fsctl/transfer/rows.c libclient/fsctl/transfer/rows.h \
-	libclient/fsctl/transfer/sample.c libclient/fsctl/transfer/sample.h \
+	libclient/fsctl/transfer/table/sample.c libclient/fsctl/transfer/table/sample.h \
 	libclient/fsctl/transfer/seen.c libclient/fsctl/transfer/seen.h \
 	libclient/fsctl/transfer/source.c libclient/fsctl/transfer/source.h \
-	libclient/fsctl/transfer/table.c
+	libclient/fsctl/transfer/table/table.c
 libclient_fsctl_fsctl_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)
 libclient_fsctl_fsctl_LDADD = libclient/libfscontrol.la libclient/libfsclient.la \
 	$(JANSSON_LIBS) $(XXHASH_LIBS) $(CSV_LIBS) $(YAJL_LIBS) $(UNISTRING_LIBS)

@@ -1,16 +1,12 @@
-/* Exit statuses, messages on standard error, and failures of standard output. */
+/* Messages on standard error, and failures of standard output. */
 #ifndef FSD_LIBCLIENT_FSCTL_REPORT_H
 #define FSD_LIBCLIENT_FSCTL_REPORT_H
+
+#include "libclient/fsctl/outcome.h"
 
 #include <stdbool.h>
 
 #define PRINTF_LIKE(index) __attribute__((format(printf, (index), (index) + 1)))
-
-enum outcome {
-    OUTCOME_OK = 0,
-    OUTCOME_NEGATIVE = 1, /* not found, or the check failed */
-    OUTCOME_ERROR = 2,
-};
 
 /* Each prints "fsctl: " and a line, with any control sequence in it escaped. */
 void report(const char *format, ...) PRINTF_LIKE(1);

@@ -10,14 +10,17 @@
 struct fsi_key {
     const uint8_t *bytes;
     size_t len;
-    /* The first eight bytes, big-endian, padded with zeros. Equal heads say nothing about order:
-     * "a" and "a\0" share theirs. */
+    /*
+     * The first eight bytes, big-endian, padded with zeros. Equal heads say nothing about order:
+     * "a" and "a\0" share theirs.
+     */
     uint64_t head;
 };
 
 /*
- * Room for a search bound. One byte more than a key, since "k\0" is the least string above k, and
- * a run of 0xff of that length is above every key. So all searches can be for "not less than".
+ * A copy of a key at which a search starts or ends. It may be one byte longer than any real key.
+ * Then "k\0" stands for "just above k", and a run of 0xff for "above every key", so every search
+ * can be for the first key that is not below a bound.
  */
 struct fsi_bound {
     size_t len;
@@ -81,6 +84,7 @@ FSI_INLINE struct fsi_key fsi_bound_key(const struct fsi_bound *bound)
 /* `bytes` may be the bound's own. */
 static inline void fsi_bound_set(struct fsi_bound *bound, const void *bytes, size_t len)
 {
+    FSI_ASSERT(len <= sizeof bound->bytes);
     if (len)
         memmove(bound->bytes, bytes, len);
     bound->len = len;
@@ -88,6 +92,7 @@ static inline void fsi_bound_set(struct fsi_bound *bound, const void *bytes, siz
 
 static inline void fsi_bound_set_above(struct fsi_bound *bound, const void *bytes, size_t len)
 {
+    FSI_ASSERT(len <= FSI_KEY_MAX);
     fsi_bound_set(bound, bytes, len);
     bound->bytes[bound->len++] = 0;
 }

@@ -93,7 +93,9 @@ bool fsi_handle_renew(struct fsi_handle *handle)
         ref = fsi_map_next(segment, ref);
     if (fsi_is_null(ref) || handle->map->serial != handle->serial)
         return false;
-    /* Closing stores the state before it changes the generation. */
+    /*
+     * The daemon closes the store before it changes the generation, so this cannot miss a closing.
+     */
     if (fsi_segment_is_open(segment))
         atomic_store_explicit(&handle->generation, generation, memory_order_relaxed);
     return true;

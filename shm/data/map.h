@@ -29,7 +29,10 @@ struct fsi_map {
     _Alignas(256) char name[FSI_NAME_MAX + 1];
 };
 
-/* Private: what a search needs of a map, and what tells whether the map is still there. */
+/*
+ * A process's own handle on a map: what a search needs, and what tells whether the map is still
+ * there.
+ */
 struct fsi_handle {
     uint8_t *heap;
     struct fsi_map *map;
@@ -87,7 +90,7 @@ FSI_INLINE bool fsi_handle_is_current(const struct fsi_handle *handle,
            !atomic_load(&handle->map->dropped);
 }
 
-/* Maps take turns at a few sets, so work on one does not cost a thread its fingers in another. */
+/* A thread has a few sets of fingers, so that it can work on several maps without losing them. */
 FSI_INLINE struct fsi_fingers *fsi_fingers_for(struct fsi_thread *thread,
                                                const struct fsi_handle *handle)
 {

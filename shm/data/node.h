@@ -1,9 +1,16 @@
 /*
  * The data node, which all engines share.
  *
- * One word holds both the link to the next node and the value, so each change to a map is one
- * compare-and-swap. A value of "dead" is the deletion and Harris's mark at once: it freezes the
- * link, and no insert can slip in behind a node that is being unlinked.
+ *   0          4          8         10       11      12      16
+ *   +----------+----------+---------+--------+-------+-------+------------+------------+
+ *   | next     | code     | key_len | pocket | tower | timer | key ...  0 | pocket ... |
+ *   +----------+----------+---------+--------+-------+-------+------------+------------+
+ *   |<------ word ------->|
+ *
+ * One word holds both the link to the next node and the value's code, so each change to a map is
+ * one compare-and-swap. The code says that the value is in the node's pocket, or in a blob, or that
+ * the node is dead. "Dead" is the deletion and Harris's mark at once: it freezes the link, so no
+ * insert can slip in behind a node that is being unlinked.
  */
 #ifndef FSD_SHM_DATA_NODE_H
 #define FSD_SHM_DATA_NODE_H
@@ -11,7 +18,7 @@
 #include "shm/data/key.h"
 
 /*
- * The high half of the word: dead, a value inside the node, or the reference of a struct fsi_blob.
+ * The high half of the word: dead, a value in the pocket, or the reference of a struct fsi_blob.
  * The codes cannot be mistaken for references, since no block lies in the header's page.
  */
 #define FSI_CODE_DEAD 0U
@@ -25,8 +32,8 @@ struct fsi_node {
     uint16_t key_len;
     uint8_t pocket_words;  /* the size of the pocket, in 8-byte words */
     _Atomic uint8_t tower; /* fraser.h */
-    uint32_t timer;        /* the daemon's guess at where it filed this node's expiry */
-    uint8_t bytes[];       /* the key, padded with zeros to a multiple of 8, then the room */
+    uint32_t timer;        /* the number of its expiry timer in the daemon, if it has one */
+    uint8_t bytes[];       /* the key, padded with zeros to a multiple of 8, then the pocket */
 };
 
 FSI_INLINE uint32_t fsi_word_code(uint64_t word)
@@ -77,7 +84,7 @@ FSI_INLINE int fsi_node_compare(const struct fsi_node *node, const struct fsi_ke
     return fsi_key_compare(&own, key);
 }
 
-/* Where in `bytes` the room for a value starts. */
+/* Where in `bytes` the pocket starts. */
 FSI_INLINE size_t fsi_node_pocket_at(size_t key_len)
 {
     return fsi_round_up(key_len, 8);
@@ -107,6 +114,8 @@ FSI_INLINE void fsi_prefetch_node(const struct fsi_node *node, uint32_t lines)
 FSI_INLINE bool fsi_node_swap_code(struct fsi_node *node, uint64_t word, uint32_t code)
 {
     const uint32_t expected = fsi_word_code(word);
+
+    FSI_ASSERT(expected != FSI_CODE_DEAD);
 
     while (!atomic_compare_exchange_weak(&node->word, &word, fsi_word_of(fsi_ref_in(word), code))) {
         if (fsi_word_code(word) != expected)

@@ -44,7 +44,7 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
         *value = fsi_value_decode(segment, node, code);
         if (!value->deadline || fsi_segment_now(segment) < value->deadline)
             return true;
-        /* The value may have been replaced in time, and then the key was never absent. */
+        /* This value has expired. If it was replaced before it did, the key was never absent. */
         *word = fsi_node_word(node);
         if (fsi_word_code(*word) == code)
             break;
@@ -57,6 +57,7 @@ uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *v
     uint8_t *pocket = node->bytes + fsi_node_pocket_at(node->key_len);
     uint32_t code = FSI_CODE_INLINE + (uint32_t)value->len;
 
+    FSI_ASSERT(fsi_value_inline_bytes(value) <= fsi_node_pocket_bytes(node));
     if (value->deadline) {
         memcpy(pocket, &value->deadline, sizeof value->deadline);
         pocket += sizeof value->deadline;

@@ -8,9 +8,10 @@
 #include "shm/memory/segment.h"
 
 /*
- * A thread that extends a deadline may stall between its look at the clock and its swap, while
- * others see the key expire. So it installs the old deadline with this flag, and whoever first
- * reads the value settles it: the extension holds only if the old deadline has not yet passed.
+ * A thread that extends a deadline may stall between its look at the clock and its swap. Others may
+ * see the key expire meanwhile, and the swap must not bring it back. So the new blob carries the
+ * old deadline with this flag, and the wanted one as its `extension`. Whoever first reads the blob
+ * decides between them: the extension holds only if the old deadline has not yet passed.
  */
 #define FSI_DEADLINE_UNDECIDED (UINT64_C(1) << 63)
 
@@ -22,7 +23,7 @@ struct fsi_blob {
     uint8_t bytes[];
 };
 
-/* Private. */
+/* A value as a call sees it, in private memory. */
 struct fsi_value {
     const uint8_t *bytes;
     size_t len;
@@ -58,7 +59,7 @@ FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct f
     return present;
 }
 
-/* The room that a value needs in a node, or more than any node has. */
+/* How large a pocket the value needs; SIZE_MAX if it is too long for any. */
 FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
 {
     if (value->len > FSI_INLINE_MAX)
@@ -66,7 +67,7 @@ FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
     return value->len + (value->deadline ? sizeof value->deadline : 0);
 }
 
-/* Writes a value that fits into room that nobody is reading, and returns its code. */
+/* Writes a value that fits into a pocket that nobody is reading, and returns its code. */
 uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value);
 
 /* The deadline ttl_ms from now, or 0 for 0. */

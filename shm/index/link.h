@@ -61,8 +61,7 @@ FSI_INLINE enum fsi_foresight fsi_link_foresee(struct fsi_pair link, const struc
         return FSI_DESCEND;
     if (form == FSI_FORM_SIMD && link.next_key < key->head)
         return FSI_ADVANCE;
-    /* Optimistic Validation: the real key is what prevents a Reckless Advance. It settles ties too.
-     */
+    /* Optimistic Validation: reading the real key prevents a Reckless Advance, and breaks a tie. */
     return fsi_is_null(fsi_ref_in(link.next)) ? FSI_DESCEND : FSI_ASK_THE_NODE;
 }
 
@@ -74,7 +73,7 @@ FSI_INLINE enum fsi_foresight fsi_link_foresee(struct fsi_pair link, const struc
 
 /*
  * One of several descents that take turns, each prefetching what it needs next, so that their cache
- * misses overlap. The result is a hint like any other that an index gives.
+ * misses overlap. The result is checked against the data layer, like any entry of an index.
  */
 struct fsi_lane {
     struct fsi_key key;

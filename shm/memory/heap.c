@@ -1,11 +1,14 @@
 #include "shm/memory/heap.h"
 
-/* A page's bit in the free list changes only while the page is claimed, so no free page lacks it.
+/*
+ * The bit in the free list is set before the claim is given up, so a death leaves no free page
+ * unlisted.
  */
 void fsi_pages_release(const struct fsi_segment *segment, uint32_t first, uint32_t count,
                        enum fsi_page_state state)
 {
     for (uint32_t page = first; page < first + count; page++) {
+        FSI_ASSERT(page > 0 && page < segment->page_count);
         atomic_fetch_or(&fsi_vacancies(segment, FSI_FREE_PAGES)[page / 64], fsi_bit(page));
         fsi_page_store(segment, page, (struct fsi_page){.state = state});
     }
@@ -153,7 +156,7 @@ static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class)
     fsi_ref block = FSI_NULL;
 
     for (uint32_t slot = 0; slot < fsi_slots_used(segment) && fsi_is_null(block); slot++) {
-        /* A workspace has memory behind it once its ring has been used. */
+        /* Reading a workspace that was never used would commit memory for it. */
         if (!atomic_load(&segment->slots[slot].posted))
             continue;
         const uint32_t span = atomic_load(&segment->workspaces[slot].spans[size_class]);
@@ -167,6 +170,9 @@ fsi_ref fsi_heap_alloc(struct fsi_thread *thread, size_t bytes)
 {
     const uint32_t size_class = fsi_class_for(bytes);
     _Atomic uint32_t *const span = &thread->spans[size_class];
+
+    FSI_ASSERT(size_class < FSI_CLASS_COUNT);
+    FSI_ASSERT(fsi_thread_may_write(thread));
 
     for (;;) {
         const fsi_ref block = take_block(thread, atomic_load(span), size_class);

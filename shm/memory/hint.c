@@ -36,7 +36,10 @@ static bool await_counter(struct fsi_thread *thread, _Atomic uint32_t *counter, 
     uint64_t stirred = start;
 
     thread->silent_round = atomic_load(&header->rounds);
-    /* Whatever the bell says: a client may have died between silencing it and waking the daemon. */
+    /*
+     * This wakes the daemon even if the bell says AWAKE: a client may have set that and died before
+     * its wake-up.
+     */
     atomic_store(&header->bell, FSI_BELL_AWAKE);
     fsi_futex_wake(&header->bell);
     for (uint64_t now = start; now - stirred < SILENCE_NS && now - start < LONGEST_WAIT_NS;) {
@@ -92,7 +95,7 @@ static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
 {
     if (FSI_LIKELY((int32_t)(thread->ring_limit - posted) > 0))
         return true;
-    /* The acquire pairs with the daemon's store of the taken, made after it copied the hints. */
+    /* The acquire pairs with the daemon's store of `taken`, made after it copied the hints. */
     return thread->ring &&
            posted - atomic_load_explicit(&thread->slot->taken, memory_order_acquire) <
                FSI_RING_HINTS;
@@ -103,14 +106,18 @@ void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
     struct fsi_header *const header = thread->segment->header;
     const uint32_t posted = atomic_load_explicit(&thread->slot->posted, memory_order_relaxed);
 
+    FSI_ASSERT(fsi_thread_may_write(thread));
     if (ring_has_room(thread, posted)) {
         thread->ring[posted % FSI_RING_HINTS] = hint;
-        /* The release pairs with the daemon's load of the posted: it never sees half a hint. */
+        /* The release pairs with the daemon's load of `posted`: it never sees half a hint. */
         atomic_store_explicit(&thread->slot->posted, posted + 1, memory_order_release);
     } else if (!atomic_load(&header->hints_lost)) {
         atomic_store(&header->hints_lost, 1);
     }
-    /* No fence: the adapting thread looks once more, a nap after it has said that it sleeps. */
+    /*
+     * This needs no fence, since the adapting thread looks at the rings again soon after it sets
+     * ASLEEP.
+     */
     fsi_bell_ring(header, FSI_BELL_ASLEEP);
 }
 

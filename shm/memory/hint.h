@@ -1,5 +1,5 @@
 /*
- * What clients tell the daemon: a hint for each change, and requests for room.
+ * What clients tell the daemon: a hint for each change, and requests for memory.
  *
  * A hint is posted inside the section that made the change, so the daemon has seen every hint that
  * names a block once it has drained the rings after a grace period. No call depends on the daemon:
@@ -18,7 +18,7 @@ enum fsi_hint_kind {
     FSI_HINT_DISCARDED, /* `removed` was allocated and never published */
     FSI_HINT_KIND_MASK = 3,
     FSI_HINT_TIMED = 4,     /* the new value expires */
-    FSI_HINT_INLINABLE = 8, /* the new value fits the place in the node that the old one has left */
+    FSI_HINT_INLINABLE = 8, /* the new value fits the pocket, which the old one has left */
     FSI_HINT_BITS = 15,
 };
 
@@ -43,7 +43,11 @@ FSI_INLINE void fsi_hint_prepare(struct fsi_thread *thread)
 
 void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint);
 
-/* A client never frees: the collector could take the block's next life for a leak. */
+/*
+ * Hands back a block that was never published; null is ignored. A client must not free it itself.
+ * The block might be on the collector's roll, and the collector would then free it again after it
+ * was reused.
+ */
 void fsi_hint_discard(struct fsi_thread *thread, fsi_ref block);
 
 /*

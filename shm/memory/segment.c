@@ -82,7 +82,10 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
     if ((uint64_t)file.st_size < at.end)
         return -EBADMSG;
 
-    /* Even a reader announces its sections, so it has a writable mapping that users never see. */
+    /*
+     * A read-only client still writes to its slot. It maps the heap again, unwritable, for all
+     * else.
+     */
     uint8_t *const base = map_aligned(fd, at.end, PROT_READ | PROT_WRITE);
     if (!base)
         return -errno;

@@ -1,6 +1,6 @@
 #include "shm/memory/thread.h"
 
-/* So that the index can go on adapting in a store that clients have filled. */
+/* Pages that clients may not use, so that the daemon can still change an index in a full store. */
 static uint32_t reserved_pages(const struct fsi_segment *segment)
 {
     return 4 + segment->page_count / 512;
@@ -32,7 +32,9 @@ bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segme
 
         if (atomic_load_explicit(owner, memory_order_relaxed) != 0)
             continue;
-        /* First, so that the daemon looks at the slot whenever this thread may die. */
+        /*
+         * The daemon looks only at slots below this mark, so it is raised before the slot is taken.
+         */
         fsi_raise_to(&segment->header->slots_used, index + 1);
         if (atomic_compare_exchange_strong(owner, &none, attachment + 1)) {
             fsi_thread_init(thread, segment, index);

@@ -13,15 +13,16 @@
 #define FSI_FINGER_SETS 8U
 
 /*
- * Nodes at which recent long walks ended: a private stand-in for an index that lags. They outlive
- * the section but not the epoch, because a node seen alive is freed only after a later grace
- * period has begun.
+ * Fingers are nodes at which a thread's recent long walks ended. Starting from one saves it walking
+ * again over nodes that the index does not list yet. They may be kept from one section to the next
+ * for as long as the epoch stays the same: a node that was seen alive is freed only after a later
+ * grace period has begun.
  */
 struct fsi_fingers {
     uint64_t epoch;
     fsi_ref map;
     fsi_ref streak; /* where the last search ended, while searches keep landing just after it */
-    uint32_t count; /* ever added; the oldest is overwritten */
+    uint32_t count; /* how many were ever added; each overwrites the oldest */
     fsi_ref nodes[FSI_FINGERS];
 };
 
@@ -39,7 +40,7 @@ struct fsi_thread {
     uint32_t bitmap_word;
     uint64_t random;
     struct fsi_fingers fingers[FSI_FINGER_SETS];
-    _Atomic uint32_t private_spans[FSI_CLASS_COUNT]; /* stands in for a workspace */
+    _Atomic uint32_t private_spans[FSI_CLASS_COUNT]; /* `spans`, while it has no workspace */
 };
 
 /* Takes a free slot for an attachment. False: there is none. */
@@ -73,6 +74,13 @@ FSI_INLINE uint64_t fsi_section_enter(const struct fsi_header *header, struct fs
 FSI_INLINE void fsi_section_leave(struct fsi_slot *slot, uint64_t outer)
 {
     atomic_store_explicit(&slot->section, outer, memory_order_release);
+}
+
+/* The adapting thread is the one that ends grace periods, so it needs no section. */
+FSI_INLINE bool fsi_thread_may_write(const struct fsi_thread *thread)
+{
+    return thread->slot_index < FSI_DAEMON_SLOTS ||
+           (atomic_load(&thread->slot->section) & FSI_SECTION_WRITES);
 }
 
 FSI_INLINE void fsi_raise_to(_Atomic uint32_t *mark, uint32_t at_least)

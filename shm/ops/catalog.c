@@ -9,7 +9,8 @@
 _Static_assert(sizeof(struct fsi_map) % ((FSI_HINT_BITS + 1) * FSI_UNIT) == 0,
                "a map's reference has zeros in the bits that hold a hint's kind");
 
-/* A map that nobody else can see yet. Its sentinel's block is of the same class, to share a span.
+/*
+ * A map that nobody else can see yet. Its sentinel's block is of the same class, to share a span.
  */
 static fsi_ref draft_map(struct fsi_thread *thread, const char *name, enum fsi_engine engine,
                          enum fsi_form form)

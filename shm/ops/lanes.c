@@ -37,6 +37,7 @@ void fsi_lanes_descend(const struct fsi_handle *handle, const struct fsi_key *ke
 {
     fsi_ref ahead[FSI_LANES];
 
+    FSI_ASSERT(count <= FSI_LANES && handle->engine != FSI_ENGINE_WIDE);
     descend_index(handle, keys, count, starts);
     memcpy(ahead, starts, count * sizeof *starts);
     for (uint32_t step = 0; step < DATA_STEPS; step++) {

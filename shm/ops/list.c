@@ -84,7 +84,9 @@ fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *ke
     return alive_entry(handle, index_before(handle, key, NULL), word);
 }
 
-/* Drops fingers that the epoch has outlived. Comes before the search sees any node that it keeps.
+/*
+ * Drops fingers of another epoch or map. The epoch must be read before the search meets the nodes
+ * that it will keep as fingers, or a finger could be older than the epoch recorded for it.
  */
 FSI_INLINE void check_fingers(const struct fsi_handle *handle, struct fsi_fingers *fingers)
 {
@@ -122,7 +124,11 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
 {
     for (size_t i = 0; fingers && i < fsi_min(fingers->count, FSI_FINGERS); i++)
         jump_to(handle, key, fingers->nodes[i], place);
-    /* Popping a stack kills each finger in turn, and leaves the living just before the newest. */
+    /*
+     * A thread that deletes keys from the highest down, as from a stack, kills its own newest
+     * finger with each delete. The key that it wants next lies just before that finger, so the
+     * index is asked for an entry there, which skips the dead entries above.
+     */
     if (!fsi_is_null(dead) && fingers && fingers->count) {
         const fsi_ref newest = fingers->nodes[(fingers->count - 1) % FSI_FINGERS];
         const struct fsi_key popped = fsi_node_key(fsi_node_at(handle->heap, newest));
@@ -138,7 +144,10 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
             jump_to(handle, key, alive_entry(handle, dead, &word), place);
         outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
         if (outcome == TIRED) {
-            /* Only writers, so that a lookup never makes a system call. */
+            /*
+             * The index lags far behind. Only writers wake the daemon, since a read makes no system
+             * call.
+             */
             if (unlinks)
                 fsi_bell_ring(handle->segment->header, FSI_BELL_NAPPING);
             outcome = walk_slowly(handle, key, place, UINT64_MAX, unlinks);
@@ -151,7 +160,10 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
     return outcome;
 }
 
-/* Ascending keys, a queue and reads of the newest keys all land just after the last search. */
+/*
+ * Tries a few steps from where the last search ended, which serves ascending keys, a queue and
+ * reads of the newest keys. False: the key is not there, and the streak is over.
+ */
 static bool continue_streak(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                             const struct fsi_key *key, struct fsi_place *place, bool unlinks)
 {
@@ -223,12 +235,16 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
 {
     uint64_t expected = place->before_word;
 
+    FSI_ASSERT(!place->found && !fsi_word_is_dead(expected) && code != FSI_CODE_DEAD);
     atomic_store_explicit(&fsi_node_at(handle->heap, ref)->word, fsi_word_of(place->at, code),
                           memory_order_relaxed);
     if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
                                         fsi_word_of(ref, fsi_word_code(expected))))
         return false;
-    /* A fraser map's writers need the path that only its index gives, and that index never lags. */
+    /*
+     * An append starts a streak, except in a fraser map, whose writers need the path through its
+     * index.
+     */
     if (fsi_is_null(place->at) && handle->engine != FSI_ENGINE_FRASER)
         fingers->streak = ref;
     return true;
@@ -241,6 +257,7 @@ void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *finger
     uint64_t expected = place->before_word;
     const uint64_t past = fsi_word_of(fsi_ref_in(fsi_node_word(node)), fsi_word_code(expected));
 
+    FSI_ASSERT(fsi_node_is_dead(node));
     if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
                                         past)) {
         const struct fsi_key key = fsi_node_key(node);

@@ -44,8 +44,10 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
 void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                      const struct fsi_place *place);
 
-/* A node before the key that was seen alive, as near to the key as the index knows, or the
- * sentinel. */
+/*
+ * A node before the key that was seen alive, as near to the key as the index knows, or the
+ * sentinel.
+ */
 fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key, uint64_t *word);
 
 /* Loads a node's word, and tells whether a search for the key may start there. */

@@ -63,7 +63,7 @@ FSI_INLINE bool copy_row(struct batch *batch, const struct fsi_segment *segment,
     const size_t inline_len = fsi_word_code(word) - FSI_CODE_INLINE;
     struct fsi_value value;
 
-    /* The smallest node has the shape of its row. */
+    /* A key and a value of up to 8 bytes each lie in the node just as they do in the row. */
     if (FSI_LIKELY(node->key_len <= 8 && inline_len - 1 < 8 &&
                    batch->left >= fsi_row_bytes(8, 8))) {
         *(struct fsi_row *)(void *)batch->end =
@@ -125,14 +125,15 @@ static struct batch fill_forwards(struct fsi_scan *scan, const struct fsi_handle
     return batch;
 }
 
-/* A node that was seen alive, about `rows` before the key if the engine can tell, or the sentinel.
+/*
+ * A node that was seen alive, about `rows` before the key if the engine can tell, or the sentinel.
  */
 static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                             const struct fsi_key *key, size_t rows)
 {
     uint64_t word;
 
-    if (rows == 1) { /* the newest key, perhaps, which fingers find before the index has it */
+    if (rows == 1) { /* often a read of the newest key, which fingers find before it is indexed */
         struct fsi_place place;
 
         fsi_list_find(handle, fingers, key, &place);
@@ -202,6 +203,7 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
 {
     const size_t expected = fsi_max(BUFFER_LEAST, rows * fsi_row_bytes(8, 8));
 
+    FSI_ASSERT(rows >= 1 && rows <= FSI_SCAN_ROWS);
     scan->next = scan->end = NULL;
     if (scan->capacity < expected && !grow_buffer(scan, expected))
         return -ENOMEM;

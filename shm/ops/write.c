@@ -219,7 +219,10 @@ static int erase(struct attempt *attempt)
 
     if (!fsi_node_swap_code(fsi_node_at(handle->heap, ref), attempt->place.word, FSI_CODE_DEAD))
         return RETRY;
-    /* First, since demolishing may hand the node to its builder to retire. */
+    /*
+     * Unlinking comes first: once the tower is demolished, its builder may retire the node at any
+     * time.
+     */
     fsi_list_unlink(handle, attempt->fingers, &attempt->place);
     const bool retires =
         handle->engine != FSI_ENGINE_FRASER || fsi_fraser_demolish(handle, ref, &attempt->path);
@@ -254,6 +257,8 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     struct attempt attempt; /* not zeroed as a whole: most of it is the path */
     int status;
 
+    FSI_ASSERT(fsi_thread_may_write(thread));
+    FSI_ASSERT(write->key.len - 1 < FSI_KEY_MAX && write->value.len <= FSI_VALUE_MAX);
     attempt.handle = handle;
     attempt.thread = thread;
     attempt.fingers = fsi_fingers_for(thread, handle);

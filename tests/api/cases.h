@@ -19,7 +19,8 @@ struct keyed_call {
     const char *name;
     bool writes;
     bool creates; /* it succeeds on an absent key */
-    /* Where a value is stored or expected it is "1"; an increment is 1; a time to live is an hour.
+    /*
+     * Where a value is stored or expected it is "1"; an increment is 1; a time to live is an hour.
      */
     int (*make)(fs_map *map, const void *key, size_t key_len);
 };

@@ -69,7 +69,7 @@ plant always "a lost retire of a node" daemon/chores/adapter.c \
     'change.data_bytes -= fsd_retire(reclaim, hint->node);' '' \
     "steps nhs delete" 'leak'
 
-plant always "a dropped validation of the wide index's answer" shm/index/wide/wide.c \
+plant always "a dropped validation of the wide index's answer" shm/index/wide/search.c \
     'if (fsi_node_compare(node, key) < 0 &&' 'if (' \
     "scans wide" "$havoc"
 

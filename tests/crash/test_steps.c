@@ -25,7 +25,8 @@ enum {
     SEEK_TRIES = 3
 };
 
-/* A form or an instruction set changes only searches and towers, and an engine only calls on keys.
+/*
+ * A form or an instruction set changes only searches and towers, and an engine only calls on keys.
  */
 #define EACH_KIND .kinds = TEST_KIND_COUNT
 #define EACH_ENGINE .kinds = TEST_ENGINE_COUNT

@@ -1,5 +1,5 @@
 /* The control socket, used well and badly. */
-#include "shm/memory/segment.h"
+#include "shm/memory/attachment.h"
 #include "tests/daemon/support.h"
 
 #include <fcntl.h>

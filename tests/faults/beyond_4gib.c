@@ -1,4 +1,5 @@
-/* Offsets beyond 4 GiB. The only way there is to use that much memory, so all kinds share a store.
+/*
+ * Offsets beyond 4 GiB. The only way there is to use that much memory, so all kinds share a store.
  */
 #include "tests/fixture.h"
 

@@ -34,7 +34,8 @@ START_TEST(a_cursor_is_parked_while_its_keys_are_overwritten)
     expect_next_row(forward, 0);
     expect_next_row(reverse, ROWS - 1);
 
-    /* Six times the store's size passes through, and every node that the cursors saw is replaced.
+    /*
+     * Six times the store's size passes through, and every node that the cursors saw is replaced.
      */
     const uint64_t before = test_settle(&fixture.daemon);
     for (unsigned round = 0; round < 20; round++) {

@@ -66,7 +66,8 @@ static _Noreturn void work_as_pid_1(struct contained *self, uint64_t first)
     _exit(0);
 }
 
-/* Returns the go-between, which exits with 0 if the client does, and with SIGKILL if it is killed.
+/*
+ * Returns the go-between, which exits with 0 if the client does, and with SIGKILL if it is killed.
  */
 static pid_t start_contained(struct contained *client, uint64_t first)
 {

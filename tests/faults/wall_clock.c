@@ -1,4 +1,5 @@
-/* The wall clock is stepped under a client and its daemon, both of which have clock_shim.c in them.
+/*
+ * The wall clock is stepped under a client and its daemon, both of which have clock_shim.c in them.
  */
 #include "libclient/control.h"
 #include "tests/fixture.h"

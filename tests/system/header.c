@@ -1,4 +1,5 @@
-/* Compiled as C99 and as C++. Pins what programs compile in from the header, which abidiff misses.
+/*
+ * Compiled as C99 and as C++. Pins what programs compile in from the header, which abidiff misses.
  */
 #include <fsclient.h>
 

@@ -132,7 +132,7 @@ static bool raise_from_data(struct adapting *adapting)
     bool raised = false;
 
     if (fsi_word_is_dead(word))
-        return false; /* its own hint will bring us back here */
+        return false; /* the hint of its deletion will have this gap looked at again */
     for (uint32_t seen = 0; !fsi_is_null(fsi_ref_in(word)) && seen < LONGEST_GAP; seen++) {
         const fsi_ref ref = fsi_ref_in(word);
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);

@@ -94,7 +94,10 @@ size_t fsd_branch_bytes(const struct fsd_branch_list *list, uint32_t first, uint
     for (uint32_t position = 1; position < count; position++)
         bytes += length_of(&separators[position]) - shared.len;
 
-    /* Few sizes, since each needs a span of its own, and all keep a branch aligned. */
+    /*
+     * Rounds up to two sizes for each doubling. Each size needs its own span, and these keep a
+     * branch aligned.
+     */
     const size_t step = ((size_t)1 << (63 - __builtin_clzll(bytes - 1))) / 2;
     return fsi_round_up(bytes, step);
 }
@@ -128,6 +131,7 @@ void fsd_branch_write(struct fsi_branch *branch, const struct fsd_branch_list *l
 {
     const struct fsd_separator *const separators = list->separators + first;
 
+    FSI_ASSERT(count >= 1 && count <= FSI_BRANCH_CHILDREN);
     for (uint32_t position = 0; position < FSI_BRANCH_CHILDREN; position++) {
         atomic_init(&branch->children[position],
                     position < count ? list->children[first + position] : FSI_NULL);
@@ -149,6 +153,7 @@ bool fsd_branch_can_extend(const struct fsi_branch *branch, const struct fsd_sep
 void fsd_branch_extend(struct fsi_branch *branch, const struct fsd_separator *separator,
                        fsi_ref child)
 {
+    FSI_ASSERT(fsd_branch_can_extend(branch, separator));
     atomic_store(&branch->children[branch->count], child);
     branch->heads[branch->count] = fsi_wide_head_of(separator->head);
     atomic_thread_fence(memory_order_release);

@@ -88,6 +88,8 @@ void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uin
     const uint32_t count = fsi_leaf_count(leaf);
     const bool was_long = lines_of(leaf);
 
+    FSI_ASSERT(position <= count && count < FSI_LEAF_ENTRIES);
+    /* From the top down, so that a reader may meet an entry twice but never an empty place. */
     for (uint32_t at = count; at > position; at--) {
         set_ref(leaf, at, fsi_leaf_ref(leaf, at - 1));
         leaf->heads[at] = leaf->heads[at - 1];
@@ -96,6 +98,7 @@ void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uin
     leaf->heads[position] = head_of(node, skip_of(leaf));
     set_count(leaf, count + 1);
 
+    /* How many cache lines the node can touch, wherever in a line it starts. */
     if (node->key_len > 8) {
         const size_t lines =
             (fsi_node_bytes(node) + 2 * FSI_CACHE_LINE - FSI_UNIT - 1) / FSI_CACHE_LINE;
@@ -111,6 +114,7 @@ void fsd_leaf_remove(struct fsi_leaf *leaf, uint32_t position)
 {
     const uint32_t last = fsi_leaf_count(leaf) - 1;
 
+    FSI_ASSERT(position < fsi_leaf_count(leaf));
     for (uint32_t at = position; at < last; at++) {
         set_ref(leaf, at, fsi_leaf_ref(leaf, at + 1));
         leaf->heads[at] = leaf->heads[at + 1];
@@ -124,6 +128,7 @@ void fsd_leaf_append(const struct fsi_handle *handle, struct fsi_leaf *leaf,
 {
     uint32_t count = fsi_leaf_count(leaf);
 
+    FSI_ASSERT(count + fsi_leaf_count(from) - first <= FSI_LEAF_ENTRIES);
     if (count == 0)
         atomic_store_explicit(&leaf->skip, (uint16_t)skip_of(from), memory_order_relaxed);
     for (uint32_t position = first; position < fsi_leaf_count(from); position++, count++) {
@@ -152,11 +157,14 @@ void fsd_leaf_share(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left
                sizeof left->nodes);
         total += fsi_leaf_count(leaves[side]);
     }
+    FSI_ASSERT(left_count > 0 && left_count < total && !lines_of(left) && !lines_of(right));
     for (uint32_t side = 0; side < 2; side++) {
         const uint32_t first = side ? left_count : 0;
         const uint32_t count = side ? total - left_count : left_count;
 
-        /* Every place, for a loop whose length the processor knows. The spare ones repeat the last.
+        /*
+         * A loop of fixed length is faster. The places beyond the count get the last reference
+         * again.
          */
         for (uint32_t position = 0; position < FSI_LEAF_ENTRIES; position++) {
             const size_t from = first + fsi_min(position, count - 1);

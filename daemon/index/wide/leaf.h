@@ -1,6 +1,14 @@
 /*
- * Editing a leaf of the wide index in place. Every edit of a published leaf lies between
- * fsd_leaf_begin() and fsd_leaf_end(), and no place below the count ever holds a foreign reference.
+ * Editing a leaf of the wide index in place, while clients read it.
+ *
+ * Every edit of a published leaf lies between fsd_leaf_begin() and fsd_leaf_end(), which make its
+ * version odd and then even again. A reader that sees the same even version before and after may
+ * trust the heads.
+ *
+ * Other readers only pick a reference from below the count, and check it against its node. So at
+ * every instruction of an edit, each place below the count must refer to an unfreed node of this
+ * map, though perhaps twice or out of order. That is why a reference is stored before the count
+ * that covers it.
  */
 #ifndef FSD_INDEX_WIDE_LEAF_H
 #define FSD_INDEX_WIDE_LEAF_H
@@ -19,6 +27,8 @@ FSI_INLINE void fsd_leaf_begin(struct fsi_leaf *leaf)
 FSI_INLINE void fsd_leaf_end(struct fsi_leaf *leaf)
 {
     const uint64_t version = atomic_load_explicit(&leaf->version, memory_order_relaxed);
+
+    FSI_ASSERT(version % 2 == 1);
     atomic_store_explicit(&leaf->version, version + 1, memory_order_release);
 }
 
@@ -27,7 +37,7 @@ void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf);
 
 void fsd_leaf_init(struct fsi_leaf *leaf);
 
-/* The leaf has room. */
+/* For a leaf that is not full. */
 void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uint32_t position,
                      fsi_ref ref);
 
@@ -43,7 +53,10 @@ void fsd_leaf_append(const struct fsi_handle *handle, struct fsi_leaf *leaf,
 /* Moves entries between neighbours of short keys, until the left one has `left_count`. */
 void fsd_leaf_share(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count);
 
-/* Skips all that the leaf's keys share, if any is too long for its head. */
+/*
+ * If any key is over 8 bytes, makes `skip` the length of the prefix that all share, and redoes the
+ * heads.
+ */
 void fsd_leaf_refocus(const struct fsi_handle *handle, struct fsi_leaf *leaf);
 
 /* Where the node is listed, or FSI_LEAF_ENTRIES. */

@@ -84,7 +84,8 @@ static uint32_t choose_partner(const struct fsd_plan *plan, uint32_t depth, uint
     return own;
 }
 
-/* Lists the path's branch at `depth` after a splice, with a neighbour's children if it joins one.
+/*
+ * Lists the path's branch at `depth` after a splice, with a neighbour's children if it joins one.
  */
 static struct splice gather(struct fsd_plan *plan, uint32_t depth, const struct splice *splice,
                             struct fsd_branch_list *list)
@@ -117,7 +118,10 @@ static struct splice gather(struct fsd_plan *plan, uint32_t depth, const struct 
     return above;
 }
 
-/* What is left when the splice has reached the root's place. */
+/*
+ * For a splice that replaces the root: adds a level above two children, or drops levels that have
+ * one.
+ */
 static bool plan_root(struct fsd_plan *plan, const struct splice *splice, uint32_t levels)
 {
     plan->top = splice->count ? splice->children[0] : FSI_NULL;
@@ -140,7 +144,11 @@ static bool plan_root(struct fsd_plan *plan, const struct splice *splice, uint32
     return true;
 }
 
-/* Carries a splice up from the leaf's parent, until it comes down to one child for another. */
+/*
+ * Makes a splice in a copy of the leaf's parent. Putting that copy in place is a splice in the
+ * branch above, and so on upwards, until a splice only exchanges one child for another. One store
+ * can do that.
+ */
 static bool plan_splice(struct fsd_plan *plan, struct splice splice, bool appends)
 {
     const struct fsi_wide_path *const path = plan->path;

@@ -35,8 +35,10 @@ static bool is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_
 }
 
 /*
- * From just before the new leaf is published until the old one is
- * cut, the old one lists nodes outside its range; its odd version tells a later daemon so.
+ * Copies the upper entries to a new leaf, publishes that, and then cuts them from the old leaf.
+ * Between those two steps the old leaf lists nodes outside its range, so its version is odd
+ * throughout, in case the daemon dies. An append to the last leaf moves only one entry, which
+ * leaves ascending keys in full leaves.
  */
 bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
                     const struct fsi_wide_path *path, uint32_t position)
@@ -48,6 +50,7 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
     struct fsd_separator separator = {.head = fsi_wide_head_to_plain(leaf->heads[kept])};
     struct fsd_plan plan;
 
+    FSI_ASSERT(fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES);
     if (fsi_is_null(right))
         return false;
     if (atomic_load(&leaf->skip) || leaf->heads[kept - 1] == leaf->heads[kept]) {
@@ -140,7 +143,10 @@ static bool dissolve(struct fsd_supply *supply, const struct fsi_handle *handle,
     fsd_plan_publish(&plan);
     if (heir)
         fsd_leaf_end(heir);
-    fsd_leaf_begin(leaf); /* for good, so that apply() sees that it has changed */
+    /*
+     * Its version stays odd for ever, which tells anyone who still has this leaf not to trust it.
+     */
+    fsd_leaf_begin(leaf);
     fsd_index_retire(supply, handle, ref);
     fsd_index_note_shrink(supply);
     return true;

@@ -26,7 +26,8 @@ static bool list_in(const struct fsi_handle *handle, struct fsi_leaf *leaf, fsi_
     if (!taken && fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
         return false;
     fsd_leaf_begin(leaf);
-    if (taken) /* by a dead node: this one was alive while that one was listed */
+    /* The data layer has one node for a key, so another that is listed with this key is dead. */
+    if (taken)
         atomic_store(&leaf->nodes[*position], node);
     else
         fsd_leaf_insert(handle, leaf, *position, node);
@@ -77,7 +78,11 @@ static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *hand
         fsd_wide_tidy(supply, handle, &path);
 }
 
-/* A leaf's range only shrinks when the leaf is edited, so one that is as it was is still right. */
+/*
+ * Finds the leaves for all the keys at once, so that their cache misses overlap. One change can
+ * move a later key to another leaf, but only by editing the leaf that was found for it. So a leaf
+ * whose version is unchanged is still the right one, and for any other the search is repeated.
+ */
 static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
 {
@@ -102,7 +107,10 @@ static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
     }
 }
 
-/* A leaf that was being edited may list a node twice, or one that a removal would not find there.
+/*
+ * Empties each leaf that was being edited; the sweep that follows every start fills it again. Such
+ * a leaf may list a node twice, or one outside its range. Unlisting that node would then leave a
+ * reference to it behind.
  */
 static void recover(const struct fsi_handle *handle)
 {

@@ -1,4 +1,5 @@
-/* Turns a file's bytes into UTF-8, by its byte-order mark or by the encoding that the user names.
+/*
+ * Turns a file's bytes into UTF-8, by its byte-order mark or by the encoding that the user names.
  */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_DECODER_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_DECODER_H

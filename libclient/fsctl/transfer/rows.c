@@ -61,7 +61,8 @@ static size_t parse_strictly(struct rows *rows, struct bytes text)
     return taken;
 }
 
-/* False if text follows a closing quote. A quote within an unquoted cell, as in 5" disk, is text.
+/*
+ * False if text follows a closing quote. A quote within an unquoted cell, as in 5" disk, is text.
  */
 static bool parse(struct rows *rows, struct bytes text)
 {
@@ -184,7 +185,8 @@ static bool read_row(struct rows *rows)
     if (!rows->complete)
         abandon_row(rows, "a quote is opened and never closed; give --no-quotes if quotes are "
                           "ordinary text in this file");
-    /* libcsv does not tell, but quotes aside, untrimmed cells and delimiters add up to the lines.
+    /*
+     * libcsv does not tell, but quotes aside, untrimmed cells and delimiters add up to the lines.
      */
     row->trimmed = len_without_quotes(buffer_bytes(&rows->text)) + row->count <= content;
     finish_cells(rows);

@@ -54,7 +54,8 @@ FSI_INLINE void fsi_tower_init(struct fsi_node *node, uint32_t levels, enum fsi_
 /* Each further level with probability one half. */
 uint32_t fsi_tower_draw_levels(struct fsi_thread *thread);
 
-/* The weak search, which writes nothing: a node before the key, or the sentinel. path may be NULL.
+/*
+ * The weak search, which writes nothing: a node before the key, or the sentinel. path may be NULL.
  */
 fsi_ref fsi_fraser_before(const struct fsi_handle *handle, const struct fsi_key *key,
                           struct fsi_tower_path *path);

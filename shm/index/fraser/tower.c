@@ -114,7 +114,10 @@ static bool link_level(const struct fsi_handle *handle, fsi_ref ref, uint32_t le
             const struct fsi_pair old = fsi_link_load(own, handle->form);
             if (is_marked(old) || !fsi_link_cas(own, old, link, handle->form))
                 return false;
-            /* Expecting the whole pair also proves that the copy just made was not torn. */
+            /*
+             * The swap expects both halves of the link, so it also fails if our copy of them was
+             * torn.
+             */
             if (fsi_link_cas(from, link, (struct fsi_pair){ref.units, key.head}, handle->form))
                 return true;
         }

@@ -34,7 +34,10 @@ FSI_TARGET_AVX2 static inline __m256i fsi_compare_8(const fsi_wide_head *heads, 
                  : _mm256_packs_epi32(_mm256_cmpgt_epi64(head, a), _mm256_cmpgt_epi64(head, b));
 }
 
-/* Packing shuffles the lanes, which a count does not mind. */
+/*
+ * Packing reorders the results of the comparisons, which does not matter, since they are only
+ * counted.
+ */
 FSI_TARGET_AVX2 static inline uint32_t fsi_branch_rank_avx2(const fsi_wide_head *heads,
                                                             fsi_wide_head head)
 {
@@ -139,12 +142,13 @@ FSI_INLINE int fsi_prefix_compare(const struct fsi_key *key, const uint8_t *shar
     return (own > other) - (own < other);
 }
 
-/* Settles a tie between a key and the separators up to `last` that have its head. */
+/* Breaks a tie between a key and the separators up to `last` that have its head. */
 uint32_t fsi_branch_break_tie(const struct fsi_branch *branch, const struct fsi_key *key,
                               uint32_t last);
 
-/* The child that has the key. A head of all 0xff ties with the unused places, and would rank past
- * them.
+/*
+ * The position of the child that has the key. A head of all 0xff needs care: unused places hold the
+ * same value, so its rank would lie beyond the last child.
  */
 FSI_INLINE uint32_t fsi_branch_position(const struct fsi_branch *branch, const struct fsi_key *key,
                                         enum fsi_vector vector)

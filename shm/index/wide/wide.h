@@ -1,11 +1,7 @@
 /*
- * The wide index: the NHS index unrolled into a tree of blocks of foreseen keys.
- *
- * Only the daemon changes it. A branch may gain a last child or have a one-word separator moved,
- * and is otherwise replaced with one store into its parent. A leaf is edited in place, in an order
- * that keeps every reference a reader may pick pointing at an unfreed node of the map. Readers
- * never wait: they check what they find against the data node, and trust a leaf's foreseen keys
- * only if its version stood still and was even.
+ * The wide index: a B+-tree of foreseen keys over the data layer, which only the daemon changes and
+ * which readers search without any lock. README.md in this folder draws its blocks and says why
+ * that is safe.
  */
 #ifndef FSD_SHM_INDEX_WIDE_WIDE_H
 #define FSD_SHM_INDEX_WIDE_WIDE_H
@@ -49,6 +45,8 @@ struct fsi_leaf {
  * If no separator is over 8 bytes or ends in a zero, the heads say all. Otherwise `text` has the
  * `skip` bytes that all separators share, padded to a multiple of 8; `count` 16-bit offsets, at
  * which the rest of each separator ends; and those rests.
+ *
+ * Since there is no separator 0, `count`, `skip` and `has_text` overlay heads[0].
  */
 struct fsi_branch {
     union {

@@ -24,7 +24,8 @@ void stage_close(struct stage *stage);
 /* SIGKILL; fails the test if the daemon had already ended. */
 void stage_kill_daemon(struct stage *stage);
 
-/* Waits for the daemon to finish its work, then fails the test unless its checker finds no fault.
+/*
+ * Waits for the daemon to finish its work, then fails the test unless its checker finds no fault.
  */
 void stage_require_clean(const struct stage *stage);
 

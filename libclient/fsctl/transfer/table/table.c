@@ -1,7 +1,7 @@
 /* Imports CSV and TSV. */
 #include "libclient/fsctl/transfer/guard.h"
-#include "libclient/fsctl/transfer/layout.h"
 #include "libclient/fsctl/transfer/readers.h"
+#include "libclient/fsctl/transfer/table/layout.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "libclient/fsctl/transfer/sample.h"
+#include "libclient/fsctl/transfer/table/sample.h"
 
 #include <ctype.h>
 #include <stdlib.h>

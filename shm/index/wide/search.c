@@ -1,9 +1,13 @@
+/* The searches that wide.h declares. */
 #include "shm/index/wide/lookup.h"
 
 _Static_assert(sizeof(struct fsi_leaf) == (size_t)FSI_LEAF_LINES * FSI_CACHE_LINE, "whole lines");
 _Static_assert(sizeof(struct fsi_branch) == (size_t)FSI_BRANCH_LINES * FSI_CACHE_LINE, "likewise");
 
-/* Past this many dead entries in a row, the data layer has better ways to find a start. */
+/*
+ * After this many dead entries in a row, the search returns one and lets the caller try its
+ * fingers.
+ */
 #define DEAD_ENTRIES_TRIED 4U
 /* The entries of an average leaf, to guess how many leaves a scan will need. */
 #define LEAF_ENTRIES_EXPECTED 17U
@@ -18,7 +22,9 @@ uint32_t fsi_branch_break_tie(const struct fsi_branch *branch, const struct fsi_
 
     while (low > 0 && branch->heads[low] == head)
         low--;
-    /* All at once, or each step of the search would wait for its own. */
+    /*
+     * Fetches the text of all tied separators at once, or each step below would wait for its own.
+     */
     if (low < high) {
         const uint8_t *end = fsi_branch_rest(branch, high, &len);
 
@@ -256,6 +262,7 @@ void fsi_wide_list(const struct fsi_handle *handle, const struct fsi_key *key, s
     struct fsi_wide_path path;
     size_t listed = 0;
 
+    FSI_ASSERT(rows <= FSI_RUN_NODES);
     run->count = 0;
     run->lines = 1;
     if (!fsi_wide_descend(handle, key, &path))

@@ -1,6 +1,6 @@
 /* The first rows of a table, read ahead to learn its shape. */
-#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_SAMPLE_H
-#define FSD_LIBCLIENT_FSCTL_TRANSFER_SAMPLE_H
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_SAMPLE_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_SAMPLE_H
 
 #include "libclient/fsctl/transfer/rows.h"
 
@@ -22,7 +22,8 @@ enum verdict {
     VERDICT_DATA,
 };
 
-/* Reads ahead and returns the sample's last line. *faulty_line: the first that is not text, or 0.
+/*
+ * Reads ahead and returns the sample's last line. *faulty_line: the first that is not text, or 0.
  */
 uint64_t sample_extent(struct source *source, uint64_t *faulty_line);
 

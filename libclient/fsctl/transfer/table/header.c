@@ -1,4 +1,4 @@
-#include "libclient/fsctl/transfer/header.h"
+#include "libclient/fsctl/transfer/table/header.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

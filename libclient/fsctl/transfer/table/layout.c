@@ -1,6 +1,6 @@
-#include "libclient/fsctl/transfer/layout.h"
+#include "libclient/fsctl/transfer/table/layout.h"
 
-#include "libclient/fsctl/transfer/header.h"
+#include "libclient/fsctl/transfer/table/header.h"
 
 #include <ctype.h>
 #include <inttypes.h>

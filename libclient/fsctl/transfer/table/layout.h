@@ -2,8 +2,8 @@
  * Works out a table's delimiter, header and columns from the options and from its first rows. What
  * it infers it says, and where two readings are likely it names the option that settles it.
  */
-#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_LAYOUT_H
-#define FSD_LIBCLIENT_FSCTL_TRANSFER_LAYOUT_H
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_LAYOUT_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_LAYOUT_H
 
 #include "libclient/fsctl/transfer/format.h"
 #include "libclient/fsctl/transfer/rows.h"

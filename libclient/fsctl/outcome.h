@@ -1,0 +1,11 @@
+/* fsctl's exit statuses. */
+#ifndef FSD_LIBCLIENT_FSCTL_OUTCOME_H
+#define FSD_LIBCLIENT_FSCTL_OUTCOME_H
+
+enum outcome {
+    OUTCOME_OK = 0,
+    OUTCOME_NEGATIVE = 1, /* not found, or the check failed */
+    OUTCOME_ERROR = 2,
+};
+
+#endif
