@@ -27,6 +27,7 @@ pkgconfig_DATA = libclient/libfsclient.pc
 dist_doc_DATA = README.md
 
 include shm/local.mk
+include shm/text/local.mk
 include libclient/local.mk
 include libclient/abi/local.mk
 include libclient/examples/local.mk
@@ -45,6 +46,7 @@ include tests/api/local.mk
 include tests/faults/local.mk
 include tests/system/local.mk
 include tests/shm/local.mk
+include tests/text/local.mk
 include debian/local.mk
 
 # The whole of docs/ goes beside the README, which links to it.

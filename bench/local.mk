@@ -10,6 +10,7 @@ bench_libfsbench_la_SOURCES = \
 	bench/common/server.c bench/common/server.h \
 	bench/common/stats.c bench/common/stats.h
 bench_libfsbench_la_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS)
+bench_libfsbench_la_LIBADD = shm/text/libfstext.la
 BENCH_LDADD = bench/libfsbench.la libclient/libfscontrol.la libclient/libfsclient.la \
 	shm/libfsshm.la $(JANSSON_LIBS)
 

@@ -66,7 +66,8 @@ daemon_libfssnapshot_la_SOURCES = \
 bin_PROGRAMS += daemon/fsd
 daemon_fsd_CFLAGS = $(AM_CFLAGS) $(INIH_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
 daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfskeeper.la daemon/libfsbase.la \
-	shm/libfsshm.la $(INIH_LIBS) $(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
+	shm/libfsshm.la shm/text/libfstext.la \
+	$(INIH_LIBS) $(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
 daemon_fsd_SOURCES = \
 	daemon/main.c \
 	daemon/config/config.h \

@@ -1,6 +1,8 @@
 #include "bench/common/parse.h"
 
 #include "bench/common/process.h"
+#include "shm/base/clock.h"
+#include "shm/text/units.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -22,7 +24,7 @@ static bool read_digits(const char **text, uint64_t *number)
     return true;
 }
 
-static bool read_number(const char *text, uint64_t kilo, uint64_t *number)
+static bool read_count(const char *text, uint64_t *number)
 {
     static const char suffixes[] = "kmg";
     uint64_t exponent;
@@ -40,17 +42,17 @@ static bool read_number(const char *text, uint64_t kilo, uint64_t *number)
         if (!suffix)
             return false;
         for (const char *step = suffixes; step <= suffix; step++)
-            *number = *number > UINT64_MAX / kilo ? UINT64_MAX : *number * kilo;
+            *number = *number > UINT64_MAX / 1000 ? UINT64_MAX : *number * 1000;
     }
     return *text == '\0';
 }
 
-static uint64_t parse_number(const char *option, const char *text, uint64_t kilo, uint64_t min,
-                             uint64_t max)
+static uint64_t parse_number(const char *option, const char *text,
+                             bool (*parse)(const char *, uint64_t *), uint64_t min, uint64_t max)
 {
     uint64_t number;
 
-    if (!read_number(text, kilo, &number))
+    if (!parse(text, &number))
         bench_fail("%s: '%s' is not a whole number such as 50, 4k, 10M or 2^20", option, text);
     if (number < min || number > max)
         bench_fail("%s: %s is not between %" PRIu64 " and %" PRIu64, option, text, min, max);
@@ -59,31 +61,23 @@ static uint64_t parse_number(const char *option, const char *text, uint64_t kilo
 
 uint64_t bench_parse_count(const char *option, const char *text, uint64_t min, uint64_t max)
 {
-    return parse_number(option, text, 1000, min, max);
+    return parse_number(option, text, read_count, min, max);
 }
 
 uint64_t bench_parse_bytes(const char *option, const char *text, uint64_t min, uint64_t max)
 {
-    return parse_number(option, text, 1024, min, max);
+    return parse_number(option, text, fsi_size_parse, min, max);
 }
 
 uint64_t bench_parse_duration(const char *option, const char *text)
 {
-    static const struct {
-        const char *name;
-        double ns;
-    } units[] = {{"", 1e9}, {"s", 1e9}, {"ms", 1e6}, {"m", 60e9}, {"h", 3600e9}};
-    char *unit;
-    const double number = strtod(text, &unit);
+    struct fsi_duration duration;
 
-    for (size_t i = 0; i < BENCH_COUNT(units); i++) {
-        const double ns = number * units[i].ns;
-
-        if (strcmp(unit, units[i].name) == 0 && ns >= 1e6 && ns <= 86400e9)
-            return (uint64_t)ns;
-    }
-    bench_fail("%s: '%s' is not a time from 1ms to 24h, such as 2, 0.5s, 200ms or 1m", option,
-               text);
+    if (!fsi_duration_parse(text, &duration) || duration.ns < FSI_MS ||
+        duration.ns > 86400 * FSI_SECOND)
+        bench_fail("%s: '%s' is not a time from 1ms to 24h, such as 2, 0.5s, 200ms or 1m", option,
+                   text);
+    return duration.ns;
 }
 
 unsigned bench_parse_choice(const char *option, const char *text, const char *const *names)

@@ -11,10 +11,10 @@
 /* A count: 5000, 2^20, or with k, M or G for powers of 1000. */
 uint64_t bench_parse_count(const char *option, const char *text, uint64_t min, uint64_t max);
 
-/* Bytes: as a count, but K, M and G are powers of 1024. */
+/* A size in bytes, as fsi_size_parse() reads it. */
 uint64_t bench_parse_bytes(const char *option, const char *text, uint64_t min, uint64_t max);
 
-/* A duration in nanoseconds, from 2, 0.5s, 200ms, 1m or 1h. From 1 ms to a day. */
+/* A duration in nanoseconds, as fsi_duration_parse() reads it. From 1 ms to a day. */
 uint64_t bench_parse_duration(const char *option, const char *text);
 
 /* The index of text among names, which end with NULL. */

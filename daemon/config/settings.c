@@ -1,7 +1,9 @@
 /* What each setting accepts, and its default. */
 #include "daemon/config/config.h"
 
+#include "shm/base/clock.h"
 #include "shm/memory/segment.h"
+#include "shm/text/units.h"
 
 #include <grp.h>
 #include <inttypes.h>
@@ -13,37 +15,7 @@
 
 #define DIGITS "0123456789"
 #define DEFAULT_INTERVAL_MS (UINT64_C(5) * 60 * 1000)
-#define MAX_INTERVAL_MS 31536e6 /* a year */
-
-struct unit {
-    const char *name;
-    double factor;
-};
-
-static const struct unit size_units[] = {
-    {"", 1},         {"B", 1},       {"K", 0x1p10},   {"KB", 0x1p10}, {"KiB", 0x1p10},
-    {"M", 0x1p20},   {"MB", 0x1p20}, {"MiB", 0x1p20}, {"G", 0x1p30},  {"GB", 0x1p30},
-    {"GiB", 0x1p30}, {"T", 0x1p40},  {NULL, 0}};
-
-static const struct unit time_units[] = {{"ms", 1},    {"", 1e3},   {"s", 1e3},   {"m", 6e4},
-                                         {"min", 6e4}, {"h", 36e5}, {"d", 864e5}, {NULL, 0}};
-
-/* A decimal number, perhaps with a fraction, and then one of the units. */
-static bool parse_quantity(const char *text, const struct unit *units, double *quantity)
-{
-    char *end;
-    const double number = strtod(text, &end);
-    if (end == text || end != text + strspn(text, DIGITS "."))
-        return false;
-    end += strspn(end, " ");
-    for (const struct unit *unit = units; unit->name; unit++) {
-        if (strcasecmp(end, unit->name) == 0) {
-            *quantity = number * unit->factor;
-            return true;
-        }
-    }
-    return false;
-}
+#define MAX_INTERVAL_MS (UINT64_C(365) * 24 * 60 * 60 * 1000)
 
 static bool parse_count(const char *text, uint64_t limit, uint64_t *count)
 {
@@ -104,13 +76,13 @@ static int set_state_dir(struct fsd_config *config, const char *value, struct fs
 
 static int set_max_size(struct fsd_config *config, const char *value, struct fsd_error *error)
 {
-    double bytes;
-    if (!parse_quantity(value, size_units, &bytes))
+    uint64_t bytes;
+    if (!fsi_size_parse(value, &bytes))
         return FSD_FAIL(error, -EINVAL, "'%s' is not a size such as 512M or 4G", value);
-    if (bytes < (double)FSI_MIN_BYTES || bytes > (double)FSI_MAX_BYTES)
+    if (bytes < FSI_MIN_BYTES || bytes > FSI_MAX_BYTES)
         return FSD_FAIL(error, -EINVAL, "'%s' is outside %s to %s", value,
                         fsd_size_show(FSI_MIN_BYTES).text, fsd_size_show(FSI_MAX_BYTES).text);
-    config->max_bytes = (uint64_t)bytes;
+    config->max_bytes = bytes;
     return 0;
 }
 
@@ -126,13 +98,14 @@ static int set_slots(struct fsd_config *config, const char *value, struct fsd_er
 static int set_snapshot_interval(struct fsd_config *config, const char *value,
                                  struct fsd_error *error)
 {
-    double ms = 0;
-    if (strcasecmp(value, "off") != 0 && !parse_quantity(value, time_units, &ms))
+    struct fsi_duration interval = {0};
+    if (strcasecmp(value, "off") != 0 && !fsi_duration_parse(value, &interval))
         return FSD_FAIL(error, -EINVAL, "'%s' is not a time such as 30s, 5min or 1h, nor off",
                         value);
-    if ((ms > 0 && ms < 1) || ms > MAX_INTERVAL_MS)
+    const uint64_t ms = interval.ns / FSI_MS;
+    if ((ms == 0 && interval.ms_up > 0) || ms > MAX_INTERVAL_MS)
         return FSD_FAIL(error, -EINVAL, "'%s' is outside 1ms to 365d", value);
-    config->snapshot_interval_ms = (uint64_t)ms;
+    config->snapshot_interval_ms = ms;
     return 0;
 }
 

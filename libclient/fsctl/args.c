@@ -1,4 +1,5 @@
 #include "libclient/fsctl/args.h"
+#include "shm/text/units.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -104,12 +105,12 @@ uint64_t args_count(const struct args *args, enum option option, uint64_t absent
 
 uint64_t args_read_duration(const char *what, const char *text)
 {
-    uint64_t ms;
+    struct fsi_duration duration;
 
-    if (!duration_parse(text, &ms))
+    if (!fsi_duration_parse(text, &duration) || duration.too_long)
         report_fatal("%s: %s is not a time such as 90 (seconds), 500ms, 15m, 1h30m or 7d", what,
                      text_quote(bytes_of(text)).text);
-    return ms;
+    return duration.ms_up;
 }
 
 uint64_t args_duration(const struct args *args, enum option option, uint64_t absent)

@@ -37,7 +37,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/table/table.c
 libclient_fsctl_fsctl_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)
 libclient_fsctl_fsctl_LDADD = libclient/libfscontrol.la libclient/libfsclient.la \
-	$(JANSSON_LIBS) $(XXHASH_LIBS) $(CSV_LIBS) $(YAJL_LIBS) $(UNISTRING_LIBS)
+	shm/text/libfstext.la $(JANSSON_LIBS) $(XXHASH_LIBS) $(CSV_LIBS) $(YAJL_LIBS) $(UNISTRING_LIBS)
 
 dist_man_MANS += libclient/fsctl/fsctl.1
 

@@ -15,9 +15,6 @@ struct phrase {
 /* Decimal digits and nothing else, within 64 bits. */
 bool count_parse(struct bytes text, uint64_t *count);
 
-/* Seconds, or numbers with the units ms, s, m, h, d and w: 90, 1.5h, 1h30m. Rounds up. */
-bool duration_parse(const char *text, uint64_t *ms);
-
 struct phrase duration_phrase(uint64_t ms);
 struct phrase size_phrase(uint64_t bytes);
 

@@ -50,7 +50,10 @@ expect_error 2 'holds no keys' run --keys /dev/null
 expect_error 2 'No such file' run --keys "$work/missing"
 expect_error 2 "--size: '-1' is not a whole number" run --size -1
 expect_error 2 '--size: 2^64 is not between' run --size 2^64
-expect_error 2 "--duration: 'nan' is not a time" run --duration nan
+for time in nan 0.9ms 1d1ms; do
+    expect_error 2 "--duration: '$time' is not a time" run --duration $time
+done
+expect_error 2 '--value-size: 1.5MiB is not between' run --value-size 1.5MiB
 expect_error 2 "'btree' is not one of wide, nhs, fraser" run --engine btree
 expect_error 2 'the wide engine has one form' run --foresight off
 expect_error 2 'not with scan' run --workload scan --updates 5

@@ -41,10 +41,10 @@ expect_error 2 '--state-dir needs a value' "$fsd" --state-dir ''
 expect_error 2 'at most 107 bytes' "$fsd" --socket "$work/$(printf '%0108d' 0)"
 expect_error 2 "cannot read $work/none: No such file" "$fsd" --config "$work/none"
 expect_error 2 "cannot read $work: Is a directory" "$fsd" --optional-config "$work"
-for size in big -4G 4X 0x400000 1e9 4..G inf; do
+for size in big -4G 4X 1G512M 4..G inf; do
     expect_error 2 "--max-size: '$size' is not a size" "$fsd" --max-size "$size"
 done
-for size in 0 512 65G 99999999999999999999999G; do
+for size in 0 512 2^20 65G 99999999999999999999999G; do
     expect_error 2 "'$size' is outside 2M to 64G" "$fsd" --max-size "$size"
 done
 
@@ -60,6 +60,9 @@ bad_line 'max-size = lots' "max-size: 'lots' is not a size"
 bad_line 'slots = 0' "slots: '0' is not a number from 1 to"
 bad_line 'slots = 4294967297' "slots: '4294967297' is not a number"
 bad_line 'snapshot-interval = soon' "snapshot-interval: 'soon' is not a time"
+for time in 0.5ms 1e-30 52w2d 1e30; do
+    bad_line "snapshot-interval = $time" "snapshot-interval: '$time' is outside 1ms to 365d"
+done
 bad_line 'state-dir = state' "state-dir: 'state' is not an absolute path"
 bad_line 'socket-group = no such group' "socket-group: there is no group 'no such group'"
 bad_line 's\0l\0o\0' 'a NUL byte'

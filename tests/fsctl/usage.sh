@@ -36,7 +36,7 @@ expect_error 2 "cannot be used together" fsctl get m k --hex --escaped
 expect_error 2 "hexadecimal" fsctl get m abc --hex
 expect_error 2 "has an escape other than" fsctl get m 'a\q' --escaped
 expect_error 2 "fits 64 bits" fsctl incr m k 9223372036854775808
-for time in '' -1 1x 1h30 1. 99999999999999999999 9999999999999w; do
+for time in '' -1 1x 1h30 1.. 99999999999999999999 9999999999999w; do
     expect_error 2 "is not a time" fsctl put m k v --ttl "$time"
 done
 
