@@ -4,6 +4,7 @@
  */
 #include "tests/harness.h"
 
+#include "bench/common/random.h"
 #include "libclient/control.h"
 
 #include <errno.h>
@@ -94,6 +95,14 @@ void test_join(pid_t child)
     const int status = wait_for(child);
 
     test_require(status == 0, "a child ended with wait status %#x", status);
+}
+
+void test_await_stop(pid_t child)
+{
+    int status = 0;
+
+    test_require(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status),
+                 "a child did not stop: wait status %#x", status);
 }
 
 void test_kill(pid_t child)
@@ -342,14 +351,9 @@ uint64_t test_seed(void)
     return seed ? strtoull(seed, NULL, 0) : 1;
 }
 
-/* SplitMix64, for which every state is a good seed. */
 uint64_t test_random(uint64_t *state)
 {
-    uint64_t bits = *state += UINT64_C(0x9e3779b97f4a7c15);
-
-    bits = (bits ^ (bits >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-    bits = (bits ^ (bits >> 27)) * UINT64_C(0x94d049bb133111eb);
-    return bits ^ (bits >> 31);
+    return bench_random(state);
 }
 
 TCase *test_add_case(Suite *suite, const char *name)

@@ -32,6 +32,8 @@ void test_sleep_ms(uint64_t ms);
 pid_t test_fork(void);
 /* Waits for a child and fails unless it exited with 0. */
 void test_join(pid_t child);
+/* Waits for a child to stop, and fails if it ends instead. */
+void test_await_stop(pid_t child);
 /* Kills a child and waits; fails if it had ended in any other way. */
 void test_kill(pid_t child);
 /* Zeroed memory that children forked later share. */

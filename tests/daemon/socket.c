@@ -100,7 +100,7 @@ START_TEST(a_flood_harms_nobody)
     const pid_t flooder = test_fork();
     if (flooder == 0)
         flood();
-    await_stop(flooder);
+    test_await_stop(flooder);
 
     put_rows(100, 16, 1);
     expect_reply(FSI_COMMAND_SAVE, 0, "saved 100 entries");
@@ -187,7 +187,7 @@ START_TEST(a_caller_learns_why_there_is_no_answer)
     test_returns(fsi_control_call("", FSI_COMMAND_STATUS, 50, &answer), -EINVAL);
     test_daemon_start(&fsd);
     kill(fsd.pid, SIGSTOP);
-    await_stop(fsd.pid);
+    test_await_stop(fsd.pid);
     test_returns(fsi_control_call(fsd.socket, FSI_COMMAND_STATUS, 50, &answer), -ETIMEDOUT);
     test_daemon_stop(&fsd, SIGKILL);
     test_returns(fsi_control_call(fsd.socket, FSI_COMMAND_STATUS, 50, &answer), -ECONNREFUSED);

@@ -99,13 +99,6 @@ struct sockaddr_un socket_address(const char *path)
     return address;
 }
 
-void await_stop(pid_t child)
-{
-    int status;
-    test_require(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status),
-                 "a child ended where it should have stopped");
-}
-
 void log_forget(const struct test_daemon *daemon)
 {
     test_require(truncate(daemon->log, 0) == 0 || errno == ENOENT, "cannot empty the log");
@@ -253,7 +246,7 @@ pid_t stall_client(const char *name)
         (void)signal(SIGSEGV, stop_then_allow);
         _exit(-fs_put(map, "key", 3, unreadable, 100));
     }
-    await_stop(child);
+    test_await_stop(child);
     return child;
 }
 

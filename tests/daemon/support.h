@@ -34,7 +34,6 @@ uint64_t file_hash(const char *path);
 bool file_exists(const char *path);
 int count_entries(const char *path);
 struct sockaddr_un socket_address(const char *path);
-void await_stop(pid_t child);
 
 /* Takes the daemon's log as read, so that test_log_has() finds only what follows. */
 void log_forget(const struct test_daemon *daemon);

@@ -5,7 +5,6 @@
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define VICTIM_NAME "sleepy-worker"
@@ -44,21 +43,13 @@ static _Noreturn void put_from_trap(fs_map *map, size_t value_len)
     _exit(0);
 }
 
-static void await_stop(pid_t child)
-{
-    int status = 0;
-
-    test_require(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status),
-                 "the child did not stop: wait status %#x", status);
-}
-
 static pid_t start_stopped_writer(fs_map *map, size_t value_len)
 {
     const pid_t child = test_fork();
 
     if (child == 0)
         put_from_trap(map, value_len);
-    await_stop(child);
+    test_await_stop(child);
     return child;
 }
 
@@ -116,7 +107,7 @@ static pid_t start_stopped_reader(fs_map *map)
         test_ok(fs_view(map, key, sizeof key, stop_while_viewing, NULL));
         _exit(0);
     }
-    await_stop(child);
+    test_await_stop(child);
     return child;
 }
 
