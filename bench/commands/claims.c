@@ -62,8 +62,8 @@ static struct bench_store *create(const struct bench_keys *keys, enum fsi_engine
                                                    (chosen ? bench_form_flags[form] : 0)};
     struct bench_store *const store = bench_store_create(&spec);
 
-    (void)snprintf(store->name, sizeof store->name, "%s%s%s", bench_engine_names[engine],
-                   chosen ? "-" : "", chosen ? bench_form_names[form] : "");
+    (void)snprintf(store->name, sizeof store->name, "%s%s%s", fsi_engine_names[engine],
+                   chosen ? "-" : "", chosen ? fsi_form_names[form] : "");
     return store;
 }
 
@@ -165,7 +165,7 @@ static void show_ascending(const struct showing *showing, enum fsi_engine engine
         rates[rising][turn / 2] = bench_load(&store, 1);
         lines[rising] = bench_line_of(store, rising ? "ascending" : "random", "keys/s",
                                       rates[rising], turn / 2 + 1);
-        lines[rising].store = bench_engine_names[engine];
+        lines[rising].store = fsi_engine_names[engine];
         if (turn < 2)
             bench_verify(store);
         bench_store_destroy(store);
@@ -271,7 +271,7 @@ int bench_claims_main(int argc, char **argv)
         if (option == 'o')
             chosen = bench_parse_choices("--only", optarg, claim_names);
         else if (option == 'e')
-            showing.engines = bench_parse_choices("--engine", optarg, bench_engine_names);
+            showing.engines = bench_parse_choices("--engine", optarg, fsi_engine_names);
         else
             showing.size = bench_parse_count("--size", optarg, 1, BENCH_RANGE_MAX / 2);
     }

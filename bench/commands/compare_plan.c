@@ -3,6 +3,8 @@
 #include "bench/common/clock.h"
 #include "bench/common/parse.h"
 #include "bench/common/process.h"
+#include "shm/base/cpu.h"
+#include "shm/base/kind.h"
 
 #include <errno.h>
 #include <unistd.h>
@@ -68,7 +70,7 @@ static uint32_t parse_rows(const char *text)
 
 static void take_vectors(struct bench_comparison *plan, const char *text)
 {
-    const uint32_t chosen = bench_parse_choices("--vector", text, bench_vector_names);
+    const uint32_t chosen = bench_parse_choices("--vector", text, fsi_vector_names);
 
     plan->vector_count = 0;
     for (unsigned vector = BENCH_COUNT(plan->vectors); vector-- > 0;) {
@@ -106,7 +108,7 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
         else if (option == 'l')
             plan.redis_limit = bench_parse_count("--redis-limit", optarg, 1, BENCH_RANGE_MAX);
         else if (option == 'e')
-            engine = bench_parse_choice("--engine", optarg, bench_engine_names);
+            engine = bench_parse_choice("--engine", optarg, fsi_engine_names);
         else if (option == 'V')
             take_vectors(&plan, optarg);
         else if (option == 'p')
@@ -117,7 +119,7 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
     /* Its row comes last, minutes from now. */
     if (plan.paths && strcmp(plan.paths, "-") != 0 && access(plan.paths, R_OK) != 0)
         bench_fail("%s: %s", plan.paths, strerror(errno));
-    plan.engine = bench_engine_names[engine];
+    plan.engine = fsi_engine_names[engine];
     plan.engine_flag = bench_engine_flags[engine];
     return plan;
 }

@@ -21,8 +21,6 @@ enum {
     OPTION_HELP
 };
 
-const char *const bench_vector_names[] = {"plain", "avx2", "avx512", NULL};
-
 static const struct option common[] = {
     {"duration", required_argument, NULL, OPTION_DURATION},
     {"repetitions", required_argument, NULL, OPTION_REPETITIONS},
@@ -132,13 +130,13 @@ static enum fsi_vector widest_allowed(void)
 
 const char *bench_vector_default(void)
 {
-    return bench_vector_names[widest_allowed()];
+    return fsi_vector_names[widest_allowed()];
 }
 
 const char *bench_vector_require(unsigned vector)
 {
     if (vector > widest_allowed())
-        bench_fail("%s is more than this processor%s allows", bench_vector_names[vector],
+        bench_fail("%s is more than this processor%s allows", fsi_vector_names[vector],
                    getenv("FSD_VECTOR") ? ", with FSD_VECTOR," : "");
-    return bench_vector_names[vector];
+    return fsi_vector_names[vector];
 }

@@ -19,9 +19,6 @@ struct bench_options {
     const char *output; /* NULL: standard output */
 };
 
-/* As options name them, in the order of enum fsi_vector. */
-extern const char *const bench_vector_names[];
-
 /*
  * Returns the next of the command's own options, with its value in optarg, or 0 after the last.
  * The common ones go into *options, which holds the command's defaults. --help prints the usage.

@@ -6,6 +6,8 @@
 #include "bench/common/stats.h"
 #include "bench/trial/trial.h"
 
+#include <jansson.h>
+
 enum bench_goal {
     BENCH_GOAL_NONE,
     BENCH_GOAL_AT_LEAST,

@@ -5,6 +5,7 @@
 #include "bench/common/clock.h"
 #include "bench/common/process.h"
 #include "bench/trial/contents.h"
+#include "shm/base/kind.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -24,8 +25,8 @@ static void describe(struct bench_report *report, const struct bench_plan *plan,
     const struct bench_store_spec *const spec = &fsd->store->spec;
     const struct bench_keys *const keys = spec->keys;
     const struct bench_work *const work = &plan->work;
-    const char *const engine = flag_name(spec->flags, bench_engine_flags, bench_engine_names);
-    const char *const form = flag_name(spec->flags, bench_form_flags, bench_form_names);
+    const char *const engine = flag_name(spec->flags, bench_engine_flags, fsi_engine_names);
+    const char *const form = flag_name(spec->flags, bench_form_flags, fsi_form_names);
     const char *const vector = fsd->vector ? fsd->vector : bench_vector_default();
     const char *const shape = plan->keys.file ? "file" : bench_shape_names[keys->shape];
     const char *const order = bench_order_names[plan->keys.order];

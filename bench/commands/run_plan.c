@@ -3,6 +3,8 @@
 #include "bench/common/clock.h"
 #include "bench/common/parse.h"
 #include "bench/common/process.h"
+#include "shm/base/cpu.h"
+#include "shm/base/kind.h"
 
 #include <limits.h>
 
@@ -76,14 +78,14 @@ static void take_option(int option, struct bench_plan *plan, struct choices *cho
         plan->store.socket = optarg;
         break;
     case 'e':
-        choices->engine = bench_parse_choice("--engine", optarg, bench_engine_names);
+        choices->engine = bench_parse_choice("--engine", optarg, fsi_engine_names);
         break;
     case 'f':
-        choices->form = bench_parse_choice("--foresight", optarg, bench_form_names);
+        choices->form = bench_parse_choice("--foresight", optarg, fsi_form_names);
         break;
     case 'V':
         plan->vector =
-            bench_vector_require(bench_parse_choice("--vector", optarg, bench_vector_names));
+            bench_vector_require(bench_parse_choice("--vector", optarg, fsi_vector_names));
         break;
     case 'P':
         plan->peers = bench_peers_parse(optarg);
@@ -200,7 +202,7 @@ struct bench_plan bench_plan_parse(int argc, char **argv)
     if (plan.store.flags & FS_ENGINE_WIDE &&
         plan.store.flags & (FS_FORESIGHT_SIMD | FS_FORESIGHT_OFF))
         bench_fail("the wide engine has one form, validate; for %s give --engine nhs or fraser",
-                   bench_form_names[choices.form]);
+                   fsi_form_names[choices.form]);
     settle_work(&plan, choices.workload);
     settle_keys(&plan, choices.shape);
     return plan;

@@ -7,6 +7,7 @@
 
 #include <fsclient.h>
 #include <inttypes.h>
+#include <jansson.h>
 #include <stdlib.h>
 
 #define STATUS_TIMEOUT_MS 120000
@@ -29,6 +30,28 @@ static bool answers(const char *socket)
 
     fsi_answer_release(&answer);
     return ready;
+}
+
+/* What `fsctl status --json` prints; the caller releases it. */
+static json_t *fetch_status(const struct bench_daemon *daemon)
+{
+    struct fsi_answer answer;
+    const int error =
+        fsi_control_call(daemon->socket, FSI_COMMAND_STATUS, STATUS_TIMEOUT_MS, &answer);
+
+    if (error && daemon->server)
+        bench_server_check(daemon->server);
+    if (error)
+        bench_fail("%s: %s", daemon->socket, fs_strerror(error));
+    if (answer.reply.status != 0)
+        bench_fail("%s: %s", daemon->socket, answer.body);
+
+    json_t *const status = json_loads(answer.body, 0, NULL);
+
+    fsi_answer_release(&answer);
+    if (!status)
+        bench_fail("%s: the daemon's status is not JSON", daemon->socket);
+    return status;
 }
 
 struct bench_daemon *bench_daemon_start(uint64_t max_bytes)
@@ -63,7 +86,7 @@ struct bench_daemon *bench_daemon_attach(const char *socket)
     struct bench_daemon *const daemon = bench_alloc(1, sizeof *daemon);
 
     daemon->socket = bench_format("%s", socket);
-    json_decref(bench_daemon_status(daemon));
+    json_decref(fetch_status(daemon));
     return daemon;
 }
 
@@ -87,27 +110,6 @@ const char *bench_daemon_directory(const struct bench_daemon *daemon)
     return daemon->directory;
 }
 
-json_t *bench_daemon_status(const struct bench_daemon *daemon)
-{
-    struct fsi_answer answer;
-    const int error =
-        fsi_control_call(daemon->socket, FSI_COMMAND_STATUS, STATUS_TIMEOUT_MS, &answer);
-
-    if (error && daemon->server)
-        bench_server_check(daemon->server);
-    if (error)
-        bench_fail("%s: %s", daemon->socket, fs_strerror(error));
-    if (answer.reply.status != 0)
-        bench_fail("%s: %s", daemon->socket, answer.body);
-
-    json_t *const status = json_loads(answer.body, 0, NULL);
-
-    fsi_answer_release(&answer);
-    if (!status)
-        bench_fail("%s: the daemon's status is not JSON", daemon->socket);
-    return status;
-}
-
 static uint64_t number_in(const json_t *object, const char *field)
 {
     const json_t *const number = json_object_get(object, field);
@@ -119,7 +121,7 @@ static uint64_t number_in(const json_t *object, const char *field)
 
 uint64_t bench_daemon_number(const struct bench_daemon *daemon, const char *field)
 {
-    json_t *const status = bench_daemon_status(daemon);
+    json_t *const status = fetch_status(daemon);
     const uint64_t number = number_in(status, field);
 
     json_decref(status);
@@ -129,7 +131,7 @@ uint64_t bench_daemon_number(const struct bench_daemon *daemon, const char *fiel
 uint64_t bench_daemon_map_number(const struct bench_daemon *daemon, const char *map,
                                  const char *field)
 {
-    json_t *const status = bench_daemon_status(daemon);
+    json_t *const status = fetch_status(daemon);
     const json_t *const maps = json_object_get(status, "maps");
 
     for (size_t i = 0; i < json_array_size(maps); i++) {
@@ -152,7 +154,7 @@ void bench_daemon_settle(const struct bench_daemon *daemon)
     const uint64_t deadline = bench_now_ns() + (daemon->server ? 120 : 5) * BENCH_SECOND;
 
     while (bench_now_ns() < deadline) {
-        json_t *const status = bench_daemon_status(daemon);
+        json_t *const status = fetch_status(daemon);
         const bool settled = number_in(status, "backlog") == 0 &&
                              number_in(status, "pending_bytes") == 0 &&
                              !json_is_true(json_object_get(status, "collecting"));

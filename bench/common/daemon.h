@@ -2,7 +2,6 @@
 #ifndef FSD_BENCH_COMMON_DAEMON_H
 #define FSD_BENCH_COMMON_DAEMON_H
 
-#include <jansson.h>
 #include <stdint.h>
 
 struct bench_daemon;
@@ -25,10 +24,7 @@ const char *bench_daemon_socket(const struct bench_daemon *daemon);
 /* Where a private daemon keeps its files; NULL for any other. */
 const char *bench_daemon_directory(const struct bench_daemon *daemon);
 
-/* What `fsctl status --json` prints; the caller releases it. Keep it out of timed spans. */
-json_t *bench_daemon_status(const struct bench_daemon *daemon);
-
-/* One top-level number of a fresh status, such as "used_bytes". */
+/* One top-level number of a fresh status, such as "used_bytes". Keep it out of timed spans. */
 uint64_t bench_daemon_number(const struct bench_daemon *daemon, const char *field);
 
 /* "entries" or "bytes" of one map in a fresh status. */

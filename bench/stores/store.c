@@ -7,8 +7,6 @@
 #include <stdlib.h>
 
 const char *const bench_peer_names[] = {"lmdb", "redis", NULL};
-const char *const bench_engine_names[] = {"wide", "nhs", "fraser", NULL};
-const char *const bench_form_names[] = {"simd", "validate", "off", NULL};
 const unsigned bench_engine_flags[] = {FS_ENGINE_WIDE, FS_ENGINE_NHS, FS_ENGINE_FRASER};
 const unsigned bench_form_flags[] = {FS_FORESIGHT_SIMD, FS_FORESIGHT_VALIDATE, FS_FORESIGHT_OFF};
 

@@ -14,10 +14,10 @@ enum bench_store_kind {
     BENCH_STORE_FSD
 };
 
-/* As options name them, in the order of enum bench_store_kind, fsi_engine and fsi_form. */
+/* As options name them, in the order of enum bench_store_kind. */
 extern const char *const bench_peer_names[];
-extern const char *const bench_engine_names[];
-extern const char *const bench_form_names[];
+
+/* For fs_map_open(), in the order of fsi_engine_names and fsi_form_names. */
 extern const unsigned bench_engine_flags[];
 extern const unsigned bench_form_flags[];
 

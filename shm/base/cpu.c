@@ -3,10 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+const char *const fsi_vector_names[] = {"plain", "avx2", "avx512", NULL};
+
 const char *fsi_vector_name(enum fsi_vector vector)
 {
-    static const char *const names[] = {"plain", "avx2", "avx512"};
-    return names[vector];
+    return fsi_vector_names[vector];
 }
 
 static enum fsi_vector widest_vector(void)

@@ -17,6 +17,9 @@ enum fsi_vector {
     FSI_VECTOR_AVX512
 };
 
+/* As options and $FSD_VECTOR spell them. It ends with NULL. */
+extern const char *const fsi_vector_names[];
+
 /* The widest instructions that the CPU and $FSD_VECTOR allow. False: $FSD_VECTOR names none. */
 bool fsi_cpu_vector(enum fsi_vector *vector);
 const char *fsi_vector_name(enum fsi_vector vector);

@@ -2,6 +2,8 @@
 #ifndef FSD_SHM_BASE_KIND_H
 #define FSD_SHM_BASE_KIND_H
 
+#include <stddef.h>
+
 #define FSI_KEY_MAX 1024U
 #define FSI_VALUE_MAX 1048576U
 #define FSI_NAME_MAX 255U
@@ -20,16 +22,18 @@ enum fsi_form {
     FSI_FORM_COUNT
 };
 
+/* As options and the status spell them. Both end with NULL. */
+static const char *const fsi_engine_names[FSI_ENGINE_COUNT + 1] = {"wide", "nhs", "fraser", NULL};
+static const char *const fsi_form_names[FSI_FORM_COUNT + 1] = {"simd", "validate", "off", NULL};
+
 static inline const char *fsi_engine_name(enum fsi_engine engine)
 {
-    static const char *const names[] = {"wide", "nhs", "fraser"};
-    return names[engine];
+    return fsi_engine_names[engine];
 }
 
 static inline const char *fsi_form_name(enum fsi_form form)
 {
-    static const char *const names[] = {"simd", "validate", "off"};
-    return names[form];
+    return fsi_form_names[form];
 }
 
 #endif

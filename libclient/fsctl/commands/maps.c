@@ -1,21 +1,20 @@
 /* create and drop. */
 #include "libclient/fsctl/command.h"
 #include "libclient/fsctl/store.h"
+#include "shm/base/kind.h"
 
 static enum outcome run_create(const struct args *args)
 {
-    static const char *const engines[] = {"wide", "nhs", "fraser", NULL};
     static const unsigned engine_flags[] = {FS_ENGINE_WIDE, FS_ENGINE_NHS, FS_ENGINE_FRASER};
-    static const char *const forms[] = {"simd", "validate", "off", NULL};
     static const unsigned form_flags[] = {FS_FORESIGHT_SIMD, FS_FORESIGHT_VALIDATE,
                                           FS_FORESIGHT_OFF};
     unsigned flags = FS_CREATE | FS_EXCL;
     fs_map *map;
 
     if (args->options[OPTION_ENGINE])
-        flags |= engine_flags[args_choice(args, OPTION_ENGINE, engines)];
+        flags |= engine_flags[args_choice(args, OPTION_ENGINE, fsi_engine_names)];
     if (args->options[OPTION_FORESIGHT])
-        flags |= form_flags[args_choice(args, OPTION_FORESIGHT, forms)];
+        flags |= form_flags[args_choice(args, OPTION_FORESIGHT, fsi_form_names)];
 
     const enum outcome outcome = store_open(args, flags, &map);
 
