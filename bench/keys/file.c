@@ -2,10 +2,10 @@
 #include "bench/common/process.h"
 #include "bench/common/random.h"
 #include "bench/keys/table.h"
+#include "shm/text/encoding.h"
 
 #include <errno.h>
 #include <fsclient.h>
-#include <iconv.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,45 +39,36 @@ static struct text read_whole(const char *path, const char *name)
     return text;
 }
 
-/* The encoding that a byte-order mark or the NULs of UTF-16 give away; NULL for plain bytes. */
-static const char *wide_encoding(struct text text)
+/* UTF-16 if NULs fill most of one side of the byte pairs. Any other NUL is an error later. */
+static const char *unmarked_encoding(struct text text)
 {
-    static const struct {
-        const char *mark;
-        size_t length;
-        const char *encoding;
-    } marks[] = {{"\xff\xfe\0\0", 4, "UTF-32LE"},
-                 {"\0\0\xfe\xff", 4, "UTF-32BE"},
-                 {"\xff\xfe", 2, "UTF-16LE"},
-                 {"\xfe\xff", 2, "UTF-16BE"}};
     size_t nuls[2] = {0};
 
-    for (size_t i = 0; i < BENCH_COUNT(marks); i++) {
-        if (text.length >= marks[i].length &&
-            memcmp(text.bytes, marks[i].mark, marks[i].length) == 0)
-            return marks[i].encoding;
-    }
     for (size_t i = 0; i < text.length; i++)
         nuls[i % 2] += text.bytes[i] == '\0';
     if (nuls[1] > text.length / 4 && nuls[0] < nuls[1] / 8 + 1)
         return "UTF-16LE";
-    return nuls[0] > text.length / 4 && nuls[1] < nuls[0] / 8 + 1 ? "UTF-16BE" : NULL;
+    return nuls[0] > text.length / 4 && nuls[1] < nuls[0] / 8 + 1 ? "UTF-16BE" : "UTF-8";
 }
 
-static struct text to_utf8(struct text text, const char *encoding, const char *name)
+static struct text to_utf8(struct text text, const char *name)
 {
-    iconv_t converter = iconv_open("UTF-8", encoding);
+    struct fsi_decoder decoder;
+
+    if (!fsi_decoder_open(&decoder, text.bytes, text.length, unmarked_encoding(text)))
+        bench_fail("%s: cannot convert from %s; save it as UTF-8", name, decoder.encoding);
+    if (!decoder.converts)
+        return text;
+
     size_t room = 2 * text.length;
     size_t left = text.length;
     char *const converted = bench_alloc(room + 1, 1);
     char *in = text.bytes;
     char *out = converted;
 
-    if ((intptr_t)converter == -1)
-        bench_fail("%s: cannot convert from %s; save it as UTF-8", name, encoding);
-    if (iconv(converter, &in, &left, &out, &room) == (size_t)-1)
-        bench_fail("%s: byte %zu is not valid %s", name, text.length - left, encoding);
-    iconv_close(converter);
+    if (fsi_decoder_convert(&decoder, &in, &left, &out, &room) != 0)
+        bench_fail("%s: byte %zu is not valid %s", name, text.length - left, decoder.encoding);
+    fsi_decoder_close(&decoder);
     free(text.bytes);
     return (struct text){converted, (size_t)(out - converted)};
 }
@@ -91,7 +82,7 @@ static size_t split_lines(struct text text, const char *name, struct bench_key *
 
     for (size_t number = 1; line < end; number++) {
         /* Files that were joined together carry a byte-order mark at each seam. */
-        while (strncmp(line, "\xef\xbb\xbf", 3) == 0)
+        while (strncmp(line, FSI_UTF8_BOM, 3) == 0)
             line += 3;
 
         const size_t length = strcspn(line, "\r\n");
@@ -133,12 +124,7 @@ char *bench_table_from_file(struct bench_table *table, const char *path, uint64_
                             uint64_t seed)
 {
     const char *const name = strcmp(path, "-") == 0 ? "standard input" : path;
-    struct text text = read_whole(path, name);
-    const char *const encoding = wide_encoding(text);
-
-    if (encoding)
-        text = to_utf8(text, encoding, name);
-
+    const struct text text = to_utf8(read_whole(path, name), name);
     const size_t lines = split_lines(text, name, NULL);
 
     if (lines == 0)

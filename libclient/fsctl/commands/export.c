@@ -3,10 +3,10 @@
 #include "libclient/fsctl/progress.h"
 #include "libclient/fsctl/store.h"
 #include "libclient/fsctl/transfer/column.h"
-#include "libclient/fsctl/transfer/decoder.h"
 #include "libclient/fsctl/transfer/format.h"
 #include "libclient/fsctl/transfer/guard.h"
 #include "libclient/fsctl/transfer/moment.h"
+#include "shm/text/encoding.h"
 
 #include <csv.h>
 #include <unistd.h>
@@ -64,7 +64,7 @@ static bool needs_quotes(const struct writer *writer, struct bytes text)
 {
     return has_any(text, writer->format == FORMAT_CSV ? ",;\"\t\n\r" : "\t\n\r") ||
            bytes_trim(text).len < text.len || bytes_start_with(text, "\"") ||
-           bytes_start_with(text, UTF8_BOM);
+           bytes_start_with(text, FSI_UTF8_BOM);
 }
 
 static void write_cell(const struct writer *writer, struct bytes bytes, bool force_hex)
@@ -164,7 +164,7 @@ static void write_header(const struct writer *writer)
     /* Without the mark, Excel reads UTF-8 as the local code page. */
     if (writer->format == FORMAT_CSV && writer->any_non_ascii && !writer->verbatim &&
         !writer->to_terminal)
-        printf(UTF8_BOM);
+        printf(FSI_UTF8_BOM);
     printf(COLUMN_KEY "%c" COLUMN_VALUE, writer->delimiter);
     if (writer->any_expiry)
         printf("%c" COLUMN_EXPIRES_AT, writer->delimiter);

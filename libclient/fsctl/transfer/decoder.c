@@ -1,17 +1,6 @@
 #include "libclient/fsctl/transfer/decoder.h"
 
 #include <errno.h>
-#include <stdint.h>
-#include <strings.h>
-
-static const struct {
-    struct bytes mark;
-    const char *encoding;
-} marks[] = {
-    {{UTF8_BOM, 3}, "UTF-8"},          {{"\xff\xfe\0\0", 4}, "UTF-32LE"},
-    {{"\0\0\xfe\xff", 4}, "UTF-32BE"}, {{"\xff\xfe", 2}, "UTF-16LE"},
-    {{"\xfe\xff", 2}, "UTF-16BE"},
-};
 
 const char *decoder_refusal(struct bytes head)
 {
@@ -43,43 +32,23 @@ static const char *unmarked_encoding(struct bytes head)
     return "UTF-8";
 }
 
-bool decoder_open(struct decoder *decoder, struct bytes head, const char *named)
+bool decoder_open(struct fsi_decoder *decoder, struct bytes head, const char *named)
 {
-    const char *encoding = named ? named : unmarked_encoding(head);
-
-    for (size_t i = 0; i < COUNT_OF(marks); i++)
-        if (head.len >= marks[i].mark.len &&
-            memcmp(head.data, marks[i].mark.data, marks[i].mark.len) == 0) {
-            encoding = marks[i].encoding;
-            break;
-        }
-    *decoder = (struct decoder){.encoding = encoding, .unit = 1};
-    if (strncasecmp(encoding, "UTF-16", 6) == 0)
-        decoder->unit = 2;
-    if (strncasecmp(encoding, "UTF-32", 6) == 0)
-        decoder->unit = 4;
-    if (strcasecmp(encoding, "UTF-8") == 0)
-        return true;
-    /* iconv reads an empty name as the locale's, and //IGNORE would drop bytes unseen. */
-    if (!encoding[0] || strchr(encoding, '/'))
-        return false;
-    decoder->converter = iconv_open("UTF-8", encoding);
-    decoder->converts = (intptr_t)decoder->converter != -1;
-    return decoder->converts;
+    return fsi_decoder_open(decoder, head.data, head.len, named ? named : unmarked_encoding(head));
 }
 
 /* With in NULL, writes the character that some converters hold back in case an accent follows. */
-static int convert(struct decoder *decoder, char **in, size_t *in_left, struct buffer *text)
+static int convert(struct fsi_decoder *decoder, char **in, size_t *in_left, struct buffer *text)
 {
     size_t room = 4 * *in_left + 16;
     char *out = buffer_reserve(text, room);
-    const size_t result = iconv(decoder->converter, in, in_left, &out, &room);
+    const int error = fsi_decoder_convert(decoder, in, in_left, &out, &room);
 
     text->len = (size_t)(out - text->data);
-    return result == (size_t)-1 ? errno : 0;
+    return error;
 }
 
-void decoder_run(struct decoder *decoder, struct buffer *raw, bool last, struct buffer *text)
+void decoder_run(struct fsi_decoder *decoder, struct buffer *raw, bool last, struct buffer *text)
 {
     char *in = raw->data;
     size_t left = raw->len;
@@ -106,10 +75,4 @@ void decoder_run(struct decoder *decoder, struct buffer *raw, bool last, struct 
         (void)convert(decoder, NULL, &left, text);
     memmove(raw->data, in, left);
     raw->len = left;
-}
-
-void decoder_close(struct decoder *decoder)
-{
-    if (decoder->converts)
-        (void)iconv_close(decoder->converter);
 }

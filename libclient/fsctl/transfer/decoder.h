@@ -5,34 +5,18 @@
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_DECODER_H
 
 #include "libclient/fsctl/bytes.h"
-
-#include <iconv.h>
-
-#define UTF8_BOM "\xef\xbb\xbf"
-
-enum {
-    DECODER_HEAD_MIN = 4 /* bytes that decoder_open() needs, unless the file is shorter */
-};
-
-struct decoder {
-    const char *encoding;
-    bool converts; /* false for UTF-8 */
-    iconv_t converter;
-    size_t unit; /* bytes to pass over after one that cannot be decoded */
-};
+#include "shm/text/encoding.h"
 
 /* What kind of file starts so, if it is a well-known one that is not text, or NULL. */
 const char *decoder_refusal(struct bytes head);
 
 /* named may be NULL, and a byte-order mark overrules it. False if iconv does not know it. */
-bool decoder_open(struct decoder *decoder, struct bytes head, const char *named);
+bool decoder_open(struct fsi_decoder *decoder, struct bytes head, const char *named);
 
 /*
  * Moves raw to the end of text, except for a character cut short while more is to come. What cannot
  * be decoded comes out as invalid UTF-8, so that it is found later with its line.
  */
-void decoder_run(struct decoder *decoder, struct buffer *raw, bool last, struct buffer *text);
-
-void decoder_close(struct decoder *decoder);
+void decoder_run(struct fsi_decoder *decoder, struct buffer *raw, bool last, struct buffer *text);
 
 #endif

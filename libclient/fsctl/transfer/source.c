@@ -74,7 +74,7 @@ void source_open(struct source *source, const char *path, const char *encoding)
         report_fatal("cannot open %s: %s", source->name, strerror(errno));
     source->size = S_ISREG(info.st_mode) ? (uint64_t)info.st_size : 0;
     catch_interruptions();
-    while (source->raw.len < DECODER_HEAD_MIN && !source->ended && !source->failure)
+    while (source->raw.len < FSI_DECODER_HEAD_MIN && !source->ended && !source->failure)
         read_raw(source);
     if (source->failure)
         report_fatal("cannot read %s: %s; nothing was stored", source->name, source->failure);
@@ -91,7 +91,7 @@ void source_open(struct source *source, const char *path, const char *encoding)
 
 void source_close(struct source *source)
 {
-    decoder_close(&source->decoder);
+    fsi_decoder_close(&source->decoder);
     free(source->raw.data);
     free(source->text.data);
     (void)close(source->fd);
@@ -197,8 +197,8 @@ struct bytes line_unmarked(const struct line *line)
 {
     struct bytes text = line->text;
 
-    while (bytes_start_with(text, UTF8_BOM))
-        text = bytes_after(text, strlen(UTF8_BOM));
+    while (bytes_start_with(text, FSI_UTF8_BOM))
+        text = bytes_after(text, strlen(FSI_UTF8_BOM));
     return text;
 }
 

@@ -32,7 +32,7 @@ struct source {
     int fd;
     bool ended;
     bool marked;
-    struct decoder decoder;
+    struct fsi_decoder decoder;
     struct buffer raw;
     struct buffer text;
     struct source_position position;
