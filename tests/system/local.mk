@@ -1,11 +1,12 @@
-TESTS += tests/system/examples.sh tests/system/layers.sh
+TESTS += tests/system/examples.sh tests/system/guide.sh tests/system/layers.sh
 # A sanitizer's runtime can be neither linked statically nor run in the unit's sandbox.
 if !SANITIZERS
 TESTS += tests/system/library.sh tests/system/service.sh
 endif
 
-EXTRA_DIST += tests/system/container.sh tests/system/examples.sh tests/system/header.c \
-	tests/system/install.sh tests/system/layers.sh tests/system/library.sh tests/system/packages.sh \
+EXTRA_DIST += tests/system/container.sh tests/system/examples.sh tests/system/guide.sh \
+	tests/system/header.c tests/system/install.sh tests/system/layers.sh \
+	tests/system/library.sh tests/system/packages.sh \
 	tests/system/service.sh tests/system/guest/common.sh tests/system/guest/driver.service \
 	tests/system/guest/hold.c tests/system/guest/install.sh tests/system/guest/packages.sh \
 	tests/system/guest/reboot.sh tests/system/guest/service.sh
