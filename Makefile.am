@@ -47,6 +47,7 @@ include tests/faults/local.mk
 include tests/system/local.mk
 include tests/shm/local.mk
 include tests/text/local.mk
+include tests/upgrade/local.mk
 include debian/local.mk
 
 # The whole of docs/ goes beside the README, which links to it.

@@ -1,7 +1,7 @@
 noinst_LTLIBRARIES += daemon/libfsbase.la
 daemon_libfsbase_la_SOURCES = \
 	daemon/base/array.c daemon/base/array.h \
-	daemon/base/clock.h \
+	daemon/base/clock.c daemon/base/clock.h \
 	daemon/base/error.c daemon/base/error.h \
 	daemon/base/files.c daemon/base/files.h \
 	daemon/base/log.c daemon/base/log.h \
@@ -9,8 +9,8 @@ daemon_libfsbase_la_SOURCES = \
 
 # All that works inside the segment, from the lowest layer up.
 noinst_LTLIBRARIES += daemon/libfskeeper.la
-daemon_libfskeeper_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS)
-daemon_libfskeeper_la_LIBADD = $(URCU_LIBS)
+daemon_libfskeeper_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS) $(XXHASH_CFLAGS)
+daemon_libfskeeper_la_LIBADD = $(URCU_LIBS) $(XXHASH_LIBS)
 daemon_libfskeeper_la_SOURCES = \
 	daemon/memory/blocks.c daemon/memory/blocks.h \
 	daemon/memory/client.h \
@@ -41,6 +41,7 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/collector.c daemon/chores/collector.h \
 	daemon/chores/dump.c daemon/chores/dump.h \
 	daemon/chores/expiry.c daemon/chores/expiry.h \
+	daemon/chores/footprint.c daemon/chores/footprint.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \
 	daemon/chores/loader.c daemon/chores/loader.h \
 	daemon/chores/packer.c daemon/chores/packer.h \
@@ -48,11 +49,14 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \
 	daemon/keeper/check.c \
+	daemon/keeper/dumping.c \
 	daemon/keeper/errand.c daemon/keeper/errand.h \
 	daemon/keeper/keeper.c daemon/keeper/keeper.h \
 	daemon/keeper/round.c daemon/keeper/round.h \
 	daemon/keeper/state.h \
-	daemon/keeper/status.c
+	daemon/keeper/status.c \
+	daemon/layouts/layout1.c daemon/layouts/layout1.h \
+	daemon/layouts/old_segment.c daemon/layouts/old_segment.h
 
 # The file format stands alone, so that tests can write snapshots of their own.
 noinst_LTLIBRARIES += daemon/libfssnapshot.la
@@ -75,9 +79,13 @@ daemon_fsd_SOURCES = \
 	daemon/config/options.c \
 	daemon/config/settings.c \
 	daemon/control/listener.c daemon/control/listener.h \
+	daemon/control/refusal.c daemon/control/refusal.h \
 	daemon/control/reply.c daemon/control/reply.h \
 	daemon/control/request.c daemon/control/request.h \
 	daemon/control/server.c daemon/control/server.h \
+	daemon/store/filling.c daemon/store/filling.h \
+	daemon/store/live_rows.c daemon/store/live_rows.h \
+	daemon/store/predecessors.c daemon/store/predecessors.h \
 	daemon/store/segment_file.c daemon/store/segment_file.h \
 	daemon/store/state_dir.c daemon/store/state_dir.h \
 	daemon/store/store.c daemon/store/store.h \
@@ -85,10 +93,12 @@ daemon_fsd_SOURCES = \
 	daemon/service/instance.h \
 	daemon/service/job.c daemon/service/job.h \
 	daemon/service/loop.c daemon/service/loop.h \
+	daemon/service/move.c daemon/service/move.h \
 	daemon/service/notify.c daemon/service/notify.h \
 	daemon/service/persist.c \
 	daemon/service/startup.c \
 	daemon/service/status.c \
+	daemon/service/successor.c \
 	daemon/service/text.c daemon/service/text.h
 
 dist_man_MANS += daemon/fsd.8 daemon/fsd.conf.5

@@ -1,5 +1,6 @@
 /* fsd: see fsd(8). */
 #include "daemon/base/log.h"
+#include "daemon/control/refusal.h"
 #include "daemon/service/loop.h"
 #include "daemon/service/notify.h"
 
@@ -34,6 +35,15 @@ static void block_stop_signals(sigset_t *signals)
     (void)signal(SIGXFSZ, SIG_IGN);
 }
 
+/* Tells the log, systemd and every client that is waiting. */
+static void refuse_start(int listen_fd, struct fsd_error *error)
+{
+    fsd_log(LOG_ERR, "%s", error->text);
+    fsd_notify_status("Cannot start: %s", error->text);
+    fsd_error_set(error, "fsd cannot start: %s", error->text);
+    fsd_refuse_waiting(listen_fd, error->text);
+}
+
 int main(int argc, char **argv)
 {
     static struct fsd_instance instance = {.report_lock = PTHREAD_MUTEX_INITIALIZER};
@@ -43,7 +53,7 @@ int main(int argc, char **argv)
     if (status > 0)
         return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
     if (status < 0) {
-        fsd_log(LOG_ERR, "%s", error.text);
+        refuse_start(fsd_listener_passed(), &error);
         return EXIT_USAGE;
     }
 
@@ -54,11 +64,10 @@ int main(int argc, char **argv)
     if (status == 0) {
         status = fsd_loop_run(&instance, &stop_signals);
     } else if (status == -ECANCELED) {
-        fsd_log(LOG_INFO, "stopped while loading the snapshot");
+        fsd_log(LOG_INFO, "stopped before the store was ready");
         status = 0;
     } else {
-        fsd_log(LOG_ERR, "%s", error.text);
-        fsd_notify_status("Cannot start: %s", error.text);
+        refuse_start(instance.listener.fd, &error);
     }
     fsd_instance_close(&instance);
     return status == 0 ? EXIT_SUCCESS : EXIT_FAILURE;

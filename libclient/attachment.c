@@ -7,6 +7,7 @@
 #include "shm/memory/hint.h"
 
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -79,7 +80,8 @@ static int attach_through(fs_client *client, int fd, pid_t pid)
 }
 
 /* On success the caller releases the answer. */
-static int ask_daemon(fs_client *client, int timeout_ms, struct fsi_answer *answer)
+static int ask_daemon(fs_client *client, int timeout_ms, struct fsi_answer *answer,
+                      struct fsc_cause cause)
 {
     const uint64_t before = fsi_clock_ns(CLOCK_BOOTTIME);
     int status = fsi_control_call(client->socket_path, FSI_COMMAND_ATTACH, timeout_ms, answer);
@@ -88,6 +90,8 @@ static int ask_daemon(fs_client *client, int timeout_ms, struct fsi_answer *answ
     if (status < 0)
         return status;
     status = answer->reply.status;
+    if (status < 0 && cause.len > 0)
+        (void)snprintf(cause.text, cause.len, "%s", answer->body);
     if (status > 0 || (status == 0 && (answer->fds[0] < 0 || answer->fds[1] < 0)))
         status = -EPROTO;
     if (status < 0) {
@@ -128,11 +132,11 @@ static int map_segment(fs_client *client, const struct fsi_answer *answer)
     return status == -EBADMSG ? -EPROTO : status;
 }
 
-int fsc_attach(fs_client *client)
+int fsc_attach(fs_client *client, struct fsc_cause cause)
 {
     struct fsi_answer answer;
     const int cancel_state = fsc_forbid_fork();
-    int status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer);
+    int status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer, cause);
 
     if (status == 0) {
         /* Children inherit the big mapping, so the lock needs the other description. */
@@ -155,7 +159,7 @@ static bool is_own_segment(const fs_client *client, int fd)
 static int try_attach_child(fs_client *client, int timeout_ms)
 {
     struct fsi_answer answer;
-    int status = ask_daemon(client, timeout_ms, &answer);
+    int status = ask_daemon(client, timeout_ms, &answer, (struct fsc_cause){NULL, 0});
 
     if (status == 0) {
         status = is_own_segment(client, answer.fds[1])

@@ -9,8 +9,14 @@
 
 #include "libclient/client.h"
 
+/* Where the daemon's reason for a refusal is to go. `len` may be 0. */
+struct fsc_cause {
+    char *text;
+    size_t len;
+};
+
 /* Gets the segment from the daemon at client->socket_path, maps it and attaches. */
-int fsc_attach(fs_client *client);
+int fsc_attach(fs_client *client, struct fsc_cause cause);
 
 /* Attaches a forked child, which has inherited the mapping. */
 int fsc_attach_child(fs_client *client);

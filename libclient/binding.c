@@ -25,7 +25,7 @@ static pthread_key_t exit_key;
 static bool has_exit_key;
 
 /* With the lock held. A forked child has copies of its parent's bindings, but not their slots. */
-static void dissolve(struct fsc_binding *binding)
+static void unbind(struct fsc_binding *binding)
 {
     fs_client *const client = binding->client;
     struct fsc_binding **link = &client->bindings;
@@ -39,7 +39,7 @@ static void dissolve(struct fsc_binding *binding)
 }
 
 /* With the lock held. */
-static void free_dissolved(void)
+static void free_unbound(void)
 {
     for (struct fsc_binding **link = &own_bindings; *link;) {
         struct fsc_binding *const binding = *link;
@@ -60,23 +60,23 @@ static void on_thread_exit(void *unused)
     fsc_lock();
     for (struct fsc_binding *binding = own_bindings; binding; binding = binding->next_of_thread) {
         if (binding->client)
-            dissolve(binding);
+            unbind(binding);
     }
-    free_dissolved();
+    free_unbound();
     fsc_unlock();
 }
 
-static void dissolve_all(fs_client *client)
+static void unbind_all(fs_client *client)
 {
     while (client->bindings)
-        dissolve(client->bindings);
+        unbind(client->bindings);
 }
 
 void fsc_unbind_all(fs_client *client)
 {
     fsc_lock();
-    dissolve_all(client);
-    free_dissolved();
+    unbind_all(client);
+    free_unbound();
     fsc_unlock();
 }
 
@@ -88,7 +88,7 @@ static int take_slot(fs_client *client, struct fsc_binding *binding)
     if (!has_exit_key || pthread_setspecific(exit_key, &exit_key) != 0)
         return -ENOMEM;
     if (!atomic_load(client->token)) {
-        dissolve_all(client);
+        unbind_all(client);
         const int status = fsc_attach_child(client);
         if (status < 0)
             return status;
@@ -96,7 +96,7 @@ static int take_slot(fs_client *client, struct fsc_binding *binding)
     if (!fsi_thread_claim(&binding->thread, &client->segment, client->attachment))
         return -EUSERS;
 
-    free_dissolved();
+    free_unbound();
     binding->token = atomic_load(client->token);
     binding->client = client;
     binding->next_of_client = client->bindings;

@@ -28,7 +28,8 @@ static char *lasting_path(const char *path)
     return strdup(path);
 }
 
-int fs_connect(const char *socket_path, unsigned flags, fs_client **out)
+static int connect_client(const char *socket_path, unsigned flags, fs_client **out,
+                          struct fsc_cause cause)
 {
     enum fsi_vector vector;
 
@@ -44,11 +45,29 @@ int fs_connect(const char *socket_path, unsigned flags, fs_client **out)
     client->read_only = flags & FS_RDONLY;
     client->vector = vector;
     client->socket_path = lasting_path(fsi_control_path(socket_path));
-    const int status = client->socket_path ? fsc_attach(client) : -ENOMEM;
+    const int status = client->socket_path ? fsc_attach(client, cause) : -ENOMEM;
     if (status < 0)
         fs_disconnect(client);
     else
         *out = client;
+    return status;
+}
+
+int fs_connect(const char *socket_path, unsigned flags, fs_client **out)
+{
+    return connect_client(socket_path, flags, out, (struct fsc_cause){NULL, 0});
+}
+
+int fs_connect_explained(const char *socket_path, unsigned flags, fs_client **out, char *cause,
+                         size_t cause_len)
+{
+    if (!cause || !cause_len)
+        return fs_connect(socket_path, flags, out);
+    cause[0] = '\0';
+    const int status =
+        connect_client(socket_path, flags, out, (struct fsc_cause){cause, cause_len});
+    if (status < 0 && !cause[0])
+        (void)snprintf(cause, cause_len, "%s", fs_strerror(status));
     return status;
 }
 

@@ -1,6 +1,7 @@
 #include "libclient/control.h"
 
 #include "shm/base/clock.h"
+#include "shm/descriptors.h"
 #include "shm/memory/segment.h"
 
 #include <errno.h>
@@ -68,30 +69,17 @@ static int connect_until(int fd, const struct sockaddr_un *address, int64_t dead
     }
 }
 
-static int send_request(int fd, enum fsi_command command)
+static int send_request(int fd, enum fsi_command command, int file)
 {
-    const struct fsi_request request = {FSI_CONTROL_MAGIC, command, FSI_LAYOUT_VERSION, 0};
+    struct fsi_request request = {FSI_CONTROL_MAGIC, command, FSI_LAYOUT_VERSION, 0};
+    struct iovec bytes = {&request, sizeof request};
+    struct fsi_rights rights;
+    const struct msghdr message = fsi_message_to_send(&bytes, &rights, &file, file >= 0);
     /* The buffer of a new socket takes so few bytes whole. */
-    while (send(fd, &request, sizeof request, MSG_NOSIGNAL) < 0)
+    while (sendmsg(fd, &message, MSG_NOSIGNAL) < 0)
         if (errno != EINTR)
             return status_from_errno(errno);
     return 0;
-}
-
-static void keep_descriptors(struct msghdr *message, int fds[2])
-{
-    for (struct cmsghdr *part = CMSG_FIRSTHDR(message); part; part = CMSG_NXTHDR(message, part)) {
-        if (part->cmsg_level != SOL_SOCKET || part->cmsg_type != SCM_RIGHTS)
-            continue;
-        for (size_t at = 0; CMSG_LEN(at + sizeof(int)) <= part->cmsg_len; at += sizeof(int)) {
-            int fd;
-            memcpy(&fd, CMSG_DATA(part) + at, sizeof fd);
-            if (fds[1] >= 0)
-                close(fd);
-            else
-                fds[fds[0] >= 0] = fd;
-        }
-    }
 }
 
 static int wait_readable(int fd, int64_t deadline_ms)
@@ -107,11 +95,8 @@ static int receive_exactly(int fd, void *buf, size_t len, int fds[2], int64_t de
 {
     struct iovec rest = {buf, len};
     while (rest.iov_len > 0) {
-        _Alignas(struct cmsghdr) char control[CMSG_SPACE(2 * sizeof(int))];
-        struct msghdr message = {.msg_iov = &rest,
-                                 .msg_iovlen = 1,
-                                 .msg_control = control,
-                                 .msg_controllen = sizeof control};
+        struct fsi_rights rights;
+        struct msghdr message = fsi_message_to_receive(&rest, &rights);
         const ssize_t got = recvmsg(fd, &message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
         if (got < 0) {
             const int status =
@@ -122,7 +107,7 @@ static int receive_exactly(int fd, void *buf, size_t len, int fds[2], int64_t de
         }
         if (got == 0)
             return -ECONNREFUSED;
-        keep_descriptors(&message, fds);
+        fsi_message_take_descriptors(&message, fds);
         if (message.msg_flags & MSG_CTRUNC)
             return -EMFILE; /* the kernel had nowhere to put a descriptor */
         rest.iov_base = (char *)rest.iov_base + got;
@@ -145,8 +130,8 @@ static int receive_answer(int fd, struct fsi_answer *answer, int64_t deadline_ms
     return receive_exactly(fd, answer->body, reply->body_len, answer->fds, deadline_ms);
 }
 
-int fsi_control_call(const char *socket_path, enum fsi_command command, int timeout_ms,
-                     struct fsi_answer *answer)
+int fsi_control_call_with(const char *socket_path, enum fsi_command command, int file,
+                          int timeout_ms, struct fsi_answer *answer)
 {
     *answer = (struct fsi_answer){.fds = {-1, -1}};
 
@@ -163,7 +148,7 @@ int fsi_control_call(const char *socket_path, enum fsi_command command, int time
     const int64_t deadline_ms = timeout_ms < 0 ? NO_DEADLINE : now_ms() + timeout_ms;
     int status = connect_until(fd, &address, deadline_ms);
     if (status == 0)
-        status = send_request(fd, command);
+        status = send_request(fd, command, file);
     if (status == 0)
         status = receive_answer(fd, answer, deadline_ms);
     close(fd);

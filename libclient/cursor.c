@@ -1,11 +1,11 @@
-/* The public cursor calls, over the batches of shm/ops/scan.h. */
+/* The public cursor calls, over the groups of shm/ops/scan.h. */
 #include "libclient/call.h"
 #include "shm/data/value.h"
 #include "shm/ops/scan.h"
 
 #include <stdlib.h>
 
-#define BATCH_LEAST 8U
+#define GROUP_LEAST 8U
 
 struct fs_cursor {
     fs_map *map;
@@ -17,8 +17,8 @@ struct fs_cursor {
 };
 
 /*
- * Each batch costs a search, and each row read in vain a cache miss. A thread's scans tend to be
- * alike, so the first batch is as long as its last scan was.
+ * Each group costs a search, and each row read in vain a cache miss. A thread's scans tend to be
+ * alike, so the first group is as long as its last scan was.
  */
 static FSC_THREAD_LOCAL size_t last_scan_rows;
 
@@ -35,7 +35,7 @@ static struct fsi_bound *near_bound(struct fsi_scan *scan)
     return scan->backwards ? &scan->high : &scan->low;
 }
 
-/* Drops the batch, and makes this key the next to be read. */
+/* Drops the group, and makes this key the next to be read. */
 static void restart_at(struct fsi_scan *scan, const void *key, size_t key_len)
 {
     if (scan->backwards)
@@ -54,7 +54,7 @@ static void end_scan(fs_cursor *cursor)
     cursor->row = NULL;
 }
 
-/* Checks that the map is still there, and with `rows` reads a batch of it. */
+/* Checks that the map is still there, and with `rows` reads a group of it. */
 static int visit_map(fs_cursor *cursor, size_t rows)
 {
     const uint32_t generation = atomic_load(&cursor->map->header->generation);
@@ -154,10 +154,10 @@ FSI_INLINE int give_row(fs_cursor *cursor, const struct fsi_row *row, const void
     return 1;
 }
 
-static size_t batch_rows(const fs_cursor *cursor)
+static size_t group_rows(const fs_cursor *cursor)
 {
-    const size_t rows = cursor->taken ? fsi_max(cursor->taken, BATCH_LEAST) : last_scan_rows;
-    return fsi_min(rows ? rows : BATCH_LEAST, FSI_SCAN_ROWS);
+    const size_t rows = cursor->taken ? fsi_max(cursor->taken, GROUP_LEAST) : last_scan_rows;
+    return fsi_min(rows ? rows : GROUP_LEAST, FSI_SCAN_ROWS);
 }
 
 __attribute__((noinline)) static int next_slowly(fs_cursor *cursor, const void **key,
@@ -167,7 +167,7 @@ __attribute__((noinline)) static int next_slowly(fs_cursor *cursor, const void *
     int status = check_map(cursor);
 
     cursor->row = NULL;
-    for (size_t rows = batch_rows(cursor); status == 0; rows = fsi_min(2 * rows, FSI_SCAN_ROWS)) {
+    for (size_t rows = group_rows(cursor); status == 0; rows = fsi_min(2 * rows, FSI_SCAN_ROWS)) {
         const struct fsi_row *const row = fsi_scan_take(&cursor->scan);
 
         if (row && !has_expired(cursor, row))

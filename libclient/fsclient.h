@@ -23,7 +23,7 @@
  *
  *  -EINVAL  a NULL where something is needed, an unknown flag, or another bad argument
  *  -E2BIG   a key outside 1 to FS_KEY_MAX bytes, or a value above FS_VALUE_MAX
- *  -ESTALE  the store was shut down or the map dropped: connect or open again
+ *  -ESTALE  the store was shut down or replaced, or the map dropped: connect or open again
  *  -EUSERS  this is the thread's first call and every slot is taken
  *  -ENOMEM  the process is out of private memory
  *
@@ -79,13 +79,20 @@ typedef struct fs_cursor fs_cursor;
  * $FSD_VECTOR (avx512, avx2 or plain) caps the instructions that this client uses; any other value
  * is -EINVAL. The system's own errors, such as -EMFILE, are passed on.
  *
- *  -ECONNREFUSED  no daemon at that socket
+ *  -ECONNREFUSED  no daemon at that socket, or it cannot start
  *  -ETIMEDOUT     the daemon does not answer
  *  -EACCES        the caller is not in the socket's group
- *  -EPROTO        library and daemon do not match
+ *  -EPROTO        library and daemon do not match: after an upgrade, restart the program
  *  -EUSERS        too many clients
  */
 int fs_connect(const char *socket_path, unsigned flags, fs_client **out);
+
+/*
+ * fs_connect(), and if that fails a sentence for people in `cause`, cut to cause_len bytes with its
+ * NUL. It is the daemon's own where there is one, such as why it cannot start.
+ */
+int fs_connect_explained(const char *socket_path, unsigned flags, fs_client **out, char *cause,
+                         size_t cause_len);
 
 /* No other thread may be using the client. NULL is ignored. */
 void fs_disconnect(fs_client *client);

@@ -77,7 +77,7 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
     const uint64_t root = atomic_load(&handle->map->root);
     const fsi_ref leaf =
         fsi_wide_down(handle->heap, fsi_ref_in(root), fsi_root_levels(root), &sought, vector);
-    struct fsi_probe probe = {FSI_LOST, NULL, 0};
+    struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
     struct fsi_value value;
     int status = -ENOENT;
 

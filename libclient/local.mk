@@ -16,7 +16,7 @@ libclient_libfsclient_la_SOURCES = \
 libclient_libfsclient_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
 libclient_libfsclient_la_LIBADD = shm/libfsshm.la libclient/libfscontrol.la
 # nodelete: thread-exit and fork handlers outlive a dlclose().
-libclient_libfsclient_la_LDFLAGS = -version-info 1:0:0 -Wl,-z,nodelete \
+libclient_libfsclient_la_LDFLAGS = -version-info 2:0:1 -Wl,-z,nodelete \
 	-Wl,--version-script=$(srcdir)/libclient/libfsclient.sym
 EXTRA_libclient_libfsclient_la_DEPENDENCIES = libclient/libfsclient.sym
 EXTRA_DIST += libclient/libfsclient.sym

@@ -24,7 +24,7 @@ const char *fs_strerror(int status)
         {-ETIMEDOUT, "the daemon does not answer"},
         {-EUSERS, "no free slot: too many client threads"},
         {-EPROTO, "the library and the daemon do not match"},
-        {-ESTALE, "the store was shut down or the map dropped: open it again"},
+        {-ESTALE, "the store was shut down or replaced, or the map dropped: open it again"},
         {-EINVAL, "invalid argument"},
         {-ENOTSUP, "this CPU has no atomic 16-byte loads, which the simd form needs"},
     };

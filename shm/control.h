@@ -23,6 +23,12 @@ enum fsi_command {
     /* Body: a line for people. */
     FSI_COMMAND_SAVE = 4,
     FSI_COMMAND_SHUTDOWN = 5,
+    /*
+     * The request comes with a descriptor of a snapshot, which is a regular file. Body: a line for
+     * people.
+     */
+    FSI_COMMAND_RESTORE = 6,
+    FSI_COMMAND_LAST = FSI_COMMAND_RESTORE
 };
 
 struct fsi_request {
@@ -37,7 +43,7 @@ struct fsi_reply {
     int32_t status;    /* 0, or a negative errno with the cause as the body */
     uint32_t body_len; /* bytes that follow */
     int32_t peer_pid;  /* the caller, as the daemon's PID namespace numbers it */
-    uint64_t clock_ns; /* the daemon's CLOCK_BOOTTIME, which a time namespace may shift */
+    uint64_t clock_ns; /* the store's clock, on which deadlines are */
 };
 
 /* socket_path itself, or for NULL $FSD_SOCKET and then the default. */

@@ -2,6 +2,7 @@ noinst_LTLIBRARIES += shm/libfsshm.la
 shm_libfsshm_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
 shm_libfsshm_la_SOURCES = \
 	shm/control.h \
+	shm/descriptors.h \
 	shm/pins.c \
 	shm/base/assert.h \
 	shm/base/clock.h \

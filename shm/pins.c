@@ -40,8 +40,24 @@ FIELD(fsi_reply, body_len, 8, 4);
 FIELD(fsi_reply, peer_pid, 12, 4);
 FIELD(fsi_reply, clock_ns, 16, 8);
 
+/* So are these, through which a daemon closes a segment of an earlier layout. */
+SIZE(fsi_attachment, 32);
+FIELD(fsi_attachment, life, 0, 8);
+FIELD(fsi_attachment, pid, 8, 4);
+FIELD(fsi_attachment, read_only, 12, 4);
+FIELD(fsi_attachment, name, 16, 16);
+
+FIELD(fsi_header, max_bytes, 64, 8);
+FIELD(fsi_header, client_slots, 72, 4);
+FIELD(fsi_header, epoch, 128, 8);
+FIELD(fsi_header, generation, 136, 4);
+FIELD(fsi_slot, section, 0, 8);
+FIELD(fsi_slot, owner, 12, 4);
+PIN(FSI_LIFE_DEAD, 2);
+PIN(FSI_SECTION_WRITES, 1);
+
 /* The rest belongs to this layout. */
-PIN(FSI_LAYOUT_VERSION, 1);
+PIN(FSI_LAYOUT_VERSION, 2);
 
 PIN(FSI_UNIT, 16);
 PIN(FSI_PAGE_BYTES, 65536);
@@ -49,8 +65,6 @@ PIN(FSI_BITMAP_WORDS, 32);
 PIN(FSI_CLASS_COUNT, 208);
 PIN(FSI_DAEMON_SLOTS, 3);
 PIN(FSI_PAGE_HEADER, 5);
-PIN(FSI_LIFE_DEAD, 2);
-PIN(FSI_SECTION_WRITES, 1);
 PIN(FSI_HINT_BITS, 15);
 PIN(FSI_CODE_INLINE, 0x400);
 PIN(FSI_CODE_TIMED, 0x800);
@@ -60,14 +74,10 @@ PIN(FSI_TOWER_BUILT, 32);
 PIN(FSI_TOWER_DELETED, 64);
 
 SIZE(fsi_header, 512);
-FIELD(fsi_header, max_bytes, 64, 8);
-FIELD(fsi_header, client_slots, 72, 4);
-FIELD(fsi_header, epoch, 128, 8);
-FIELD(fsi_header, generation, 136, 4);
 FIELD(fsi_header, maps, 140, 4);
 FIELD(fsi_header, bell, 256, 4);
 FIELD(fsi_header, hints_lost, 260, 4);
-FIELD(fsi_header, rounds, 384, 4);
+FIELD(fsi_header, pulse, 384, 4);
 FIELD(fsi_header, memory_asked, 388, 4);
 FIELD(fsi_header, memory_answered, 392, 4);
 FIELD(fsi_header, commit_failed, 396, 4);
@@ -76,16 +86,8 @@ FIELD(fsi_header, spans_made, 404, 4);
 FIELD(fsi_header, slots_used, 408, 4);
 FIELD(fsi_header, map_serials, 416, 8);
 
-SIZE(fsi_attachment, 32);
-FIELD(fsi_attachment, life, 0, 8);
-FIELD(fsi_attachment, pid, 8, 4);
-FIELD(fsi_attachment, read_only, 12, 4);
-FIELD(fsi_attachment, name, 16, 16);
-
 SIZE(fsi_slot, 128);
-FIELD(fsi_slot, section, 0, 8);
 FIELD(fsi_slot, posted, 8, 4);
-FIELD(fsi_slot, owner, 12, 4);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
 

@@ -184,17 +184,33 @@ void test_daemon_init(struct test_daemon *daemon, const char *max_size, bool sna
     }
 }
 
-static _Noreturn void exec_daemon(const struct test_daemon *daemon)
+void test_daemon_exec(const struct test_daemon *daemon, void (*prepare)(void))
 {
     const char *const chosen = getenv("FSD_TEST_DAEMON");
-    const char *const program = chosen ? chosen : TEST_BUILD_DIR "/daemon/fsd";
-    const int log = open(daemon->log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
+    const char *words[12] = {chosen ? chosen : TEST_BUILD_DIR "/daemon/fsd",
+                             "--config",
+                             daemon->config,
+                             "--socket",
+                             daemon->socket,
+                             "--segment",
+                             daemon->segment};
+    size_t count = 7;
 
-    if (log >= 0 && dup2(log, STDERR_FILENO) >= 0)
-        execl(program, program, "--config", daemon->config, "--socket", daemon->socket, "--segment",
-              daemon->segment, "--max-size", daemon->max_size,
-              daemon->state_dir[0] ? "--state-dir" : NULL, daemon->state_dir, NULL);
-    perror(program);
+    if (daemon->max_size[0]) {
+        words[count++] = "--max-size";
+        words[count++] = daemon->max_size;
+    }
+    if (daemon->state_dir[0]) {
+        words[count++] = "--state-dir";
+        words[count++] = daemon->state_dir;
+    }
+    if (dup2(open(daemon->log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644), STDERR_FILENO) >=
+        0) {
+        if (prepare)
+            prepare();
+        execv(words[0], (char **)words);
+    }
+    perror(words[0]);
     _exit(127);
 }
 
@@ -207,7 +223,7 @@ void test_daemon_start(struct test_daemon *daemon)
     test_require(daemon->pid == 0, "the daemon is already running");
     const pid_t child = test_fork();
     if (child == 0)
-        exec_daemon(daemon);
+        test_daemon_exec(daemon, NULL);
     daemon->pid = child;
     while (fsi_control_call(daemon->socket, FSI_COMMAND_STATUS, TEST_PATIENCE_MS, &answer) != 0) {
         if (waitpid(child, &status, WNOHANG) != 0 || test_now_ms() > deadline)
@@ -307,6 +323,11 @@ void test_check_clean(const struct test_daemon *daemon)
 
     ask(daemon, FSI_COMMAND_CHECK, &answer);
     fsi_answer_release(&answer);
+}
+
+bool test_log_has_now(const struct test_daemon *daemon, const char *text)
+{
+    return search_log(daemon, text, false);
 }
 
 bool test_log_has(const struct test_daemon *daemon, const char *text)

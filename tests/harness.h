@@ -47,7 +47,7 @@ struct test_daemon {
     char state_dir[96]; /* empty: no snapshots */
     char log[96];       /* its standard error, appended to across restarts */
     char config[96];    /* an empty file, so that the host's own is not read */
-    char max_size[16];
+    char max_size[16];  /* empty: none is named */
 };
 
 /* Makes a private directory on tmpfs and fills in the paths, which the caller may then change. */
@@ -57,6 +57,8 @@ void test_daemon_init(struct test_daemon *daemon, const char *max_size, bool sna
  * test_fork(), it ends with the calling thread.
  */
 void test_daemon_start(struct test_daemon *daemon);
+/* Turns a child into that daemon. prepare, unless NULL, runs just before exec. */
+_Noreturn void test_daemon_exec(const struct test_daemon *daemon, void (*prepare)(void));
 /* Signals it and waits; returns the wait status. */
 int test_daemon_stop(struct test_daemon *daemon, int signal);
 /* Ends it if it runs, fails if it had crashed, and removes the directory. */
@@ -69,6 +71,7 @@ uint64_t test_status_number(const struct test_daemon *daemon, const char *field)
 uint64_t test_settle(const struct test_daemon *daemon);
 /* Fails with the report unless the daemon's checker finds the store clean. */
 void test_check_clean(const struct test_daemon *daemon);
+bool test_log_has_now(const struct test_daemon *daemon, const char *text);
 /* Waits a few seconds for the text to appear in the daemon's log. */
 bool test_log_has(const struct test_daemon *daemon, const char *text);
 

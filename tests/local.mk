@@ -7,7 +7,7 @@ TEST_LDADD = tests/libharness.la libclient/libfscontrol.la libclient/libfsclient
 
 check_LTLIBRARIES += tests/libharness.la
 tests_libharness_la_SOURCES = tests/harness.c tests/harness.h tests/fixture.c tests/fixture.h \
-	tests/fixture_workers.c
+	tests/fixture_workers.c tests/namespace.c tests/namespace.h
 tests_libharness_la_CFLAGS = $(TEST_CFLAGS)
 
 EXTRA_DIST += tests/harness.sh

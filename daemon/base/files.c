@@ -100,6 +100,12 @@ int fsd_file_set_aside(int directory_fd, const char *name)
     return number;
 }
 
+uint64_t fsd_file_occupied(int fd)
+{
+    struct stat file;
+    return fstat(fd, &file) == 0 ? (uint64_t)file.st_blocks * 512 : 0;
+}
+
 void fsd_file_close(int *fd)
 {
     if (*fd >= 0)

@@ -6,6 +6,7 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <sys/stat.h>
 
 /* Copies the directory that holds path to parent, and returns the name within it. */
@@ -37,6 +38,9 @@ int fsd_file_lock(int fd, off_t byte);
  * returns N. Where it can be linked, it has its old name too until then.
  */
 int fsd_file_set_aside(int directory_fd, const char *name);
+
+/* How many bytes the open file takes up, which for a sparse one is less than its length. */
+uint64_t fsd_file_occupied(int fd);
 
 /* Closes *fd unless it is negative, and makes it so. */
 void fsd_file_close(int *fd);

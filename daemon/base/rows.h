@@ -2,6 +2,7 @@
 #ifndef FSD_BASE_ROWS_H
 #define FSD_BASE_ROWS_H
 
+#include "daemon/base/error.h"
 #include "shm/base/kind.h"
 
 #include <stddef.h>
@@ -16,9 +17,34 @@ struct fsd_row {
 };
 
 /* Each returns 0 to go on, or a status that ends the stream. */
-struct fsd_dump_sink {
+struct fsd_sink {
     int (*map)(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form);
     int (*row)(void *arg, const struct fsd_row *row);
+    void *arg;
+};
+
+/*
+ * Can be read more than once, and then gives the same rows, less any that have expired. If it fails
+ * itself, the error continues a sentence that starts with its name.
+ */
+struct fsd_source {
+    int (*read)(void *arg, const struct fsd_sink *sink, struct fsd_error *error);
+    void *arg;
+    const char *name;
+};
+
+struct fsd_totals {
+    uint64_t maps;
+    uint64_t rows;
+    uint64_t bytes; /* of the snapshot, if there is one */
+};
+
+/* For `bytes`: the work is waiting for something else, and only asks whether to go on. */
+#define FSD_NO_PROGRESS UINT64_MAX
+
+/* Is told now and then that long work goes on. A negative result ends the work with that status. */
+struct fsd_progress {
+    int (*report)(void *arg, uint64_t bytes);
     void *arg;
 };
 

@@ -2,8 +2,9 @@
 
 #include "daemon/index/index.h"
 #include "shm/data/value.h"
-#include "shm/ops/list.h"
-#include "shm/ops/scan.h"
+#include "shm/index/fraser/fraser.h"
+
+#include <inttypes.h>
 
 #define SLICES_PER_STEP 16U
 
@@ -13,6 +14,11 @@ void fsd_checker_init(struct fsd_checker *checker, const struct fsd_tools *tools
         (struct fsd_checker){.tools = tools,
                              .findings = {.report = report},
                              .below_serial = atomic_load(&tools->segment->header->map_serials)};
+}
+
+void fsd_checker_release(struct fsd_checker *checker)
+{
+    free(checker->unbegun.items);
 }
 
 static bool verify_value(const struct fsi_handle *handle, fsi_ref ref, uint32_t code,
@@ -29,64 +35,131 @@ static bool verify_value(const struct fsi_handle *handle, fsi_ref ref, uint32_t 
                                             fsi_node_pocket_bytes(fsi_node_at(handle->heap, ref));
     } else {
         const struct fsi_blob *const value = fsi_resolve(handle->heap, blob);
-        fits = fsd_block_holds(handle->segment, offset, sizeof *value) &&
+        fits = fsd_block_covers(handle->segment, offset, sizeof *value) &&
                value->len <= FSI_VALUE_MAX &&
-               fsd_block_holds(handle->segment, offset, sizeof *value + value->len);
+               fsd_block_covers(handle->segment, offset, sizeof *value + value->len);
     }
     return fits || fsd_fault(findings, handle, ref, "a value lies outside allocated memory");
 }
 
+/*
+ * A living node before the slice, or null after a fault. The last slice's last node is the nearest,
+ * and like a finger it is still there if the epoch has not changed.
+ */
+static fsi_ref find_start(struct fsd_checker *checker)
+{
+    const struct fsi_handle *const handle = &checker->handle;
+    const uint64_t epoch = atomic_load(&handle->segment->header->epoch);
+    struct fsi_key key = fsi_bound_key(&checker->slice.first);
+    fsi_ref start = epoch == checker->epoch ? checker->slice.before : FSI_NULL;
+
+    checker->epoch = epoch;
+    if (fsd_slice_is_first(&checker->slice))
+        return handle->sentinel;
+    while (fsi_is_null(start) || fsi_node_is_dead(fsi_node_at(handle->heap, start))) {
+        start = fsd_index_of(handle->engine)->verify_search(handle, &key, &checker->findings);
+        if (fsi_is_null(start))
+            break;
+        key = fsi_node_key(fsi_node_at(handle->heap, start));
+    }
+    return start;
+}
+
+/* Fills the slice from the data layer. */
 static bool verify_data(struct fsd_checker *checker)
 {
     const struct fsi_handle *const handle = &checker->handle;
+    struct fsd_findings *const findings = &checker->findings;
     struct fsd_slice *const slice = &checker->slice;
     struct fsi_key key = fsi_bound_key(&slice->first);
-    fsi_ref ref = fsi_ref_in(fsi_node_word(fsi_node_at(handle->heap, handle->sentinel)));
+    fsi_ref ref;
 
-    if (key.len) {
-        struct fsi_place place;
-
-        fsi_scan_prefetch(handle, &key, FSD_SLICE_NODES);
-        fsi_list_find(handle, NULL, &key, &place);
-        ref = place.at;
-    }
+    slice->before = find_start(checker);
+    if (fsi_is_null(slice->before) ||
+        !fsd_verify_walk(handle, &key, &slice->before, &ref, findings))
+        return false;
     for (size_t seen = 0; !fsi_is_null(ref) && seen < FSD_SLICE_NODES; seen++) {
-        if (!fsd_verify_node(handle, ref, &checker->findings))
-            return false;
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
         const uint64_t word = fsi_node_word(node);
+        const fsi_ref next = fsi_ref_in(word);
 
-        if (seen > 0 && fsi_node_compare(node, &key) <= 0)
-            return fsd_fault(&checker->findings, handle, ref, "keys are out of order");
         key = fsi_node_key(node);
         if (!fsi_word_is_dead(word)) {
-            if (!verify_value(handle, ref, fsi_word_code(word), &checker->findings))
+            if (!verify_value(handle, ref, fsi_word_code(word), findings))
                 return false;
             slice->nodes[slice->count++] = ref;
         }
-        ref = fsi_ref_in(word);
+        if (!fsi_is_null(next) && !fsd_verify_next(handle, ref, next, findings))
+            return false;
+        ref = next;
     }
     checker->entries += slice->count;
     fsd_slice_end(slice, fsi_is_null(ref) ? NULL : &key);
     return true;
 }
 
-/* Takes the maps by falling serial number, which holds up while others are made and dropped. */
-static bool start_next_map(struct fsd_checker *checker)
+/* Whether the reference leads to a map's record, and that to a sentinel. */
+static bool is_map(const struct fsi_segment *segment, fsi_ref ref)
+{
+    const struct fsi_map *const map = fsi_map_at(segment, ref);
+    const size_t tower_bytes = FSI_TOWER_MAX * sizeof(struct fsi_pair);
+
+    if (fsi_ref_offset(ref) % sizeof *map ||
+        !fsd_block_covers(segment, fsi_ref_offset(ref), sizeof *map) ||
+        map->engine >= FSI_ENGINE_COUNT || map->form >= FSI_FORM_COUNT || map->name[FSI_NAME_MAX] ||
+        fsi_ref_offset(map->sentinel) % sizeof *map != tower_bytes ||
+        !fsd_block_covers(segment, fsi_ref_offset(map->sentinel) - tower_bytes, sizeof *map))
+        return false;
+    const struct fsi_node *const sentinel = fsi_node_at(segment->heap, map->sentinel);
+    return sentinel->key_len == 0 && fsi_word_code(fsi_node_word(sentinel)) == FSI_CODE_INLINE;
+}
+
+static int by_serial(const void *a, const void *b, void *heap)
+{
+    const struct fsi_map *const left = fsi_resolve(heap, *(const fsi_ref *)a);
+    const struct fsi_map *const right = fsi_resolve(heap, *(const fsi_ref *)b);
+
+    return (left->serial > right->serial) - (left->serial < right->serial);
+}
+
+/* Checks the list of maps, and notes those that are yet to be begun. False: the list is damaged. */
+static bool list_maps(struct fsd_checker *checker)
 {
     const struct fsi_segment *const segment = checker->tools->segment;
-    fsi_ref best = FSI_NULL;
+    bool has_current = false;
+    uint64_t seen = 0;
 
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
-        const uint64_t serial = fsi_map_at(segment, ref)->serial;
+    checker->unbegun.count = 0;
+    for (fsi_ref ref = atomic_load(&segment->header->maps); !fsi_is_null(ref);) {
+        const struct fsi_map *const map = fsi_map_at(segment, ref);
 
-        if (serial < checker->below_serial &&
-            (fsi_is_null(best) || serial > fsi_map_at(segment, best)->serial))
-            best = ref;
+        if (!is_map(segment, ref) || ++seen > atomic_load(&segment->header->map_serials)) {
+            checker->findings.count++;
+            fprintf(checker->findings.report,
+                    "offset 0x%" PRIx64 ": the list of maps leads to no map, or in a circle\n",
+                    fsi_ref_offset(ref));
+            return false;
+        }
+        if (!atomic_load(&map->dropped)) {
+            has_current |= map->serial == checker->handle.serial;
+            if (map->serial < checker->below_serial)
+                FSD_PUSH(checker->unbegun) = ref;
+        }
+        ref = atomic_load(&map->older);
     }
-    if (fsi_is_null(best))
+    checker->started &= has_current;
+    if (checker->unbegun.count)
+        qsort_r(checker->unbegun.items, checker->unbegun.count, sizeof(fsi_ref), by_serial,
+                segment->heap);
+    return true;
+}
+
+static bool start_next_map(struct fsd_checker *checker)
+{
+    if (!checker->unbegun.count)
         return false;
-    fsd_tools_open_map(checker->tools, best, &checker->handle);
+    fsd_tools_open_map(checker->tools, checker->unbegun.items[--checker->unbegun.count],
+                       &checker->handle);
     fsd_slice_begin(&checker->slice);
     checker->below_serial = checker->handle.serial;
     checker->maps++;
@@ -96,7 +169,13 @@ static bool start_next_map(struct fsd_checker *checker)
 /* A map is left at its first fault, since what lies beyond cannot be followed safely. */
 bool fsd_checker_step(struct fsd_checker *checker)
 {
-    checker->started = checker->started && fsi_handle_renew(&checker->handle);
+    const uint32_t generation = atomic_load(&checker->tools->segment->header->generation);
+
+    /* The generation changes before any map is freed. */
+    if ((!checker->has_listed || generation != checker->generation) && !list_maps(checker))
+        return false;
+    checker->has_listed = true;
+    checker->generation = generation;
     for (uint32_t done = 0; done < SLICES_PER_STEP; done++) {
         const uint64_t faults = checker->findings.count;
 
@@ -106,8 +185,11 @@ bool fsd_checker_step(struct fsd_checker *checker)
             fsd_index_of(checker->handle.engine)
                 ->verify(&checker->handle, &checker->slice, &checker->findings);
         checker->started = checker->findings.count == faults && !checker->slice.is_last;
-        if (checker->started)
-            fsd_slice_next(&checker->slice);
+        if (!checker->started)
+            continue;
+        if (checker->slice.count)
+            checker->slice.before = checker->slice.nodes[checker->slice.count - 1];
+        fsd_slice_next(&checker->slice);
     }
     return true;
 }

@@ -5,6 +5,7 @@
 #ifndef FSD_CHORES_CHECKER_H
 #define FSD_CHORES_CHECKER_H
 
+#include "daemon/base/array.h"
 #include "daemon/chores/tools.h"
 #include "daemon/index/findings.h"
 #include "daemon/index/slice.h"
@@ -12,8 +13,12 @@
 struct fsd_checker {
     const struct fsd_tools *tools;
     struct fsd_findings findings;
-    bool started;          /* on the handle's map */
-    uint64_t below_serial; /* maps from this one on are done, or newer than the check */
+    uint64_t below_serial;      /* maps from this one on are begun, or newer than the check */
+    FSD_ARRAY(fsi_ref) unbegun; /* the others, by rising serial number */
+    bool has_listed;
+    uint32_t generation; /* the header's, when it listed them */
+    bool started;        /* on the handle's map */
+    uint64_t epoch;      /* the header's, when it read the last slice */
     struct fsi_handle handle;
     struct fsd_slice slice;
     uint64_t maps;
@@ -22,6 +27,7 @@ struct fsd_checker {
 
 /* Each fault becomes a line of the report. */
 void fsd_checker_init(struct fsd_checker *checker, const struct fsd_tools *tools, FILE *report);
+void fsd_checker_release(struct fsd_checker *checker);
 
 /* Does a bounded amount of work. False: every map is done. */
 bool fsd_checker_step(struct fsd_checker *checker);

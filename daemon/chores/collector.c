@@ -7,7 +7,7 @@
 #define UPKEEP_LULL_NS (20 * FSI_MS)
 #define UPKEEP_LULL_FACTOR 4U
 
-#define LEAVES_GARBAGE (FSD_CAUSE_LOSS | FSD_CAUSE_DROP)
+#define MAKES_GARBAGE (FSD_CAUSE_LOSS | FSD_CAUSE_DROP)
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
                         const struct fsd_reaper *reaper, struct fsd_expiry *expiry)
@@ -26,7 +26,7 @@ uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause c
 {
     collector->due |= cause;
     collector->needs_sweep |= cause == FSD_CAUSE_LOSS;
-    if (cause & LEAVES_GARBAGE) {
+    if (cause & MAKES_GARBAGE) {
         collector->current.disturbed = true;
         collector->upsets++;
     }
@@ -37,7 +37,7 @@ bool fsd_collector_may_free(const struct fsd_collector *collector)
 {
     const uint32_t running = collector->phase == FSD_COLLECTOR_IDLE ? 0 : collector->current.causes;
 
-    return (collector->due | running) & (LEAVES_GARBAGE | FSD_CAUSE_STARVED);
+    return (collector->due | running) & (MAKES_GARBAGE | FSD_CAUSE_STARVED);
 }
 
 static bool index_was_refused(const struct fsd_collector *collector)
@@ -107,13 +107,16 @@ static void begin(struct fsd_collector *collector)
     collector->index_refusals = tools->supply->refusals;
     collector->index_shrinks = tools->supply->shrinks;
     collector->began_ns = tools->now_ns;
-    if (unlink_dropped_maps(tools->segment))
+    /* A map may have been dropped since the last notice, and no later notice will find it. */
+    if (unlink_dropped_maps(tools->segment)) {
         collector->current.causes |= FSD_CAUSE_DROP;
+        collector->upsets++;
+    }
     /*
      * Makes every handle look for its map again before the map is freed. A loss needs it too, since
      * an earlier daemon may have unlinked a map and died before it got here.
      */
-    if (collector->current.causes & LEAVES_GARBAGE)
+    if (collector->current.causes & MAKES_GARBAGE)
         atomic_fetch_add(&tools->segment->header->generation, 1);
 }
 
@@ -176,7 +179,7 @@ static void finish(struct fsd_collector *collector)
 /*
  * A stopped client can hold a grace period up for hours, and the indexes must not wait that long to
  * catch up with lost hints. So during a stall the maps are swept with the roll closed, which frees
- * no suspect and needs no grace period. The collection then goes on from step 2 when the stall
+ * no suspect and needs no grace period. The collection then starts again at step 2 when the stall
  * ends.
  */
 static bool sweep_during_stall(struct fsd_collector *collector, size_t extra)

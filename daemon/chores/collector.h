@@ -6,7 +6,8 @@
  *   2. Put every allocated block that is not already retired on a roll. These are the suspects.
  *   3. Wait a grace period. Clients allocate only inside a section, so each suspect has now been
  *      published, been discarded with a hint, or lost its owner.
- *   4. Sweep the maps, and strike every block that is reached off the roll.
+ *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing leads
+ * to them, and strike every block that is reached off the roll.
  *   5. Wait a grace period and drain, so that whoever unlinked a suspect has retired it. Every
  *      retirement strikes its block off, whenever it comes.
  *   6. Retire the suspects that are left.
@@ -26,13 +27,12 @@ enum fsd_cause {
     FSD_CAUSE_AUDIT = 16,  /* the checker expects it to find nothing */
 };
 
-/* Each phase is named after the last step taken; all but SWEEPING then wait for a grace period. */
 enum fsd_collector_phase {
     FSD_COLLECTOR_IDLE,
-    FSD_COLLECTOR_UNLINKED, /* step 1 */
-    FSD_COLLECTOR_ROLLED,   /* steps 2 and 3 */
+    FSD_COLLECTOR_UNLINKED, /* waits for the grace period of step 1 */
+    FSD_COLLECTOR_ROLLED,   /* waits for that of step 3 */
     FSD_COLLECTOR_SWEEPING, /* step 4 */
-    FSD_COLLECTOR_SWEPT,    /* step 5 */
+    FSD_COLLECTOR_SWEPT,    /* waits for that of step 5 */
 };
 
 struct fsd_collection {
@@ -89,8 +89,9 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra);
 bool fsd_collector_may_free(const struct fsd_collector *collector);
 
 /*
- * Even to shrink, an index needs memory for a copy of a branch. This is true if one was refused
- * memory and one has given some up since the last collection began: another sweep may get further.
+ * Even to shrink, an index needs memory for a copy of a branch. This is true if, since the last
+ * collection began, some index was refused memory and some index has shrunk. Another sweep may then
+ * get further.
  */
 bool fsd_collector_index_may_shrink(const struct fsd_collector *collector);
 

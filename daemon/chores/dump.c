@@ -1,57 +1,118 @@
 #include "daemon/chores/dump.h"
 
 #include "daemon/base/array.h"
+#include "shm/data/value.h"
+#include "shm/ops/list.h"
 #include "shm/ops/scan.h"
 
 #include <urcu/urcu-memb.h>
+
+#define GROUP_NODES 256U
+/* A group ends with the row that brings it to this size. */
+#define GROUP_BYTES 65536U
 
 struct listed_map {
     struct fsi_handle handle;
     char name[FSI_NAME_MAX + 1];
 };
 
-static int give_batch(struct fsi_scan *scan, const struct fsd_dump_sink *sink)
-{
-    int status = 0;
+struct dump {
+    struct fsd_dump_limits left;
+    struct fsi_fingers fingers;
+    struct fsi_bound next; /* the lowest key that is yet to be visited */
 
-    for (const struct fsi_row *row; status == 0 && (row = fsi_scan_take(scan));) {
-        const struct fsd_row copy = {fsi_row_key(row), row->key_len, fsi_row_value(row),
-                                     row->value_len, row->deadline};
-        status = sink->row(sink->arg, &copy);
+    /* The rows that one read-side section has copied. */
+    size_t count;
+    size_t used;
+    struct fsd_row rows[GROUP_NODES];
+    uint8_t bytes[GROUP_BYTES + FSI_KEY_MAX + FSI_VALUE_MAX];
+};
+
+/*
+ * A key that was there throughout still has the node that it had at the start, so it is always
+ * taken.
+ */
+static bool takes(struct dump *dump, const struct fsi_segment *segment, fsi_ref ref, uint64_t word)
+{
+    if (!dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref))
+        return true;
+    const uint64_t bytes = fsd_block_bytes(segment, ref) +
+                           fsd_block_bytes(segment, fsi_code_blob(fsi_word_code(word)));
+    if (bytes > dump->left.new_bytes)
+        return false;
+    dump->left.new_bytes -= bytes;
+    return true;
+}
+
+static void copy_row(struct dump *dump, const struct fsi_node *node, const struct fsi_value *value)
+{
+    uint8_t *const key = dump->bytes + dump->used;
+
+    fsi_copy(key, node->bytes, node->key_len);
+    fsi_copy(key + node->key_len, value->bytes, value->len);
+    dump->rows[dump->count++] =
+        (struct fsd_row){key, node->key_len, key + node->key_len, value->len, value->deadline};
+    dump->used += node->key_len + value->len;
+}
+
+/* False: the map has no more rows. */
+static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
+{
+    const struct fsi_key first = fsi_bound_key(&dump->next);
+    struct fsi_place place;
+    struct fsi_value value;
+
+    fsi_scan_prefetch(handle, &first, GROUP_NODES);
+    fsi_list_find(handle, &dump->fingers, &first, &place);
+    for (uint32_t visited = 0; !fsi_is_null(place.at); visited++) {
+        const struct fsi_node *const node = fsi_node_at(handle->heap, place.at);
+        uint64_t word = fsi_node_word(node);
+        const fsi_ref next = fsi_ref_in(word);
+
+        if (fsi_value_read(handle->segment, node, &word, &value) &&
+            takes(dump, handle->segment, place.at, word))
+            copy_row(dump, node, &value);
+        dump->left.nodes -= dump->left.nodes > 0;
+        if (visited + 1 == GROUP_NODES || dump->used >= GROUP_BYTES) {
+            fsi_bound_set_above(&dump->next, node->bytes, node->key_len);
+            return true;
+        }
+        place.at = next;
     }
-    return status;
+    return false;
 }
 
 /* A map that is dropped on the way just ends there. */
-static int dump_map(struct listed_map *map, const struct fsd_dump_sink *sink)
+static int dump_map(struct dump *dump, struct listed_map *map, const struct fsd_sink *sink)
 {
     struct fsi_handle *const handle = &map->handle;
-    struct fsi_fingers fingers = {0};
-    struct fsi_scan scan;
     int status = sink->map(sink->arg, map->name, handle->engine, handle->form);
 
-    fsi_scan_init(&scan, false);
-    while (status == 0 && !scan.finished) {
+    dump->next.len = 0;
+    for (bool more = true; status == 0 && more;) {
+        if (!dump->left.nodes)
+            return -EAGAIN;
+        dump->count = dump->used = 0;
         urcu_memb_read_lock();
-        if (fsi_handle_is_current(handle, handle->segment->header) || fsi_handle_renew(handle)) {
-            status = fsi_scan_fill(&scan, handle, &fingers, FSI_SCAN_ROWS);
-        } else {
-            scan.finished = true;
-        }
+        more =
+            (fsi_handle_is_current(handle, handle->segment->header) || fsi_handle_renew(handle)) &&
+            copy_group(dump, handle);
         urcu_memb_read_unlock();
-        if (status == 0)
-            status = give_batch(&scan, sink);
+        for (size_t i = 0; status == 0 && i < dump->count; i++)
+            status = sink->row(sink->arg, &dump->rows[i]);
     }
-    fsi_scan_release(&scan);
     return status;
 }
 
-int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_sink *sink)
+int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *limits,
+             const struct fsd_sink *sink)
 {
+    struct dump *const dump = fsd_zeroed(1, sizeof *dump);
     FSD_ARRAY(struct listed_map) maps = {0};
     enum fsi_vector vector;
     int status = 0;
 
+    dump->left = limits ? *limits : (struct fsd_dump_limits){.nodes = UINT64_MAX};
     fsi_cpu_vector(&vector);
     urcu_memb_register_thread();
     urcu_memb_read_lock();
@@ -66,8 +127,9 @@ int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_sink *sink
 
     /* Oldest first, so that loading puts them back in the same order. */
     for (size_t i = maps.count; status == 0 && i-- > 0;)
-        status = dump_map(&maps.items[i], sink);
+        status = dump_map(dump, &maps.items[i], sink);
     urcu_memb_unregister_thread();
     free(maps.items);
+    free(dump);
     return status;
 }

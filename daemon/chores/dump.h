@@ -1,14 +1,26 @@
 /* Reading the whole contents of a store, from any thread. */
-#ifndef FSD_CHORES_BULK_H
-#define FSD_CHORES_BULK_H
+#ifndef FSD_CHORES_DUMP_H
+#define FSD_CHORES_DUMP_H
 
 #include "daemon/base/rows.h"
-#include "shm/memory/segment.h"
+#include "daemon/memory/roll.h"
+
+/*
+ * What keeps a dump from following writers for ever. A queue can add rows just ahead of it as fast
+ * as it reads them, so it takes only so many of the rows that are newer than the dump itself.
+ */
+struct fsd_dump_limits {
+    const struct fsd_roll *old_blocks; /* those that were allocated when the dump began */
+    uint64_t new_bytes;                /* the most that the blocks of newer rows may add up to */
+    uint64_t nodes; /* the most that it may visit, whether or not it takes them */
+};
 
 /*
  * Gives the sink each map, followed by its rows in key order, with the promise of a scan. The sink
- * gets private copies outside any read-side section, so it may block. Works on a closed store.
+ * gets private copies outside any read-side section, so it may block. Limits may be NULL for a
+ * store that no keeper frees anything in. -EAGAIN: it has visited too many nodes.
  */
-int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_sink *sink);
+int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *limits,
+             const struct fsd_sink *sink);
 
 #endif

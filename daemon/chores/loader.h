@@ -1,25 +1,35 @@
-/* Putting a stream of maps and rows into a store. */
+/*
+ * The loader puts a stream of rows into a new segment that nobody else has yet, not even a keeper.
+ * It only appends to each data layer, and builds Fraser's towers. The keeper's first collection
+ * then builds the other indexes, in whatever room is left.
+ */
 #ifndef FSD_CHORES_LOADER_H
 #define FSD_CHORES_LOADER_H
 
-#include "daemon/base/rows.h"
-#include "shm/memory/segment.h"
+#include "daemon/chores/footprint.h"
+#include "shm/index/fraser/fraser.h"
 
-/* Writes into a segment whose keeper is running, from one thread. Ascending keys are fastest. */
-struct fsd_loader;
+struct fsd_loader {
+    struct fsi_thread thread;
+    int fd;
+    struct fsd_budget budget; /* what is left of it */
+    uint32_t chunks_committed;
+    struct fsi_handle handle;
+    fsi_ref last[FSI_TOWER_MAX + 1]; /* the map's last node on each level */
+};
 
-int fsd_loader_open(const struct fsi_segment *segment, struct fsd_loader **out);
+/* `fd` is the segment's file. */
+void fsd_loader_init(struct fsd_loader *loader, const struct fsi_segment *segment, int fd,
+                     const struct fsd_budget *budget);
 
 /*
  * Creates the map that later rows go to; simd becomes validate on a CPU that cannot run it.
- * -EEXIST, -EINVAL or -E2BIG: a repeated or bad name. -ENOSPC: the store is full.
+ * -EEXIST, -EINVAL or -E2BIG: a repeated or bad name. -ENOSPC: the file system is full.
  */
 int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine engine,
                    enum fsi_form form);
 
-/* The row is within the limits of kind.h. -ENOSPC: the store is full. */
+/* The key is above the last. -ENOSPC: as above. -ERANGE: the budget did not count on this row. */
 int fsd_loader_row(struct fsd_loader *loader, const struct fsd_row *row);
-
-void fsd_loader_close(struct fsd_loader *loader);
 
 #endif

@@ -37,7 +37,7 @@ static bool start_next_map(struct fsd_packer *packer)
         if (needs_packing(map)) {
             map->churn = 0;
             fsd_tools_open_map(packer->tools, ref, &packer->handle);
-            packer->place.len = 0;
+            packer->from.len = 0;
             packer->most_pending = PENDING_BYTES + (uint64_t)map->entries / 4;
             return true;
         }
@@ -56,6 +56,6 @@ bool fsd_packer_step(struct fsd_packer *packer)
     packer->due = (packer->started && fsi_handle_renew(&packer->handle)) || start_next_map(packer);
     packer->started =
         packer->due && fsd_index_of(packer->handle.engine)
-                           ->pack(tools->supply, &packer->handle, &packer->place, STEPS_PER_ROUND);
+                           ->pack(tools->supply, &packer->handle, &packer->from, STEPS_PER_ROUND);
     return packer->due;
 }

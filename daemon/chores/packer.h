@@ -13,7 +13,7 @@ struct fsd_packer {
     bool started;          /* on the handle's map */
     uint64_t most_pending; /* the bytes awaiting reclamation at which it pauses */
     struct fsi_handle handle;
-    struct fsi_bound place; /* the key at which it goes on */
+    struct fsi_bound from; /* the key at which it goes on */
 };
 
 void fsd_packer_init(struct fsd_packer *packer, const struct fsd_tools *tools);

@@ -20,7 +20,7 @@ void fsd_sweeper_release(struct fsd_sweeper *sweeper)
 
 /*
  * Dropped maps are listed too. One that is still linked can be read by anyone who walks the list,
- * so its own two blocks must stay until a later collection has unlinked it.
+ * so its record and its sentinel must stay until a later collection has unlinked it.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
 {

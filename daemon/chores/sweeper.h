@@ -1,6 +1,6 @@
 /*
- * The sweeper makes one pass through every map, a slice at a time, and does what lost hints would
- * have had done. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
+ * The sweeper makes one pass through every map, a slice at a time, and makes up for lost
+ * hints. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
  * expire and counts the entries. It also strikes every block that it reaches off a roll, which is
  * how the collector learns what is in use.
  */
@@ -14,7 +14,7 @@
 /* What the pass has counted in one map. */
 struct fsd_count {
     fsi_ref map;
-    uint64_t changes; /* the map's own, when the pass began */
+    uint64_t changes; /* map->changes when the pass began */
     struct fsd_tally tally;
 };
 
@@ -32,7 +32,8 @@ void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
 /*
- * Begins a pass through the maps that are in the list now. None may be freed until the pass ends.
+ * Begins a pass through the maps that are in the list now. None may be freed until their tallies
+ * are corrected.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper);
 
@@ -45,8 +46,9 @@ bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper);
 bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra);
 
 /*
- * Makes the counts of a finished pass the maps' tallies. A count is exact only if its map had no
- * hint during the pass, and the others are used only with `even_inexact`. True: all were exact.
+ * Makes the counts of a finished pass the maps' tallies. A count is exact only if its map's tally
+ * did not change during the pass, and the others are used only with `even_inexact`. True: all were
+ * exact.
  */
 bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact);
 

@@ -16,8 +16,8 @@ struct fsd_config {
     char segment[PATH_MAX];   /* absolute; empty: named after the socket */
     char state_dir[PATH_MAX]; /* absolute; empty: no snapshots */
     gid_t socket_group;
-    uint64_t max_bytes;
-    uint32_t slots;
+    uint64_t max_bytes;            /* 0: as the existing segment has it, or else the default */
+    uint32_t slots;                /* likewise */
     uint64_t snapshot_interval_ms; /* 0: never */
 };
 
@@ -36,6 +36,9 @@ enum {
 extern const struct fsd_setting fsd_settings[FSD_SETTING_COUNT];
 
 void fsd_config_init(struct fsd_config *config);
+
+/* A quarter of the host's memory, within the limits. */
+uint64_t fsd_config_default_size(void);
 
 /*
  * Applies a config file. A setting that has a value in overrides is checked, but draws a warning

@@ -122,14 +122,15 @@ const struct fsd_setting fsd_settings[FSD_SETTING_COUNT] = {
 
 void fsd_config_init(struct fsd_config *config)
 {
+    *config = (struct fsd_config){.socket_group = FSD_NO_GROUP,
+                                  .snapshot_interval_ms = DEFAULT_INTERVAL_MS};
+}
+
+uint64_t fsd_config_default_size(void)
+{
     const uint64_t memory = (uint64_t)sysconf(_SC_PHYS_PAGES) * (uint64_t)sysconf(_SC_PAGESIZE);
     const uint64_t quarter = (memory / 4 + FSI_MIN_BYTES - 1) / FSI_MIN_BYTES * FSI_MIN_BYTES;
-    *config = (struct fsd_config){
-        .socket_group = FSD_NO_GROUP,
-        .max_bytes = quarter < FSI_MAX_BYTES ? quarter : FSI_MAX_BYTES,
-        .slots = FSI_DEFAULT_SLOTS,
-        .snapshot_interval_ms = DEFAULT_INTERVAL_MS,
-    };
+    return quarter < FSI_MAX_BYTES ? quarter : FSI_MAX_BYTES;
 }
 
 struct fsd_size_text fsd_size_show(uint64_t bytes)

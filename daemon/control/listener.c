@@ -42,6 +42,11 @@ static int adopt(struct fsd_listener *listener, int passed, const struct fsd_con
     return 0;
 }
 
+int fsd_listener_passed(void)
+{
+    return sd_listen_fds(false) > 0 ? SD_LISTEN_FDS_START : -1;
+}
+
 int fsd_listener_locate(struct fsd_listener *listener, const struct fsd_config *config,
                         struct fsd_error *error)
 {

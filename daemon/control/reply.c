@@ -3,6 +3,7 @@
 #include "daemon/base/clock.h"
 #include "daemon/base/error.h"
 #include "shm/control.h"
+#include "shm/descriptors.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -12,7 +13,7 @@ int fsd_reply_compose(struct fsd_reply *reply, int status, int32_t peer_pid, con
 {
     const size_t body_len = strlen(body);
     const struct fsi_reply header = {FSI_CONTROL_MAGIC, status, (uint32_t)body_len, peer_pid,
-                                     fsi_clock_ns(CLOCK_BOOTTIME)};
+                                     fsd_clock_store_ns()};
     free(reply->bytes);
     *reply = (struct fsd_reply){.bytes = malloc(sizeof header + body_len + 1)};
     if (!reply->bytes)
@@ -25,18 +26,9 @@ int fsd_reply_compose(struct fsd_reply *reply, int status, int32_t peer_pid, con
 
 int fsd_reply_send(struct fsd_reply *reply, int socket_fd, const int fds[2])
 {
-    _Alignas(struct cmsghdr) char control[CMSG_SPACE(2 * sizeof(int))] = {0};
     struct iovec rest = {reply->bytes + reply->sent, reply->len - reply->sent};
-    struct msghdr message = {.msg_iov = &rest, .msg_iovlen = 1};
-    if (fds) {
-        message.msg_control = control;
-        message.msg_controllen = sizeof control;
-        struct cmsghdr *rights = CMSG_FIRSTHDR(&message);
-        rights->cmsg_level = SOL_SOCKET;
-        rights->cmsg_type = SCM_RIGHTS;
-        rights->cmsg_len = CMSG_LEN(2 * sizeof(int));
-        memcpy(CMSG_DATA(rights), fds, 2 * sizeof(int));
-    }
+    struct fsi_rights rights;
+    const struct msghdr message = fsi_message_to_send(&rest, &rights, fds, fds ? 2 : 0);
     const ssize_t sent = sendmsg(socket_fd, &message, MSG_DONTWAIT | MSG_NOSIGNAL);
     if (sent < 0)
         return fsd_errno_status();

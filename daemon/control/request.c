@@ -26,12 +26,23 @@ int fsd_request_parse(const uint8_t *bytes, size_t len, const char **cause)
     memcpy(&request, bytes, sizeof request);
     if (request.reserved != 0)
         return refuse(-EPROTO, "the request has a field that this daemon does not know", cause);
-    if (request.command < FSI_COMMAND_ATTACH || request.command > FSI_COMMAND_SHUTDOWN)
+    if (request.command < FSI_COMMAND_ATTACH || request.command > FSI_COMMAND_LAST)
         return refuse(-EPROTO, "this daemon does not know that command", cause);
     if (request.command == FSI_COMMAND_ATTACH && request.layout != FSI_LAYOUT_VERSION)
         return refuse(-EPROTO,
                       "the library and the daemon use different segment layouts: "
-                      "run the same release of both",
+                      "restart the program, or the daemon, with the same release as the other",
                       cause);
     return (int)request.command;
+}
+
+bool fsd_request_is_outdated(const uint8_t *bytes, size_t len)
+{
+    struct fsi_request request;
+
+    if (len != sizeof request)
+        return false;
+    memcpy(&request, bytes, sizeof request);
+    return request.magic == FSI_CONTROL_MAGIC && request.command == FSI_COMMAND_ATTACH &&
+           request.layout >= 1 && request.layout < FSI_LAYOUT_VERSION;
 }

@@ -4,6 +4,7 @@
 
 #include "shm/control.h"
 
+#include <stdbool.h>
 #include <stddef.h>
 
 /*
@@ -11,5 +12,8 @@
  * negative errno for the reply, with *cause set to a static string.
  */
 int fsd_request_parse(const uint8_t *bytes, size_t len, const char **cause);
+
+/* Whether the bytes are a whole request to attach from an earlier release's library. */
+bool fsd_request_is_outdated(const uint8_t *bytes, size_t len);
 
 #endif

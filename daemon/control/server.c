@@ -4,6 +4,7 @@
 #include "daemon/base/files.h"
 #include "daemon/control/reply.h"
 #include "daemon/control/request.h"
+#include "shm/descriptors.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -16,13 +17,14 @@
 #define SPARE_DESCRIPTORS 32U /* for snapshots, attaches and the loop itself */
 #define UNSENT_BYTES_MAX ((size_t)64 << 20)
 #define SILENCE_MS 30000U
-#define LIST_COUNT (FSI_COMMAND_SHUTDOWN + 1)
+#define LIST_COUNT (FSI_COMMAND_LAST + 1)
 
 struct connection {
     TAILQ_ENTRY(connection) link;
     struct fsd_server *server;
     sd_event_source *source;
     int fd;
+    int file; /* the snapshot of a restore, or -1 */
     int32_t pid;
     uint64_t active_ms;
     uint8_t request[sizeof(struct fsi_request) +
@@ -48,8 +50,7 @@ struct fsd_server {
     size_t count;
     size_t capacity;
     size_t unsent_bytes;
-    void (*on_request)(void *arg);
-    void *arg;
+    struct fsd_server_callbacks callbacks;
 };
 
 static void drop(struct connection *connection)
@@ -60,6 +61,7 @@ static void drop(struct connection *connection)
     server->unsent_bytes -= connection->reply.len;
     sd_event_source_disable_unref(connection->source);
     close(connection->fd);
+    fsd_file_close(&connection->file);
     free(connection->reply.bytes);
     free(connection);
 }
@@ -94,11 +96,52 @@ static void reply(struct connection *connection, int status, const char *body, c
     flush(connection, fds);
 }
 
+/* Takes the descriptor if it can queue the restore. Otherwise returns the reply's status. */
+static int admit_restore(struct connection *connection, int *file, const char **cause)
+{
+    struct stat about;
+    if (fstat(*file, &about) < 0 || !S_ISREG(about.st_mode)) {
+        *cause = "a restore must come with the descriptor of a regular file";
+        return -EINVAL;
+    }
+    if (fsd_server_wants(connection->server, FSI_COMMAND_RESTORE)) {
+        *cause = "another restore is under way";
+        return -EBUSY;
+    }
+    connection->file = *file;
+    *file = -1;
+    return FSI_COMMAND_RESTORE;
+}
+
+/* `file` came with the last bytes, or is negative. */
+static void consider(struct connection *connection, int *file)
+{
+    const struct fsd_server_callbacks callbacks = connection->server->callbacks;
+    const bool is_outdated = fsd_request_is_outdated(connection->request, connection->request_len);
+    const char *cause = NULL;
+    int command = fsd_request_parse(connection->request, connection->request_len, &cause);
+
+    if (command == FSI_COMMAND_ATTACH || is_outdated)
+        callbacks.on_attach(callbacks.arg, connection->pid, is_outdated);
+    if (command == FSI_COMMAND_RESTORE)
+        command = admit_restore(connection, file, &cause);
+    if (command < 0) {
+        reply(connection, command, cause, NULL);
+    } else if (command > 0) {
+        move(connection, (enum fsi_command)command, 0);
+        callbacks.on_request(callbacks.arg);
+    }
+}
+
 static void receive(struct connection *connection)
 {
-    struct fsd_server *server = connection->server;
-    const ssize_t got = read(connection->fd, connection->request + connection->request_len,
-                             sizeof connection->request - connection->request_len);
+    struct iovec rest = {connection->request + connection->request_len,
+                         sizeof connection->request - connection->request_len};
+    struct fsi_rights rights;
+    struct msghdr message = fsi_message_to_receive(&rest, &rights);
+    int fds[2] = {-1, -1};
+
+    const ssize_t got = recvmsg(connection->fd, &message, MSG_CMSG_CLOEXEC);
     if (got < 0 && errno == EAGAIN)
         return;
     if (got <= 0) {
@@ -106,15 +149,10 @@ static void receive(struct connection *connection)
         return;
     }
     connection->request_len += (size_t)got;
-
-    const char *cause = NULL;
-    const int command = fsd_request_parse(connection->request, connection->request_len, &cause);
-    if (command < 0) {
-        reply(connection, command, cause, NULL);
-    } else if (command > 0) {
-        move(connection, (enum fsi_command)command, 0);
-        server->on_request(server->arg);
-    }
+    fsi_message_take_descriptors(&message, fds);
+    consider(connection, &fds[0]);
+    fsd_file_close(&fds[0]);
+    fsd_file_close(&fds[1]);
 }
 
 static int on_ready(sd_event_source *source, int fd, uint32_t events, void *arg)
@@ -188,6 +226,7 @@ static void admit(struct fsd_server *server, int fd)
     }
     connection->server = server;
     connection->fd = fd;
+    connection->file = -1;
     connection->pid = peer.pid;
     connection->active_ms = fsd_clock_ms();
     TAILQ_INSERT_TAIL(&server->lists[0], connection, link);
@@ -217,7 +256,7 @@ static size_t raise_descriptor_limit(void)
     return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
 }
 
-int fsd_server_open(sd_event *event, int listen_fd, void (*on_request)(void *arg), void *arg,
+int fsd_server_open(sd_event *event, int listen_fd, struct fsd_server_callbacks callbacks,
                     struct fsd_server **out)
 {
     struct fsd_server *server = calloc(1, sizeof *server);
@@ -228,8 +267,7 @@ int fsd_server_open(sd_event *event, int listen_fd, void (*on_request)(void *arg
     const size_t descriptors = raise_descriptor_limit();
     const size_t usable = descriptors > SPARE_DESCRIPTORS ? descriptors - SPARE_DESCRIPTORS : 1;
     server->capacity = usable < CONNECTIONS_MAX ? usable : CONNECTIONS_MAX;
-    server->on_request = on_request;
-    server->arg = arg;
+    server->callbacks = callbacks;
 
     const int status =
         sd_event_add_io(event, &server->listening, listen_fd, EPOLLIN, on_connect, server);
@@ -289,6 +327,15 @@ void fsd_server_claim(struct fsd_server *server, enum fsi_command command)
     {
         connection->claimed = true;
     }
+}
+
+int fsd_server_claim_restore(struct fsd_server *server)
+{
+    struct connection *connection = TAILQ_FIRST(&server->lists[FSI_COMMAND_RESTORE]);
+    const int file = connection->file;
+    connection->file = -1;
+    connection->claimed = true;
+    return file;
 }
 
 /* Keeps clients that ask for long replies and never read them from using up the memory. */

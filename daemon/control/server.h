@@ -16,8 +16,15 @@
 
 struct fsd_server;
 
-/* on_request is called from the loop after valid requests have arrived. */
-int fsd_server_open(sd_event *event, int listen_fd, void (*on_request)(void *arg), void *arg,
+/* Each is called from the loop. */
+struct fsd_server_callbacks {
+    void (*on_request)(void *arg); /* after a valid request has arrived */
+    /* A process has asked to attach. If it has an earlier release's library, it is refused. */
+    void (*on_attach)(void *arg, int32_t pid, bool is_outdated);
+    void *arg;
+};
+
+int fsd_server_open(sd_event *event, int listen_fd, struct fsd_server_callbacks callbacks,
                     struct fsd_server **out);
 void fsd_server_close(struct fsd_server *server);
 
@@ -34,6 +41,12 @@ bool fsd_server_wants(const struct fsd_server *server, enum fsi_command command)
 void fsd_server_claim(struct fsd_server *server, enum fsi_command command);
 void fsd_server_answer(struct fsd_server *server, enum fsi_command command, int status,
                        const char *body);
+
+/*
+ * Restores cannot share a run, so only one may wait at a time. This claims it, and returns the
+ * descriptor that came with it, which the caller closes.
+ */
+int fsd_server_claim_restore(struct fsd_server *server);
 
 /* Gives everyone who waits to attach their own two descriptions of the segment's file. */
 void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path);

@@ -1,7 +1,7 @@
 #include "daemon/index/findings.h"
 
 #include "daemon/memory/blocks.h"
-#include "shm/ops/list.h"
+#include "shm/index/fraser/fraser.h"
 
 #include <inttypes.h>
 
@@ -16,14 +16,14 @@ bool fsd_fault(struct fsd_findings *findings, const struct fsi_handle *handle, f
 
 bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_findings *findings)
 {
-    if (!fsd_block_holds(handle->segment, fsi_ref_offset(ref), FSI_MIN_BLOCK - 8))
+    if (!fsd_block_covers(handle->segment, fsi_ref_offset(ref), FSI_MIN_BLOCK - 8))
         return fsd_fault(findings, handle, ref, "a link leads to memory that is not allocated");
 
     const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     const size_t tower_bytes = fsi_tower_bytes(fsi_tower_levels(node), handle->form);
     if (node->key_len < 1 || node->key_len > FSI_KEY_MAX ||
-        !fsd_block_holds(handle->segment, fsi_ref_offset(ref) - tower_bytes,
-                         tower_bytes + fsi_node_bytes(node)))
+        !fsd_block_covers(handle->segment, fsi_ref_offset(ref) - tower_bytes,
+                          tower_bytes + fsi_node_bytes(node)))
         return fsd_fault(findings, handle, ref, "a node does not fit its block");
     for (size_t i = node->key_len; i < fsi_node_pocket_at(node->key_len); i++) {
         if (node->bytes[i])
@@ -32,17 +32,74 @@ bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_fi
     return true;
 }
 
-bool fsd_verify_entry(const struct fsi_handle *handle, fsi_ref ref, struct fsd_findings *findings)
+bool fsd_verify_next(const struct fsi_handle *handle, fsi_ref from, fsi_ref next,
+                     struct fsd_findings *findings)
 {
-    struct fsi_place place;
+    const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, from));
 
+    return fsd_verify_node(handle, next, findings) &&
+           (fsi_node_compare(fsi_node_at(handle->heap, next), &key) > 0 ||
+            fsd_fault(findings, handle, next, "keys are out of order"));
+}
+
+bool fsd_verify_walk(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref *before,
+                     fsi_ref *at, struct fsd_findings *findings)
+{
+    for (fsi_ref ref = *before;; ref = *at) {
+        const uint64_t word = fsi_node_word(fsi_node_at(handle->heap, ref));
+
+        if (!fsi_word_is_dead(word))
+            *before = ref;
+        *at = fsi_ref_in(word);
+        if (fsi_is_null(*at))
+            return true;
+        if (!fsd_verify_next(handle, ref, *at, findings))
+            return false;
+        if (fsi_node_compare(fsi_node_at(handle->heap, *at), key) >= 0)
+            return true;
+    }
+}
+
+/* How many of the slice's nodes are below the key. */
+static size_t rank_in(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                      const struct fsi_key *key)
+{
+    size_t low = 0;
+
+    for (size_t high = slice->count; low < high;) {
+        const size_t middle = (low + high) / 2;
+
+        if (fsi_node_compare(fsi_node_at(handle->heap, slice->nodes[middle]), key) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool fsd_verify_entry(const struct fsi_handle *handle, const struct fsd_slice *slice, fsi_ref ref,
+                      struct fsd_findings *findings)
+{
     if (!fsd_verify_node(handle, ref, findings))
         return false;
     const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     const struct fsi_key key = fsi_node_key(node);
-    if (fsi_node_is_dead(node))
+    const struct fsi_key first = fsi_bound_key(&slice->first);
+    const struct fsi_key last = fsi_bound_key(&slice->last);
+    size_t rank = rank_in(handle, slice, &key);
+
+    if ((rank < slice->count && fsi_same(slice->nodes[rank], ref)) || fsi_node_is_dead(node) ||
+        fsi_key_compare(&key, &first) < 0 || fsi_key_compare(&key, &last) > 0)
         return true;
-    fsi_list_find(handle, NULL, &key, &place);
-    return fsi_same(place.at, ref) || fsi_node_is_dead(node) ||
-           fsd_fault(findings, handle, ref, "the index lists a node that the data layer lacks");
+
+    /* A client may have inserted it since the slice was read, so the data layer is asked again. */
+    while (rank > 0 && fsi_node_is_dead(fsi_node_at(handle->heap, slice->nodes[rank - 1])))
+        rank--;
+    fsi_ref before = rank > 0 ? slice->nodes[rank - 1] : slice->before;
+    fsi_ref at;
+    if (fsi_node_is_dead(fsi_node_at(handle->heap, before)))
+        return true;
+    return fsd_verify_walk(handle, &key, &before, &at, findings) &&
+           (fsi_same(at, ref) || fsi_node_is_dead(node) ||
+            fsd_fault(findings, handle, ref, "the index lists a node that the data layer lacks"));
 }

@@ -1,7 +1,12 @@
-/* What the checker finds, and the tests that its parts share. */
+/*
+ * What the checker finds, and the tests that its parts share. The store may be damaged in any way,
+ * so the checker uses none of the ordinary searches, and follows a reference only once it has
+ * checked it.
+ */
 #ifndef FSD_INDEX_FINDINGS_H
 #define FSD_INDEX_FINDINGS_H
 
+#include "daemon/index/slice.h"
 #include "shm/data/map.h"
 
 #include <stdio.h>
@@ -18,7 +23,19 @@ bool fsd_fault(struct fsd_findings *findings, const struct fsi_handle *handle, f
 /* Whether the reference leads to a whole node in an allocated block. */
 bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_findings *findings);
 
-/* The same for an index's entry, which must also be in the data layer unless it is dead. */
-bool fsd_verify_entry(const struct fsi_handle *handle, fsi_ref ref, struct fsd_findings *findings);
+/* The same for the node that a link of `from` leads to, whose key must also be the higher. */
+bool fsd_verify_next(const struct fsi_handle *handle, fsi_ref from, fsi_ref next,
+                     struct fsd_findings *findings);
+
+/*
+ * Walks the data layer from a sound, living node before the key. *before becomes the last node
+ * below the key that was seen alive, and *at the first that is not below it, or null.
+ */
+bool fsd_verify_walk(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref *before,
+                     fsi_ref *at, struct fsd_findings *findings);
+
+/* Checks an index's entry. If it is alive and in the slice's range, the data layer must have it. */
+bool fsd_verify_entry(const struct fsi_handle *handle, const struct fsd_slice *slice, fsi_ref ref,
+                      struct fsd_findings *findings);
 
 #endif

@@ -40,13 +40,20 @@ struct fsd_index {
                   const struct fsd_block_visitor *visitor);
 
     /*
-     * Packs the index more tightly, in so many steps from the key `place` on, and moves `place`
+     * Packs the index more tightly, in so many steps from the key `from` on, and moves `from`
      * past them. False: it has come to the end.
      */
-    bool (*pack)(struct fsd_supply *supply, const struct fsi_handle *handle,
-                 struct fsi_bound *place, uint32_t steps);
+    bool (*pack)(struct fsd_supply *supply, const struct fsi_handle *handle, struct fsi_bound *from,
+                 uint32_t steps);
 
-    /* Reads nothing in the slice through a reference that it has not checked. */
+    /*
+     * For the checker: a sound node before the key, which may be dead, or the sentinel. Null: a
+     * fault.
+     */
+    fsi_ref (*verify_search)(const struct fsi_handle *handle, const struct fsi_key *key,
+                             struct fsd_findings *findings);
+
+    /* Checks the part of the index that covers the slice. */
     void (*verify)(const struct fsi_handle *handle, const struct fsd_slice *slice,
                    struct fsd_findings *findings);
 };

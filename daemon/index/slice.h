@@ -13,7 +13,8 @@
 struct fsd_slice {
     struct fsi_bound first; /* both ends are included */
     struct fsi_bound last;
-    bool is_last; /* it reaches past every key */
+    bool is_last;   /* it reaches past every key */
+    fsi_ref before; /* for the checker: a node before the slice that was seen alive */
     fsi_ref nodes[FSD_SLICE_NODES];
     size_t count;
 };

@@ -134,6 +134,7 @@ int fsd_keeper_check(struct fsd_keeper *keeper, const atomic_bool *cancel, char 
         return -ENOMEM;
     pthread_mutex_lock(&keeper->check_lock);
     const int status = run_check(&check, text);
+    fsd_checker_release(&check.checker);
     pthread_mutex_unlock(&keeper->check_lock);
     return fclose(text) == 0 ? status : -ENOMEM;
 }

@@ -69,7 +69,7 @@ static void recover(struct fsd_keeper *keeper)
     for (uint32_t slot = 0; slot < FSI_DAEMON_SLOTS; slot++)
         fsd_reap_slot(&keeper->reaper, slot);
     fsd_reap_all(&keeper->reaper);
-    fsd_segment_set_state(segment, FSI_SEGMENT_OPEN);
+    fsd_segment_set_state(segment->header, FSI_SEGMENT_OPEN);
 }
 
 static void release(struct fsd_keeper *keeper)

@@ -6,6 +6,7 @@
 #ifndef FSD_KEEPER_KEEPER_H
 #define FSD_KEEPER_KEEPER_H
 
+#include "daemon/base/rows.h"
 #include "daemon/memory/client.h"
 #include "shm/base/kind.h"
 
@@ -28,6 +29,18 @@ uint64_t fsd_keeper_changes(struct fsd_keeper *keeper);
 /* The client that has held up reclamation for a second or more, if any. Cheap. */
 bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,
                       uint64_t *pending_bytes);
+
+/* Whether the first collection is over, and with it the indexes are complete. */
+bool fsd_keeper_has_collected(struct fsd_keeper *keeper);
+
+/*
+ * Gives the sink the store's contents while clients write, as chores/dump.h describes. -EAGAIN:
+ * writers kept it from coming to an end.
+ *
+ * With `holds_memory`, nothing is freed until it is over. It then always ends, and all that it
+ * gives was in the segment at the same time. But writers wait for it if they run out of room.
+ */
+int fsd_keeper_dump(struct fsd_keeper *keeper, bool holds_memory, const struct fsd_sink *sink);
 
 struct fsd_map_status {
     char name[FSI_NAME_MAX + 1];

@@ -1,11 +1,11 @@
 /* What the keeper tells of the store. */
+#include "daemon/base/files.h"
 #include "daemon/keeper/keeper.h"
 #include "daemon/keeper/round.h"
 #include "shm/base/clock.h"
 #include "shm/memory/attachment.h"
 
 #include <stdlib.h>
-#include <sys/stat.h>
 
 static uint64_t at_least_zero(int64_t tally)
 {
@@ -104,12 +104,9 @@ static void gather(void *arg)
 
 void fsd_keeper_status(struct fsd_keeper *keeper, struct fsd_status *status)
 {
-    struct stat file;
-
     fsd_errand_send(&keeper->errands, gather, &(struct question){keeper, status});
     status->used_bytes = fsd_blocks_used_bytes(keeper->segment);
-    if (fstat(keeper->fd, &file) == 0)
-        status->committed_bytes = (uint64_t)file.st_blocks * 512;
+    status->committed_bytes = fsd_file_occupied(keeper->fd);
 }
 
 void fsd_status_release(struct fsd_status *status)
@@ -146,6 +143,21 @@ uint64_t fsd_keeper_changes(struct fsd_keeper *keeper)
 
     fsd_errand_send(&keeper->errands, count_changes, &(struct question){keeper, &changes});
     return changes;
+}
+
+static void ask_collector(void *arg)
+{
+    const struct question *const question = arg;
+
+    *(bool *)question->answer = question->keeper->collector.last.number > 0;
+}
+
+bool fsd_keeper_has_collected(struct fsd_keeper *keeper)
+{
+    bool collected;
+
+    fsd_errand_send(&keeper->errands, ask_collector, &(struct question){keeper, &collected});
+    return collected;
 }
 
 bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,

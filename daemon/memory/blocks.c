@@ -4,7 +4,7 @@
 
 #define FREE_AHEAD 8U
 
-bool fsd_block_holds(const struct fsi_segment *segment, uint64_t offset, size_t len)
+bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len)
 {
     if (offset < FSI_PAGE_BYTES || offset / FSI_PAGE_BYTES >= segment->page_count)
         return false;
@@ -86,7 +86,7 @@ void fsd_span_dissolve(const struct fsi_segment *segment, uint32_t span)
                              .slot = FSI_SLOT_ADAPTER};
     const uint32_t pages = fsi_class_pages(claim.size_class);
 
-    FSI_ASSERT(fsi_page_load(segment, span).state == FSI_PAGE_CLOSING);
+    FSI_ASSERT(fsi_page_load(segment, span).state == FSI_PAGE_EMPTIED);
     FSI_ASSERT(fsd_span_used(segment, span) == 0);
 
     atomic_fetch_and(&fsi_vacancies(segment, claim.size_class)[span / 64], ~fsi_bit(span));

@@ -48,11 +48,14 @@ FSI_INLINE size_t fsd_block_word(struct fsd_block block)
 
 FSI_INLINE bool fsd_page_starts_span(struct fsi_page page)
 {
-    return page.state == FSI_PAGE_OPEN || page.state == FSI_PAGE_CLOSING;
+    return page.state == FSI_PAGE_OPEN || page.state == FSI_PAGE_EMPTIED;
 }
 
-/* Whether the `len` bytes from `offset`, which may be anything, lie in one allocated block. */
-bool fsd_block_holds(const struct fsi_segment *segment, uint64_t offset, size_t len);
+/*
+ * Whether the `len` bytes from `offset`, which may be any multiple of 16, lie in one allocated
+ * block.
+ */
+bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len);
 
 /* For blocks that nothing can reach any more. */
 void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count);
@@ -65,7 +68,7 @@ uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);
 /* Opens a span, and lists it as having room. */
 void fsd_span_offer(const struct fsi_segment *segment, uint32_t span);
 
-/* Frees the pages of an empty span that has been CLOSING for a grace period. */
+/* Frees the pages of an empty span that has been EMPTIED for a grace period. */
 void fsd_span_dissolve(const struct fsi_segment *segment, uint32_t span);
 
 /* Frees the pages that a dead thread had claimed for a span that it never opened. */

@@ -15,19 +15,22 @@ struct fsd_client_status {
 };
 
 /* Leaves `threads` and `stalled_ms` zero. Any thread may call it. */
+static inline struct fsd_client_status fsd_client_describe(const struct fsi_attachment *record)
+{
+    struct fsd_client_status client = {.pid = atomic_load(&record->pid),
+                                       .read_only = record->read_only};
+
+    memcpy(client.name, record->name, sizeof client.name - 1);
+    return client;
+}
+
+/* The same by number. There may be no such attachment, and then all is zero. */
 static inline struct fsd_client_status fsd_client_of(const struct fsi_segment *segment,
                                                      uint32_t attachment)
 {
-    struct fsd_client_status client = {0};
-
-    if (attachment < fsi_attachment_count(segment)) {
-        const struct fsi_attachment *const record = &segment->attachments[attachment];
-
-        client.pid = atomic_load(&record->pid);
-        client.read_only = record->read_only;
-        memcpy(client.name, record->name, sizeof client.name - 1);
-    }
-    return client;
+    if (attachment >= fsi_attachment_count(segment))
+        return (struct fsd_client_status){0};
+    return fsd_client_describe(&segment->attachments[attachment]);
 }
 
 #endif

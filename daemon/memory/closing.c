@@ -5,9 +5,8 @@
 
 #include <errno.h>
 
-void fsd_segment_set_state(const struct fsi_segment *segment, enum fsi_segment_state state)
+void fsd_segment_set_state(struct fsi_header *header, enum fsi_segment_state state)
 {
-    struct fsi_header *const header = segment->header;
     atomic_store(&header->preamble.state, state);
     /*
      * A call announces its section and then reads the generation, with a fence between. So either
@@ -17,19 +16,19 @@ void fsd_segment_set_state(const struct fsi_segment *segment, enum fsi_segment_s
 }
 
 int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
-                      struct fsd_client_status *holder)
+                      struct fsd_client_status *staller)
 {
     const uint64_t deadline = fsi_monotonic_ns() + timeout_ms * FSI_MS;
 
-    fsd_segment_set_state(segment, FSI_SEGMENT_CLOSED);
+    fsd_segment_set_state(segment->header, FSI_SEGMENT_CLOSED);
     for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
         const struct fsi_slot *const slot = &segment->slots[index];
 
         while (atomic_load(&slot->section) & FSI_SECTION_WRITES) {
             if (fsi_monotonic_ns() >= deadline) {
-                *holder = fsd_client_of(segment, atomic_load(&slot->owner) - 1);
-                holder->stalled_ms = timeout_ms;
-                fsd_segment_set_state(segment, FSI_SEGMENT_OPEN);
+                *staller = fsd_client_of(segment, atomic_load(&slot->owner) - 1);
+                staller->stalled_ms = timeout_ms;
+                fsd_segment_set_state(segment->header, FSI_SEGMENT_OPEN);
                 return -EBUSY;
             }
             atomic_store(&segment->header->reap_asked, 1);

@@ -5,14 +5,14 @@
 #include "daemon/memory/client.h"
 
 /* Opens or closes a segment to clients at once, with no wait for the calls under way. */
-void fsd_segment_set_state(const struct fsi_segment *segment, enum fsi_segment_state state);
+void fsd_segment_set_state(struct fsi_header *header, enum fsi_segment_state state);
 
 /*
  * Makes every client call return -ESTALE and waits for the writes under way. A reaper must be
- * running, to end the writes of the dead. -EBUSY: *holder stayed inside a write for timeout_ms, and
- * the store is open again.
+ * running, to end the writes of the dead. -EBUSY: *staller stayed inside a write for timeout_ms,
+ * and the store is open again.
  */
 int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
-                      struct fsd_client_status *holder);
+                      struct fsd_client_status *staller);
 
 #endif

@@ -13,8 +13,7 @@
 #define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
 #endif
 
-#define CHUNK_PAGES (FSI_HUGE_BYTES / FSI_PAGE_BYTES)
-#define MOST_AHEAD_PAGES (16 * CHUNK_PAGES)
+#define MOST_AHEAD_PAGES (16 * FSD_CHUNK_PAGES)
 #define SPANS_PER_NUDGE 8U
 /* A collapse fails if a client is faulting the range in, or while memory is fragmented. */
 #define COLLAPSE_TRIES 4U
@@ -32,9 +31,9 @@ struct usage {
 
 static struct usage count_pages(const struct fsi_segment *segment, uint32_t chunk)
 {
-    struct usage usage = {.first = chunk * CHUNK_PAGES};
+    struct usage usage = {.first = chunk * FSD_CHUNK_PAGES};
 
-    usage.pages = (uint32_t)fsi_min(CHUNK_PAGES, segment->page_count - usage.first);
+    usage.pages = (uint32_t)fsi_min(FSD_CHUNK_PAGES, segment->page_count - usage.first);
     for (uint32_t page = usage.first; page < usage.first + usage.pages; page++) {
         const uint32_t word = atomic_load_explicit(&segment->pages[page], memory_order_relaxed);
 
@@ -44,11 +43,11 @@ static struct usage count_pages(const struct fsi_segment *segment, uint32_t chun
     return usage;
 }
 
-static bool file_system_has_room(const struct fsd_committer *committer)
+static bool file_system_has_room(int fd)
 {
     struct statfs about;
 
-    return fstatfs(committer->fd, &about) == 0 &&
+    return fstatfs(fd, &about) == 0 &&
            (about.f_blocks == 0 || about.f_bavail * (uint64_t)about.f_bsize >= LEAVE_FREE_BYTES);
 }
 
@@ -57,15 +56,13 @@ static bool file_system_has_room(const struct fsd_committer *committer)
  * for this: only this thread takes memory away, so they are still committed when it marks them
  * WARM.
  */
-static void commit(struct fsd_committer *committer, uint32_t chunk, const struct usage *usage,
-                   bool retries)
+static void commit(const struct fsi_segment *segment, int fd, const struct usage *usage,
+                   uint32_t *collapses, bool retries)
 {
-    const struct fsi_segment *const segment = committer->segment;
-    uint32_t *const collapses = &committer->chunks[chunk].collapses;
     const bool collapse = *collapses < (retries ? COLLAPSE_TRIES : 1);
     uint8_t *const start = segment->heap + (size_t)usage->first * FSI_PAGE_BYTES;
 
-    if ((!collapse && !usage->cold) || !file_system_has_room(committer))
+    if ((!collapse && !usage->cold) || !file_system_has_room(fd))
         return;
     /* The kernel collapses only a range that has a page, and fills in the rest. */
     if (collapse) {
@@ -79,6 +76,14 @@ static void commit(struct fsd_committer *committer, uint32_t chunk, const struct
         uint32_t cold = FSI_PAGE_COLD;
         atomic_compare_exchange_strong(&segment->pages[page], &cold, FSI_PAGE_WARM);
     }
+}
+
+void fsd_commit_chunk(const struct fsi_segment *segment, int fd, uint32_t chunk)
+{
+    const struct usage usage = count_pages(segment, chunk);
+    uint32_t collapses = 0;
+
+    commit(segment, fd, &usage, &collapses, false);
 }
 
 static void give_back(struct fsd_committer *committer, uint32_t chunk, const struct usage *usage)
@@ -101,7 +106,8 @@ static void give_back(struct fsd_committer *committer, uint32_t chunk, const str
  */
 static void look(struct fsd_committer *committer, bool thorough)
 {
-    const uint32_t chunks = (committer->segment->page_count + CHUNK_PAGES - 1) / CHUNK_PAGES;
+    const uint32_t chunks =
+        (committer->segment->page_count + FSD_CHUNK_PAGES - 1) / FSD_CHUNK_PAGES;
     const uint64_t now = fsi_monotonic_ns();
     uint32_t ready = 0;
     uint32_t used = 0;
@@ -109,12 +115,13 @@ static void look(struct fsd_committer *committer, bool thorough)
     for (uint32_t chunk = 0; chunk < chunks && !atomic_load(&committer->stopping); chunk++) {
         const struct usage usage = count_pages(committer->segment, chunk);
         const uint32_t free_pages = usage.cold + usage.warm;
-        const size_t ahead = fsi_min(CHUNK_PAGES + used / 16, MOST_AHEAD_PAGES);
+        const size_t ahead = fsi_min(FSD_CHUNK_PAGES + used / 16, MOST_AHEAD_PAGES);
         uint64_t *const free_since_ns = &committer->chunks[chunk].free_since_ns;
 
         if (ready < ahead || free_pages < usage.pages) {
             *free_since_ns = 0;
-            commit(committer, chunk, &usage, thorough);
+            commit(committer->segment, committer->fd, &usage, &committer->chunks[chunk].collapses,
+                   thorough);
             ready += free_pages;
             used += usage.pages - free_pages;
         } else if (!thorough) {
@@ -170,7 +177,7 @@ int fsd_committer_start(struct fsd_committer *committer, const struct fsi_segmen
     committer->segment = segment;
     committer->fd = fd;
     committer->chunks =
-        fsd_zeroed(segment->page_count / CHUNK_PAGES + 1, sizeof *committer->chunks);
+        fsd_zeroed(segment->page_count / FSD_CHUNK_PAGES + 1, sizeof *committer->chunks);
     const int error = pthread_create(&committer->thread, NULL, run, committer);
     if (error)
         free(committer->chunks);

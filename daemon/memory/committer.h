@@ -5,9 +5,11 @@
 #ifndef FSD_MEMORY_COMMITTER_H
 #define FSD_MEMORY_COMMITTER_H
 
-#include "shm/memory/segment.h"
+#include "shm/memory/layout.h"
 
 #include <pthread.h>
+
+#define FSD_CHUNK_PAGES (FSI_HUGE_BYTES / FSI_PAGE_BYTES)
 
 /* The state of one huge page's worth of the heap. */
 struct fsd_chunk {
@@ -30,5 +32,8 @@ void fsd_committer_stop(struct fsd_committer *committer);
 
 /* Wakes the thread if clients have taken enough pages since it was last woken. */
 void fsd_committer_nudge(struct fsd_committer *committer);
+
+/* Commits one chunk now if it can, in a segment that has no committer yet. */
+void fsd_commit_chunk(const struct fsi_segment *segment, int fd, uint32_t chunk);
 
 #endif

@@ -80,9 +80,10 @@ void fsd_pressure_step(struct fsd_pressure *pressure, uint64_t now_ns)
 
     FSI_ASSERT(pressure->stage != FSD_PRESSURE_IDLE);
     if (pressure->stage == FSD_PRESSURE_FREEING && fsd_reclaim_has_freed(reclaim, pressure->grace))
-        begin_stage(pressure, FSD_PRESSURE_CLOSING);
+        begin_stage(pressure, FSD_PRESSURE_DISSOLVING);
 
-    const bool done = pressure->stage == FSD_PRESSURE_CLOSING && reclaim->passed >= pressure->grace;
+    const bool done =
+        pressure->stage == FSD_PRESSURE_DISSOLVING && reclaim->passed >= pressure->grace;
     if (done || now_ns - pressure->asked_ns >= LONGEST_WAIT_NS ||
         fsd_reclaim_stalled_ns(reclaim, now_ns) >= LONGEST_STALL_NS) {
         pressure->stage = FSD_PRESSURE_IDLE;

@@ -13,9 +13,9 @@
 /* What the answer is waiting for. */
 enum fsd_pressure_stage {
     FSD_PRESSURE_IDLE,
-    FSD_PRESSURE_RETIRING, /* the chores, to retire the garbage that they are about to find */
-    FSD_PRESSURE_FREEING,  /* the retired blocks, to be freed */
-    FSD_PRESSURE_CLOSING,  /* the spans that this emptied, to become free pages */
+    FSD_PRESSURE_RETIRING,   /* the chores, to retire the garbage that they are about to find */
+    FSD_PRESSURE_FREEING,    /* the retired blocks, to be freed */
+    FSD_PRESSURE_DISSOLVING, /* the spans that this emptied, to become free pages */
 };
 
 struct fsd_pressure {

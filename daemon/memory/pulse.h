@@ -9,9 +9,9 @@
  */
 FSI_INLINE void fsd_pulse(const struct fsi_segment *segment)
 {
-    _Atomic uint32_t *const rounds = &segment->header->rounds;
+    _Atomic uint32_t *const pulse = &segment->header->pulse;
 
-    atomic_store_explicit(rounds, atomic_load_explicit(rounds, memory_order_relaxed) + 1,
+    atomic_store_explicit(pulse, atomic_load_explicit(pulse, memory_order_relaxed) + 1,
                           memory_order_relaxed);
 }
 

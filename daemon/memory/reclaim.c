@@ -19,7 +19,7 @@ struct fsd_batch {
     uint64_t number;
     uint64_t bytes;
     FSD_ARRAY(fsi_ref) blocks;
-    FSD_ARRAY(uint32_t) closing; /* spans that were seen empty */
+    FSD_ARRAY(uint32_t) emptied; /* spans that were seen empty */
 };
 
 static struct fsd_batch *new_batch(const struct fsd_reclaim *reclaim, uint64_t number)
@@ -36,13 +36,13 @@ static void delete_batch(struct fsd_batch *batch)
     if (!batch)
         return;
     free(batch->blocks.items);
-    free(batch->closing.items);
+    free(batch->emptied.items);
     free(batch);
 }
 
 static bool needs_grace(const struct fsd_batch *batch)
 {
-    return batch->blocks.count || batch->closing.count || batch->scheduled;
+    return batch->blocks.count || batch->emptied.count || batch->scheduled;
 }
 
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment)
@@ -50,9 +50,9 @@ void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *seg
     *reclaim = (struct fsd_reclaim){.segment = segment};
     reclaim->open = new_batch(reclaim, 1);
     reclaim->touched = fsd_zeroed(fsi_page_words(segment->page_count), sizeof(uint64_t));
-    /* An earlier daemon's batches died with it, so nobody would finish closing these. */
+    /* An earlier daemon's batches died with it, so nobody would finish dissolving these. */
     for (uint32_t page = 0; page < segment->page_count; page++) {
-        if (fsi_page_load(segment, page).state == FSI_PAGE_CLOSING)
+        if (fsi_page_load(segment, page).state == FSI_PAGE_EMPTIED)
             fsd_span_offer(segment, page);
     }
 }
@@ -73,7 +73,7 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block)
 
     if (!bytes)
         return 0;
-    FSI_ASSERT(fsd_block_holds(reclaim->segment, fsi_ref_offset(block), 1));
+    FSI_ASSERT(fsd_block_covers(reclaim->segment, fsi_ref_offset(block), 1));
     for (struct fsd_roll *roll = reclaim->rolls; roll; roll = roll->next)
         fsd_roll_strike(roll, block);
     FSD_PUSH(reclaim->open->blocks) = block;
@@ -182,8 +182,8 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim)
     reclaim->waiting = NULL;
     reclaim->passed = batch->number;
     /* Every section that saw one of these spans OPEN has ended, so an empty one stays empty. */
-    for (size_t i = 0; i < batch->closing.count; i++) {
-        const uint32_t span = batch->closing.items[i];
+    for (size_t i = 0; i < batch->emptied.count; i++) {
+        const uint32_t span = batch->emptied.items[i];
 
         if (fsd_span_used(reclaim->segment, span) == 0)
             fsd_span_dissolve(reclaim->segment, span);
@@ -202,7 +202,7 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim)
 }
 
 /*
- * Starts closing a span that is empty, or offers it to clients if it has room. Unless `eager`, a
+ * Starts dissolving a span that is empty, or offers it to clients if it has room. Unless `eager`, a
  * sixteenth of it must be free, or clients would have to look for a new span after every few
  * blocks.
  */
@@ -215,9 +215,9 @@ static void review(struct fsd_reclaim *reclaim, uint32_t span, bool eager)
     const uint32_t blocks = fsi_class_blocks(page.size_class);
     const uint32_t used = fsd_span_used(reclaim->segment, span);
     if (used == 0) {
-        page.state = FSI_PAGE_CLOSING;
+        page.state = FSI_PAGE_EMPTIED;
         fsi_page_store(reclaim->segment, span, page);
-        FSD_PUSH(reclaim->open->closing) = span;
+        FSD_PUSH(reclaim->open->emptied) = span;
     } else if (blocks - used > (eager ? 0 : blocks / 16)) {
         fsd_span_offer(reclaim->segment, span);
     }

@@ -33,12 +33,15 @@ struct fsd_reclaim {
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment);
 void fsd_reclaim_release(struct fsd_reclaim *reclaim);
 
-/* For a block that no new section can reach. Null is ignored. Returns the block's size. */
+/*
+ * For a block that no new section can reach once this round is over. Null is ignored. Returns the
+ * block's size.
+ */
 uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block);
 
 /*
  * Each returns the number of a grace period that has yet to begin, and is over when `passed`
- * reaches that number. The first has it begin at once, and the second at the usual pace.
+ * reaches that number. The first has it begin as soon as it can, and the second at the usual pace.
  */
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim);
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim);
@@ -51,7 +54,9 @@ bool fsd_reclaim_is_idle(const struct fsd_reclaim *reclaim);
 /* How long the grace period under way has waited for the slot `blocker`, or 0. */
 uint64_t fsd_reclaim_stalled_ns(const struct fsd_reclaim *reclaim, uint64_t now_ns);
 
-/* While there is any hold, no grace period ends, and so no further batch is freed. */
+/*
+ * While there is any hold, the caller must end no grace period, and so no further batch is freed.
+ */
 void fsd_reclaim_hold(struct fsd_reclaim *reclaim);
 void fsd_reclaim_unhold(struct fsd_reclaim *reclaim);
 
@@ -67,7 +72,7 @@ void fsd_reclaim_open_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
 /* A closed roll is ignored. */
 void fsd_reclaim_close_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
 
-/* Offers every span with room to clients, and starts closing the empty ones. */
+/* Offers every span with room to clients, and starts dissolving the empty ones. */
 void fsd_reclaim_review_all(struct fsd_reclaim *reclaim);
 
 /* Each round of the adapting thread makes the next three calls, in this order. */

@@ -23,7 +23,7 @@ FSI_INLINE bool fsd_roll_is_open(const struct fsd_roll *roll)
     return roll->bits != NULL;
 }
 
-/* A closed roll has no blocks. Any thread may ask. */
+/* A closed roll has no blocks. Another thread may ask, as long as the roll stays open meanwhile. */
 FSI_INLINE bool fsd_roll_has(const struct fsd_roll *roll, fsi_ref ref)
 {
     if (!fsd_roll_is_open(roll))

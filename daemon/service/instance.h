@@ -1,11 +1,12 @@
 /*
- * A store with its snapshots, and each slow thing that is done to the two. Save, shut down, rescue
- * and stop block, and only one of them may run at a time; a status may be taken beside any.
+ * A store with its snapshots, and each slow thing that is done to the two. Save, shut down, rescue,
+ * restore and stop block, and only one of them may run at a time; a status may be taken beside any.
  */
 #ifndef FSD_SERVICE_INSTANCE_H
 #define FSD_SERVICE_INSTANCE_H
 
 #include "daemon/control/listener.h"
+#include "daemon/store/predecessors.h"
 #include "daemon/store/state_dir.h"
 #include "daemon/store/store.h"
 
@@ -16,7 +17,10 @@ struct fsd_instance {
     struct fsd_config config;
     struct fsd_listener listener;
     struct fsd_store *store;
-    struct fsd_store *successor; /* what a rescue has made, until it takes the store's place */
+    struct fsd_store *successor; /* what a rescue or a restore has made, until it is adopted */
+    struct fsd_predecessors predecessors;
+    int restore_fd;           /* the snapshot that a restore is to read and close */
+    atomic_bool is_switching; /* a restore has closed the store, or is about to */
 
     bool has_state_dir;
     struct fsd_state_dir state_dir;
@@ -39,6 +43,16 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
 /* Lets go of all three, so that another daemon can start. May be called again. */
 void fsd_instance_close(struct fsd_instance *instance);
 
+/* For long work of the functions below: it puts off systemd's timeouts, and heeds cancel_save. */
+struct fsd_progress fsd_instance_progress(struct fsd_instance *instance);
+
+/* Saves a running store, and notes the result for the status. -ECANCELED: cancel_save was set. */
+int fsd_instance_save_store(struct fsd_instance *instance, const struct fsd_store *store,
+                            struct fsd_error *outcome);
+
+/* Logs an outcome at the level that suits the status, and returns that. */
+int fsd_outcome_log(int status, const struct fsd_error *outcome);
+
 /* Each of these logs what happened, and leaves the same in outcome whether or not it failed. */
 
 /* Beside running clients. -ECANCELED: cancel_save was set. */
@@ -54,6 +68,15 @@ int fsd_instance_shutdown(struct fsd_instance *instance, struct fsd_error *outco
  * If that fails, the old store is open again.
  */
 int fsd_instance_rescue(struct fsd_instance *instance, struct fsd_error *outcome);
+
+/*
+ * Makes a successor of the snapshot restore_fd, and closes the store. If that fails, nothing has
+ * changed.
+ */
+int fsd_instance_restore(struct fsd_instance *instance, struct fsd_error *outcome);
+
+/* Puts the successor in the store's place. Nothing else may be using either. */
+void fsd_instance_adopt_successor(struct fsd_instance *instance);
 
 /* The last thing that a daemon does when it leaves the store to the next one. */
 int fsd_instance_stop(struct fsd_instance *instance, struct fsd_error *outcome);

@@ -2,7 +2,7 @@
  * The event loop, which decides what runs when and itself never waits.
  *
  * Three jobs run beside it: one takes the status, one checks, and one persists (saves, shuts down,
- * rescues or stops). After any event, advance() starts whatever is wanted and allowed.
+ * rescues, restores or stops). After any event, advance() starts whatever is wanted and allowed.
  */
 #include "daemon/service/loop.h"
 
@@ -23,6 +23,7 @@ enum task {
     TASK_NONE,
     TASK_SAVE,
     TASK_STOP,
+    TASK_RESTORE,
     /* These close the store: attaches wait for the outcome, and no check runs beside them. */
     TASK_SHUTDOWN,
     TASK_RESCUE,
@@ -77,9 +78,8 @@ static void check_done(void *arg, int status, const char *text)
 static int persist_work(void *arg, char **text)
 {
     static int (*const tasks[])(struct fsd_instance *, struct fsd_error *) = {
-        [TASK_SAVE] = fsd_instance_save,
-        [TASK_STOP] = fsd_instance_stop,
-        [TASK_SHUTDOWN] = fsd_instance_shutdown,
+        [TASK_SAVE] = fsd_instance_save,       [TASK_STOP] = fsd_instance_stop,
+        [TASK_RESTORE] = fsd_instance_restore, [TASK_SHUTDOWN] = fsd_instance_shutdown,
         [TASK_RESCUE] = fsd_instance_rescue,
     };
     const struct loop *loop = arg;
@@ -91,11 +91,11 @@ static int persist_work(void *arg, char **text)
 
 static void adopt_successor(struct loop *loop)
 {
-    struct fsd_instance *instance = loop->instance;
+    loop->cancel_check = true;
+    fsd_job_wait(&loop->check_job);
     fsd_job_wait(&loop->status_job);
-    fsd_store_free(instance->store);
-    instance->store = instance->successor;
-    instance->successor = NULL;
+    fsd_instance_adopt_successor(loop->instance);
+    fsd_predecessors_tend(&loop->instance->predecessors);
     loop->is_segment_lost = false;
 }
 
@@ -106,6 +106,7 @@ static void finish_shutdown(struct loop *loop)
     fsd_notify_status("Shut down");
     fsd_job_wait(&loop->status_job);
     fsd_server_stop_accepting(loop->server);
+    fsd_predecessors_release(&loop->instance->predecessors, true);
     fsd_instance_close(loop->instance);
     fsd_server_claim(loop->server, FSI_COMMAND_SHUTDOWN);
     loop->exit_due_ms = fsd_clock_ms();
@@ -117,6 +118,7 @@ static void persist_done(void *arg, int status, const char *text)
     const enum task task = loop->task;
     loop->task = TASK_NONE;
     loop->instance->cancel_save = false;
+    loop->instance->is_switching = false;
 
     if (task == TASK_SAVE && status != -ECANCELED) {
         fsd_server_answer(loop->server, FSI_COMMAND_SAVE, status, text);
@@ -127,6 +129,10 @@ static void persist_done(void *arg, int status, const char *text)
         fsd_server_stop_accepting(loop->server);
         loop->exit_due_ms = fsd_clock_ms() + DRAIN_MS;
         loop->result = status;
+    } else if (task == TASK_RESTORE) {
+        if (status == 0)
+            adopt_successor(loop);
+        fsd_server_answer(loop->server, FSI_COMMAND_RESTORE, status, text);
     } else if (task == TASK_SHUTDOWN) {
         if (status == 0)
             finish_shutdown(loop);
@@ -174,6 +180,8 @@ static enum task next_task(struct loop *loop)
         return TASK_RESCUE;
     if (loop->is_stopping)
         return TASK_STOP;
+    if (fsd_server_wants(loop->server, FSI_COMMAND_RESTORE))
+        return TASK_RESTORE;
     if (fsd_server_wants(loop->server, FSI_COMMAND_SAVE) || is_save_due(loop))
         return TASK_SAVE;
     return TASK_NONE;
@@ -185,7 +193,9 @@ static void start_task(struct loop *loop, enum task task)
         loop->cancel_check = true;
         return;
     }
-    if (task != TASK_RESCUE)
+    if (task == TASK_RESTORE)
+        loop->instance->restore_fd = fsd_server_claim_restore(loop->server);
+    else if (task != TASK_RESCUE)
         fsd_server_claim(loop->server,
                          task == TASK_SHUTDOWN ? FSI_COMMAND_SHUTDOWN : FSI_COMMAND_SAVE);
     loop->task = task;
@@ -203,7 +213,8 @@ static void advance(void *arg)
     const enum task task = loop->task == TASK_NONE ? next_task(loop) : TASK_NONE;
     if (task != TASK_NONE)
         start_task(loop, task);
-    const bool is_closing = loop->task >= TASK_SHUTDOWN || task >= TASK_SHUTDOWN;
+    const bool is_closing =
+        loop->task >= TASK_SHUTDOWN || task >= TASK_SHUTDOWN || loop->instance->is_switching;
 
     if (!is_closing)
         fsd_server_attach(server, store->file.named_fd, store->file.path);
@@ -225,6 +236,7 @@ static void show_status(struct loop *loop)
     struct fsd_instance *instance = loop->instance;
     struct fsd_client_status client;
     uint64_t pending_bytes;
+    const size_t outdated = fsd_predecessors_outdated(&instance->predecessors, NULL);
     pthread_mutex_lock(&instance->report_lock);
     const struct fsd_error save_error = instance->last_error;
     pthread_mutex_unlock(&instance->report_lock);
@@ -237,10 +249,15 @@ static void show_status(struct loop *loop)
         fsd_notify_status("The segment %s was unlinked or replaced", instance->config.segment);
     else if (loop->task == TASK_SHUTDOWN)
         fsd_notify_status("Shutting down");
+    else if (loop->task == TASK_RESTORE)
+        fsd_notify_status("Restoring a snapshot");
     else if (loop->task != TASK_NONE)
         fsd_notify_status("Saving a snapshot");
     else if (save_error.text[0])
         fsd_notify_status("Serving, but %s", save_error.text);
+    else if (outdated > 0)
+        fsd_notify_status("Serving, but %zu %s a restart for the new library: see fsctl status",
+                          outdated, outdated == 1 ? "client needs" : "clients need");
     else
         fsd_notify_status("Serving on %s", instance->listener.path);
 }
@@ -250,6 +267,7 @@ static int on_tick(sd_event_source *source, uint64_t now_us, void *arg)
     struct loop *loop = arg;
     (void)now_us;
     fsd_server_tick(loop->server);
+    fsd_predecessors_tend(&loop->instance->predecessors);
     advance(loop);
     fsd_notify_watchdog(loop->instance->store->keeper);
     show_status(loop);
@@ -268,9 +286,16 @@ static int on_signal(sd_event_source *source, const struct signalfd_siginfo *sig
     loop->is_stopping = true;
     loop->rescue_due_ms = 0;
     loop->cancel_check = true;
-    loop->instance->cancel_save = loop->task == TASK_SAVE; /* a later one takes its place */
+    /* The last save takes the place of one that is under way. */
+    loop->instance->cancel_save = loop->task == TASK_SAVE || loop->task == TASK_RESTORE;
     advance(loop);
     return 0;
+}
+
+static void on_attach(void *arg, int32_t pid, bool is_outdated)
+{
+    const struct loop *loop = arg;
+    fsd_predecessors_note_attach(&loop->instance->predecessors, pid, is_outdated);
 }
 
 static int set_up(struct loop *loop, const sigset_t *stop_signals, sd_event_source **tick)
@@ -289,7 +314,8 @@ static int set_up(struct loop *loop, const sigset_t *stop_signals, sd_event_sour
         status = sd_event_source_set_enabled(*tick, SD_EVENT_ON);
     if (status >= 0)
         status =
-            fsd_server_open(loop->event, loop->instance->listener.fd, advance, loop, &loop->server);
+            fsd_server_open(loop->event, loop->instance->listener.fd,
+                            (struct fsd_server_callbacks){advance, on_attach, loop}, &loop->server);
     return status;
 }
 

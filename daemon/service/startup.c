@@ -3,53 +3,73 @@
 
 #include "daemon/base/clock.h"
 #include "daemon/base/log.h"
+#include "daemon/service/move.h"
 #include "daemon/service/notify.h"
 #include "daemon/service/text.h"
-#include "shm/memory/layout.h"
+#include "daemon/store/filling.h"
+#include "daemon/store/transfer.h"
 
 #include <inttypes.h>
 
-static int on_load_progress(void *arg, uint64_t bytes)
+static int on_start_progress(void *arg, uint64_t bytes)
 {
     const sigset_t *stop_signals = arg;
-    (void)bytes;
-    fsd_notify_progress();
+    if (bytes != FSD_NO_PROGRESS)
+        fsd_notify_progress();
     return sigtimedwait(stop_signals, NULL, &(struct timespec){0}) > 0 ? -ECANCELED : 0;
 }
 
-static int load_snapshot(struct fsd_instance *instance, sigset_t stop_signals,
+static int load_snapshot(struct fsd_instance *instance, FILE *file,
+                         struct fsd_dimensions dimensions, const struct fsd_progress *progress,
                          struct fsd_error *error)
 {
     struct fsd_state_dir *dir = &instance->state_dir;
-    FILE *file;
-    int status = fsd_state_dir_read(dir, &file, error);
-    if (status < 0 || !file)
-        return status;
-
-    fsd_notify_status("Loading %s", dir->snapshot_path);
     const uint64_t start_ms = fsd_clock_ms();
-    struct fsd_snapshot_totals totals;
-    status =
-        fsd_store_load(instance->store, file, dir->snapshot_path,
-                       &(struct fsd_progress){on_load_progress, &stop_signals}, &totals, error);
-    (void)fclose(file);
+    struct fsd_snapshot_source state;
+    struct fsd_error name;
+
+    fsd_error_set(&name, "the snapshot %s", dir->snapshot_path);
+    struct fsd_filling filling = {fsd_snapshot_source(&state, file, name.text, progress),
+                                  dimensions, .progress = progress};
+    fsd_notify_status("Loading %s", dir->snapshot_path);
+    int status = fsd_filling_survey(&filling, error);
+    if (status == 0)
+        status = fsd_filling_run(&filling, instance->store, error);
+    if (status == -EBADMSG)
+        return FSD_FAIL(error, status,
+                        "%s; put a backup in its place, or move it away to start empty",
+                        error->text);
+    if (status == -EPROTO)
+        return FSD_FAIL(error, status, "%s; run that release", error->text);
     if (status < 0)
-        return FSD_FAIL(error, status, "the snapshot %s", error->text);
-    fsd_log(LOG_INFO, "loaded %s from %s in %" PRIu64 " ms", fsd_text_of_totals(&totals).text,
-            dir->snapshot_path, fsd_clock_ms() - start_ms);
+        return status;
+    fsd_log(LOG_INFO, "loaded %s from %s in %" PRIu64 " ms",
+            fsd_text_of_totals(&filling.totals).text, dir->snapshot_path,
+            fsd_clock_ms() - start_ms);
     fsd_state_dir_adopt(dir, instance->store->id);
     return 0;
 }
 
-static int create_store(struct fsd_instance *instance, const sigset_t *stop_signals,
+static int create_store(struct fsd_instance *instance, const struct fsd_progress *progress,
                         struct fsd_error *error)
 {
+    const struct fsd_config *config = &instance->config;
+    const struct fsd_dimensions dimensions = {config->max_bytes ? config->max_bytes
+                                                                : fsd_config_default_size(),
+                                              config->slots ? config->slots : FSI_DEFAULT_SLOTS};
     struct fsd_store *store = instance->store;
-    int status = fsd_store_create(store, instance->config.max_bytes, instance->config.slots, error);
-    if (status == 0)
-        status = fsd_store_start(store, error);
-    if (status == 0 && instance->has_state_dir)
-        status = load_snapshot(instance, *stop_signals, error);
+    FILE *file = NULL;
+    int status =
+        instance->has_state_dir ? fsd_state_dir_read(&instance->state_dir, &file, error) : 0;
+
+    if (file) {
+        status = load_snapshot(instance, file, dimensions, progress, error);
+        (void)fclose(file);
+    } else if (status == 0) {
+        status = fsd_store_create(store, dimensions, error);
+        if (status == 0)
+            status = fsd_store_start(store, error);
+    }
     if (status < 0)
         return status;
     instance->saved_changes = fsd_keeper_changes(store->keeper);
@@ -57,34 +77,20 @@ static int create_store(struct fsd_instance *instance, const sigset_t *stop_sign
     return fsd_segment_file_publish(&store->file, error);
 }
 
-static void warn_of_unapplied_settings(const struct fsd_instance *instance)
+static int resume_store(struct fsd_instance *instance, const struct fsd_progress *progress,
+                        struct fsd_error *error)
 {
-    const struct fsd_config *config = &instance->config;
-    const struct fsi_segment *segment = &instance->store->segment;
-    const char *step = instance->has_state_dir
-                           ? "run `fsctl shutdown` and start fsd again"
-                           : "run `fsctl shutdown` and start fsd again; "
-                             "restart with a state directory first, or the data is lost";
-    if (segment->max_bytes != config->max_bytes)
-        fsd_log(LOG_WARNING, "the existing segment keeps max-size %s; to change it to %s, %s",
-                fsd_size_show(segment->max_bytes).text, fsd_size_show(config->max_bytes).text,
-                step);
-    if (segment->header->client_slots != config->slots)
-        fsd_log(LOG_WARNING,
-                "the existing segment keeps %" PRIu32 " slots; to change them to %" PRIu32 ", %s",
-                segment->header->client_slots, config->slots, step);
-}
-
-static int resume_store(struct fsd_instance *instance, struct fsd_error *error)
-{
-    warn_of_unapplied_settings(instance);
+    fsd_segment_file_clear_away(&instance->store->file);
     if (instance->has_state_dir &&
         fsd_state_dir_is_foreign(&instance->state_dir, instance->store->id))
         fsd_log(LOG_WARNING,
                 "%s did not come from the existing segment and is not loaded; the next save sets "
-                "it aside. To restore a snapshot, run `fsctl shutdown` before putting it in place",
+                "it aside. To restore a snapshot, run `fsctl restore FILE`",
                 instance->state_dir.snapshot_path);
-    return fsd_store_start(instance->store, error);
+    if (!fsd_move_is_needed(instance))
+        return fsd_store_start(instance->store, error);
+    const int status = fsd_move(instance, progress, error);
+    return status > 0 ? create_store(instance, progress, error) : status;
 }
 
 int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signals,
@@ -115,15 +121,23 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
 
     /* Clients that come during a load wait in the socket's queue. */
     status = fsd_listener_listen(&instance->listener, config->socket_group, error);
-    if (status == 0)
-        status =
-            is_new ? create_store(instance, stop_signals, error) : resume_store(instance, error);
+    if (status < 0)
+        return status;
+    fsd_predecessors_open(&instance->predecessors, &instance->store->file);
+    fsd_predecessors_tend(&instance->predecessors);
+
+    sigset_t signals = *stop_signals;
+    const struct fsd_progress progress = {on_start_progress, &signals};
+    const uint64_t found_id = instance->store->id;
+    status = is_new ? create_store(instance, &progress, error)
+                    : resume_store(instance, &progress, error);
     if (status < 0)
         return status;
 
     fsd_store_advise(instance->store);
     fsd_log(LOG_INFO, "version %s is ready on %s: %s segment %s, max-size %s, %s%s",
-            PACKAGE_VERSION, instance->listener.path, is_new ? "new" : "existing", config->segment,
+            PACKAGE_VERSION, instance->listener.path,
+            is_new || instance->store->id != found_id ? "new" : "existing", config->segment,
             fsd_size_show(instance->store->segment.max_bytes).text,
             instance->has_state_dir ? "snapshots in " : "no snapshots", config->state_dir);
     return 0;
@@ -134,6 +148,7 @@ void fsd_instance_close(struct fsd_instance *instance)
     fsd_listener_close(&instance->listener);
     if (instance->has_state_dir)
         fsd_state_dir_close(&instance->state_dir);
+    fsd_predecessors_release(&instance->predecessors, false);
     fsd_store_free(instance->successor);
     fsd_store_free(instance->store);
     instance->successor = instance->store = NULL;

@@ -49,6 +49,18 @@ static json_t *snapshot_of(struct fsd_instance *instance)
     return snapshot;
 }
 
+static json_t *outdated_of(struct fsd_instance *instance)
+{
+    struct fsd_client_status *clients;
+    const size_t count = fsd_predecessors_outdated(&instance->predecessors, &clients);
+    json_t *list = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(
+            list, json_pack("{si so}", "pid", clients[i].pid, "name", text_of(clients[i].name)));
+    free(clients);
+    return list;
+}
+
 static json_t *report_of(struct fsd_instance *instance, const struct fsd_status *status)
 {
     const struct {
@@ -84,6 +96,7 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
         failed |= json_array_append_new(maps, map_of(&status->maps[i]));
     failed |= json_object_set_new(report, "collecting", json_boolean(status->collecting));
     failed |= json_object_set_new(report, "clients", clients);
+    failed |= json_object_set_new(report, "outdated_clients", outdated_of(instance));
     failed |= json_object_set_new(report, "maps", maps);
     failed |= json_object_set_new(report, "snapshot", snapshot_of(instance));
     if (!failed)

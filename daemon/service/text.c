@@ -1,6 +1,7 @@
 #include "daemon/service/text.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <string.h>
 #include <unistr.h>
 
@@ -13,7 +14,7 @@ void fsd_text_repair(char *text)
         bytes[bad - bytes] = '?';
 }
 
-struct fsd_totals_text fsd_text_of_totals(const struct fsd_snapshot_totals *totals)
+struct fsd_totals_text fsd_text_of_totals(const struct fsd_totals *totals)
 {
     struct fsd_totals_text shown;
     (void)snprintf(shown.text, sizeof shown.text, "%" PRIu64 " %s in %" PRIu64 " %s", totals->rows,

@@ -2,7 +2,7 @@
 #ifndef FSD_SERVICE_TEXT_H
 #define FSD_SERVICE_TEXT_H
 
-#include "daemon/snapshot/format.h"
+#include "daemon/base/rows.h"
 
 /* Puts a question mark for each byte that is not part of valid UTF-8, as JSON and systemd need. */
 void fsd_text_repair(char *text);
@@ -11,6 +11,6 @@ void fsd_text_repair(char *text);
 struct fsd_totals_text {
     char text[80];
 };
-struct fsd_totals_text fsd_text_of_totals(const struct fsd_snapshot_totals *totals);
+struct fsd_totals_text fsd_text_of_totals(const struct fsd_totals *totals);
 
 #endif

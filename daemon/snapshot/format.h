@@ -49,18 +49,6 @@ struct __attribute__((packed)) fsd_record_end {
     uint64_t rows;
 };
 
-struct fsd_snapshot_totals {
-    uint64_t maps;
-    uint64_t rows;
-    uint64_t bytes;
-};
-
-/* Told after each block how many bytes are done. A negative result ends the work with it. */
-struct fsd_progress {
-    int (*report)(void *arg, uint64_t bytes);
-    void *arg;
-};
-
 /* In the rows that pass through a writer or a reader, deadlines are Unix time in nanoseconds. */
 
 struct fsd_snapshot_writer {
@@ -69,7 +57,7 @@ struct fsd_snapshot_writer {
     uint8_t *payload;
     uint32_t payload_len;
     uint64_t checksum;
-    struct fsd_snapshot_totals totals;
+    struct fsd_totals totals;
 };
 
 /* The writer must be released whether or not this succeeds. */
@@ -90,7 +78,7 @@ int fsd_snapshot_read_header(FILE *file, struct fsd_snapshot_header *header,
 
 /* The sink sees only what has passed its checksum, keys in order and within the limits. */
 int fsd_snapshot_read_body(FILE *file, const struct fsd_snapshot_header *header,
-                           const struct fsd_dump_sink *sink, const struct fsd_progress *progress,
+                           const struct fsd_sink *sink, const struct fsd_progress *progress,
                            struct fsd_error *error);
 
 #endif

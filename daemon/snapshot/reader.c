@@ -8,7 +8,7 @@
 
 struct reader {
     FILE *file;
-    const struct fsd_dump_sink *sink;
+    const struct fsd_sink *sink;
     struct fsd_error *error;
     uint64_t block_offset;
     uint64_t checksum;
@@ -186,7 +186,7 @@ int fsd_snapshot_read_header(FILE *file, struct fsd_snapshot_header *header,
 }
 
 int fsd_snapshot_read_body(FILE *file, const struct fsd_snapshot_header *header,
-                           const struct fsd_dump_sink *sink, const struct fsd_progress *progress,
+                           const struct fsd_sink *sink, const struct fsd_progress *progress,
                            struct fsd_error *error)
 {
     struct reader reader = {.file = file,

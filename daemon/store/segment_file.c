@@ -8,6 +8,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 #include <xxhash.h>
 
@@ -130,18 +131,63 @@ int fsd_segment_file_create(struct fsd_segment_file *file, struct fsd_error *err
     return status;
 }
 
-int fsd_segment_file_publish(struct fsd_segment_file *file, struct fsd_error *error)
+static int link_as(const struct fsd_segment_file *file, const char *name)
 {
-    if (linkat(AT_FDCWD, fsd_path_of_fd(file->fd).text, file->directory_fd, file->name,
-               AT_SYMLINK_FOLLOW) < 0)
-        return errno == EEXIST
-                   ? fail_in_use(file, error)
-                   : FSD_FAIL_ERRNO(error, "cannot name the segment %s: %m", file->path);
+    return linkat(AT_FDCWD, fsd_path_of_fd(file->fd).text, file->directory_fd, name,
+                  AT_SYMLINK_FOLLOW);
+}
+
+static void open_by_new_name(struct fsd_segment_file *file)
+{
     if (find_by_name(file) < 0 || fsd_segment_file_is_lost(file)) {
         fsd_file_close(&file->named_fd);
         file->named_fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 0);
     }
+}
+
+int fsd_segment_file_publish(struct fsd_segment_file *file, struct fsd_error *error)
+{
+    if (link_as(file, file->name) < 0)
+        return errno == EEXIST
+                   ? fail_in_use(file, error)
+                   : FSD_FAIL_ERRNO(error, "cannot name the segment %s: %m", file->path);
+    open_by_new_name(file);
     return 0;
+}
+
+/* A file without a name cannot be linked over another, so it has this one for a moment. */
+static void passing_name(const struct fsd_segment_file *file, char name[PATH_MAX])
+{
+    (void)snprintf(name, PATH_MAX, "%s.successor", file->name);
+}
+
+void fsd_segment_file_clear_away(const struct fsd_segment_file *file)
+{
+    char name[PATH_MAX];
+    passing_name(file, name);
+    unlinkat(file->directory_fd, name, 0);
+}
+
+int fsd_segment_file_replace(struct fsd_segment_file *file, struct fsd_error *error)
+{
+    char name[PATH_MAX];
+    passing_name(file, name);
+    if (link_as(file, name) < 0 ||
+        renameat(file->directory_fd, name, file->directory_fd, file->name) < 0) {
+        const int status = FSD_FAIL_ERRNO(error, "cannot replace the segment %s: %m", file->path);
+        fsd_segment_file_clear_away(file);
+        return status;
+    }
+    open_by_new_name(file);
+    return 0;
+}
+
+uint64_t fsd_segment_file_room(const struct fsd_segment_file *file)
+{
+    struct statfs system;
+    if (fstatfs(file->directory_fd, &system) < 0 || system.f_blocks == 0)
+        return UINT64_MAX;
+    return system.f_bavail * (uint64_t)system.f_bsize;
 }
 
 bool fsd_segment_file_is_lost(const struct fsd_segment_file *file)

@@ -38,6 +38,15 @@ int fsd_segment_file_vacate(struct fsd_segment_file *file, struct fsd_error *err
 int fsd_segment_file_create(struct fsd_segment_file *file, struct fsd_error *error);
 int fsd_segment_file_publish(struct fsd_segment_file *file, struct fsd_error *error);
 
+/* Publishes it in place of the segment that has the name, so that the name never leads nowhere. */
+int fsd_segment_file_replace(struct fsd_segment_file *file, struct fsd_error *error);
+
+/* Removes what a daemon that was killed inside fsd_segment_file_replace() has left. */
+void fsd_segment_file_clear_away(const struct fsd_segment_file *file);
+
+/* The free bytes of its file system, or UINT64_MAX if that has no limit. */
+uint64_t fsd_segment_file_room(const struct fsd_segment_file *file);
+
 /* Whether the path has stopped naming this file. */
 bool fsd_segment_file_is_lost(const struct fsd_segment_file *file);
 

@@ -13,6 +13,7 @@
 #define PARTIAL_NAME "fsd.partial"
 #define LOCK_NAME "fsd.lock"
 #define WRITEBACK_BYTES (UINT64_C(8) << 20)
+#define UNSYNCED_BYTES_MAX (UINT64_C(64) << 20)
 
 /* 0 if there is no such file. A rename changes nothing that goes into it. */
 static uint64_t stamp_of(const struct fsd_state_dir *dir, const char *name, uint64_t segment_id)
@@ -101,6 +102,13 @@ bool fsd_state_dir_is_foreign(const struct fsd_state_dir *dir, uint64_t segment_
     return stamp != 0 && stamp != dir->stamps[0] && stamp != dir->stamps[1];
 }
 
+void fsd_state_dir_bequeath(struct fsd_state_dir *dir, uint64_t segment_id, uint64_t successor_id)
+{
+    if (!fsd_state_dir_is_foreign(dir, segment_id))
+        record_stamps(dir, stamp_of(dir, SNAPSHOT_NAME, segment_id),
+                      stamp_of(dir, SNAPSHOT_NAME, successor_id));
+}
+
 int64_t fsd_state_dir_saved_at(const struct fsd_state_dir *dir)
 {
     struct stat file;
@@ -110,11 +118,15 @@ int64_t fsd_state_dir_saved_at(const struct fsd_state_dir *dir)
 struct writeback {
     int fd;
     uint64_t started_bytes;
+    uint64_t synced_bytes;
     const struct fsd_progress *progress;
 };
 
-/* Has the disk work while the dump goes on, so that the final fsync is short. */
-static int start_writeback(void *arg, uint64_t bytes)
+/*
+ * Has the disk work while the dump goes on, and never lets it fall far behind. No single wait for
+ * the disk is then long, the last fsync included, and progress is reported between them.
+ */
+static int keep_disk_abreast(void *arg, uint64_t bytes)
 {
     struct writeback *writeback = arg;
     if (bytes - writeback->started_bytes >= WRITEBACK_BYTES) {
@@ -122,11 +134,17 @@ static int start_writeback(void *arg, uint64_t bytes)
                         SYNC_FILE_RANGE_WRITE);
         writeback->started_bytes += WRITEBACK_BYTES;
     }
+    if (bytes - writeback->synced_bytes >= UNSYNCED_BYTES_MAX) {
+        if (fdatasync(writeback->fd) < 0)
+            return fsd_errno_status();
+        writeback->synced_bytes = bytes;
+    }
     return writeback->progress->report(writeback->progress->arg, bytes);
 }
 
-static int write_partial(const struct fsd_state_dir *dir, const struct fsi_segment *segment,
-                         const struct fsd_progress *progress, struct fsd_snapshot_totals *totals)
+static int write_partial(const struct fsd_state_dir *dir, const struct fsd_source *source,
+                         const struct fsd_progress *progress, struct fsd_totals *totals,
+                         struct fsd_error *error)
 {
     unlinkat(dir->fd, PARTIAL_NAME, 0);
     const int fd = openat(dir->fd, PARTIAL_NAME, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
@@ -138,10 +156,13 @@ static int write_partial(const struct fsd_state_dir *dir, const struct fsi_segme
         return -ENOMEM;
     }
     struct writeback writeback = {.fd = fd, .progress = progress};
-    int status = fsd_snapshot_save(segment, file,
-                                   &(struct fsd_progress){start_writeback, &writeback}, totals);
+    int status = fsd_snapshot_save(
+        source, file, &(struct fsd_progress){keep_disk_abreast, &writeback}, totals, error);
     if (status == 0 && fsync(fd) < 0)
         status = fsd_errno_status();
+    /* The rename that follows frees the last snapshot, which may be slow too. */
+    if (status == 0)
+        status = progress->report(progress->arg, totals->bytes);
     if (fclose(file) != 0 && status == 0)
         status = fsd_errno_status();
     return status;
@@ -174,18 +195,22 @@ static int keep_hold(struct fsd_state_dir *dir, struct fsd_error *error)
     return acquire(dir, error);
 }
 
-int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsi_segment *segment,
+int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsd_source *source,
                        uint64_t segment_id, const struct fsd_progress *progress,
-                       struct fsd_snapshot_totals *totals, struct fsd_error *error)
+                       struct fsd_totals *totals, struct fsd_error *error)
 {
     int status = keep_hold(dir, error);
     if (status < 0)
         return FSD_FAIL(error, status, "cannot save %s: %s", dir->snapshot_path, error->text);
-    status = write_partial(dir, segment, progress, totals);
+    error->text[0] = '\0';
+    status = write_partial(dir, source, progress, totals, error);
     if (status == 0)
         status = commit_partial(dir, segment_id);
     if (status == 0)
         return 0;
     unlinkat(dir->fd, PARTIAL_NAME, 0);
+    if (error->text[0])
+        return FSD_FAIL(error, status, "cannot save %s: %s %s", dir->snapshot_path, source->name,
+                        error->text);
     return FSD_FAIL(error, status, "cannot save %s: %s", dir->snapshot_path, strerror(-status));
 }

@@ -7,10 +7,11 @@
 #ifndef FSD_STORE_STATE_DIR_H
 #define FSD_STORE_STATE_DIR_H
 
-#include "daemon/snapshot/format.h"
-#include "shm/memory/segment.h"
+#include "daemon/base/rows.h"
 
 #include <limits.h>
+#include <stdbool.h>
+#include <stdio.h>
 
 struct fsd_state_dir {
     const char *path;
@@ -34,6 +35,9 @@ int fsd_state_dir_read(const struct fsd_state_dir *dir, FILE **file, struct fsd_
 /* Notes that the segment with this identity holds what the snapshot does. */
 void fsd_state_dir_adopt(struct fsd_state_dir *dir, uint64_t segment_id);
 
+/* Lets a segment's successor replace the snapshot too, if the segment itself may. */
+void fsd_state_dir_bequeath(struct fsd_state_dir *dir, uint64_t segment_id, uint64_t successor_id);
+
 /* Whether there is a snapshot that this segment may not replace. */
 bool fsd_state_dir_is_foreign(const struct fsd_state_dir *dir, uint64_t segment_id);
 
@@ -41,8 +45,8 @@ bool fsd_state_dir_is_foreign(const struct fsd_state_dir *dir, uint64_t segment_
 int64_t fsd_state_dir_saved_at(const struct fsd_state_dir *dir);
 
 /* Whatever the result, and whenever the daemon is killed, a whole snapshot is left if one was. */
-int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsi_segment *segment,
+int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsd_source *source,
                        uint64_t segment_id, const struct fsd_progress *progress,
-                       struct fsd_snapshot_totals *totals, struct fsd_error *error);
+                       struct fsd_totals *totals, struct fsd_error *error);
 
 #endif

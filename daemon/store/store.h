@@ -3,13 +3,19 @@
 #define FSD_STORE_STORE_H
 
 #include "daemon/keeper/keeper.h"
-#include "daemon/snapshot/format.h"
 #include "daemon/store/segment_file.h"
+
+/* The two settings that a segment keeps for life. */
+struct fsd_dimensions {
+    uint64_t max_bytes;
+    uint32_t slots;
+};
 
 struct fsd_store {
     struct fsd_segment_file file;
     struct fsi_segment segment;
-    bool is_mapped;
+    uint32_t layout;
+    bool is_mapped; /* only a segment of this release's layout is */
     struct fsd_keeper *keeper;
     uint64_t id; /* the same for every daemon that opens this segment */
 };
@@ -20,25 +26,28 @@ int fsd_store_new(const char *path, struct fsd_store **out, struct fsd_error *er
 /* Leaves the segment to its clients and the next daemon. NULL is ignored. */
 void fsd_store_free(struct fsd_store *store);
 
-/* Maps the existing segment. -ENOENT: none. Whatever it cannot use, it leaves untouched. */
+/*
+ * Locks the existing segment, and maps it unless it has an earlier layout. -ENOENT: none. Whatever
+ * it cannot use, it leaves untouched.
+ */
 int fsd_store_reopen(struct fsd_store *store, struct fsd_error *error);
 
 /* Maps a new segment, which nobody can find until its file is published. */
-int fsd_store_create(struct fsd_store *store, uint64_t max_bytes, uint32_t slots,
+int fsd_store_create(struct fsd_store *store, struct fsd_dimensions dimensions,
                      struct fsd_error *error);
 
 int fsd_store_start(struct fsd_store *store, struct fsd_error *error);
 
-/* Fills a new, started store from a snapshot. The error names it and the step to take. */
-int fsd_store_load(struct fsd_store *store, FILE *snapshot, const char *snapshot_name,
-                   const struct fsd_progress *progress, struct fsd_snapshot_totals *totals,
-                   struct fsd_error *error);
-
 /* As fsd_segment_close(). */
 int fsd_store_close(struct fsd_store *store, struct fsd_error *error);
 
-/* Turns every client call to -ESTALE without waiting for the writes under way. */
-void fsd_store_abandon(struct fsd_store *store);
+/* Opens it again, or closes it without waiting for the writes under way. */
+void fsd_store_set_state(const struct fsd_store *store, enum fsi_segment_state state);
+
+/* Explains why an existing segment cannot be mapped, given the status. */
+int fsd_store_fail_to_map(const struct fsd_store *store, int status, struct fsd_error *error);
+
+struct fsd_dimensions fsd_store_dimensions(const struct fsd_store *store);
 
 /* Warns of a file system that is not tmpfs, or has less room than the store may use. */
 void fsd_store_advise(const struct fsd_store *store);

@@ -1,19 +1,37 @@
-/* Between a segment and a snapshot, with deadlines moved from one clock to the other. */
+/* Between a stream of rows and a snapshot, with deadlines moved from one clock to the other. */
 #ifndef FSD_STORE_TRANSFER_H
 #define FSD_STORE_TRANSFER_H
 
 #include "daemon/snapshot/format.h"
-#include "shm/memory/segment.h"
-
-int fsd_snapshot_save(const struct fsi_segment *segment, FILE *file,
-                      const struct fsd_progress *progress, struct fsd_snapshot_totals *totals);
 
 /*
- * Fills an empty segment whose keeper is running; the totals leave out rows that have expired.
- * -ENOSPC: it does not fit. The error continues a sentence that starts with the file's name.
+ * Writes the source's rows from the file's present position. The error is the source's, if it
+ * failed.
  */
-int fsd_snapshot_load(const struct fsi_segment *segment, FILE *file,
-                      const struct fsd_progress *progress, struct fsd_snapshot_totals *totals,
+int fsd_snapshot_save(const struct fsd_source *source, FILE *file,
+                      const struct fsd_progress *progress, struct fsd_totals *totals,
                       struct fsd_error *error);
+
+/*
+ * One moment on both clocks. It is taken once, so that setting the wall clock midway changes
+ * nothing.
+ */
+struct fsd_moment {
+    uint64_t store_ns;
+    uint64_t unix_ns;
+};
+
+struct fsd_snapshot_source {
+    FILE *file;
+    const struct fsd_progress *progress;
+    struct fsd_moment start;
+};
+
+/*
+ * The rows of a snapshot that have not expired. The source uses `state`, and fails as the reader
+ * does.
+ */
+struct fsd_source fsd_snapshot_source(struct fsd_snapshot_source *state, FILE *file,
+                                      const char *name, const struct fsd_progress *progress);
 
 #endif

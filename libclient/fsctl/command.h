@@ -32,7 +32,7 @@ struct command {
 #define DURATION_HELP "T is a time such as 90 (seconds), 500ms, 15m, 1h30m or 7d; 0 means never.\n"
 
 extern const struct command command_status, command_metrics;
-extern const struct command command_check, command_save, command_shutdown;
+extern const struct command command_check, command_save, command_restore, command_shutdown;
 extern const struct command command_maps, command_create, command_drop;
 extern const struct command command_get, command_put, command_del, command_incr;
 extern const struct command command_ttl, command_expire, command_scan;

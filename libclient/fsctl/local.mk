@@ -17,6 +17,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/commands/keys.c \
 	libclient/fsctl/commands/maps.c \
 	libclient/fsctl/commands/metrics.c \
+	libclient/fsctl/commands/restore.c \
 	libclient/fsctl/commands/scan.c \
 	libclient/fsctl/commands/status.c \
 	libclient/fsctl/transfer/column.c libclient/fsctl/transfer/column.h \

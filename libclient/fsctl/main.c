@@ -7,10 +7,10 @@
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &command_status, &command_check,  &command_metrics, &command_save,   &command_shutdown,
-    &command_maps,   &command_create, &command_drop,    &command_get,    &command_put,
-    &command_del,    &command_incr,   &command_ttl,     &command_expire, &command_scan,
-    &command_import, &command_export,
+    &command_status,   &command_check,  &command_metrics, &command_save, &command_restore,
+    &command_shutdown, &command_maps,   &command_create,  &command_drop, &command_get,
+    &command_put,      &command_del,    &command_incr,    &command_ttl,  &command_expire,
+    &command_scan,     &command_import, &command_export,
 };
 
 static const struct command_option common_options[] = {

@@ -10,12 +10,12 @@ enum {
 };
 
 /* On OUTCOME_OK the caller releases the answer. Only a failed check counts as an answer too. */
-static enum outcome call_daemon(const struct args *args, enum fsi_command command,
+static enum outcome call_daemon(const struct args *args, enum fsi_command command, int file,
                                 uint64_t default_ms, struct fsi_answer *answer)
 {
     const uint64_t ms = args_duration(args, OPTION_TIMEOUT, default_ms);
-    const int status = fsi_control_call(args->options[OPTION_SOCKET], command,
-                                        ms == 0 || ms > INT_MAX ? -1 : (int)ms, answer);
+    const int status = fsi_control_call_with(args->options[OPTION_SOCKET], command, file,
+                                             ms == 0 || ms > INT_MAX ? -1 : (int)ms, answer);
 
     if (status < 0)
         return store_connect_error(args, status);
@@ -28,10 +28,10 @@ static enum outcome call_daemon(const struct args *args, enum fsi_command comman
     return OUTCOME_ERROR;
 }
 
-enum outcome request_print(const struct args *args, enum fsi_command command)
+enum outcome request_print(const struct args *args, enum fsi_command command, int file)
 {
     struct fsi_answer answer;
-    enum outcome outcome = call_daemon(args, command, 0, &answer);
+    enum outcome outcome = call_daemon(args, command, file, 0, &answer);
 
     if (outcome != OUTCOME_OK)
         return outcome;
@@ -45,7 +45,7 @@ enum outcome request_status(const struct args *args, void (*print)(const json_t 
 {
     struct fsi_answer answer;
     json_error_t error;
-    enum outcome outcome = call_daemon(args, FSI_COMMAND_STATUS, STATUS_TIMEOUT_MS, &answer);
+    enum outcome outcome = call_daemon(args, FSI_COMMAND_STATUS, -1, STATUS_TIMEOUT_MS, &answer);
 
     if (outcome != OUTCOME_OK)
         return outcome;

@@ -7,8 +7,8 @@
 
 #include <jansson.h>
 
-/* Sends a command whose answer is for people, and prints that answer. */
-enum outcome request_print(const struct args *args, enum fsi_command command);
+/* Sends a command, with `file` unless that is negative, and prints its answer for people. */
+enum outcome request_print(const struct args *args, enum fsi_command command, int file);
 
 /* Fetches the daemon's status and hands it to print. */
 enum outcome request_status(const struct args *args, void (*print)(const json_t *status));

@@ -81,8 +81,14 @@ enum outcome store_connect_error(const struct args *args, int status)
 
 fs_client *store_client(const struct args *args, unsigned flags)
 {
-    const int status = client ? 0 : fs_connect(args->options[OPTION_SOCKET], flags, &client);
+    char cause[2048];
+    const int status = client ? 0
+                              : fs_connect_explained(args->options[OPTION_SOCKET], flags, &client,
+                                                     cause, sizeof cause);
 
+    /* If the daemon said nothing, fsctl knows more to say than the library. */
+    if (status < 0 && strcmp(cause, fs_strerror(status)) != 0)
+        report_fatal("%s", cause);
     if (status < 0)
         exit((int)store_connect_error(args, status));
     return client;

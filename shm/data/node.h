@@ -100,6 +100,37 @@ FSI_INLINE size_t fsi_node_bytes(const struct fsi_node *node)
     return sizeof *node + fsi_node_pocket_at(node->key_len) + fsi_node_pocket_bytes(node);
 }
 
+/* The size of a new node whose pocket is to hold at least so many bytes. */
+FSI_INLINE size_t fsi_node_size_for(size_t key_len, size_t pocket_bytes)
+{
+    return fsi_round_up(sizeof(struct fsi_node) + fsi_node_pocket_at(key_len) + pocket_bytes,
+                        FSI_UNIT);
+}
+
+/* memcpy(), without the call for the commonest lengths. */
+FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
+{
+    if (FSI_LIKELY(len - 8 <= 8)) {
+        memcpy(to, from, 8);
+        memcpy(to + len - 8, from + len - 8, 8);
+    } else if (len) {
+        memcpy(to, from, len);
+    }
+}
+
+/* Fills in all of a new node of that size but its word, its tower and its value. */
+FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t *key,
+                              size_t key_len)
+{
+    const size_t pocket_at = fsi_node_pocket_at(key_len);
+
+    node->key_len = (uint16_t)key_len;
+    node->pocket_words = (uint8_t)((size - sizeof *node - pocket_at) / 8);
+    node->timer = 0;
+    memset(node->bytes + pocket_at - 8, 0, 8);
+    fsi_copy(node->bytes, key, key_len);
+}
+
 /* Fetches a node's first line, and up to three more. */
 FSI_INLINE void fsi_prefetch_node(const struct fsi_node *node, uint32_t lines)
 {

@@ -70,21 +70,18 @@ FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
 /* Writes a value that fits into a pocket that nobody is reading, and returns its code. */
 uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value);
 
+/* Fills in a blob that nobody else can see yet. */
+FSI_INLINE void fsi_blob_init(struct fsi_blob *blob, const struct fsi_value *value)
+{
+    atomic_init(&blob->deadline, value->deadline);
+    blob->len = value->len;
+    fsi_copy(blob->bytes, value->bytes, value->len);
+}
+
 /* The deadline ttl_ms from now, or 0 for 0. */
 uint64_t fsi_deadline_after(const struct fsi_segment *segment, uint64_t ttl_ms);
 
 /* The milliseconds to a deadline, rounded up and at least 1, or 0 for 0. */
 uint64_t fsi_deadline_remaining(const struct fsi_segment *segment, uint64_t deadline);
-
-/* memcpy(), without the call for the commonest lengths. */
-FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
-{
-    if (FSI_LIKELY(len - 8 <= 8)) {
-        memcpy(to, from, 8);
-        memcpy(to + len - 8, from + len - 8, 8);
-    } else if (len) {
-        memcpy(to, from, len);
-    }
-}
 
 #endif

@@ -22,7 +22,7 @@ static bool claim_page(const struct fsi_segment *segment, uint32_t page, struct 
     do {
         if (seen != FSI_PAGE_COLD && seen != FSI_PAGE_WARM)
             return false;
-    } while (!atomic_compare_exchange_weak(&segment->pages[page], &seen, fsi_page_pack(claim)));
+    } while (!atomic_compare_exchange_weak(&segment->pages[page], &seen, fsi_page_encode(claim)));
     atomic_fetch_and(&fsi_vacancies(segment, FSI_FREE_PAGES)[page / 64], ~fsi_bit(page));
     *cold |= seen == FSI_PAGE_COLD;
     return true;
@@ -125,7 +125,7 @@ static fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t siz
     const struct fsi_page open = {.state = FSI_PAGE_OPEN, .size_class = size_class};
 
     /* Seen OPEN inside this section, the span keeps its class until the section ends. */
-    if (atomic_load(&thread->segment->pages[span]) != fsi_page_pack(open))
+    if (atomic_load(&thread->segment->pages[span]) != fsi_page_encode(open))
         return FSI_NULL;
 
     _Atomic uint64_t *const bitmap = fsi_span_bitmap(thread->segment, span);

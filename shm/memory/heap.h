@@ -11,7 +11,7 @@
 #include "shm/memory/thread.h"
 
 /*
- *   COLD, WARM -> CLAIMED -> OPEN <-> CLOSING -> CLAIMED -> WARM
+ *   COLD, WARM -> CLAIMED -> OPEN <-> EMPTIED -> CLAIMED -> WARM
  *
  * Only a span's first page goes beyond CLAIMED. A claim names its slot, so the claims of a dead
  * thread that no span covers can be found and undone.
@@ -21,7 +21,7 @@ enum fsi_page_state {
     FSI_PAGE_WARM,    /* free and committed */
     FSI_PAGE_CLAIMED, /* taken by a slot */
     FSI_PAGE_OPEN,    /* a section that sees this may allocate from the span */
-    FSI_PAGE_CLOSING, /* seen empty; dissolved if still so after a grace period */
+    FSI_PAGE_EMPTIED, /* seen empty; dissolved if still so after a grace period */
     FSI_PAGE_HEADER,
 };
 
@@ -32,7 +32,7 @@ struct fsi_page {
     uint32_t slot;     /* while CLAIMED */
 };
 
-FSI_INLINE uint32_t fsi_page_pack(struct fsi_page page)
+FSI_INLINE uint32_t fsi_page_encode(struct fsi_page page)
 {
     return (uint32_t)page.state | page.position << 3 | page.size_class << 8 | page.slot << 16;
 }
@@ -49,7 +49,7 @@ FSI_INLINE struct fsi_page fsi_page_load(const struct fsi_segment *segment, uint
 FSI_INLINE void fsi_page_store(const struct fsi_segment *segment, uint32_t index,
                                struct fsi_page page)
 {
-    atomic_store(&segment->pages[index], fsi_page_pack(page));
+    atomic_store(&segment->pages[index], fsi_page_encode(page));
 }
 
 /* Classes step by 16 bytes up to 256, then by a sixteenth of each doubling, to just past 1 MiB. */

@@ -19,7 +19,7 @@ void fsi_bell_ring(struct fsi_header *header, enum fsi_bell depth)
 /* True while the daemon has not stirred since a wait for it timed out. */
 static bool daemon_is_silent(struct fsi_thread *thread)
 {
-    if (thread->silent_round != atomic_load(&thread->segment->header->rounds))
+    if (thread->silent_pulse != atomic_load(&thread->segment->header->pulse))
         thread->daemon_silent = false;
     return thread->daemon_silent;
 }
@@ -35,7 +35,7 @@ static bool await_counter(struct fsi_thread *thread, _Atomic uint32_t *counter, 
     const uint64_t start = fsi_monotonic_ns();
     uint64_t stirred = start;
 
-    thread->silent_round = atomic_load(&header->rounds);
+    thread->silent_pulse = atomic_load(&header->pulse);
     /*
      * This wakes the daemon even if the bell says AWAKE: a client may have set that and died before
      * its wake-up.
@@ -50,11 +50,11 @@ static bool await_counter(struct fsi_thread *thread, _Atomic uint32_t *counter, 
             return true;
         fsi_futex_wait(counter, seen, SILENCE_NS / 4);
 
-        const uint32_t round = atomic_load(&header->rounds);
+        const uint32_t pulse = atomic_load(&header->pulse);
         now = fsi_monotonic_ns();
-        if (round != thread->silent_round)
+        if (pulse != thread->silent_pulse)
             stirred = now;
-        thread->silent_round = round;
+        thread->silent_pulse = pulse;
     }
     thread->daemon_silent = true;
     return (int32_t)(atomic_load(counter) - target) >= 0;

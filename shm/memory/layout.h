@@ -47,10 +47,10 @@ struct fsi_header {
     _Atomic uint32_t hints_lost;
 
     /* Off the common path. */
-    _Alignas(FSI_APART) _Atomic uint32_t rounds; /* the pulse: it changes while the daemon works */
-    _Atomic uint32_t memory_asked;               /* tickets of clients that found no memory */
-    _Atomic uint32_t memory_answered;            /* the last ticket served, and a futex */
-    _Atomic uint32_t commit_failed;              /* the file system, not max_bytes, ran out */
+    _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */
+    _Atomic uint32_t memory_asked;              /* tickets of clients that found no memory */
+    _Atomic uint32_t memory_answered;           /* the last ticket served, and a futex */
+    _Atomic uint32_t commit_failed;             /* the file system, not max_bytes, ran out */
     _Atomic uint32_t reap_asked;
     _Atomic uint32_t spans_made;
     _Atomic uint32_t slots_used; /* no slot from here on has ever been taken */
@@ -116,6 +116,12 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots);
 FSI_INLINE size_t fsi_page_words(uint32_t page_count)
 {
     return ((size_t)page_count + 63) / 64;
+}
+
+/* Pages that clients may not use, so that the daemon can still change an index in a full store. */
+FSI_INLINE uint32_t fsi_reserved_pages(uint32_t page_count)
+{
+    return 4 + page_count / 512;
 }
 
 FSI_INLINE uint32_t fsi_slots_used(const struct fsi_segment *segment)

@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 #define FSI_SEGMENT_MAGIC UINT64_C(0x0a6765732d647366) /* "fsd-seg\n" */
-#define FSI_LAYOUT_VERSION 1U
+#define FSI_LAYOUT_VERSION 2U
 
 #define FSI_MIN_BYTES (UINT64_C(2) << 20)
 #define FSI_MAX_BYTES (UINT64_C(64) << 30)
@@ -54,7 +54,7 @@ void fsi_segment_unmap(struct fsi_segment *segment);
 /* Backs a range of the writable mapping with memory. False, not SIGBUS, if there is none. */
 bool fsi_segment_commit(void *start, size_t len);
 
-/* The clock of deadlines, in nanoseconds: the daemon's CLOCK_BOOTTIME. */
+/* The store's clock, in nanoseconds: CLOCK_BOOTTIME as it reads outside any time namespace. */
 uint64_t fsi_segment_now(const struct fsi_segment *segment);
 
 #endif

@@ -1,16 +1,11 @@
 #include "shm/memory/thread.h"
 
-/* Pages that clients may not use, so that the daemon can still change an index in a full store. */
-static uint32_t reserved_pages(const struct fsi_segment *segment)
-{
-    return 4 + segment->page_count / 512;
-}
-
 void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segment,
                      uint32_t slot_index)
 {
     struct fsi_slot *const slot = &segment->slots[slot_index];
-    const uint32_t reserved = slot_index < FSI_DAEMON_SLOTS ? 0 : reserved_pages(segment);
+    const uint32_t reserved =
+        slot_index < FSI_DAEMON_SLOTS ? 0 : fsi_reserved_pages(segment->page_count);
 
     *thread = (struct fsi_thread){
         .segment = segment,

@@ -34,8 +34,8 @@ struct fsi_thread {
     uint32_t page_limit;   /* the pages from here on are kept for the daemon */
     struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
     uint32_t ring_limit;   /* posted may reach this without a look at taken */
-    bool daemon_silent;    /* a wait timed out while the header's rounds stood at silent_round */
-    uint32_t silent_round;
+    bool daemon_silent;    /* a wait timed out while the header's pulse stood at silent_pulse */
+    uint32_t silent_pulse;
     _Atomic uint32_t *spans; /* for each size class, the span being filled */
     uint32_t bitmap_word;
     uint64_t random;
@@ -76,7 +76,10 @@ FSI_INLINE void fsi_section_leave(struct fsi_slot *slot, uint64_t outer)
     atomic_store_explicit(&slot->section, outer, memory_order_release);
 }
 
-/* The adapting thread is the one that ends grace periods, so it needs no section. */
+/*
+ * The daemon needs no section: its adapting thread ends the grace periods, and its loader runs
+ * before any.
+ */
 FSI_INLINE bool fsi_thread_may_write(const struct fsi_thread *thread)
 {
     return thread->slot_index < FSI_DAEMON_SLOTS ||

@@ -12,8 +12,8 @@
 #define BUFFER_LEAST 1024U
 #define BUFFER_MOST 65536U
 
-/* A batch that is being filled. */
-struct batch {
+/* A group that is being filled. */
+struct group {
     uint8_t *end;
     size_t left;
     size_t wanted; /* the size of a row that did not fit */
@@ -34,7 +34,7 @@ void fsi_scan_release(struct fsi_scan *scan)
     free(scan->buffer);
 }
 
-_Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS, "a run holds a batch and the node before it");
+_Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS, "a run holds a group and the node before it");
 
 /* Starts fetching the rows from the key on, and leaves in `run` those that it has not asked for. */
 static void look_ahead(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
@@ -44,7 +44,7 @@ static void look_ahead(const struct fsi_handle *handle, const struct fsi_key *ke
     if (handle->engine != FSI_ENGINE_WIDE)
         fsi_lanes_prefetch(handle, key, rows);
     else if (rows > 1)
-        fsi_wide_list(handle, key, rows + 1, false, run);
+        fsi_wide_read_run(handle, key, rows + 1, false, run);
 }
 
 void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows)
@@ -57,7 +57,7 @@ void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *ke
 }
 
 /* Adds the node's row unless the key is absent. False: the row does not fit. */
-FSI_INLINE bool copy_row(struct batch *batch, const struct fsi_segment *segment,
+FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
                          const struct fsi_node *node, uint64_t word)
 {
     const size_t inline_len = fsi_word_code(word) - FSI_CODE_INLINE;
@@ -65,12 +65,12 @@ FSI_INLINE bool copy_row(struct batch *batch, const struct fsi_segment *segment,
 
     /* A key and a value of up to 8 bytes each lie in the node just as they do in the row. */
     if (FSI_LIKELY(node->key_len <= 8 && inline_len - 1 < 8 &&
-                   batch->left >= fsi_row_bytes(8, 8))) {
-        *(struct fsi_row *)(void *)batch->end =
+                   group->left >= fsi_row_bytes(8, 8))) {
+        *(struct fsi_row *)(void *)group->end =
             (struct fsi_row){node->key_len, (uint32_t)inline_len, 0};
-        memcpy(batch->end + sizeof(struct fsi_row), node->bytes, 16);
-        batch->end += fsi_row_bytes(8, 8);
-        batch->left -= fsi_row_bytes(8, 8);
+        memcpy(group->end + sizeof(struct fsi_row), node->bytes, 16);
+        group->end += fsi_row_bytes(8, 8);
+        group->left -= fsi_row_bytes(8, 8);
         return true;
     }
     if (!fsi_value_read(segment, node, &word, &value))
@@ -78,21 +78,21 @@ FSI_INLINE bool copy_row(struct batch *batch, const struct fsi_segment *segment,
     const size_t key_len = node->key_len;
     const size_t key_bytes = fsi_round_up(key_len, 8);
     const size_t bytes = fsi_row_bytes(key_len, value.len);
-    if (FSI_UNLIKELY(bytes > batch->left)) {
-        batch->wanted = bytes;
+    if (FSI_UNLIKELY(bytes > group->left)) {
+        group->wanted = bytes;
         return false;
     }
-    struct fsi_row *const row = (void *)batch->end;
+    struct fsi_row *const row = (void *)group->end;
     *row = (struct fsi_row){(uint32_t)key_len, (uint32_t)value.len, value.deadline};
     fsi_copy((uint8_t *)(row + 1), node->bytes, key_bytes);
     fsi_copy((uint8_t *)(row + 1) + key_bytes, value.bytes, value.len);
-    batch->end += bytes;
-    batch->left -= bytes;
+    group->end += bytes;
+    group->left -= bytes;
     return true;
 }
 
-static struct batch fill_forwards(struct fsi_scan *scan, const struct fsi_handle *handle,
-                                  struct fsi_fingers *fingers, size_t rows, struct batch batch)
+static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle *handle,
+                                  struct fsi_fingers *fingers, size_t rows, struct group group)
 {
     uint8_t *const heap = handle->heap;
     const struct fsi_key low = fsi_bound_key(&scan->low);
@@ -115,14 +115,14 @@ static struct batch fill_forwards(struct fsi_scan *scan, const struct fsi_handle
             break;
         }
         const uint64_t word = fsi_node_word(node);
-        if (!copy_row(&batch, handle->segment, node, word))
+        if (!copy_row(&group, handle->segment, node, word))
             break;
         last = node;
         ref = fsi_ref_in(word);
     }
     if (last)
         fsi_bound_set_above(&scan->low, last->bytes, last->key_len);
-    return batch;
+    return group;
 }
 
 /*
@@ -142,7 +142,7 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
     if (handle->engine == FSI_ENGINE_WIDE) {
         struct fsi_wide_run run;
 
-        fsi_wide_list(handle, key, rows, true, &run);
+        fsi_wide_read_run(handle, key, rows, true, &run);
         const fsi_ref start = run.count == rows ? run.nodes[rows - 1] : handle->sentinel;
 
         if (fsi_list_can_start(handle, start, key, &word))
@@ -156,7 +156,7 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
  * nodes passed in reverse. Returns how many it has dealt with.
  */
 static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_handle *handle,
-                                     struct fsi_fingers *fingers, size_t rows, struct batch *batch)
+                                     struct fsi_fingers *fingers, size_t rows, struct group *group)
 {
     const struct fsi_key low = fsi_bound_key(&scan->low);
     const struct fsi_key high = fsi_bound_key(&scan->high);
@@ -177,7 +177,7 @@ static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_han
     for (; done < fsi_min(count, rows); done++) {
         node = passed[(count - 1 - done) % FSI_SCAN_ROWS];
         scan->finished = node == sentinel || fsi_node_compare(node, &low) < 0;
-        if (scan->finished || !copy_row(batch, handle->segment, node, fsi_node_word(node)))
+        if (scan->finished || !copy_row(group, handle->segment, node, fsi_node_word(node)))
             break;
     }
     if (done > 0) {
@@ -208,17 +208,17 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
     if (scan->capacity < expected && !grow_buffer(scan, expected))
         return -ENOMEM;
 
-    struct batch batch = {scan->buffer, scan->capacity, 0};
+    struct group group = {scan->buffer, scan->capacity, 0};
     if (scan->backwards) {
-        while (rows > 0 && !scan->finished && !batch.wanted)
-            rows -= fill_stretch_backwards(scan, handle, fingers, rows, &batch);
+        while (rows > 0 && !scan->finished && !group.wanted)
+            rows -= fill_stretch_backwards(scan, handle, fingers, rows, &group);
     } else {
-        batch = fill_forwards(scan, handle, fingers, rows, batch);
+        group = fill_forwards(scan, handle, fingers, rows, group);
     }
 
-    const size_t used = scan->capacity - batch.left;
-    const size_t larger = fsi_max(batch.wanted, fsi_min(4 * scan->capacity, BUFFER_MOST));
-    if (batch.wanted && larger > scan->capacity && !grow_buffer(scan, larger) && used == 0)
+    const size_t used = scan->capacity - group.left;
+    const size_t larger = fsi_max(group.wanted, fsi_min(4 * scan->capacity, BUFFER_MOST));
+    if (group.wanted && larger > scan->capacity && !grow_buffer(scan, larger) && used == 0)
         return -ENOMEM;
     scan->next = scan->buffer;
     scan->end = scan->buffer + used;

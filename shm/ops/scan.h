@@ -1,6 +1,6 @@
 /*
- * Scans. Each batch of rows is copied out inside one section, and the next batch starts with a new
- * search, so a scan holds nothing in the store between batches.
+ * Scans. Each group of rows is copied out inside one section, and the next group starts with a new
+ * search, so a scan holds nothing in the store between groups.
  */
 #ifndef FSD_SHM_OPS_SCAN_H
 #define FSD_SHM_OPS_SCAN_H
@@ -20,7 +20,7 @@ struct fsi_scan {
     const uint8_t *next; /* the rows not yet taken */
     const uint8_t *end;
     bool backwards;
-    bool finished; /* there is nothing after this batch */
+    bool finished; /* there is nothing after this group */
     uint8_t *buffer;
     size_t capacity;
     /* What is left to read is [low, high). */
@@ -48,13 +48,13 @@ void fsi_scan_init(struct fsi_scan *scan, bool backwards);
 void fsi_scan_release(struct fsi_scan *scan);
 
 /*
- * Replaces the batch with up to `rows` more, at most FSI_SCAN_ROWS, inside a section. The batch may
+ * Replaces the group with up to `rows` more, at most FSI_SCAN_ROWS, inside a section. The group may
  * be empty before the scan is finished. -ENOMEM. fingers may be NULL.
  */
 int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
                   struct fsi_fingers *fingers, size_t rows);
 
-/* The batch's next row, or NULL. */
+/* The group's next row, or NULL. */
 FSI_INLINE const struct fsi_row *fsi_scan_take(struct fsi_scan *scan)
 {
     if (scan->next == scan->end)

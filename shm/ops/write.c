@@ -134,21 +134,16 @@ static bool draft_node(struct attempt *attempt, size_t capacity)
     const uint32_t levels =
         handle->engine == FSI_ENGINE_FRASER ? fsi_tower_draw_levels(attempt->thread) : 0;
     const size_t tower_bytes = fsi_tower_bytes(levels, handle->form);
-    const size_t value_at = fsi_node_pocket_at(key->len);
-    const size_t bytes = fsi_round_up(sizeof(struct fsi_node) + value_at + capacity, FSI_UNIT);
-    const fsi_ref block = fsi_heap_alloc(attempt->thread, tower_bytes + bytes);
+    const size_t size = fsi_node_size_for(key->len, capacity);
+    const fsi_ref block = fsi_heap_alloc(attempt->thread, tower_bytes + size);
     if (fsi_is_null(block))
         return false;
 
     attempt->node.ref = fsi_ref_at(fsi_ref_offset(block) + tower_bytes);
-    attempt->node.capacity = bytes - sizeof(struct fsi_node) - value_at;
     struct fsi_node *const node = fsi_node_at(handle->heap, attempt->node.ref);
-    node->key_len = (uint16_t)key->len;
-    node->pocket_words = (uint8_t)(attempt->node.capacity / 8);
-    node->timer = 0;
+    fsi_node_init(node, size, key->bytes, key->len);
     fsi_tower_init(node, levels, handle->form);
-    memset(node->bytes + value_at - 8, 0, 8);
-    fsi_copy(node->bytes, key->bytes, key->len);
+    attempt->node.capacity = fsi_node_pocket_bytes(node);
     return true;
 }
 

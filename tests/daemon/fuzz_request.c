@@ -23,8 +23,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len)
     for (size_t received = 0; received <= len; received++) {
         const char *cause = NULL;
         const int result = fsd_request_parse(bytes, received, &cause);
-        assert(result <= FSI_COMMAND_SHUTDOWN);
-        for (int command = FSI_COMMAND_ATTACH; command <= FSI_COMMAND_SHUTDOWN; command++)
+        assert(result <= FSI_COMMAND_LAST);
+        for (int command = FSI_COMMAND_ATTACH; command <= FSI_COMMAND_LAST; command++)
             assert((result == command) == is_request_for(bytes, received, command));
         assert(result != 0 || received < sizeof(struct fsi_request));
         assert(result < 0 ? cause != NULL : !was_refused);

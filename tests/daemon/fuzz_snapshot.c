@@ -55,9 +55,9 @@ static void read_snapshot(uint8_t *bytes, size_t len)
     FILE *file = fmemopen(bytes, len, "r");
     int status = fsd_snapshot_read_header(file, &header, &error);
     if (status == 0)
-        status = fsd_snapshot_read_body(file, &header,
-                                        &(struct fsd_dump_sink){check_map, check_row, &seen},
-                                        &(struct fsd_progress){check_progress, &len}, &error);
+        status =
+            fsd_snapshot_read_body(file, &header, &(struct fsd_sink){check_map, check_row, &seen},
+                                   &(struct fsd_progress){check_progress, &len}, &error);
     assert(status == 0 || ((status == -EBADMSG || status == -EPROTO) && error.text[0]));
     (void)fclose(file);
 }

@@ -13,9 +13,10 @@
 #define LISTENER_FD 200
 #define UNARMED (-1)
 
-static const uint32_t gated_calls[] = {
-    SYS_bind,     SYS_listen, SYS_openat,   SYS_fchmod, SYS_ftruncate, SYS_fallocate, SYS_madvise,
-    SYS_pwrite64, SYS_write,  SYS_unlinkat, SYS_linkat, SYS_renameat,  SYS_fsync};
+static const uint32_t gated_calls[] = {SYS_bind,      SYS_listen,    SYS_openat,  SYS_fchmod,
+                                       SYS_ftruncate, SYS_fallocate, SYS_madvise, SYS_pwrite64,
+                                       SYS_write,     SYS_unlinkat,  SYS_linkat,  SYS_renameat,
+                                       SYS_fsync,     SYS_fdatasync, SYS_unlink,  SYS_link};
 enum {
     GATED_COUNT = sizeof gated_calls / sizeof *gated_calls
 };

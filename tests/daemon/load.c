@@ -175,9 +175,9 @@ static int read_buffer(size_t len)
     FILE *file = fmemopen(buffer, len, "r");
     int status = fsd_snapshot_read_header(file, &header, &error);
     if (status == 0)
-        status = fsd_snapshot_read_body(file, &header,
-                                        &(struct fsd_dump_sink){accept_map, accept_row, NULL},
-                                        &(struct fsd_progress){go_on, NULL}, &error);
+        status =
+            fsd_snapshot_read_body(file, &header, &(struct fsd_sink){accept_map, accept_row, NULL},
+                                   &(struct fsd_progress){go_on, NULL}, &error);
     test_ok(fclose(file));
     return status;
 }
@@ -230,9 +230,9 @@ START_TEST(a_snapshot_that_is_too_large_waits_for_more_room)
     test_daemon_start(&fsd);
     put_rows(6000, 1000, 1);
     shut_down();
-    (void)snprintf(fsd.max_size, sizeof fsd.max_size, "4M");
-    expect_no_start("too large for max-size 4M", "raise max-size");
-    (void)snprintf(fsd.max_size, sizeof fsd.max_size, "16M");
+    set_max_size("4M");
+    expect_no_start("too large for max-size 4M", "raise max-size to 7M");
+    set_max_size("7M");
     test_daemon_start(&fsd);
     expect_rows(6000, 1000, 1);
 }

@@ -5,7 +5,8 @@ tests_daemon_libsupport_la_CFLAGS = $(daemon_test_cflags)
 
 daemon_test_cflags = $(TEST_CFLAGS) $(XXHASH_CFLAGS)
 daemon_test_ldadd = tests/daemon/libsupport.la daemon/libfssnapshot.la daemon/libfsbase.la $(TEST_LDADD)
-daemon_tests = tests/daemon/load tests/daemon/notify tests/daemon/rescue tests/daemon/save \
+daemon_tests = tests/daemon/load tests/daemon/move tests/daemon/notify tests/daemon/rescue \
+	tests/daemon/restore tests/daemon/round_trip tests/daemon/save \
 	tests/daemon/segment tests/daemon/shutdown tests/daemon/socket
 check_PROGRAMS += $(daemon_tests)
 TESTS += $(daemon_tests) tests/daemon/config.sh tests/daemon/fuzz.sh
@@ -17,6 +18,11 @@ tests_daemon_load_CFLAGS = $(daemon_test_cflags)
 tests_daemon_load_LDADD = $(daemon_test_ldadd)
 tests_daemon_load_LDFLAGS = -no-install
 
+tests_daemon_move_SOURCES = tests/daemon/move.c tests/upgrade/contents.c tests/upgrade/contents.h
+tests_daemon_move_CFLAGS = $(daemon_test_cflags)
+tests_daemon_move_LDADD = $(daemon_test_ldadd) $(SYSTEMD_LIBS)
+tests_daemon_move_LDFLAGS = -no-install
+
 tests_daemon_notify_SOURCES = tests/daemon/notify.c
 tests_daemon_notify_CFLAGS = $(daemon_test_cflags)
 tests_daemon_notify_LDADD = $(daemon_test_ldadd)
@@ -27,9 +33,19 @@ tests_daemon_rescue_CFLAGS = $(daemon_test_cflags)
 tests_daemon_rescue_LDADD = $(daemon_test_ldadd)
 tests_daemon_rescue_LDFLAGS = -no-install
 
+tests_daemon_restore_SOURCES = tests/daemon/restore.c
+tests_daemon_restore_CFLAGS = $(daemon_test_cflags)
+tests_daemon_restore_LDADD = $(daemon_test_ldadd)
+tests_daemon_restore_LDFLAGS = -no-install
+
+tests_daemon_round_trip_SOURCES = tests/daemon/round_trip.c
+tests_daemon_round_trip_CFLAGS = $(daemon_test_cflags)
+tests_daemon_round_trip_LDADD = $(daemon_test_ldadd)
+tests_daemon_round_trip_LDFLAGS = -no-install
+
 tests_daemon_save_SOURCES = tests/daemon/save.c
 tests_daemon_save_CFLAGS = $(daemon_test_cflags)
-tests_daemon_save_LDADD = $(daemon_test_ldadd)
+tests_daemon_save_LDADD = shm/libfsshm.la $(daemon_test_ldadd)
 tests_daemon_save_LDFLAGS = -no-install
 
 tests_daemon_segment_SOURCES = tests/daemon/segment.c

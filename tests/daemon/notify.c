@@ -178,6 +178,39 @@ START_TEST(a_passed_socket_outlives_the_daemon)
 }
 END_TEST
 
+/* A connection that was left in the queue would have systemd start the daemon again. */
+START_TEST(a_refused_start_answers_everyone_who_waits)
+{
+    static const char *const causes[] = {"max-size: 'lots' is not a size", "is damaged",
+                                         "is not an fsd segment"};
+    file_write(_i == 0   ? fsd.config
+               : _i == 1 ? snapshot_path().text
+                         : fsd.segment,
+               "max-size = lots\n", 16);
+    listen_fd = bind_socket(fsd.socket, SOCK_STREAM);
+    test_ok(listen(listen_fd, 16));
+    const struct sockaddr_un address = socket_address(fsd.socket);
+    const int silent = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+
+    const pid_t early = test_fork();
+    if (early == 0) {
+        char cause[256];
+        fs_client *client;
+        test_returns(fs_connect_explained(fsd.socket, 0, &client, cause, sizeof cause),
+                     -ECONNREFUSED);
+        test_require(strstr(cause, "fsd cannot start") && strstr(cause, causes[_i]), "told: %s",
+                     cause);
+        _exit(0);
+    }
+    ck_assert_int_eq(poll(&(struct pollfd){listen_fd, POLLIN, 0}, 1, TEST_PATIENCE_MS), 1);
+    test_ok(connect(silent, (const struct sockaddr *)&address, sizeof address));
+    daemon_spawn(&fsd, as_activated);
+    test_join(early);
+    ck_assert_int_eq(daemon_wait(&fsd), _i == 0 ? 2 : 1);
+    ck_assert_int_eq(poll(&(struct pollfd){listen_fd, POLLIN, 0}, 1, 0), 0);
+}
+END_TEST
+
 int main(void)
 {
     Suite *suite;
@@ -187,5 +220,6 @@ int main(void)
     tcase_add_test(tcase, a_stalling_client_is_named);
     tcase_add_test(tcase, a_hung_keeper_starves_the_watchdog_but_not_the_socket);
     tcase_add_test(tcase, a_passed_socket_outlives_the_daemon);
+    tcase_add_loop_test(tcase, a_refused_start_answers_everyone_who_waits, 0, 3);
     return test_run_suite(suite);
 }

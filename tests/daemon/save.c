@@ -1,7 +1,9 @@
 /* When snapshots are written, and what is left if writing one goes wrong. */
+#include "shm/data/map.h"
 #include "tests/daemon/gate.h"
 #include "tests/daemon/support.h"
 
+#include <fcntl.h>
 #include <sched.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
@@ -64,6 +66,53 @@ START_TEST(the_interval_skips_an_unchanged_store)
     test_ok(fs_delete(open_rows(), key, sizeof key));
     ck_assert(test_log_has(&fsd, "saved 99 entries"));
     expect_after_power_cut(99, 16, 1);
+}
+END_TEST
+
+/*
+ * The flag is set as by a client that has yet to change the generation, and a collection finds it.
+ */
+START_TEST(a_drop_that_only_the_collector_sees_is_saved)
+{
+    static const char config[] = "snapshot-interval = 10ms\n";
+    struct fsi_segment segment;
+    file_write(fsd.config, config, strlen(config));
+    test_daemon_start(&fsd);
+    put_rows(100, 16, 1);
+    test_settle(&fsd);
+    expect_reply(FSI_COMMAND_SAVE, 0, "saved 100 entries");
+
+    const int fd = open(fsd.segment, O_RDWR | O_CLOEXEC);
+    test_ok(fsi_segment_map(&segment, fd, false));
+    atomic_store(&fsi_map_at(&segment, fsi_map_find(&segment, "rows"))->dropped, 1);
+    test_check_clean(&fsd);
+    ck_assert(test_log_has(&fsd, "saved 0 entries in 0 maps"));
+    fsi_segment_unmap(&segment);
+    close(fd);
+}
+END_TEST
+
+START_TEST(the_disk_is_never_left_far_behind)
+{
+    struct stat partial;
+    if (!gate_is_available())
+        return;
+    set_max_size("256M");
+    gate_spawn();
+    daemon_await_ready(&fsd);
+    put_rows(1400, 100000, 1);
+    gate_arm(SYS_fdatasync, 0, GATE_HOLD);
+    const pid_t saver = expect_reply_later(FSI_COMMAND_SAVE, 0, "saved 1400 entries");
+    for (int sync = 1; sync <= 2; sync++) {
+        test_eventually(gate_has_acted());
+        test_ok(stat(path_in(fsd.state_dir, "fsd.partial").text, &partial));
+        ck_assert_int_le(partial.st_size, sync * (65 << 20));
+        gate_arm(SYS_fdatasync, 0, GATE_HOLD);
+        gate_release();
+    }
+    test_join(saver);
+    cut_power();
+    gate_close();
 }
 END_TEST
 
@@ -232,6 +281,8 @@ int main(void)
     TCase *tcase = daemon_case(&suite, "save");
     tcase_add_test(tcase, save_and_sigterm_each_write_one);
     tcase_add_test(tcase, the_interval_skips_an_unchanged_store);
+    tcase_add_test(tcase, a_drop_that_only_the_collector_sees_is_saved);
+    tcase_add_test(tcase, the_disk_is_never_left_far_behind);
     tcase_add_test(tcase, a_slow_save_holds_up_nothing);
     tcase_add_test(tcase, a_stop_during_a_save_saves_the_later_state);
     tcase_add_test(tcase, a_kill_at_any_step_leaves_a_whole_snapshot);

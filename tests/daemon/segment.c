@@ -60,7 +60,7 @@ START_TEST(a_second_daemon_refuses_and_disturbs_nothing)
 }
 END_TEST
 
-START_TEST(another_layout_is_left_alone)
+START_TEST(a_later_layout_is_left_alone)
 {
     const uint32_t ours = FSI_LAYOUT_VERSION;
     const uint32_t other = ours + 1;
@@ -160,24 +160,6 @@ START_TEST(what_belongs_to_another_user_is_refused)
 }
 END_TEST
 
-START_TEST(a_new_max_size_waits_for_a_shutdown)
-{
-    leave_segment();
-    (void)snprintf(fsd.max_size, sizeof fsd.max_size, "16M");
-    file_write(fsd.config, "slots = 50\n", 11);
-    test_daemon_start(&fsd);
-    ck_assert(test_log_has(&fsd, "keeps max-size 64M; to change it to 16M, run `fsctl shutdown`"));
-    ck_assert(test_log_has(&fsd, "keeps 4096 slots; to change them to 50"));
-    ck_assert_uint_eq(test_status_number(&fsd, "max_bytes"), 64 << 20);
-    put_rows(200, 16, 2);
-
-    shut_down();
-    test_daemon_start(&fsd);
-    ck_assert_uint_eq(test_status_number(&fsd, "max_bytes"), 16 << 20);
-    expect_rows(200, 16, 2);
-}
-END_TEST
-
 START_TEST(a_kill_at_any_step_of_creation_leaves_nothing_in_the_way)
 {
     if (!gate_is_available())
@@ -209,14 +191,13 @@ int main(void)
     TCase *tcase = daemon_case(&suite, "segment");
     tcase_add_loop_test(tcase, the_next_daemon_reopens_the_segment, 0, 3);
     tcase_add_loop_test(tcase, a_second_daemon_refuses_and_disturbs_nothing, 0, 3);
-    tcase_add_test(tcase, another_layout_is_left_alone);
+    tcase_add_test(tcase, a_later_layout_is_left_alone);
     tcase_add_test(tcase, another_boot_is_left_alone);
     tcase_add_test(tcase, a_segment_cut_short_is_left_alone);
     tcase_add_loop_test(tcase, other_files_are_left_alone, 0, 2);
     tcase_add_test(tcase, the_segment_is_private_and_its_directory_is_made);
     tcase_add_test(tcase, a_shared_directory_must_be_sticky);
     tcase_add_test(tcase, what_belongs_to_another_user_is_refused);
-    tcase_add_test(tcase, a_new_max_size_waits_for_a_shutdown);
     tcase_add_test(tcase, a_kill_at_any_step_of_creation_leaves_nothing_in_the_way);
     return test_run_suite(suite);
 }

@@ -1,5 +1,7 @@
 #include "tests/daemon/support.h"
 
+#include "tests/namespace.h"
+
 #include <dirent.h>
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -106,18 +108,10 @@ void log_forget(const struct test_daemon *daemon)
 
 void daemon_spawn(struct test_daemon *daemon, void (*prepare)(void))
 {
-    static const char program[] = TEST_BUILD_DIR "/daemon/fsd";
     const pid_t child = test_fork();
-    if (child > 0) {
-        daemon->pid = child;
-        return;
-    }
-    dup2(open(daemon->log, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644), STDERR_FILENO);
-    if (prepare)
-        prepare();
-    execl(program, program, "--max-size", daemon->max_size, "--segment", daemon->segment,
-          "--socket", daemon->socket, "--state-dir", daemon->state_dir, NULL);
-    _exit(127);
+    if (child == 0)
+        test_daemon_exec(daemon, prepare);
+    daemon->pid = child;
 }
 
 int daemon_wait(struct test_daemon *daemon)
@@ -144,13 +138,42 @@ void daemon_expect_refusal(struct test_daemon *daemon, const char *cause, const 
     ck_assert_msg(test_log_has(daemon, step), "no '%s' in the log", step);
 }
 
-void expect_reply(enum fsi_command command, int status, const char *text)
+static void expect_reply_with(enum fsi_command command, int file, int status, const char *text)
 {
     struct fsi_answer answer;
-    test_ok(fsi_control_call(fsd.socket, command, TEST_PATIENCE_MS, &answer));
+    test_ok(fsi_control_call_with(fsd.socket, command, file, TEST_PATIENCE_MS, &answer));
     test_require(answer.reply.status == status && strstr(answer.body, text),
                  "got %d '%.1000s', not %d '%s'", answer.reply.status, answer.body, status, text);
     fsi_answer_release(&answer);
+}
+
+void expect_reply(enum fsi_command command, int status, const char *text)
+{
+    expect_reply_with(command, -1, status, text);
+}
+
+void expect_restore(const char *path, int status, const char *text)
+{
+    const int file = open(path, O_RDONLY | O_CLOEXEC);
+    test_require(file >= 0, "cannot open %s", path);
+    expect_reply_with(FSI_COMMAND_RESTORE, file, status, text);
+    close(file);
+}
+
+bool use_small_tmpfs(size_t bytes)
+{
+    const struct path dir = path_in(fsd.dir, "small");
+    test_ok(mkdir(dir.text, 0700));
+    (void)snprintf(fsd.segment, sizeof fsd.segment, "%s/small/segment", fsd.dir);
+    if (namespace_mount_tmpfs(dir.text, bytes))
+        return true;
+    (void)fprintf(stderr, "SKIP: a small file system cannot be mounted here\n");
+    return false;
+}
+
+void set_max_size(const char *size)
+{
+    (void)snprintf(fsd.max_size, sizeof fsd.max_size, "%s", size);
 }
 
 pid_t expect_reply_later(enum fsi_command command, int status, const char *text)
@@ -258,8 +281,9 @@ struct counting counting_start(void)
         fs_map *map = test_create_map(test_connect(&fsd), "counters", 0);
         int status;
         int64_t count;
-        while ((status = fs_incr(map, "n", 1, 1, &count)) == 0)
-            *acknowledged = count;
+        /* Without a daemon nothing is freed, so the store may fill. */
+        while ((status = fs_incr(map, "n", 1, 1, &count)) == 0 || status == -ENOSPC)
+            *acknowledged = status == 0 ? count : *acknowledged;
         _exit(status == -ESTALE ? 0 : 1);
     }
     test_eventually(*acknowledged > 0);

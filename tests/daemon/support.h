@@ -22,6 +22,13 @@ extern struct test_daemon fsd;
 /* Makes a suite of one case whose tests each get that daemon. */
 TCase *daemon_case(Suite **suite, const char *name);
 
+/*
+ * Each is for the daemon's next start. False, with a line that says so: nothing can be mounted
+ * here.
+ */
+bool use_small_tmpfs(size_t bytes);
+void set_max_size(const char *size);
+
 struct path {
     char text[160];
 };
@@ -50,6 +57,8 @@ void daemon_expect_refusal(struct test_daemon *daemon, const char *cause, const 
 void expect_reply(enum fsi_command command, int status, const char *text);
 /* The same in a child, for the caller to test_join(). */
 pid_t expect_reply_later(enum fsi_command command, int status, const char *text);
+/* The same for a restore of that file. */
+void expect_restore(const char *path, int status, const char *text);
 /* Shuts the store down and waits for the daemon to end. */
 void shut_down(void);
 /* Kills the daemon and removes the segment. */

@@ -1,5 +1,6 @@
 /* Faults that take namespaces to stage. The tests make their own, and change nothing outside. */
 #include "tests/fixture.h"
+#include "tests/namespace.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -17,38 +18,6 @@ enum {
 };
 
 static struct fixture fixture;
-
-static bool write_text(const char *path, const char *text)
-{
-    const int fd = open(path, O_WRONLY | O_CLOEXEC);
-    const bool written = fd >= 0 && write(fd, text, strlen(text)) > 0;
-
-    if (fd >= 0)
-        close(fd);
-    return written;
-}
-
-/* Without the privilege, gets it in a user namespace in which the caller keeps its ids. */
-static bool enter_namespace(int kind)
-{
-    char users[32];
-    char groups[32];
-
-    (void)snprintf(users, sizeof users, "%u %u 1", geteuid(), geteuid());
-    (void)snprintf(groups, sizeof groups, "%u %u 1", getegid(), getegid());
-    return unshare(kind) == 0 ||
-           (unshare(kind | CLONE_NEWUSER) == 0 && write_text("/proc/self/setgroups", "deny") &&
-            write_text("/proc/self/uid_map", users) && write_text("/proc/self/gid_map", groups));
-}
-
-static bool mount_private_tmpfs(const char *dir)
-{
-    char options[32];
-
-    (void)snprintf(options, sizeof options, "size=%d,mode=755", TMPFS_BYTES);
-    return enter_namespace(CLONE_NEWNS) && mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) == 0 &&
-           mount("tmpfs", dir, "tmpfs", 0, options) == 0;
-}
 
 struct contained {
     atomic_int pid; /* as this namespace numbers it */
@@ -75,7 +44,7 @@ static pid_t start_contained(struct contained *client, uint64_t first)
     int status = 0;
 
     if (outer == 0) {
-        ck_assert(enter_namespace(CLONE_NEWPID));
+        ck_assert(namespace_enter(CLONE_NEWPID));
         const pid_t inner = test_fork();
         if (inner == 0)
             work_as_pid_1(client, first);
@@ -148,7 +117,7 @@ START_TEST(the_tmpfs_is_smaller_than_max_size)
     (void)snprintf(ballast, sizeof ballast, "%s/ballast", dir);
     (void)snprintf(daemon->segment, sizeof daemon->segment, "%s/segment", dir);
     test_ok(mkdir(dir, 0755));
-    ck_assert(mount_private_tmpfs(dir));
+    ck_assert(namespace_mount_tmpfs(dir, TMPFS_BYTES));
     fixture_start(&fixture, _i);
 
     uint64_t end = rows_fill(&fixture, 0, 1000);
@@ -186,12 +155,6 @@ static _Noreturn void use_deadlines_from_the_future(void)
     _exit(0);
 }
 
-static bool shift_boot_clock_of_children(void)
-{
-    return enter_namespace(CLONE_NEWTIME) &&
-           write_text("/proc/self/timens_offsets", "boottime 1000000 0");
-}
-
 START_TEST(a_client_has_a_boot_clock_of_its_own)
 {
     uint64_t remaining = 0;
@@ -200,7 +163,7 @@ START_TEST(a_client_has_a_boot_clock_of_its_own)
     test_ok(fs_put_ttl(fixture.map, BYTES("outer"), BYTES("1"), HOUR_MS));
     const pid_t outer = test_fork();
     if (outer == 0) {
-        ck_assert(shift_boot_clock_of_children());
+        ck_assert(namespace_shift_boot_clock());
         const pid_t inner = test_fork();
         if (inner == 0)
             use_deadlines_from_the_future();
@@ -214,24 +177,45 @@ START_TEST(a_client_has_a_boot_clock_of_its_own)
 }
 END_TEST
 
+/* The second daemon's clock is ahead of the first's and of the third's. */
+START_TEST(a_daemon_restarts_with_another_boot_clock)
+{
+    uint64_t remaining = 0;
+
+    fixture_open(&fixture, "64M", 0);
+    test_ok(fs_put_ttl(fixture.map, BYTES("outer"), BYTES("1"), HOUR_MS));
+    ck_assert_int_eq(test_daemon_stop(&fixture.daemon, SIGTERM), 0);
+    const pid_t outer = test_fork();
+    if (outer == 0) {
+        ck_assert(namespace_shift_boot_clock());
+        test_daemon_start(&fixture.daemon);
+        test_settle(&fixture.daemon);
+        fs_map *map = test_create_map(test_connect(&fixture.daemon), FIXTURE_MAP, 0);
+        test_ok(fs_ttl(map, BYTES("outer"), &remaining));
+        ck_assert(remaining > HOUR_MS / 2 && remaining <= HOUR_MS);
+        test_ok(fs_put_ttl(map, BYTES("inner"), BYTES("1"), HOUR_MS));
+        test_ok(fs_put_ttl(map, BYTES("brief"), BYTES("1"), 50));
+        await(test_status_number(&fixture.daemon, "keys_expired") == 1);
+        _exit(test_daemon_stop(&fixture.daemon, SIGTERM));
+    }
+    test_join(outer);
+    test_daemon_start(&fixture.daemon);
+    for (int inner = 0; inner < 2; inner++) {
+        test_ok(fs_ttl(fixture.map, inner ? "inner" : "outer", 5, &remaining));
+        ck_assert(remaining > HOUR_MS / 2 && remaining <= HOUR_MS);
+    }
+    fixture_close(&fixture);
+}
+END_TEST
+
 static bool can_mount_and_contain(void)
 {
-    return mount_private_tmpfs("/dev/shm") && enter_namespace(CLONE_NEWPID);
-}
-
-static bool succeeds_in_child(bool (*attempt)(void))
-{
-    const pid_t child = fork();
-    int status = 0;
-
-    if (child == 0)
-        _exit(!attempt());
-    return child > 0 && waitpid(child, &status, 0) == child && status == 0;
+    return namespace_mount_tmpfs("/dev/shm", TMPFS_BYTES) && namespace_enter(CLONE_NEWPID);
 }
 
 int main(void)
 {
-    if (!succeeds_in_child(can_mount_and_contain)) {
+    if (!namespace_is_allowed(can_mount_and_contain)) {
         puts("SKIP: this user may not make mount and PID namespaces");
         return TEST_SKIPPED;
     }
@@ -241,10 +225,13 @@ int main(void)
                         0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(test_add_case(suite, "tmpfs"), the_tmpfs_is_smaller_than_max_size, 0,
                         TEST_ENGINE_COUNT);
-    if (succeeds_in_child(shift_boot_clock_of_children))
-        tcase_add_test(test_add_case(suite, "time"), a_client_has_a_boot_clock_of_its_own);
-    else
+    if (namespace_is_allowed(namespace_shift_boot_clock)) {
+        TCase *const time = test_add_case(suite, "time");
+        tcase_add_test(time, a_client_has_a_boot_clock_of_its_own);
+        tcase_add_test(time, a_daemon_restarts_with_another_boot_clock);
+    } else {
         puts("SKIP: the time case, for want of time namespaces");
+    }
     (void)fflush(stdout);
     return test_run_suite(suite);
 }

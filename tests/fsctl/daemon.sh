@@ -26,6 +26,20 @@ expect_status 0 fsctl save
 expect_status 0 fsctl status
 printed ", saved 2"
 
+snapshot=$(fsctl status --json | jq -r .snapshot.path)
+cp "$snapshot" backup
+fsctl put plain k later
+expect_error 2 "cannot read 'none': No such file" fsctl restore none
+expect_error 2 "Is a directory" fsctl restore .
+expect_error 2 "nothing has changed: the snapshot is damaged" fsctl restore <(head -c -1 backup)
+expect_output later fsctl get plain k
+expect_status 0 fsctl restore backup
+printed "restored 2 entries"
+expect_output v fsctl get plain k
+fsctl put plain k later
+gzip <backup | gzip -d | expect_status 0 fsctl restore -
+expect_output v fsctl get plain k
+
 expect_status 0 fsctl metrics
 printed 'fsd_max_bytes 268435456'
 printed 'fsd_map_entries{map="odd \"name\" \\ é",engine="wide",foresight="validate"} 1'

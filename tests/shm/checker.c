@@ -1,6 +1,7 @@
 /* Each kind of damage that the daemon's checker looks for, planted in a clean store. */
 #include "daemon/memory/blocks.h"
 #include "libclient/control.h"
+#include "shm/index/nhs/nhs.h"
 #include "shm/index/wide/wide.h"
 #include "tests/shm/inside.h"
 
@@ -100,6 +101,75 @@ START_TEST(value_in_the_wild)
 }
 END_TEST
 
+/* Every place in the store that holds a reference, as far as a few of each kind go. */
+static size_t gather_references(const struct inside *inside, uint64_t *seed, void **places)
+{
+    static struct fsi_pair *links[KEYS];
+    const struct fsi_handle *const handle = &inside->handle;
+    struct fsi_node *const node = node_of(inside, 2 + test_random(seed) % KEYS * 2);
+    const struct fsi_key key = fsi_node_key(node);
+    struct fsi_wide_path path;
+    size_t count = 0;
+
+    places[count++] = &node->word;
+    places[count++] = (uint8_t *)&node->word + sizeof(fsi_ref);
+    places[count++] = &fsi_node_at(handle->heap, handle->sentinel)->word;
+    places[count++] = &handle->map->sentinel;
+    places[count++] = &handle->map->older;
+    places[count++] = &inside->segment.header->maps;
+    if (handle->engine != FSI_ENGINE_FRASER)
+        places[count++] = &handle->map->root;
+    if (handle->engine == FSI_ENGINE_WIDE && fsi_wide_descend(handle, &key, &path)) {
+        places[count++] = &fsi_leaf_at(handle, path.leaf)->nodes[0];
+        for (uint32_t depth = 0; depth < path.depth; depth++)
+            places[count++] =
+                &fsi_branch_at(handle, path.branches[depth])->children[path.taken[depth]];
+    }
+    for (uint32_t level = 0; handle->engine != FSI_ENGINE_WIDE && level < 5; level += 2) {
+        struct fsi_pair *const link =
+            links[test_random(seed) % inside_links(inside, level, links, KEYS)];
+
+        places[count++] = link;
+        if (handle->engine == FSI_ENGINE_NHS) {
+            places[count++] = &((struct fsi_nhs_node *)link)->down;
+            places[count++] = &((struct fsi_nhs_node *)link)->node;
+        }
+    }
+    return count;
+}
+
+/*
+ * Outside the mapping, in a hole of it, in a free page, in the header, and among the map's own
+ * blocks.
+ */
+START_TEST(any_wild_reference_is_reported)
+{
+    struct inside inside;
+    uint64_t seed = test_seed() + (uint64_t)_i;
+    void *places[32];
+
+    open_case(&inside, _i);
+    const uint32_t wild[] = {UINT32_MAX, 0x7ffffff0, (63U << 20) / FSI_UNIT, 7,
+                             inside.handle.ref.units};
+    for (int round = 0; round < 4; round++) {
+        for (size_t place = gather_references(&inside, &seed, places); place-- > 0;) {
+            _Atomic uint32_t *const reference = places[place];
+
+            for (size_t i = 0; i < sizeof wild / sizeof *wild; i++) {
+                const uint32_t sound = atomic_exchange(reference, wild[i]);
+
+                /* The map's record passes for an empty blob. */
+                if (sound != wild[i] && !(place == 1 && wild[i] == inside.handle.ref.units))
+                    assert_found(&inside, "offset 0x");
+                atomic_store(reference, sound);
+            }
+        }
+    }
+    test_check_clean(&inside.daemon);
+    inside_close(&inside);
+}
+END_TEST
+
 START_TEST(leaked_block)
 {
     struct inside inside;
@@ -126,6 +196,7 @@ int main(void)
     tcase_add_loop_test(cases, indexed_node_missing_from_the_data_layer, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, linked_node_is_freed, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, value_in_the_wild, 0, 2 * TEST_ENGINE_COUNT);
+    tcase_add_loop_test(cases, any_wild_reference_is_reported, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, leaked_block, 0, TEST_ENGINE_COUNT);
     tcase_set_timeout(cases, 60);
     suite_add_tcase(suite, cases);

@@ -103,6 +103,16 @@ container_create() {
     container_run /bin/true 2>"$work/err" || skip "no container: $(tail -n 1 "$work/err")"
 }
 
+# container_add_packages DEB...: puts them in /test/packages, and lets dpkg install them.
+container_add_packages() {
+    container_overlay /var/lib/dpkg
+    # They name users and programs of this machine that the container lacks.
+    : >"$root/var/lib/dpkg/statoverride"
+    sed -i '/ man-db/d' "$root/var/lib/dpkg/triggers/File"
+    mkdir "$root/test/packages"
+    cp "$@" "$root/test/packages/"
+}
+
 # container_boot NAME: boots, runs guest/NAME.sh as root and powers off. The root outlives the boot.
 container_boot() {
     local status=0

@@ -9,7 +9,7 @@ EXTRA_DIST += tests/system/container.sh tests/system/examples.sh tests/system/gu
 	tests/system/library.sh tests/system/packages.sh \
 	tests/system/service.sh tests/system/guest/common.sh tests/system/guest/driver.service \
 	tests/system/guest/hold.c tests/system/guest/install.sh tests/system/guest/packages.sh \
-	tests/system/guest/reboot.sh tests/system/guest/service.sh
+	tests/system/guest/reboot.sh tests/system/guest/service.sh tests/system/guest/upgrade.sh
 
 # These build the project again, so they are not part of `make check`. Status 77 is a skip.
 .PHONY: check-install check-packages
@@ -19,3 +19,4 @@ check-install: dist
 check-packages: deb
 	lintian --fail-on error packages/*.changes
 	$(AM_TESTS_ENVIRONMENT) bash $(srcdir)/tests/system/packages.sh packages/*.deb || test $$? = 77
+	$(AM_TESTS_ENVIRONMENT) bash $(srcdir)/tests/upgrade/packages.sh packages/*.deb || test $$? = 77

@@ -13,4 +13,5 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     fsi_fraser_purge(handle, &first_key, &last_key, &path);
 }
 
-const struct fsd_index fsd_fraser_index = {.sweep = sweep, .verify = fsd_fraser_verify};
+const struct fsd_index fsd_fraser_index = {
+    .sweep = sweep, .verify_search = fsd_fraser_verify_search, .verify = fsd_fraser_verify};

@@ -310,5 +310,8 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
     }
 }
 
-const struct fsd_index fsd_nhs_index = {
-    .apply = apply, .sweep = sweep, .reach = reach, .verify = fsd_nhs_verify};
+const struct fsd_index fsd_nhs_index = {.apply = apply,
+                                        .sweep = sweep,
+                                        .reach = reach,
+                                        .verify_search = fsd_nhs_verify_search,
+                                        .verify = fsd_nhs_verify};

@@ -4,6 +4,8 @@
 
 #include "daemon/index/index.h"
 
+fsi_ref fsd_nhs_verify_search(const struct fsi_handle *handle, const struct fsi_key *key,
+                              struct fsd_findings *findings);
 void fsd_nhs_verify(const struct fsi_handle *handle, const struct fsd_slice *slice,
                     struct fsd_findings *findings);
 

@@ -73,7 +73,7 @@ static size_t best_skip(const struct fsi_handle *handle, const struct fsi_leaf *
     return shared_by(fsi_leaf_node(handle, leaf, 0), fsi_leaf_node(handle, leaf, count - 1));
 }
 
-void fsd_leaf_refocus(const struct fsi_handle *handle, struct fsi_leaf *leaf)
+void fsd_leaf_update_skip(const struct fsi_handle *handle, struct fsi_leaf *leaf)
 {
     const size_t skip = best_skip(handle, leaf);
 
@@ -107,7 +107,7 @@ void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uin
     }
     /* Only a new first or last key can lack what the others share. */
     if (lines_of(leaf) && (!was_long || position == 0 || position == count))
-        fsd_leaf_refocus(handle, leaf);
+        fsd_leaf_update_skip(handle, leaf);
 }
 
 void fsd_leaf_remove(struct fsi_leaf *leaf, uint32_t position)
@@ -141,10 +141,10 @@ void fsd_leaf_append(const struct fsi_handle *handle, struct fsi_leaf *leaf,
     if (skip_of(leaf) != skip_of(from))
         set_skip(handle, leaf, best_skip(handle, leaf));
     else
-        fsd_leaf_refocus(handle, leaf);
+        fsd_leaf_update_skip(handle, leaf);
 }
 
-void fsd_leaf_share(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count)
+void fsd_leaf_even_out(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count)
 {
     struct fsi_leaf *const leaves[] = {left, right};
     fsi_wide_head heads[2 * FSI_LEAF_ENTRIES];

@@ -5,10 +5,11 @@
  * version odd and then even again. A reader that sees the same even version before and after may
  * trust the heads.
  *
- * Other readers only pick a reference from below the count, and check it against its node. So at
- * every instruction of an edit, each place below the count must refer to an unfreed node of this
- * map, though perhaps twice or out of order. That is why a reference is stored before the count
- * that covers it.
+ * Without that check, a reader may only pick a reference from below the count, and test it against
+ * its node. So at every instruction of an edit, each place below the count must refer to an unfreed
+ * node of this map, though perhaps twice or out of order. That is why a reference is stored before
+ * the count that covers it. A count that is out of date is safe too, since no node is freed during
+ * the reader's section.
  */
 #ifndef FSD_INDEX_WIDE_LEAF_H
 #define FSD_INDEX_WIDE_LEAF_H
@@ -32,7 +33,7 @@ FSI_INLINE void fsd_leaf_end(struct fsi_leaf *leaf)
     atomic_store_explicit(&leaf->version, version + 1, memory_order_release);
 }
 
-/* Takes its lines from the readers' caches ahead of an edit. */
+/* Prefetches all of a leaf for writing. */
 void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf);
 
 void fsd_leaf_init(struct fsi_leaf *leaf);
@@ -51,13 +52,13 @@ void fsd_leaf_append(const struct fsi_handle *handle, struct fsi_leaf *leaf,
                      const struct fsi_leaf *from, uint32_t first);
 
 /* Moves entries between neighbours of short keys, until the left one has `left_count`. */
-void fsd_leaf_share(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count);
+void fsd_leaf_even_out(struct fsi_leaf *left, struct fsi_leaf *right, uint32_t left_count);
 
 /*
- * If any key is over 8 bytes, makes `skip` the length of the prefix that all share, and redoes the
- * heads.
+ * If the leaf has ever had a key over 8 bytes, makes `skip` the length of the prefix that all
+ * share, and redoes the heads.
  */
-void fsd_leaf_refocus(const struct fsi_handle *handle, struct fsi_leaf *leaf);
+void fsd_leaf_update_skip(const struct fsi_handle *handle, struct fsi_leaf *leaf);
 
 /* Where the node is listed, or FSI_LEAF_ENTRIES. */
 uint32_t fsd_leaf_find(const struct fsi_leaf *leaf, fsi_ref node);

@@ -4,7 +4,7 @@
 #define SPARSE_CHILDREN 11U
 #define MERGED_CHILDREN 28U
 /* One that overflows evens out with a neighbour, if that leaves room in both. */
-#define SHARED_CHILDREN (2 * FSI_BRANCH_CHILDREN - 2)
+#define EVENED_CHILDREN (2 * FSI_BRANCH_CHILDREN - 2)
 
 /* Children [first, first + dropped) of a branch give way to these. */
 struct splice {
@@ -23,7 +23,7 @@ void fsd_plan_init(struct fsd_plan *plan, struct fsd_supply *supply,
     plan->supply = supply;
     plan->handle = handle;
     plan->path = path;
-    plan->place = NULL;
+    plan->target = NULL;
     plan->made_count = plan->replaced_count = 0;
 }
 
@@ -98,7 +98,7 @@ static struct splice gather(struct fsd_plan *plan, uint32_t depth, const struct 
     uint32_t partner = own;
 
     if (depth && count > FSI_BRANCH_CHILDREN)
-        partner = choose_partner(plan, depth, SHARED_CHILDREN - count);
+        partner = choose_partner(plan, depth, EVENED_CHILDREN - count);
     else if (depth && count > 0 && count <= SPARSE_CHILDREN && splice->count < splice->dropped)
         partner = choose_partner(plan, depth, MERGED_CHILDREN - count);
     const struct splice above = {.first = (uint32_t)fsi_min(own, partner),
@@ -156,7 +156,7 @@ static bool plan_splice(struct fsd_plan *plan, struct splice splice, bool append
 
     for (uint32_t depth = path->depth; depth-- > 0;) {
         if (splice.count == 1 && splice.dropped == 1) {
-            plan->place =
+            plan->target =
                 &fsi_branch_at(plan->handle, path->branches[depth])->children[splice.first];
             plan->top = splice.children[0];
             return true;
@@ -198,8 +198,8 @@ bool fsd_plan_drop_leaf(struct fsd_plan *plan, uint32_t position)
 
 void fsd_plan_publish(const struct fsd_plan *plan)
 {
-    if (plan->place)
-        atomic_store(plan->place, plan->top);
+    if (plan->target)
+        atomic_store(plan->target, plan->top);
     else
         atomic_store(&plan->handle->map->root, fsi_root_of(plan->top, plan->levels));
     for (uint32_t i = 0; i < plan->replaced_count; i++)

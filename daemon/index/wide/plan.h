@@ -14,7 +14,7 @@ struct fsd_plan {
     struct fsd_supply *supply;
     const struct fsi_handle *handle;
     const struct fsi_wide_path *path;
-    _Atomic fsi_ref *place; /* for `top`; NULL: it is the new root, with `levels` */
+    _Atomic fsi_ref *target; /* for `top`; NULL: it is the new root, with `levels` */
     fsi_ref top;
     uint32_t levels;
     uint32_t made_count;

@@ -5,8 +5,8 @@
 
 /* A sparse leaf joins a neighbour, if the two leave room for some more entries. */
 #define MERGED_ENTRIES 18U
-/* Two leaves share their entries if that leaves room in both. */
-#define SHARED_ENTRIES (2 * FSI_LEAF_ENTRIES - 3)
+/* Two leaves are evened out if that leaves room in both. */
+#define EVENED_ENTRIES (2 * FSI_LEAF_ENTRIES - 3)
 #define PACKED_ENTRIES 18U
 #define PACK_AHEAD 4U
 
@@ -53,6 +53,7 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
     FSI_ASSERT(fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES);
     if (fsi_is_null(right))
         return false;
+    /* The head will not do as the separator if it follows a prefix, or ties with the one before. */
     if (atomic_load(&leaf->skip) || leaf->heads[kept - 1] == leaf->heads[kept]) {
         const struct fsi_key below = key_at(handle, leaf, kept - 1);
         const struct fsi_key above = key_at(handle, leaf, kept);
@@ -74,7 +75,7 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
     else
         fsd_plan_publish(&plan);
     fsd_leaf_truncate(leaf, kept);
-    fsd_leaf_refocus(handle, leaf);
+    fsd_leaf_update_skip(handle, leaf);
     fsd_leaf_end(leaf);
     return true;
 }
@@ -98,14 +99,14 @@ static bool move_boundary(const struct fsi_handle *handle, struct fsi_branch *pa
         return false;
     fsd_leaf_begin(left);
     fsd_leaf_begin(right);
-    fsd_leaf_share(left, right, left_count);
+    fsd_leaf_even_out(left, right, left_count);
     parent->heads[position] = separator;
     fsd_leaf_end(left);
     fsd_leaf_end(right);
     return true;
 }
 
-bool fsd_wide_share(const struct fsi_handle *handle, const struct fsi_wide_path *path)
+bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_path *path)
 {
     struct fsi_branch *const parent =
         path->depth ? fsi_branch_at(handle, path->branches[path->depth - 1]) : NULL;
@@ -122,13 +123,13 @@ bool fsd_wide_share(const struct fsi_handle *handle, const struct fsi_wide_path 
     fsd_leaf_prefetch_to_write(after);
     const bool backwards = fsi_leaf_count(before) < fsi_leaf_count(after);
     const uint32_t total = FSI_LEAF_ENTRIES + fsi_leaf_count(backwards ? before : after);
-    return total <= SHARED_ENTRIES && move_boundary(handle, parent, own + !backwards, total / 2);
+    return total <= EVENED_ENTRIES && move_boundary(handle, parent, own + !backwards, total / 2);
 }
 
 /* Takes a leaf out of the tree, after moving its entries to the end of `heir`, if there is one. */
-static bool dissolve(struct fsd_supply *supply, const struct fsi_handle *handle,
-                     const struct fsi_wide_path *path, uint32_t position, fsi_ref ref,
-                     struct fsi_leaf *heir)
+static bool remove_leaf(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct fsi_wide_path *path, uint32_t position, fsi_ref ref,
+                        struct fsi_leaf *heir)
 {
     struct fsi_leaf *const leaf = fsi_leaf_at(handle, ref);
     struct fsd_plan plan;
@@ -144,7 +145,7 @@ static bool dissolve(struct fsd_supply *supply, const struct fsi_handle *handle,
     if (heir)
         fsd_leaf_end(heir);
     /*
-     * Its version stays odd for ever, which tells anyone who still has this leaf not to trust it.
+     * Its version stays odd for ever, so readers distrust its heads, and apply() searches again.
      */
     fsd_leaf_begin(leaf);
     fsd_index_retire(supply, handle, ref);
@@ -159,7 +160,7 @@ bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
     const uint32_t own = path->depth ? path->taken[path->depth - 1] : 0;
 
     if (count == 0)
-        return dissolve(supply, handle, path, own, path->leaf, NULL);
+        return remove_leaf(supply, handle, path, own, path->leaf, NULL);
     if (count > FSD_SPARSE_ENTRIES || path->depth == 0)
         return false;
 
@@ -169,23 +170,23 @@ bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
         const fsi_ref ref = fsi_branch_child(parent, right);
 
         if (fsi_leaf_count(heir) + fsi_leaf_count(fsi_leaf_at(handle, ref)) <= MERGED_ENTRIES)
-            return dissolve(supply, handle, path, right, ref, heir);
+            return remove_leaf(supply, handle, path, right, ref, heir);
     }
     return false;
 }
 
 void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,
-                         struct fsi_bound *place)
+                         struct fsi_bound *lowest)
 {
     for (uint32_t depth = path->depth; depth-- > 0;) {
         if (path->taken[depth] > 0) {
             const struct fsd_separator low = fsd_branch_separator(
                 fsi_branch_at(handle, path->branches[depth]), path->taken[depth]);
-            fsd_separator_spell(&low, place);
+            fsd_separator_spell(&low, lowest);
             return;
         }
     }
-    place->len = 0;
+    lowest->len = 0;
 }
 
 bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
@@ -201,7 +202,7 @@ bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
     if (own + PACK_AHEAD < parent->count)
         fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, fsi_branch_child(parent, own + PACK_AHEAD)));
     if (fsi_leaf_count(left) + fsi_leaf_count(fsi_leaf_at(handle, path->leaf)) <= PACKED_ENTRIES)
-        return dissolve(supply, handle, path, own, path->leaf, left);
+        return remove_leaf(supply, handle, path, own, path->leaf, left);
     if (fsi_leaf_count(left) < PACKED_ENTRIES)
         move_boundary(handle, parent, own, PACKED_ENTRIES);
     return false;

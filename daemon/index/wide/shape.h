@@ -12,7 +12,7 @@ fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *ha
 
 /* The lowest key that leads to the path's leaf. */
 void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,
-                         struct fsi_bound *place);
+                         struct fsi_bound *lowest);
 
 /* Each of the rest acts on the path's leaf. True: it succeeded, and the path is out of date. */
 
@@ -20,7 +20,7 @@ void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_
  * Evens a full leaf out with its emptier neighbour. That keeps leaves about 85% full where splits
  * alone leave 70%, and an index that much smaller stays in the cache that much better.
  */
-bool fsd_wide_share(const struct fsi_handle *handle, const struct fsi_wide_path *path);
+bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_path *path);
 
 /* Makes room in a full leaf for a key at `position`. */
 bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
@@ -30,7 +30,9 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
 bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path);
 
-/* Fills the leaf before it from a leaf, and succeeds if that does away with the leaf. */
+/*
+ * Moves entries into the leaf before it. Succeeds only if all of them went, and the leaf with them.
+ */
 bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path);
 

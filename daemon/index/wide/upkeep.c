@@ -19,15 +19,15 @@ static bool list_in(const struct fsi_handle *handle, struct fsi_leaf *leaf, fsi_
                     const struct fsi_key *key, uint32_t *position)
 {
     *position = fsi_leaf_position(handle, leaf, key);
-    const bool taken = lists_key(handle, leaf, *position, key);
+    const bool key_is_listed = lists_key(handle, leaf, *position, key);
 
-    if (taken && fsi_same(fsi_leaf_ref(leaf, *position), node))
+    if (key_is_listed && fsi_same(fsi_leaf_ref(leaf, *position), node))
         return true;
-    if (!taken && fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
+    if (!key_is_listed && fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
         return false;
     fsd_leaf_begin(leaf);
     /* The data layer has one node for a key, so another that is listed with this key is dead. */
-    if (taken)
+    if (key_is_listed)
         atomic_store(&leaf->nodes[*position], node);
     else
         fsd_leaf_insert(handle, leaf, *position, node);
@@ -35,25 +35,27 @@ static bool list_in(const struct fsi_handle *handle, struct fsi_leaf *leaf, fsi_
     return true;
 }
 
-/* `leaf` is the key's leaf, or NULL if that is not known. */
-static void list_node(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
-                      const struct fsi_key *key, struct fsi_leaf *leaf)
+/* `leaf` is the key's leaf, or NULL if that is not known. Returns the same, as it is afterwards. */
+static struct fsi_leaf *list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                  fsi_ref node, const struct fsi_key *key, struct fsi_leaf *leaf)
 {
     struct fsi_wide_path path;
     uint32_t position;
 
     if (fsi_node_is_dead(fsi_node_at(handle->heap, node)) ||
         (leaf && list_in(handle, leaf, node, key, &position)))
-        return;
+        return leaf;
     do {
         if (!fsi_wide_descend(handle, key, &path)) {
             path.leaf = fsd_wide_new_leaf(supply, handle);
             if (fsi_is_null(path.leaf))
-                return;
+                return NULL;
             atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
         }
-    } while (!list_in(handle, fsi_leaf_at(handle, path.leaf), node, key, &position) &&
-             (fsd_wide_share(handle, &path) || fsd_wide_split(supply, handle, &path, position)));
+        leaf = fsi_leaf_at(handle, path.leaf);
+    } while (!list_in(handle, leaf, node, key, &position) &&
+             (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position)));
+    return leaf;
 }
 
 static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
@@ -125,7 +127,7 @@ static void recover(const struct fsi_handle *handle)
             if (path.depth)
                 fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
             fsd_leaf_truncate(leaf, 0);
-            fsd_leaf_refocus(handle, leaf);
+            fsd_leaf_update_skip(handle, leaf);
             fsd_leaf_end(leaf);
         }
     }
@@ -133,28 +135,28 @@ static void recover(const struct fsi_handle *handle)
 
 /* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
 static bool purge_leaf(const struct fsi_handle *handle, struct fsi_leaf *leaf,
-                       const struct fsi_key *last, bool *shrank)
+                       const struct fsi_key *last, bool *needs_tidying)
 {
     const uint32_t count = fsi_leaf_count(leaf);
     const bool more =
         count == 0 || fsi_node_compare(fsi_leaf_node(handle, leaf, count - 1), last) < 0;
 
-    *shrank = count == 0;
+    *needs_tidying = count == 0;
     for (uint32_t position = count; position-- > 0;) {
         if (fsi_node_is_dead(fsi_leaf_node(handle, leaf, position))) {
             fsd_leaf_begin(leaf);
             fsd_leaf_remove(leaf, position);
             fsd_leaf_end(leaf);
-            *shrank = true;
+            *needs_tidying = true;
         }
     }
     return more;
 }
 
-static bool descend_to(const struct fsi_handle *handle, const struct fsi_bound *place,
+static bool descend_to(const struct fsi_handle *handle, const struct fsi_bound *from,
                        struct fsi_wide_path *path)
 {
-    const struct fsi_key key = fsi_bound_key(place);
+    const struct fsi_key key = fsi_bound_key(from);
     return fsi_wide_descend(handle, &key, path);
 }
 
@@ -164,16 +166,16 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     const struct fsi_key first_key = fsi_bound_key(&slice->first);
     const struct fsi_key last_key = fsi_bound_key(&slice->last);
     struct fsi_wide_path path;
-    struct fsi_bound place;
-    bool shrank;
+    struct fsi_bound from;
+    bool needs_tidying;
 
     for (bool more = fsi_wide_descend(handle, &first_key, &path); more;) {
-        more = purge_leaf(handle, fsi_leaf_at(handle, path.leaf), &last_key, &shrank);
-        if (shrank)
-            fsd_wide_lowest_key(handle, &path, &place);
+        more = purge_leaf(handle, fsi_leaf_at(handle, path.leaf), &last_key, &needs_tidying);
+        if (needs_tidying)
+            fsd_wide_lowest_key(handle, &path, &from);
         /* Tidying changes the shape, and may bring entries that are yet to be purged in here. */
-        if (shrank && fsd_wide_tidy(supply, handle, &path)) {
-            more = descend_to(handle, &place, &path);
+        if (needs_tidying && fsd_wide_tidy(supply, handle, &path)) {
+            more = descend_to(handle, &from, &path);
         } else {
             more = more && fsi_wide_move(handle, &path, false);
         }
@@ -183,10 +185,8 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     for (size_t i = 0; i < slice->count; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
-        if (leaf && fsd_leaf_find(leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
-            continue;
-        list_node(supply, handle, slice->nodes[i], &key, NULL);
-        leaf = fsi_wide_descend(handle, &key, &path) ? fsi_leaf_at(handle, path.leaf) : NULL;
+        if (!leaf || fsd_leaf_find(leaf, slice->nodes[i]) == FSI_LEAF_ENTRIES)
+            leaf = list_node(supply, handle, slice->nodes[i], &key, NULL);
     }
 }
 
@@ -213,19 +213,19 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
         reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
 }
 
-/* Each step takes one leaf, and `place` is the lowest key that leads to the next. */
-static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle,
-                 struct fsi_bound *place, uint32_t steps)
+/* Each step takes one leaf, and `from` is the lowest key that leads to the next. */
+static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle, struct fsi_bound *from,
+                 uint32_t steps)
 {
     struct fsi_wide_path path;
-    bool more = descend_to(handle, place, &path);
+    bool more = descend_to(handle, from, &path);
 
     for (; more && steps > 0; steps--) {
-        /* If the leaf is packed away, its place now leads to the leaf that took its keys. */
-        more = (!fsd_wide_pack(supply, handle, &path) || descend_to(handle, place, &path)) &&
+        /* If the leaf is packed away, that key now leads to the leaf that took its keys. */
+        more = (!fsd_wide_pack(supply, handle, &path) || descend_to(handle, from, &path)) &&
                fsi_wide_move(handle, &path, false);
         if (more)
-            fsd_wide_lowest_key(handle, &path, place);
+            fsd_wide_lowest_key(handle, &path, from);
     }
     return more;
 }
@@ -235,4 +235,5 @@ const struct fsd_index fsd_wide_index = {.apply = apply,
                                          .sweep = sweep,
                                          .reach = reach,
                                          .pack = pack,
+                                         .verify_search = fsd_wide_verify_search,
                                          .verify = fsd_wide_verify};

@@ -2,6 +2,7 @@
 
 #include "daemon/index/wide/branch.h"
 #include "daemon/memory/blocks.h"
+#include "shm/index/wide/rank.h"
 
 struct verifying {
     const struct fsi_handle *handle;
@@ -28,8 +29,6 @@ static bool verify_leaf(const struct verifying *verifying, fsi_ref ref, const st
     const size_t skip = atomic_load(&leaf->skip);
     struct fsi_key previous = range->low;
 
-    if (count > FSI_LEAF_ENTRIES || atomic_load(&leaf->version) % 2)
-        return fault(verifying, ref, "an index leaf is half edited");
     for (uint32_t position = 0; position < count; position++) {
         if (!fsd_verify_node(handle, fsi_leaf_ref(leaf, position), verifying->findings))
             return false;
@@ -47,7 +46,8 @@ static bool verify_leaf(const struct verifying *verifying, fsi_ref ref, const st
         if (position >= count && leaf->heads[position] != FSI_WIDE_UNUSED)
             return fault(verifying, ref, "a foreseen key has no node");
         if (position < count &&
-            !fsd_verify_entry(handle, fsi_leaf_ref(leaf, position), verifying->findings))
+            !fsd_verify_entry(handle, verifying->slice, fsi_leaf_ref(leaf, position),
+                              verifying->findings))
             return false;
     }
     return true;
@@ -63,18 +63,34 @@ static bool branch_fits(const struct fsi_handle *handle, fsi_ref ref)
         return false;
     if (!branch->has_text)
         return true;
-    if (!fsd_block_holds(handle->segment, fsi_ref_offset(ref), fixed))
+    if (!fsd_block_covers(handle->segment, fsi_ref_offset(ref), fixed))
         return false;
     for (uint32_t position = 1; position < branch->count; position++) {
         size_t len;
         const uint8_t *const rest = fsi_branch_rest(branch, position, &len);
 
         if (len > FSI_KEY_MAX || len + branch->skip > FSI_KEY_MAX ||
-            !fsd_block_holds(handle->segment, fsi_ref_offset(ref),
-                             (size_t)(rest - (const uint8_t *)branch) + len))
+            !fsd_block_covers(handle->segment, fsi_ref_offset(ref),
+                              (size_t)(rest - (const uint8_t *)branch) + len))
             return false;
     }
     return true;
+}
+
+/* Whether all that a search reads of the block itself is there to be read. */
+static bool is_readable(const struct verifying *verifying, fsi_ref ref, uint32_t levels)
+{
+    const struct fsi_leaf *const leaf = fsi_leaf_at(verifying->handle, ref);
+    const size_t bytes = levels ? sizeof(struct fsi_branch) : sizeof(struct fsi_leaf);
+
+    if (levels > FSI_WIDE_DEPTH || fsi_ref_offset(ref) % FSI_CACHE_LINE ||
+        !fsd_block_covers(verifying->handle->segment, fsi_ref_offset(ref), bytes))
+        return fault(verifying, ref, "the index leads to memory that is not allocated");
+    if (levels)
+        return branch_fits(verifying->handle, ref) ||
+               fault(verifying, ref, "an index branch does not fit its block");
+    return (fsi_leaf_count(leaf) <= FSI_LEAF_ENTRIES && atomic_load(&leaf->version) % 2 == 0) ||
+           fault(verifying, ref, "an index leaf is half edited");
 }
 
 static bool verify_block(const struct verifying *verifying, fsi_ref ref, uint32_t levels,
@@ -89,8 +105,6 @@ static bool verify_branch(const struct verifying *verifying, fsi_ref ref, uint32
     struct fsi_bound separators[2];
     struct range part = {.high = range->low};
 
-    if (!branch_fits(verifying->handle, ref))
-        return fault(verifying, ref, "an index branch does not fit its block");
     for (uint32_t position = 0; position < branch->count; position++) {
         part = (struct range){part.high, range->high};
         if (position + 1 < branch->count) {
@@ -119,13 +133,47 @@ static bool verify_branch(const struct verifying *verifying, fsi_ref ref, uint32
 static bool verify_block(const struct verifying *verifying, fsi_ref ref, uint32_t levels,
                          const struct range *range)
 {
-    const size_t bytes = levels ? sizeof(struct fsi_branch) : sizeof(struct fsi_leaf);
+    return is_readable(verifying, ref, levels) &&
+           (levels ? verify_branch(verifying, ref, levels, range)
+                   : verify_leaf(verifying, ref, range));
+}
 
-    if (levels > FSI_WIDE_DEPTH || fsi_ref_offset(ref) % FSI_CACHE_LINE ||
-        !fsd_block_holds(verifying->handle->segment, fsi_ref_offset(ref), bytes))
-        return fault(verifying, ref, "the index leads to memory that is not allocated");
-    return levels ? verify_branch(verifying, ref, levels, range)
-                  : verify_leaf(verifying, ref, range);
+/*
+ * The last entry below the key under this block; the sentinel if it has none; null after a fault.
+ */
+static fsi_ref search_block(const struct verifying *verifying, fsi_ref ref, uint32_t levels,
+                            const struct fsi_key *key)
+{
+    const struct fsi_handle *const handle = verifying->handle;
+    const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
+    const struct fsi_leaf *const leaf = fsi_leaf_at(handle, ref);
+    fsi_ref found = handle->sentinel;
+
+    if (!is_readable(verifying, ref, levels))
+        return FSI_NULL;
+    uint32_t position =
+        levels ? (uint32_t)fsi_min(fsi_branch_position(branch, key, FSI_VECTOR_PLAIN) + 1,
+                                   branch->count)
+               : fsi_leaf_count(leaf);
+    while (position-- > 0 && fsi_same(found, handle->sentinel)) {
+        if (levels)
+            found = search_block(verifying, fsi_branch_child(branch, position), levels - 1, key);
+        else if (!fsd_verify_node(handle, fsi_leaf_ref(leaf, position), verifying->findings))
+            found = FSI_NULL;
+        else if (fsi_node_compare(fsi_leaf_node(handle, leaf, position), key) < 0)
+            found = fsi_leaf_ref(leaf, position);
+    }
+    return found;
+}
+
+fsi_ref fsd_wide_verify_search(const struct fsi_handle *handle, const struct fsi_key *key,
+                               struct fsd_findings *findings)
+{
+    const struct verifying verifying = {handle, NULL, findings};
+    const uint64_t root = atomic_load(&handle->map->root);
+
+    return root ? search_block(&verifying, fsi_ref_in(root), fsi_root_levels(root), key)
+                : handle->sentinel;
 }
 
 void fsd_wide_verify(const struct fsi_handle *handle, const struct fsd_slice *slice,

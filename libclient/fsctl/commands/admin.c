@@ -4,17 +4,17 @@
 
 static enum outcome run_check(const struct args *args)
 {
-    return request_print(args, FSI_COMMAND_CHECK);
+    return request_print(args, FSI_COMMAND_CHECK, -1);
 }
 
 static enum outcome run_save(const struct args *args)
 {
-    return request_print(args, FSI_COMMAND_SAVE);
+    return request_print(args, FSI_COMMAND_SAVE, -1);
 }
 
 static enum outcome run_shutdown(const struct args *args)
 {
-    return request_print(args, FSI_COMMAND_SHUTDOWN);
+    return request_print(args, FSI_COMMAND_SHUTDOWN, -1);
 }
 
 const struct command command_check = {
@@ -43,9 +43,8 @@ const struct command command_shutdown = {
     .operands = "",
     .summary = "close the store, save it and end the daemon",
     .details =
-        "Closes the store to clients, saves an exact snapshot and frees the segment. Use it\n"
-        "before changing max-size or upgrading to another layout. A daemon without a state\n"
-        "directory has nowhere to save, so its data is gone.\n",
+        "Closes the store to clients, saves an exact snapshot and frees the segment. A daemon\n"
+        "without a state directory has nowhere to save, so its data is gone.\n",
     .options = {LONG_WAIT_OPTION},
     .run = run_shutdown,
 };

@@ -120,6 +120,8 @@ static void print_metrics(const json_t *status)
     print_number("collecting", "1 while the leak collector or upkeep of an index runs or is due.",
                  json_is_true(json_object_get(status, "collecting")));
     print_client_metrics(json_object_get(status, "clients"));
+    print_number("outdated_clients", "Processes that need a restart for the new library.",
+                 json_array_size(json_object_get(status, "outdated_clients")));
     print_number("maps", "Maps in the store.", json_array_size(maps));
     for (size_t i = 0; i < COUNT_OF(map_metrics); i++)
         print_map_metric(&map_metrics[i], maps);

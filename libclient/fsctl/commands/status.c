@@ -92,6 +92,16 @@ static void print_stalls(const json_t *clients, uint64_t pending)
     }
 }
 
+static void print_outdated(const json_t *clients)
+{
+    for (size_t i = 0; i < json_array_size(clients); i++) {
+        printf("Warning:    ");
+        print_member(json_array_get(clients, i), "name", 0);
+        printf(" (pid %" PRIu64 ") runs an earlier release's libfsclient, and needs a restart.\n",
+               member_number(json_array_get(clients, i), "pid"));
+    }
+}
+
 static void print_snapshot(const json_t *snapshot)
 {
     const time_t saved = (time_t)member_number(snapshot, "last_saved");
@@ -142,6 +152,7 @@ static void print_status(const json_t *status)
     printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
            member_number(status, "clients_reaped"));
     print_stalls(clients, pending);
+    print_outdated(json_object_get(status, "outdated_clients"));
     if (map_count > 0) {
         putchar('\n');
         print_maps(status);

@@ -51,7 +51,13 @@ FSI_INLINE void fsi_tower_init(struct fsi_node *node, uint32_t levels, enum fsi_
         fsi_link_init(fsi_tower_link(node, level, form), FSI_LINK_END, form);
 }
 
-/* Each further level with probability one half. */
+/* Given random bits, each further level has probability one half. */
+FSI_INLINE uint32_t fsi_tower_levels_for(uint64_t random)
+{
+    return (uint32_t)__builtin_clzll(random | UINT64_C(1) << (63 - FSI_TOWER_MAX));
+}
+
+/* The same from the thread's own generator. */
 uint32_t fsi_tower_draw_levels(struct fsi_thread *thread);
 
 /*

@@ -4,7 +4,7 @@
 uint32_t fsi_tower_draw_levels(struct fsi_thread *thread)
 {
     thread->random = thread->random * 6364136223846793005U + 1442695040888963407U;
-    return (uint32_t)__builtin_clzll(thread->random | UINT64_C(1) << (63 - FSI_TOWER_MAX));
+    return fsi_tower_levels_for(thread->random);
 }
 
 static struct fsi_link *link_of(const struct fsi_handle *handle, fsi_ref ref, uint32_t level)

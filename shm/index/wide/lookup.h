@@ -5,10 +5,10 @@
 #include "shm/index/wide/rank.h"
 
 enum fsi_verdict {
-    FSI_FOUND,  /* `node` has the key, and `word` was its word and not dead */
-    FSI_ABSENT, /* the data layer had no node for the key */
-    FSI_WALK,   /* `node` is before the key, and `word` was its word and not dead */
-    FSI_LOST,   /* the leaf was of no help */
+    FSI_FOUND,   /* `node` has the key, and `word` was its word and not dead */
+    FSI_ABSENT,  /* the data layer had no node for the key */
+    FSI_WALK,    /* `node` is before the key, and `word` was its word and not dead */
+    FSI_UNKNOWN, /* the leaf was of no help */
 };
 
 struct fsi_probe {
@@ -53,8 +53,8 @@ struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const stru
                                      const struct fsi_key *key, uint32_t first, uint32_t count);
 
 /*
- * Looks a key up from its leaf, touching one data node. If the node before the key links to the
- * leaf's next entry, that entry's foreseen key shows that the key is absent.
+ * Looks a key up from its leaf, usually touching one data node. If the node before the key links to
+ * the leaf's next entry, that entry's foreseen key shows that the key is absent.
  *
  * The branch between a hit and a miss depends on the leaf alone, so the processor can go on into
  * the caller's next lookup while the node is still on its way.
@@ -69,7 +69,7 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
     const fsi_wide_head head = fsi_wide_head_of(
         long_keys || FSI_UNLIKELY(skip) ? fsi_key_head_after(key, skip) : key->head);
     const uint32_t rank = fsi_leaf_rank(leaf, head, vector);
-    struct fsi_probe probe = {FSI_LOST, NULL, 0};
+    struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
 
     if (rank < count && leaf->heads[rank] == head) {
         probe.node = fsi_leaf_node(handle, leaf, rank);
@@ -86,6 +86,7 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
         const struct fsi_key tied = *key;
         return fsi_leaf_probe_ties(handle, leaf, &tied, rank, count);
     }
+    /* A rank of 0 wraps round: the leaf has no entry before the key. */
     if (FSI_UNLIKELY(rank - 1 >= count))
         return probe;
 
@@ -95,6 +96,7 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
 
         /* Pairs with the daemon's fence after it makes the version odd: an edit cannot hide. */
         atomic_thread_fence(memory_order_acquire);
+        /* If the first reading was odd this cannot match, since versions only grow. */
         const bool steady =
             (version & ~UINT64_C(1)) == atomic_load_explicit(&leaf->version, memory_order_relaxed);
         probe.word = fsi_node_word(probe.node);

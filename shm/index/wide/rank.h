@@ -23,7 +23,7 @@
      : (vector) == FSI_VECTOR_AVX2 ? name##_avx2   \
                                    : name##_plain)
 
-/* A lane of all ones for each of 8 heads that is above, or below, `head`. */
+/* An element of all ones for each of 8 heads that is above, or below, `head`. */
 FSI_TARGET_AVX2 static inline __m256i fsi_compare_8(const fsi_wide_head *heads, __m256i head,
                                                     bool above)
 {

@@ -73,7 +73,7 @@ struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const stru
                                      const struct fsi_key *key, uint32_t first, uint32_t count)
 {
     const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, first, count, leaf->heads[first]);
-    struct fsi_probe probe = {FSI_LOST, NULL, 0};
+    struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
     bool equal;
 
     if (first > 0)
@@ -256,8 +256,8 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
     }
 }
 
-void fsi_wide_list(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
-                   bool backwards, struct fsi_wide_run *run)
+void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
+                       bool backwards, struct fsi_wide_run *run)
 {
     struct fsi_wide_path path;
     size_t listed = 0;

@@ -32,7 +32,7 @@ FSI_INLINE uint64_t fsi_wide_head_to_plain(fsi_wide_head head)
 struct fsi_leaf {
     _Atomic uint64_t version; /* odd during an edit */
     _Atomic uint8_t count;
-    _Atomic uint8_t node_lines; /* 0 if no key is over 8 bytes; else how much of a node to fetch */
+    _Atomic uint8_t node_lines; /* how much of a node to fetch; 0 until a key is over 8 bytes */
     _Atomic uint16_t skip;      /* all its keys share this many bytes, and the heads follow them */
     uint32_t unused;
     _Atomic fsi_ref nodes[FSI_LEAF_ENTRIES];
@@ -147,7 +147,7 @@ struct fsi_wide_run {
  * Lists up to `rows` nodes, starting with the last before the key if its leaf has one. Prefetches
  * the first FSI_RUN_AHEAD of them, or going backwards all.
  */
-void fsi_wide_list(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
-                   bool backwards, struct fsi_wide_run *run);
+void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
+                       bool backwards, struct fsi_wide_run *run);
 
 #endif

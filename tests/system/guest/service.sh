@@ -90,10 +90,39 @@ expect_equal $((32 << 20)) "$("${cache[@]}" status --json | jq .max_bytes)"
 
 echo "the config file's own recipe changes max-size with nothing lost"
 echo "max-size = 64M" >>"$config"
-fsctl shutdown && systemctl restart fsd
+systemctl restart fsd
 expect_equal $((64 << 20)) "$(fsctl status --json | jq .max_bytes)"
 expect_visits_kept
 expect_status 0 fsctl check
+
+echo "a member restores a backup that the daemon cannot open, while a client keeps connecting"
+fsctl put test backed-up yes
+fsctl save
+install -o member -m 600 /var/lib/fsd/fsd.snapshot /tmp/backup
+fsctl put test backed-up no
+while :; do fsctl get test backed-up >/dev/null 2>&1 || true; done &
+expect_status 0 as member fsctl restore /tmp/backup
+kill $!
+expect_output yes fsctl get test backed-up
+
+echo "a start that is refused tells each client why, does not loop, and works once it is mended"
+refusals() {
+    journalctl --sync
+    journalctl --unit=fsd --output=cat | grep -c "'lots' is not a size"
+}
+cp "$config" /tmp/sound.conf
+echo "max-size = lots" >>"$config"
+systemctl stop fsd.service
+for _ in {1..12}; do
+    expect_error 2 "'lots' is not a size" as member fsctl get test backed-up
+    eventually systemctl --quiet is-failed fsd.service
+done
+sleep 1
+expect_equal 12 "$(refusals)"
+expect_output active systemctl is-active fsd.socket
+cp /tmp/sound.conf "$config"
+expect_status 0 systemctl start fsd
+expect_visits_kept
 
 # For the next boot.
 fsctl put test last "before the reboot"

@@ -1,0 +1,111 @@
+#include "daemon/chores/footprint.h"
+
+#include "shm/data/value.h"
+#include "shm/index/fraser/fraser.h"
+#include "shm/index/wide/wide.h"
+#include "shm/memory/heap.h"
+
+#include <xxhash.h>
+
+/* A map takes one block, and its sentinel another of the same size. */
+#define BLOCKS_PER_MAP 2U
+/* For ascending keys, which fill the leaves of wide, and give nhs one index node for two rows. */
+#define INDEX_BYTES_PER_ROW 16U
+
+/* A hash stands in for chance, so that counting and loading give a key the same tower. */
+static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
+{
+    const uint32_t levels = fsi_tower_levels_for(XXH3_64bits(row->key, row->key_len));
+
+    return levels - (style == FSD_STYLE_TIGHT && levels > 0);
+}
+
+/* A block's share of its span, which includes the span's unused end. */
+static size_t cost_of(size_t bytes)
+{
+    const uint32_t size_class = fsi_class_for(bytes);
+
+    return (size_t)fsi_class_pages(size_class) * FSI_PAGE_BYTES / fsi_class_blocks(size_class);
+}
+
+struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine engine,
+                                      enum fsi_form form, enum fsd_style style)
+{
+    const struct fsi_value value = {row->value, row->value_len, row->deadline_ns};
+    const uint32_t levels = engine == FSI_ENGINE_FRASER ? tower_levels_of(row, style) : 0;
+    const size_t tower_bytes = fsi_tower_bytes(levels, form);
+    const struct fsd_row_shape apart = {levels, tower_bytes, fsi_node_size_for(row->key_len, 0),
+                                        sizeof(struct fsi_blob) + row->value_len};
+
+    if (row->value_len > FSI_INLINE_MAX)
+        return apart;
+    const size_t whole = fsi_node_size_for(row->key_len, fsi_value_inline_bytes(&value));
+    /* Classes are coarse above 256 bytes, so two blocks can take less than one. */
+    if (style == FSD_STYLE_TIGHT && tower_bytes + whole > 256 &&
+        cost_of(tower_bytes + apart.node_bytes) + cost_of(apart.blob_bytes) <
+            cost_of(tower_bytes + whole))
+        return apart;
+    return (struct fsd_row_shape){levels, tower_bytes, whole, 0};
+}
+
+void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engine,
+                           enum fsi_form form)
+{
+    footprint->engine = engine;
+    footprint->form = form;
+    footprint->maps++;
+    footprint->index_bytes += sizeof(struct fsi_leaf);
+}
+
+void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row)
+{
+    for (enum fsd_style style = FSD_STYLE_USUAL; style < FSD_STYLE_COUNT; style++) {
+        const struct fsd_row_shape shape =
+            fsd_row_shape_of(row, footprint->engine, footprint->form, style);
+
+        footprint->blocks[style][fsi_class_for(shape.tower_bytes + shape.node_bytes)]++;
+        if (shape.blob_bytes)
+            footprint->blocks[style][fsi_class_for(shape.blob_bytes)]++;
+    }
+    footprint->rows++;
+    if (footprint->engine != FSI_ENGINE_FRASER)
+        footprint->index_bytes += INDEX_BYTES_PER_ROW;
+}
+
+/*
+ * Goes from the largest class down, so that what a class has to spare can serve the smaller ones.
+ */
+static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
+                  struct fsd_budget *budget)
+{
+    uint64_t spare = 0;
+
+    budget->style = style;
+    budget->pages = 1;
+    budget->index_pages = fsi_round_up(footprint->index_bytes, FSI_PAGE_BYTES) / FSI_PAGE_BYTES;
+    for (uint32_t size_class = FSI_CLASS_COUNT; size_class-- > 0;) {
+        /* A map's reference must be aligned, so it cannot take a block of another class. */
+        const uint64_t for_maps = size_class == fsi_class_for(sizeof(struct fsi_map))
+                                      ? BLOCKS_PER_MAP * footprint->maps
+                                      : 0;
+        const uint64_t wanted = footprint->blocks[style][size_class];
+        const uint64_t own = wanted - fsi_min(wanted, spare);
+        const uint64_t made = fsi_round_up(for_maps + own, fsi_class_blocks(size_class));
+
+        budget->pages += made / fsi_class_blocks(size_class) * fsi_class_pages(size_class);
+        budget->blocks[size_class] = made - for_maps;
+        if (style == FSD_STYLE_TIGHT)
+            spare = spare + budget->blocks[size_class] - wanted;
+    }
+}
+
+bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_bytes,
+                          struct fsd_budget *budget)
+{
+    const uint32_t pages = (uint32_t)(max_bytes / FSI_PAGE_BYTES);
+
+    allot(footprint, FSD_STYLE_USUAL, budget);
+    if (budget->pages + budget->index_pages + fsi_reserved_pages(pages) > pages)
+        allot(footprint, FSD_STYLE_TIGHT, budget);
+    return budget->pages <= pages;
+}

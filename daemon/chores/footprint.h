@@ -1,0 +1,61 @@
+/*
+ * How much of a segment a stream of rows will take when it is loaded.
+ *
+ * Whatever a store held must fit a store of the same size again, though its writers may have been
+ * lucky: their rows may have shared few size classes, and the index may have had no memory at all.
+ * So the rows are counted before they are loaded, in two styles.
+ *
+ * The usual style gives each row the blocks that a client would. The tight style, for when that
+ * leaves too little, takes the cheaper of pocket and blob, has lower Fraser towers, and puts small
+ * rows in the blocks that larger classes have to spare. The index gets whatever the rows leave.
+ */
+#ifndef FSD_CHORES_FOOTPRINT_H
+#define FSD_CHORES_FOOTPRINT_H
+
+#include "daemon/base/rows.h"
+#include "shm/memory/layout.h"
+
+enum fsd_style {
+    FSD_STYLE_USUAL,
+    FSD_STYLE_TIGHT,
+    FSD_STYLE_COUNT
+};
+
+/* The blocks of one row. */
+struct fsd_row_shape {
+    uint32_t tower_levels;
+    size_t tower_bytes;
+    size_t node_bytes; /* in the same block, after the tower */
+    size_t blob_bytes; /* 0: the value is in the pocket */
+};
+
+struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine engine,
+                                      enum fsi_form form, enum fsd_style style);
+
+/* Zeroed, it is that of an empty store. */
+struct fsd_footprint {
+    enum fsi_engine engine; /* of the last map */
+    enum fsi_form form;
+    uint64_t maps;
+    uint64_t rows;
+    uint64_t index_bytes; /* an estimate */
+    uint64_t blocks[FSD_STYLE_COUNT][FSI_CLASS_COUNT];
+};
+
+void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engine,
+                           enum fsi_form form);
+void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row);
+
+/* How the rows are to be laid out. */
+struct fsd_budget {
+    enum fsd_style style;
+    uint64_t pages;                   /* for the header, the maps and the rows */
+    uint64_t index_pages;             /* an estimate */
+    uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
+};
+
+/* Chooses the style for a store of that size. False: the rows do not fit it in either. */
+bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_bytes,
+                          struct fsd_budget *budget);
+
+#endif

@@ -1,0 +1,141 @@
+#include "daemon/layouts/old_segment.h"
+
+#include "daemon/base/clock.h"
+#include "daemon/chores/dump.h"
+#include "daemon/layouts/layout1.h"
+#include "shm/memory/attachment.h"
+
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#define SYSTEM_PAGE 4096U
+
+bool fsd_layout_is_known(uint32_t layout)
+{
+    return layout == 1 || layout == FSI_LAYOUT_VERSION;
+}
+
+static int map_current(struct fsd_old_segment *old, int fd)
+{
+    struct fsi_segment *const segment = &old->current;
+    const int status = fsi_segment_map(segment, fd, false);
+
+    if (status < 0)
+        return status;
+    segment->clock_shift_ns = fsd_clock_shift_ns();
+    old->header = segment->header;
+    old->file_bytes = segment->file_bytes;
+    old->max_bytes = segment->max_bytes;
+    old->client_slots = fsi_attachment_count(segment);
+    old->attachments = segment->attachments;
+    old->slots = (uint8_t *)&segment->slots[FSI_DAEMON_SLOTS];
+    old->slot_bytes = sizeof *segment->slots;
+    return 0;
+}
+
+static int map_layout1(struct fsd_old_segment *old, int fd)
+{
+    struct fsi_header header;
+    struct stat file;
+
+    if (pread(fd, &header, sizeof header, 0) != sizeof header || fstat(fd, &file) < 0 ||
+        header.max_bytes < FSI_MIN_BYTES || header.max_bytes > FSI_MAX_BYTES ||
+        header.client_slots > FSI_MAX_SLOTS)
+        return -EBADMSG;
+    const struct fsd_layout1_geometry at =
+        fsd_layout1_geometry(header.max_bytes, header.client_slots);
+    if ((uint64_t)file.st_size < at.end_of_slots)
+        return -EBADMSG;
+    uint8_t *const base =
+        mmap(NULL, (size_t)file.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    if (base == MAP_FAILED)
+        return fsd_errno_status();
+    madvise(base, (size_t)file.st_size, MADV_DONTDUMP);
+    old->header = (void *)base;
+    old->file_bytes = (size_t)file.st_size;
+    old->max_bytes = header.max_bytes;
+    old->client_slots = header.client_slots;
+    old->attachments = (void *)(base + at.attachments);
+    old->slots = base + at.client_slots;
+    old->slot_bytes = FSD_LAYOUT1_SLOT_BYTES;
+    return 0;
+}
+
+int fsd_old_segment_open(struct fsd_old_segment *old, int fd, uint32_t layout)
+{
+    FSI_ASSERT(fsd_layout_is_known(layout));
+    *old = (struct fsd_old_segment){.layout = layout, .fd = fcntl(fd, F_DUPFD_CLOEXEC, 0)};
+    if (old->fd < 0)
+        return fsd_errno_status();
+    const int status = layout == 1 ? map_layout1(old, fd) : map_current(old, fd);
+    if (status < 0)
+        close(old->fd);
+    return status;
+}
+
+void fsd_old_segment_release(struct fsd_old_segment *old)
+{
+    if (!old->header)
+        return;
+    munmap(old->header, old->file_bytes);
+    close(old->fd);
+    old->header = NULL;
+}
+
+static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *error)
+{
+    const struct fsd_old_segment *const old = arg;
+
+    if (old->layout == 1)
+        return fsd_layout1_read((const uint8_t *)old->header, old->max_bytes, sink, error);
+    return fsd_dump(&old->current, NULL, sink);
+}
+
+struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char *name)
+{
+    return (struct fsd_source){read_rows, old, name};
+}
+
+/* This is how a grace period begins, so clients take no notice of it. */
+uint64_t fsd_old_segment_mark(const struct fsd_old_segment *old)
+{
+    return atomic_fetch_add(&old->header->epoch, 2) + 2;
+}
+
+bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachment,
+                            struct fsd_client_status *client)
+{
+    if (attachment >= old->client_slots ||
+        fsi_life_state(atomic_load(&old->attachments[attachment].life)) != FSI_LIFE_LIVE ||
+        fsi_attachment_is_unlocked(old->fd, attachment))
+        return false;
+    *client = fsd_client_describe(&old->attachments[attachment]);
+    return true;
+}
+
+bool fsd_old_segment_is_busy(const struct fsd_old_segment *old, uint64_t mark, bool writes_only,
+                             struct fsd_client_status *client)
+{
+    for (uint32_t index = 0; index < old->client_slots; index++) {
+        const struct fsi_slot *const slot = (const void *)(old->slots + index * old->slot_bytes);
+        const uint64_t section = atomic_load(&slot->section);
+
+        if (section != 0 && section < mark && (!writes_only || (section & FSI_SECTION_WRITES)) &&
+            fsd_old_segment_client(old, atomic_load(&slot->owner) - 1, client))
+            return true;
+    }
+    return false;
+}
+
+void fsd_old_segment_hollow(const struct fsd_old_segment *old)
+{
+    const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+    const size_t slots_at = (size_t)(old->slots - (const uint8_t *)old->header);
+    const size_t rest_at =
+        fsi_round_up(slots_at + old->client_slots * old->slot_bytes, SYSTEM_PAGE);
+
+    fallocate(old->fd, mode, FSI_PAGE_BYTES,
+              (off_t)(fsi_round_up(old->max_bytes, FSI_HUGE_BYTES) - FSI_PAGE_BYTES));
+    if (rest_at < old->file_bytes)
+        fallocate(old->fd, mode, (off_t)rest_at, (off_t)(old->file_bytes - rest_at));
+}

@@ -1,0 +1,59 @@
+/*
+ * The segments that the store has left behind, and the clients that still run an earlier library.
+ *
+ * Clients keep a closed segment mapped until they disconnect, which may be never. So the daemon
+ * gives its memory back as soon as no call can be reading it. Until the last client of an earlier
+ * layout has gone, that segment keeps a name of its own, SEGMENT.old-LAYOUT, by which a later
+ * daemon can go on naming them.
+ *
+ * Only one thread at a time may use these functions, but any may copy the list of outdated clients.
+ */
+#ifndef FSD_STORE_PREDECESSORS_H
+#define FSD_STORE_PREDECESSORS_H
+
+#include "daemon/base/array.h"
+#include "daemon/layouts/old_segment.h"
+#include "daemon/store/segment_file.h"
+
+#include <pthread.h>
+
+struct fsd_predecessor;
+struct fsd_outdated;
+
+struct fsd_predecessors {
+    const char *segment_path;
+    FSD_ARRAY(struct fsd_predecessor) segments;
+    pthread_mutex_t lock; /* for `outdated` */
+    FSD_ARRAY(struct fsd_outdated) outdated;
+};
+
+/*
+ * Finds those that an earlier daemon has left beside the segment, whose file may be open or
+ * missing.
+ */
+void fsd_predecessors_open(struct fsd_predecessors *all, const struct fsd_segment_file *file);
+
+/* With `forgets`, their names go too. Also for one that is all zeros. */
+void fsd_predecessors_release(struct fsd_predecessors *all, bool forgets);
+
+/* Gives a closed segment its second name, before it loses its first. */
+void fsd_predecessors_name(const struct fsd_predecessors *all, const struct fsd_old_segment *old);
+
+/* Takes over a closed segment that is no longer the store's, and zeroes *old. */
+void fsd_predecessors_add(struct fsd_predecessors *all, struct fsd_old_segment *old);
+
+/*
+ * Call now and then: frees what can be freed, and brings the list of outdated clients up to date.
+ */
+void fsd_predecessors_tend(struct fsd_predecessors *all);
+
+/* Notes a process that has asked to attach, with this release's library or with an earlier one. */
+void fsd_predecessors_note_attach(struct fsd_predecessors *all, int32_t pid, bool is_outdated);
+
+/*
+ * Returns how many clients are outdated. Unless `clients` is NULL, it gets a copy, which the caller
+ * frees.
+ */
+size_t fsd_predecessors_outdated(struct fsd_predecessors *all, struct fsd_client_status **clients);
+
+#endif

@@ -1,0 +1,11 @@
+# A program of the release cannot load a library that was built with a sanitizer.
+if !SANITIZERS
+TESTS += tests/upgrade/upgrade.sh
+endif
+EXTRA_DIST += tests/upgrade/layout-1.segment.gz tests/upgrade/packages.sh tests/upgrade/release.sh \
+	tests/upgrade/upgrade.sh tests/upgrade/veteran.c tests/upgrade/veteran.sh
+
+.PHONY: distclean-releases
+distclean-local: distclean-releases
+distclean-releases:
+	rm -rf release-*

@@ -1,0 +1,31 @@
+# shellcheck shell=bash
+# The last release, built from the repository's history. A test sources this after its harness.
+
+release_commit=7a82fce
+
+# release_source DIR
+release_source() {
+    git -C "${top_srcdir:?}" cat-file -e "$release_commit" 2>/dev/null ||
+        skip "release $release_commit is not in this checkout's history"
+    mkdir -p "$1"
+    git -C "$top_srcdir" archive "$release_commit" | tar -x -C "$1"
+    (cd "$1" && expect_status 0 ./autogen.sh)
+}
+
+# Sets $release to a folder with its bin/, lib/ and include/. It is built once for each build tree.
+release_install() {
+    release=${top_builddir:?}/release-$release_commit
+    [[ ! -e $release/done ]] || return 0
+    rm -rf "$release"
+    release_source "$release/source"
+    (
+        unset MAKEFLAGS
+        cd "$release/source" || exit
+        expect_status 0 ./configure --prefix="$release" --disable-static --disable-dependency-tracking CFLAGS=-O2
+        expect_status 0 make -j"$(nproc)" install
+    )
+    rm -rf "$release/source"
+    cc -o "$release/bin/veteran" -I"$release/include" "$top_srcdir"/tests/upgrade/{veteran,contents}.c \
+        -L"$release/lib" -lfsclient
+    touch "$release/done"
+}
