@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <stdlib.h>
+#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #define EXIT_USAGE 2
@@ -41,6 +42,9 @@ static void refuse_start(int listen_fd, struct fsd_error *error)
     fsd_log(LOG_ERR, "%s", error->text);
     fsd_notify_status("Cannot start: %s", error->text);
     fsd_error_set(error, "fsd cannot start: %s", error->text);
+    /* A connection left in a queue of systemd's would have it start the daemon again. */
+    for (int passed = sd_listen_fds(false); passed-- > 0;)
+        fsd_refuse_waiting(SD_LISTEN_FDS_START + passed, error->text);
     fsd_refuse_waiting(listen_fd, error->text);
 }
 
@@ -53,7 +57,7 @@ int main(int argc, char **argv)
     if (status > 0)
         return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
     if (status < 0) {
-        refuse_start(fsd_listener_passed(), &error);
+        refuse_start(-1, &error);
         return EXIT_USAGE;
     }
 

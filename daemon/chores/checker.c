@@ -42,18 +42,14 @@ static bool verify_value(const struct fsi_handle *handle, fsi_ref ref, uint32_t 
     return fits || fsd_fault(findings, handle, ref, "a value lies outside allocated memory");
 }
 
-/*
- * A living node before the slice, or null after a fault. The last slice's last node is the nearest,
- * and like a finger it is still there if the epoch has not changed.
- */
+/* A living node before the slice, or null after a fault. */
 static fsi_ref find_start(struct fsd_checker *checker)
 {
     const struct fsi_handle *const handle = &checker->handle;
-    const uint64_t epoch = atomic_load(&handle->segment->header->epoch);
-    struct fsi_key key = fsi_bound_key(&checker->slice.first);
-    fsi_ref start = epoch == checker->epoch ? checker->slice.before : FSI_NULL;
 
-    checker->epoch = epoch;
+    struct fsi_key key = fsi_bound_key(&checker->slice.first);
+    fsi_ref start = fsd_slice_before(&checker->slice, checker->tools->reclaim->passed);
+
     if (fsd_slice_is_first(&checker->slice))
         return handle->sentinel;
     while (fsi_is_null(start) || fsi_node_is_dead(fsi_node_at(handle->heap, start))) {
@@ -185,11 +181,8 @@ bool fsd_checker_step(struct fsd_checker *checker)
             fsd_index_of(checker->handle.engine)
                 ->verify(&checker->handle, &checker->slice, &checker->findings);
         checker->started = checker->findings.count == faults && !checker->slice.is_last;
-        if (!checker->started)
-            continue;
-        if (checker->slice.count)
-            checker->slice.before = checker->slice.nodes[checker->slice.count - 1];
-        fsd_slice_next(&checker->slice);
+        if (checker->started)
+            fsd_slice_next(&checker->slice, fsd_reclaim_next(checker->tools->reclaim));
     }
     return true;
 }

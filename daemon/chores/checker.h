@@ -18,7 +18,7 @@ struct fsd_checker {
     bool has_listed;
     uint32_t generation; /* the header's, when it listed them */
     bool started;        /* on the handle's map */
-    uint64_t epoch;      /* the header's, when it read the last slice */
+
     struct fsi_handle handle;
     struct fsd_slice slice;
     uint64_t maps;

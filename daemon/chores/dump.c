@@ -13,6 +13,7 @@
 
 struct listed_map {
     struct fsi_handle handle;
+    uint32_t generation; /* the header's, when the map was last seen in the list */
     char name[FSI_NAME_MAX + 1];
 };
 
@@ -20,6 +21,7 @@ struct dump {
     struct fsd_dump_limits left;
     struct fsi_fingers fingers;
     struct fsi_bound next; /* the lowest key that is yet to be visited */
+    fsi_ref last;          /* the last of the old nodes that was visited, or null */
 
     /* The rows that one read-side section has copied. */
     size_t count;
@@ -28,14 +30,22 @@ struct dump {
     uint8_t bytes[GROUP_BYTES + FSI_KEY_MAX + FSI_VALUE_MAX];
 };
 
+/* Whether the block was there at the start, and has not been retired since. */
+static bool is_old(const struct dump *dump, fsi_ref ref)
+{
+    return !dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref);
+}
+
 /*
  * A key that was there throughout still has the node that it had at the start, so it is always
  * taken.
  */
 static bool takes(struct dump *dump, const struct fsi_segment *segment, fsi_ref ref, uint64_t word)
 {
-    if (!dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref))
+    if (is_old(dump, ref)) {
+        dump->last = ref;
         return true;
+    }
     const uint64_t bytes = fsd_block_bytes(segment, ref) +
                            fsd_block_bytes(segment, fsi_code_blob(fsi_word_code(word)));
     if (bytes > dump->left.new_bytes)
@@ -63,7 +73,9 @@ static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
     struct fsi_value value;
 
     fsi_scan_prefetch(handle, &first, GROUP_NODES);
-    fsi_list_find(handle, &dump->fingers, &first, &place);
+    /* An index that was refused memory may list no node near the key. */
+    fsi_list_find_from(handle, &dump->fingers, &first,
+                       is_old(dump, dump->last) ? dump->last : FSI_NULL, &place);
     for (uint32_t visited = 0; !fsi_is_null(place.at); visited++) {
         const struct fsi_node *const node = fsi_node_at(handle->heap, place.at);
         uint64_t word = fsi_node_word(node);
@@ -82,6 +94,17 @@ static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
     return false;
 }
 
+/* Unlike fsi_handle_is_current(), this is quick in a closed store too. */
+static bool is_still_there(struct listed_map *map)
+{
+    const uint32_t generation = atomic_load(&map->handle.segment->header->generation);
+
+    if (generation == map->generation)
+        return !atomic_load(&map->handle.map->dropped);
+    map->generation = generation;
+    return fsi_handle_renew(&map->handle);
+}
+
 /* A map that is dropped on the way just ends there. */
 static int dump_map(struct dump *dump, struct listed_map *map, const struct fsd_sink *sink)
 {
@@ -89,14 +112,13 @@ static int dump_map(struct dump *dump, struct listed_map *map, const struct fsd_
     int status = sink->map(sink->arg, map->name, handle->engine, handle->form);
 
     dump->next.len = 0;
+    dump->last = FSI_NULL;
     for (bool more = true; status == 0 && more;) {
         if (!dump->left.nodes)
             return -EAGAIN;
         dump->count = dump->used = 0;
         urcu_memb_read_lock();
-        more =
-            (fsi_handle_is_current(handle, handle->segment->header) || fsi_handle_renew(handle)) &&
-            copy_group(dump, handle);
+        more = is_still_there(map) && copy_group(dump, handle);
         urcu_memb_read_unlock();
         for (size_t i = 0; status == 0 && i < dump->count; i++)
             status = sink->row(sink->arg, &dump->rows[i]);
@@ -116,10 +138,12 @@ int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *li
     fsi_cpu_vector(&vector);
     urcu_memb_register_thread();
     urcu_memb_read_lock();
+    const uint32_t generation = atomic_load(&segment->header->generation);
     for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
         struct listed_map *const map = &FSD_PUSH(maps);
 
         fsi_handle_init(&map->handle, segment, ref, vector);
+        map->generation = generation;
         memcpy(map->name, map->handle.map->name, FSI_NAME_MAX);
         map->name[FSI_NAME_MAX] = '\0';
     }

@@ -17,7 +17,7 @@ static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
 {
     const uint32_t levels = fsi_tower_levels_for(XXH3_64bits(row->key, row->key_len));
 
-    return levels - (style == FSD_STYLE_TIGHT && levels > 0);
+    return style == FSD_STYLE_BARE ? 0 : levels - (style == FSD_STYLE_TIGHT && levels > 0);
 }
 
 /* A block's share of its span, which includes the span's unused end. */
@@ -41,7 +41,7 @@ struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine
         return apart;
     const size_t whole = fsi_node_size_for(row->key_len, fsi_value_inline_bytes(&value));
     /* Classes are coarse above 256 bytes, so two blocks can take less than one. */
-    if (style == FSD_STYLE_TIGHT && tower_bytes + whole > 256 &&
+    if (style != FSD_STYLE_USUAL && tower_bytes + whole > 256 &&
         cost_of(tower_bytes + apart.node_bytes) + cost_of(apart.blob_bytes) <
             cost_of(tower_bytes + whole))
         return apart;
@@ -94,7 +94,7 @@ static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
 
         budget->pages += made / fsi_class_blocks(size_class) * fsi_class_pages(size_class);
         budget->blocks[size_class] = made - for_maps;
-        if (style == FSD_STYLE_TIGHT)
+        if (style != FSD_STYLE_USUAL)
             spare = spare + budget->blocks[size_class] - wanted;
     }
 }
@@ -107,5 +107,7 @@ bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_by
     allot(footprint, FSD_STYLE_USUAL, budget);
     if (budget->pages + budget->index_pages + fsi_reserved_pages(pages) > pages)
         allot(footprint, FSD_STYLE_TIGHT, budget);
+    if (budget->pages > pages)
+        allot(footprint, FSD_STYLE_BARE, budget);
     return budget->pages <= pages;
 }

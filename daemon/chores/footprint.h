@@ -3,11 +3,13 @@
  *
  * Whatever a store held must fit a store of the same size again, though its writers may have been
  * lucky: their rows may have shared few size classes, and the index may have had no memory at all.
- * So the rows are counted before they are loaded, in two styles.
+ * So the rows are counted before they are loaded, in three styles.
  *
  * The usual style gives each row the blocks that a client would. The tight style, for when that
  * leaves too little, takes the cheaper of pocket and blob, has lower Fraser towers, and puts small
- * rows in the blocks that larger classes have to spare. The index gets whatever the rows leave.
+ * rows in the blocks that larger classes have to spare. The bare style is tight without any towers,
+ * since a full store may have had room only for nodes that drew none. The index gets whatever the
+ * rows leave.
  */
 #ifndef FSD_CHORES_FOOTPRINT_H
 #define FSD_CHORES_FOOTPRINT_H
@@ -18,6 +20,7 @@
 enum fsd_style {
     FSD_STYLE_USUAL,
     FSD_STYLE_TIGHT,
+    FSD_STYLE_BARE,
     FSD_STYLE_COUNT
 };
 
@@ -54,7 +57,7 @@ struct fsd_budget {
     uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
 };
 
-/* Chooses the style for a store of that size. False: the rows do not fit it in either. */
+/* Chooses the style for a store of that size. False: the rows do not fit it in any. */
 bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_bytes,
                           struct fsd_budget *budget);
 

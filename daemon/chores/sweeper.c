@@ -81,6 +81,21 @@ static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi
     count->tally.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
 }
 
+/* The slice's first node. An index that was refused memory may list none near it. */
+static fsi_ref first_node(const struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
+                          const struct fsi_key *key)
+{
+    const fsi_ref before = fsd_slice_before(&sweeper->slice, sweeper->tools->reclaim->passed);
+    struct fsi_place place;
+    uint64_t word;
+
+    if (fsi_list_can_start(handle, before, key, &word))
+        return fsi_ref_in(word);
+    fsi_list_find_to_write(handle, fsi_fingers_for(sweeper->tools->thread, handle), key, &place,
+                           NULL);
+    return place.at;
+}
+
 /* Fills the slice from the data layer. A writer's search unlinks each dead node that it meets. */
 static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
                        struct fsd_count *count)
@@ -91,8 +106,7 @@ static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *han
     struct fsi_place place;
 
     fsi_scan_prefetch(handle, &key, FSD_SLICE_NODES);
-    fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
-    fsi_ref ref = place.at;
+    fsi_ref ref = first_node(sweeper, handle, &key);
     while (!fsi_is_null(ref) && slice->count < FSD_SLICE_NODES) {
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
         const uint64_t word = fsi_node_word(node);
@@ -136,7 +150,7 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
         sweeper->current++;
         fsd_slice_begin(slice);
     } else {
-        fsd_slice_next(slice);
+        fsd_slice_next(slice, fsd_reclaim_next(sweeper->tools->reclaim));
     }
 }
 

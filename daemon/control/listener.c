@@ -42,16 +42,11 @@ static int adopt(struct fsd_listener *listener, int passed, const struct fsd_con
     return 0;
 }
 
-int fsd_listener_passed(void)
-{
-    return sd_listen_fds(false) > 0 ? SD_LISTEN_FDS_START : -1;
-}
-
 int fsd_listener_locate(struct fsd_listener *listener, const struct fsd_config *config,
                         struct fsd_error *error)
 {
     *listener = (struct fsd_listener){.fd = -1, .file_fd = -1};
-    const int passed = sd_listen_fds(true);
+    const int passed = sd_listen_fds(false);
     if (passed > 0)
         return adopt(listener, passed, config, error);
 

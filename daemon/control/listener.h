@@ -11,12 +11,6 @@ struct fsd_listener {
     int file_fd;              /* the socket's file if this daemon made it, or -1 */
 };
 
-/*
- * The first socket that systemd has passed in, or -1. For a daemon that will not get as far as
- * locating.
- */
-int fsd_listener_passed(void);
-
 /* Takes systemd's socket if there is one, and otherwise only chooses the path. */
 int fsd_listener_locate(struct fsd_listener *listener, const struct fsd_config *config,
                         struct fsd_error *error);

@@ -1,7 +1,8 @@
 /*
  * A slice is a short range of a map's keys, with the nodes in it that have just been seen alive.
  * The adapting thread goes through a whole map one slice at a time, and does its other work in
- * between. Any node may be freed between two slices, so the next one is found by key.
+ * between. Any node may be freed between two slices, so the next one is found by key, unless it
+ * follows so soon that the last node is certainly still there.
  */
 #ifndef FSD_INDEX_SLICE_H
 #define FSD_INDEX_SLICE_H
@@ -13,8 +14,9 @@
 struct fsd_slice {
     struct fsi_bound first; /* both ends are included */
     struct fsi_bound last;
-    bool is_last;   /* it reaches past every key */
-    fsi_ref before; /* for the checker: a node before the slice that was seen alive */
+    bool is_last;          /* it reaches past every key */
+    fsi_ref before;        /* a node before the slice that was seen alive, or null */
+    uint64_t before_grace; /* it is not freed before this grace period is over */
     fsi_ref nodes[FSD_SLICE_NODES];
     size_t count;
 };
@@ -24,6 +26,7 @@ static inline void fsd_slice_begin(struct fsd_slice *slice)
 {
     slice->first.len = 0;
     slice->is_last = false;
+    slice->before = FSI_NULL;
     slice->count = 0;
 }
 
@@ -42,12 +45,20 @@ static inline void fsd_slice_end(struct fsd_slice *slice, const struct fsi_key *
         fsi_bound_set_highest(&slice->last);
 }
 
-/* Makes it the slice that follows, without nodes as yet. */
-static inline void fsd_slice_next(struct fsd_slice *slice)
+/* Makes it the slice that follows, without nodes as yet. `grace` is the next period to begin. */
+static inline void fsd_slice_next(struct fsd_slice *slice, uint64_t grace)
 {
     FSI_ASSERT(!slice->is_last);
     fsi_bound_set_above(&slice->first, slice->last.bytes, slice->last.len);
+    slice->before = slice->count ? slice->nodes[slice->count - 1] : FSI_NULL;
+    slice->before_grace = grace;
     slice->count = 0;
+}
+
+/* The node before the slice, if it is safe to read now that `passed` is over; or null. */
+static inline fsi_ref fsd_slice_before(const struct fsd_slice *slice, uint64_t passed)
+{
+    return passed < slice->before_grace ? slice->before : FSI_NULL;
 }
 
 #endif

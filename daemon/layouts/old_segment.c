@@ -1,6 +1,7 @@
 #include "daemon/layouts/old_segment.h"
 
 #include "daemon/base/clock.h"
+#include "daemon/base/files.h"
 #include "daemon/chores/dump.h"
 #include "daemon/layouts/layout1.h"
 #include "shm/memory/attachment.h"
@@ -127,15 +128,32 @@ bool fsd_old_segment_is_busy(const struct fsd_old_segment *old, uint64_t mark, b
     return false;
 }
 
+/* The tables lie between the heap and the rest, and end with the slots. */
+static size_t tables_at(const struct fsd_old_segment *old)
+{
+    return fsi_round_up(old->max_bytes, FSI_HUGE_BYTES);
+}
+
+static size_t rest_at(const struct fsd_old_segment *old)
+{
+    const size_t slots_at = (size_t)(old->slots - (const uint8_t *)old->header);
+
+    return fsi_round_up(slots_at + old->client_slots * old->slot_bytes, SYSTEM_PAGE);
+}
+
+uint64_t fsd_old_segment_spare_bytes(const struct fsd_old_segment *old)
+{
+    const uint64_t occupied = fsd_file_occupied(old->fd);
+
+    return occupied - fsi_min(occupied, SYSTEM_PAGE + rest_at(old) - tables_at(old));
+}
+
 void fsd_old_segment_hollow(const struct fsd_old_segment *old)
 {
     const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
-    const size_t slots_at = (size_t)(old->slots - (const uint8_t *)old->header);
-    const size_t rest_at =
-        fsi_round_up(slots_at + old->client_slots * old->slot_bytes, SYSTEM_PAGE);
 
-    fallocate(old->fd, mode, FSI_PAGE_BYTES,
-              (off_t)(fsi_round_up(old->max_bytes, FSI_HUGE_BYTES) - FSI_PAGE_BYTES));
-    if (rest_at < old->file_bytes)
-        fallocate(old->fd, mode, (off_t)rest_at, (off_t)(old->file_bytes - rest_at));
+    _Static_assert(sizeof(struct fsi_header) <= SYSTEM_PAGE, "the header stays");
+    fallocate(old->fd, mode, SYSTEM_PAGE, (off_t)(tables_at(old) - SYSTEM_PAGE));
+    if (rest_at(old) < old->file_bytes)
+        fallocate(old->fd, mode, (off_t)rest_at(old), (off_t)(old->file_bytes - rest_at(old)));
 }

@@ -56,4 +56,7 @@ bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachme
  */
 void fsd_old_segment_hollow(const struct fsd_old_segment *old);
 
+/* How much that would give back, at least. */
+uint64_t fsd_old_segment_spare_bytes(const struct fsd_old_segment *old);
+
 #endif

@@ -93,6 +93,11 @@ uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim)
     return reclaim->open->number;
 }
 
+uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim)
+{
+    return reclaim->open->number;
+}
+
 bool fsd_reclaim_has_freed(const struct fsd_reclaim *reclaim, uint64_t number)
 {
     return reclaim->passed >= number && (!reclaim->oldest || reclaim->oldest->number > number);

@@ -46,6 +46,9 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block);
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim);
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim);
 
+/* The same number, without asking for that grace period. */
+uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim);
+
 /* Whether all that was retired up to that grace period is free. */
 bool fsd_reclaim_has_freed(const struct fsd_reclaim *reclaim, uint64_t number);
 

@@ -1,8 +1,9 @@
 /*
  * The event loop, which decides what runs when and itself never waits.
  *
- * Three jobs run beside it: one takes the status, one checks, and one persists (saves, shuts down,
- * rescues, restores or stops). After any event, advance() starts whatever is wanted and allowed.
+ * Four jobs run beside it: one takes the status, one checks, one tends the predecessors, and one
+ * persists (saves, shuts down, rescues, restores or stops). After any event, advance() starts
+ * whatever is wanted and allowed.
  */
 #include "daemon/service/loop.h"
 
@@ -35,6 +36,7 @@ struct loop {
     struct fsd_server *server;
     struct fsd_job status_job;
     struct fsd_job check_job;
+    struct fsd_job tend_job;
     struct fsd_job persist_job;
     enum task task; /* what persist_job is doing */
     atomic_bool cancel_check;
@@ -75,6 +77,21 @@ static void check_done(void *arg, int status, const char *text)
     advance(loop);
 }
 
+static int tend_work(void *arg, char **text)
+{
+    const struct loop *loop = arg;
+    (void)text;
+    fsd_predecessors_tend(&loop->instance->predecessors);
+    return 0;
+}
+
+static void tend_done(void *arg, int status, const char *text)
+{
+    (void)status;
+    (void)text;
+    advance(arg);
+}
+
 static int persist_work(void *arg, char **text)
 {
     static int (*const tasks[])(struct fsd_instance *, struct fsd_error *) = {
@@ -94,8 +111,8 @@ static void adopt_successor(struct loop *loop)
     loop->cancel_check = true;
     fsd_job_wait(&loop->check_job);
     fsd_job_wait(&loop->status_job);
+    fsd_job_wait(&loop->tend_job);
     fsd_instance_adopt_successor(loop->instance);
-    fsd_predecessors_tend(&loop->instance->predecessors);
     loop->is_segment_lost = false;
 }
 
@@ -105,6 +122,7 @@ static void finish_shutdown(struct loop *loop)
     fsd_notify_stopping();
     fsd_notify_status("Shut down");
     fsd_job_wait(&loop->status_job);
+    fsd_job_wait(&loop->tend_job);
     fsd_server_stop_accepting(loop->server);
     fsd_predecessors_release(&loop->instance->predecessors, true);
     fsd_instance_close(loop->instance);
@@ -267,7 +285,8 @@ static int on_tick(sd_event_source *source, uint64_t now_us, void *arg)
     struct loop *loop = arg;
     (void)now_us;
     fsd_server_tick(loop->server);
-    fsd_predecessors_tend(&loop->instance->predecessors);
+    if (!loop->tend_job.is_running && fsd_predecessors_need_tending(&loop->instance->predecessors))
+        fsd_job_start(&loop->tend_job, tend_work, tend_done);
     advance(loop);
     fsd_notify_watchdog(loop->instance->store->keeper);
     show_status(loop);
@@ -300,7 +319,8 @@ static void on_attach(void *arg, int32_t pid, bool is_outdated)
 
 static int set_up(struct loop *loop, const sigset_t *stop_signals, sd_event_source **tick)
 {
-    struct fsd_job *const jobs[] = {&loop->status_job, &loop->check_job, &loop->persist_job};
+    struct fsd_job *const jobs[] = {&loop->status_job, &loop->check_job, &loop->tend_job,
+                                    &loop->persist_job};
     int status = sd_event_new(&loop->event);
     for (size_t i = 0; i < sizeof jobs / sizeof *jobs && status >= 0; i++)
         status = fsd_job_init(jobs[i], loop->event, loop);
@@ -343,6 +363,7 @@ int fsd_loop_run(struct fsd_instance *instance, const sigset_t *stop_signals)
     loop.cancel_check = true;
     fsd_job_release(&loop.persist_job);
     fsd_job_release(&loop.check_job);
+    fsd_job_release(&loop.tend_job);
     fsd_job_release(&loop.status_job);
     fsd_server_close(loop.server);
     sd_event_source_disable_unref(tick);

@@ -1,7 +1,7 @@
 #include "daemon/service/move.h"
 
 #include "daemon/base/clock.h"
-#include "daemon/base/files.h"
+
 #include "daemon/base/log.h"
 #include "daemon/control/refusal.h"
 #include "daemon/memory/closing.h"
@@ -96,18 +96,34 @@ static int close_old(struct move *move, bool writes_only, struct fsd_error *erro
     return status;
 }
 
-static int close_and_survey(struct move *move, bool writes_only, struct fsd_error *error)
-{
-    const int status = close_old(move, writes_only, error);
-
-    return status < 0 ? status : fsd_filling_survey(&move->filling, error);
-}
-
 static bool has_room(const struct move *move, uint64_t more_bytes)
 {
     const uint64_t room = fsd_segment_file_room(&move->instance->store->file);
 
     return room >= move->filling.file_bytes || room + more_bytes >= move->filling.file_bytes;
+}
+
+/* Finds out whether the rows fit the new segment, and that the file system, by either route. */
+static int survey(struct move *move, struct fsd_error *error)
+{
+    const struct fsd_instance *instance = move->instance;
+    const int status = fsd_filling_survey(&move->filling, error);
+
+    if (status < 0 ||
+        has_room(move, instance->has_state_dir ? fsd_old_segment_spare_bytes(&move->old) : 0))
+        return status;
+    return FSD_FAIL(
+        error, -ENOSPC,
+        "the file system of %s has no room for a new segment of about %" PRIu64 "M; enlarge it%s",
+        instance->store->file.path, (move->filling.file_bytes >> 20) + 1,
+        instance->has_state_dir ? "" : ", or give a --state-dir for the data to go through");
+}
+
+static int close_and_survey(struct move *move, bool writes_only, struct fsd_error *error)
+{
+    const int status = close_old(move, writes_only, error);
+
+    return status < 0 ? status : survey(move, error);
 }
 
 /* `store` takes the place of the one that was found, which is a predecessor from now on. */
@@ -116,7 +132,6 @@ static void take_over(struct move *move, struct fsd_store *store)
     fsd_store_free(move->instance->store);
     move->instance->store = store;
     fsd_predecessors_add(&move->instance->predecessors, &move->old);
-    fsd_predecessors_tend(&move->instance->predecessors);
 }
 
 static int move_directly(struct move *move, struct fsd_store *successor, struct fsd_error *error)
@@ -140,10 +155,6 @@ static int move_by_snapshot(struct move *move, struct fsd_store *successor, stru
 {
     struct fsd_instance *instance = move->instance;
     const struct fsd_segment_file *file = &instance->store->file;
-    const uint64_t kept = (uint64_t)(move->old.slots - (uint8_t *)move->old.header) -
-                          move->old.max_bytes + move->old.client_slots * move->old.slot_bytes +
-                          FSI_PAGE_BYTES;
-    const uint64_t freed = fsd_file_occupied(file->fd) - fsi_min(kept, fsd_file_occupied(file->fd));
     struct fsd_totals totals;
     int status = await_calls(move, false, false, error);
 
@@ -151,13 +162,6 @@ static int move_by_snapshot(struct move *move, struct fsd_store *successor, stru
         status = close_and_survey(move, false, error);
     if (status < 0)
         return status;
-    if (!instance->has_state_dir || !has_room(move, freed))
-        return FSD_FAIL(
-            error, -ENOSPC,
-            "the file system of %s has no room for a new segment of about %" PRIu64
-            "M; enlarge it%s",
-            file->path, (move->filling.file_bytes >> 20) + 1,
-            instance->has_state_dir ? "" : ", or give a --state-dir for the data to go through");
     status = fsd_state_dir_save(&instance->state_dir, &move->filling.source, instance->store->id,
                                 move->filling.progress, &totals, error);
     if (status < 0)
@@ -165,24 +169,24 @@ static int move_by_snapshot(struct move *move, struct fsd_store *successor, stru
     fsd_predecessors_name(&instance->predecessors, &move->old);
     if (unlinkat(file->directory_fd, file->name, 0) < 0)
         return FSD_FAIL_ERRNO(error, "cannot remove %s: %m", file->path);
-    instance->config.max_bytes = move->filling.dimensions.max_bytes;
-    instance->config.slots = move->filling.dimensions.slots;
+
     take_over(move, successor);
     return 1;
 }
 
 static int run(struct move *move, struct fsd_store *successor, struct fsd_error *error)
 {
-    /* A size that is too small is refused before the clients are disturbed. */
-    int status = move->filling.needs_index ? fsd_filling_survey(&move->filling, error) : 0;
+    /* What can be foreseen is refused before the clients are disturbed. */
+    int status = survey(move, error);
 
-    if (status < 0)
-        return status;
-    status = close_and_survey(move, true, error);
     if (status == 0)
-        status = has_room(move, 0) ? move_directly(move, successor, error)
-                                   : move_by_snapshot(move, successor, error);
-    if (status < 0)
+        status = close_and_survey(move, true, error);
+    if (status == 0)
+        status = has_room(move, 0) || !move->instance->has_state_dir
+                     ? move_directly(move, successor, error)
+                     : move_by_snapshot(move, successor, error);
+    /* An earlier daemon too may have left it closed. */
+    if (status < 0 && atomic_load(&move->old.header->preamble.state) != FSI_SEGMENT_OPEN)
         fsd_segment_set_state(move->old.header, FSI_SEGMENT_OPEN);
     return status;
 }

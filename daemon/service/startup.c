@@ -11,6 +11,8 @@
 
 #include <inttypes.h>
 
+#define HOLLOW_WAIT_MS 2000U
+
 static int on_start_progress(void *arg, uint64_t bytes)
 {
     const sigset_t *stop_signals = arg;
@@ -50,13 +52,28 @@ static int load_snapshot(struct fsd_instance *instance, FILE *file,
     return 0;
 }
 
+/*
+ * A predecessor without a successor is what a move through the snapshot leaves. Its dimensions
+ * still hold, and the new segment needs its memory.
+ */
+static struct fsd_dimensions succeed_predecessors(struct fsd_instance *instance)
+{
+    const struct fsd_config *config = &instance->config;
+    struct fsd_dimensions dimensions = fsd_predecessors_dimensions(&instance->predecessors);
+
+    for (uint32_t ms = 0; ms < HOLLOW_WAIT_MS && !fsd_predecessors_hollow(&instance->predecessors);
+         ms++)
+        fsi_sleep(FSI_MS);
+    if (!dimensions.slots)
+        dimensions = (struct fsd_dimensions){fsd_config_default_size(), FSI_DEFAULT_SLOTS};
+    return (struct fsd_dimensions){config->max_bytes ? config->max_bytes : dimensions.max_bytes,
+                                   config->slots ? config->slots : dimensions.slots};
+}
+
 static int create_store(struct fsd_instance *instance, const struct fsd_progress *progress,
                         struct fsd_error *error)
 {
-    const struct fsd_config *config = &instance->config;
-    const struct fsd_dimensions dimensions = {config->max_bytes ? config->max_bytes
-                                                                : fsd_config_default_size(),
-                                              config->slots ? config->slots : FSI_DEFAULT_SLOTS};
+    const struct fsd_dimensions dimensions = succeed_predecessors(instance);
     struct fsd_store *store = instance->store;
     FILE *file = NULL;
     int status =
@@ -80,7 +97,6 @@ static int create_store(struct fsd_instance *instance, const struct fsd_progress
 static int resume_store(struct fsd_instance *instance, const struct fsd_progress *progress,
                         struct fsd_error *error)
 {
-    fsd_segment_file_clear_away(&instance->store->file);
     if (instance->has_state_dir &&
         fsd_state_dir_is_foreign(&instance->state_dir, instance->store->id))
         fsd_log(LOG_WARNING,
@@ -123,8 +139,9 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
     status = fsd_listener_listen(&instance->listener, config->socket_group, error);
     if (status < 0)
         return status;
+    fsd_segment_file_clear_away(&instance->store->file);
     fsd_predecessors_open(&instance->predecessors, &instance->store->file);
-    fsd_predecessors_tend(&instance->predecessors);
+    fsd_predecessors_hollow(&instance->predecessors);
 
     sigset_t signals = *stop_signals;
     const struct fsd_progress progress = {on_start_progress, &signals};
@@ -134,6 +151,7 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
     if (status < 0)
         return status;
 
+    fsd_predecessors_tend(&instance->predecessors);
     fsd_store_advise(instance->store);
     fsd_log(LOG_INFO, "version %s is ready on %s: %s segment %s, max-size %s, %s%s",
             PACKAGE_VERSION, instance->listener.path,

@@ -107,6 +107,14 @@ static uint64_t file_bytes_of(const struct fsd_filling *filling)
     return heap + heap / (8 * FSI_MIN_BLOCK) + (at.bitmaps - at.pages) + (1U << 20);
 }
 
+static bool starves_indexes(const struct fsd_filling *filling)
+{
+    const struct fsd_budget *const budget = &filling->budget;
+
+    return budget->style == FSD_STYLE_BARE ||
+           (budget->pages + budget->index_pages) * FSI_PAGE_BYTES > filling->dimensions.max_bytes;
+}
+
 int fsd_filling_survey(struct fsd_filling *filling, struct fsd_error *error)
 {
     const uint64_t max_bytes = filling->dimensions.max_bytes;
@@ -117,8 +125,7 @@ int fsd_filling_survey(struct fsd_filling *filling, struct fsd_error *error)
     if (status < 0)
         return status;
     if (!fsd_footprint_budget(&pass.footprint, max_bytes, &filling->budget) ||
-        (filling->needs_index &&
-         (filling->budget.pages + filling->budget.index_pages) * FSI_PAGE_BYTES > max_bytes))
+        (filling->needs_index && starves_indexes(filling)))
         return FSD_FAIL(error, -ENOSPC,
                         "%s is too large for max-size %s; raise max-size to %s or more",
                         filling->source.name, fsd_size_show(max_bytes).text,
@@ -156,8 +163,7 @@ static int await_indexes(const struct fsd_filling *filling, const struct fsd_sto
             return FSD_FAIL(error, status, "%s was not indexed to its end", filling->source.name);
         fsi_sleep(POLL_NS);
     }
-    if ((filling->budget.pages + filling->budget.index_pages) * FSI_PAGE_BYTES >
-        filling->dimensions.max_bytes)
+    if (starves_indexes(filling))
         fsd_log(
             LOG_WARNING,
             "%s leaves too little of max-size %s for the indexes, so some searches will be slow; "

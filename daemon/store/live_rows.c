@@ -1,5 +1,6 @@
 #include "daemon/store/live_rows.h"
 
+#include "daemon/base/log.h"
 #include "daemon/chores/footprint.h"
 
 #define WEIGH_EVERY_BYTES (256U << 10)
@@ -7,6 +8,7 @@
 struct scale {
     const struct fsd_sink *sink;
     uint64_t max_bytes;
+    bool may_give_up;
     size_t unweighed_bytes;
     struct fsd_footprint footprint;
 };
@@ -33,21 +35,28 @@ static int pass_row(void *arg, const struct fsd_row *row)
 
     fsd_footprint_add_row(&scale->footprint, row);
     scale->unweighed_bytes += row->key_len + row->value_len;
-    const int status = scale->unweighed_bytes < WEIGH_EVERY_BYTES ? 0 : weigh(scale);
+    const int status =
+        scale->may_give_up && scale->unweighed_bytes >= WEIGH_EVERY_BYTES ? weigh(scale) : 0;
     return status < 0 ? status : scale->sink->row(scale->sink->arg, row);
 }
 
 static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *error)
 {
     const struct fsd_live_rows *const state = arg;
-    struct scale scale = {.sink = sink, .max_bytes = state->store->segment.max_bytes};
+    struct scale scale = {.sink = sink,
+                          .max_bytes = state->store->segment.max_bytes,
+                          .may_give_up = !state->holds_memory};
 
     (void)error;
-    if (state->holds_memory)
-        return fsd_keeper_dump(state->store->keeper, true, sink);
-    const int status = fsd_keeper_dump(state->store->keeper, false,
+    const int status = fsd_keeper_dump(state->store->keeper, state->holds_memory,
                                        &(struct fsd_sink){pass_map, pass_row, &scale});
-    return status < 0 ? status : weigh(&scale);
+    if (status < 0 || weigh(&scale) == 0)
+        return status;
+    if (scale.may_give_up)
+        return -EAGAIN;
+    /* These rows were all in the segment at once, so only a fault of the loader gets here. */
+    fsd_log(LOG_WARNING, "the data would not load at the present max-size; raise it");
+    return 0;
 }
 
 struct fsd_source fsd_live_rows_source(struct fsd_live_rows *state)

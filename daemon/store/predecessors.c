@@ -1,5 +1,6 @@
 #include "daemon/store/predecessors.h"
 
+#include "daemon/base/clock.h"
 #include "daemon/base/files.h"
 #include "daemon/base/log.h"
 
@@ -10,6 +11,8 @@
 #include <unistd.h>
 
 #define OUTDATED_MAX 4096U
+/* Tending rests for this many times as long as it took. */
+#define REST_FACTOR 20U
 
 struct fsd_predecessor {
     struct fsd_old_segment old;
@@ -20,6 +23,7 @@ struct fsd_predecessor {
 struct fsd_outdated {
     struct fsd_client_status client;
     bool is_attached; /* to a predecessor, when they were last tended */
+    bool is_seen;     /* attached, by the tending that is under way */
 };
 
 struct path {
@@ -117,9 +121,9 @@ static void note_outdated(struct fsd_predecessors *all, struct fsd_client_status
     struct fsd_outdated *const known = find_outdated(all, client.pid);
 
     if (known) {
-        known->is_attached |= is_attached;
+        known->is_seen |= is_attached;
     } else if (all->outdated.count < OUTDATED_MAX) {
-        FSD_PUSH(all->outdated) = (struct fsd_outdated){client, is_attached};
+        FSD_PUSH(all->outdated) = (struct fsd_outdated){client, is_attached, is_attached};
         fsd_log(LOG_WARNING,
                 "client %" PRId32
                 " (%s) runs an earlier release's libfsclient, and needs a restart",
@@ -127,26 +131,47 @@ static void note_outdated(struct fsd_predecessors *all, struct fsd_client_status
     }
 }
 
-/* True: there is nothing more to do for it. Clients of this layout need only connect again. */
-static bool tend_segment(struct fsd_predecessors *all, struct fsd_predecessor *predecessor)
+bool fsd_predecessors_hollow(struct fsd_predecessors *all)
 {
-    const struct fsd_old_segment *const old = &predecessor->old;
     struct fsd_client_status client;
-    bool has_outdated = false;
+    bool all_hollow = true;
 
-    if (!predecessor->is_hollow &&
-        !fsd_old_segment_is_busy(old, predecessor->mark, false, &client)) {
-        fsd_old_segment_hollow(old);
-        predecessor->is_hollow = true;
+    for (size_t i = 0; i < all->segments.count; i++) {
+        struct fsd_predecessor *const each = &all->segments.items[i];
+
+        if (!each->is_hollow && !fsd_old_segment_is_busy(&each->old, each->mark, false, &client)) {
+            fsd_old_segment_hollow(&each->old);
+            each->is_hollow = true;
+        }
+        all_hollow &= each->is_hollow;
     }
+    return all_hollow;
+}
+
+struct fsd_dimensions fsd_predecessors_dimensions(const struct fsd_predecessors *all)
+{
+    if (!all->segments.count)
+        return (struct fsd_dimensions){0};
+    const struct fsd_old_segment *const old = &all->segments.items[all->segments.count - 1].old;
+    return (struct fsd_dimensions){old->max_bytes, old->client_slots};
+}
+
+/* Notes its clients as outdated, and counts them. Those of this layout need only connect again. */
+static size_t note_clients(struct fsd_predecessors *all, const struct fsd_old_segment *old)
+{
+    struct fsd_client_status client;
+    size_t count = 0;
+
     for (uint32_t index = 0; old->layout != FSI_LAYOUT_VERSION && index < old->client_slots;
          index++) {
         if (fsd_old_segment_client(old, index, &client)) {
+            pthread_mutex_lock(&all->lock);
             note_outdated(all, client, true);
-            has_outdated = true;
+            pthread_mutex_unlock(&all->lock);
+            count++;
         }
     }
-    return predecessor->is_hollow && !has_outdated;
+    return count;
 }
 
 static bool process_exists(int32_t pid)
@@ -154,24 +179,37 @@ static bool process_exists(int32_t pid)
     return pid > 0 && (kill(pid, 0) == 0 || errno == EPERM);
 }
 
+bool fsd_predecessors_need_tending(struct fsd_predecessors *all)
+{
+    return (all->segments.count || fsd_predecessors_outdated(all, NULL)) &&
+           fsd_clock_ms() >= all->rested_ms;
+}
+
 void fsd_predecessors_tend(struct fsd_predecessors *all)
 {
-    pthread_mutex_lock(&all->lock);
-    for (size_t i = 0; i < all->outdated.count; i++)
-        all->outdated.items[i].is_attached = false;
+    fsd_predecessors_hollow(all);
+    const uint64_t start_ms = fsd_clock_ms();
+
     for (size_t i = all->segments.count; i-- > 0;) {
-        if (tend_segment(all, &all->segments.items[i])) {
-            release(all, &all->segments.items[i].old, true);
-            all->segments.items[i] = all->segments.items[--all->segments.count];
+        struct fsd_predecessor *const each = &all->segments.items[i];
+
+        if (note_clients(all, &each->old) == 0 && each->is_hollow) {
+            release(all, &each->old, true);
+            *each = all->segments.items[--all->segments.count];
         }
     }
     /* One that has disconnected still has the earlier library, for as long as its process lasts. */
+    pthread_mutex_lock(&all->lock);
     for (size_t i = all->outdated.count; i-- > 0;) {
-        if (!all->outdated.items[i].is_attached &&
-            !process_exists(all->outdated.items[i].client.pid))
-            all->outdated.items[i] = all->outdated.items[--all->outdated.count];
+        struct fsd_outdated *const each = &all->outdated.items[i];
+
+        each->is_attached = each->is_seen;
+        each->is_seen = false;
+        if (!each->is_attached && !process_exists(each->client.pid))
+            *each = all->outdated.items[--all->outdated.count];
     }
     pthread_mutex_unlock(&all->lock);
+    all->rested_ms = fsd_clock_ms() + REST_FACTOR * (fsd_clock_ms() - start_ms);
 }
 
 /* The shipped unit hides other users' processes, and then the name is a question mark. */

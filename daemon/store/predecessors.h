@@ -6,14 +6,14 @@
  * layout has gone, that segment keeps a name of its own, SEGMENT.old-LAYOUT, by which a later
  * daemon can go on naming them.
  *
- * Only one thread at a time may use these functions, but any may copy the list of outdated clients.
+ * Only one thread at a time may use these functions, but any may use the last two.
  */
 #ifndef FSD_STORE_PREDECESSORS_H
 #define FSD_STORE_PREDECESSORS_H
 
 #include "daemon/base/array.h"
 #include "daemon/layouts/old_segment.h"
-#include "daemon/store/segment_file.h"
+#include "daemon/store/store.h"
 
 #include <pthread.h>
 
@@ -23,6 +23,7 @@ struct fsd_outdated;
 struct fsd_predecessors {
     const char *segment_path;
     FSD_ARRAY(struct fsd_predecessor) segments;
+    uint64_t rested_ms;   /* when tending is due again */
     pthread_mutex_t lock; /* for `outdated` */
     FSD_ARRAY(struct fsd_outdated) outdated;
 };
@@ -42,8 +43,18 @@ void fsd_predecessors_name(const struct fsd_predecessors *all, const struct fsd_
 /* Takes over a closed segment that is no longer the store's, and zeroes *old. */
 void fsd_predecessors_add(struct fsd_predecessors *all, struct fsd_old_segment *old);
 
+/* Gives back the memory of those that no call is reading. False: some are still being read. */
+bool fsd_predecessors_hollow(struct fsd_predecessors *all);
+
+/* The dimensions of the last that was added, or zeros. */
+struct fsd_dimensions fsd_predecessors_dimensions(const struct fsd_predecessors *all);
+
+/* Whether fsd_predecessors_tend() has anything to look after, and has rested long enough. */
+bool fsd_predecessors_need_tending(struct fsd_predecessors *all);
+
 /*
- * Call now and then: frees what can be freed, and brings the list of outdated clients up to date.
+ * Frees what can be freed, and brings the list of outdated clients up to date. It takes long for a
+ * large segment, or thousands of clients.
  */
 void fsd_predecessors_tend(struct fsd_predecessors *all);
 

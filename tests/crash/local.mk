@@ -50,6 +50,8 @@ tests/crash/build.env: Makefile
 	    suite_parts '$(tests_crash_test_crash_OBJECTS) $(tests_crash_test_crash_LDADD) $(LIBS)'
 
 .PHONY: torture
-torture: tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env
-	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/crash/test_crash && \
+torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
+	    tests/daemon/round_trip
+	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && \
+	    tests/crash/test_crash && \
 	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh

@@ -277,8 +277,10 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     }
     drop_empty_levels(&adapting);
 
+    /* After one refusal, the rest of the slice would only meet more. */
+    const uint64_t refusals = supply->refusals;
     ref = first_from(handle, &first_key);
-    for (size_t i = 0; i < slice->count; i++) {
+    for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
         for (; is_within(handle, ref, &key); ref = fsi_nhs_right(handle, ref))

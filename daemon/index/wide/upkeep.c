@@ -181,8 +181,10 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
         }
     }
 
+    /* After one refusal, the rest of the slice would only meet more. */
+    const uint64_t refusals = supply->refusals;
     struct fsi_leaf *leaf = NULL;
-    for (size_t i = 0; i < slice->count; i++) {
+    for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
         if (!leaf || fsd_leaf_find(leaf, slice->nodes[i]) == FSI_LEAF_ENTRIES)
