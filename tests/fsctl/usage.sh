@@ -6,7 +6,7 @@
 
 manual=$(sed 's/\\-/-/g' "$top_srcdir/libclient/fsctl/fsctl.1")
 commands=$(fsctl --help | sed -n 's/^  \([a-z]\+\) .*/\1/p')
-expect_equal 17 "$(wc -w <<<"$commands")"
+expect_equal 18 "$(wc -w <<<"$commands")"
 for command in $commands; do
     help=$(fsctl "$command" --help)
     [[ $help == "Usage: fsctl $command "* ]] || fail "no help for $command"

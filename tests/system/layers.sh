@@ -77,8 +77,8 @@ breaches() {
 }
 
 mkdir "$work/tree"
-(cd "$top_srcdir" && find shm daemon libclient bench tests -name '*.[ch]' -o -name '*.sh' |
-    xargs cp --parents --no-preserve=mode -t "$work/tree")
+(cd "$top_srcdir" && find shm daemon libclient bench tests \( -name '*.[ch]' -o -name '*.sh' \) \
+    -exec cp --parents --no-preserve=mode -t "$work/tree" {} +)
 cd "$work/tree"
 expect_output "" breaches
 
