@@ -44,6 +44,7 @@ include tests/bench/local.mk
 include tests/paper/local.mk
 include tests/api/local.mk
 include tests/faults/local.mk
+include tests/memory/local.mk
 include tests/system/local.mk
 include tests/shm/local.mk
 include tests/text/local.mk

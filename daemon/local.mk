@@ -13,10 +13,13 @@ daemon_libfskeeper_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS) $(XXHASH_CFLAGS)
 daemon_libfskeeper_la_LIBADD = $(URCU_LIBS) $(XXHASH_LIBS)
 daemon_libfskeeper_la_SOURCES = \
 	daemon/memory/blocks.c daemon/memory/blocks.h \
+	daemon/memory/census.c daemon/memory/census.h \
 	daemon/memory/client.h \
 	daemon/memory/closing.c daemon/memory/closing.h \
 	daemon/memory/committer.c daemon/memory/committer.h \
+	daemon/memory/ejector.c daemon/memory/ejector.h \
 	daemon/memory/format.c daemon/memory/format.h \
+	daemon/memory/pins.c daemon/memory/pins.h \
 	daemon/memory/pressure.c daemon/memory/pressure.h \
 	daemon/memory/pulse.h \
 	daemon/memory/reaper.c daemon/memory/reaper.h \
@@ -44,15 +47,21 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/footprint.c daemon/chores/footprint.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \
 	daemon/chores/loader.c daemon/chores/loader.h \
+	daemon/chores/mover.c daemon/chores/mover.h \
 	daemon/chores/packer.c daemon/chores/packer.h \
 	daemon/chores/sweeper.c daemon/chores/sweeper.h \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \
+	daemon/compaction/compactor.c daemon/compaction/compactor.h \
+	daemon/compaction/planner.c daemon/compaction/planner.h \
+	daemon/compaction/relief.c daemon/compaction/relief.h \
+	daemon/compaction/shrinker.c daemon/compaction/shrinker.h \
 	daemon/keeper/check.c \
 	daemon/keeper/dumping.c \
 	daemon/keeper/errand.c daemon/keeper/errand.h \
 	daemon/keeper/keeper.c daemon/keeper/keeper.h \
 	daemon/keeper/round.c daemon/keeper/round.h \
+	daemon/keeper/stalls.c daemon/keeper/stalls.h \
 	daemon/keeper/state.h \
 	daemon/keeper/status.c \
 	daemon/layouts/layout1.c daemon/layouts/layout1.h \

@@ -4,7 +4,7 @@
 #include "libclient/fork.h"
 #include "shm/base/clock.h"
 #include "shm/memory/attachment.h"
-#include "shm/memory/hint.h"
+#include "shm/memory/bell.h"
 
 #include <fcntl.h>
 #include <stdio.h>

@@ -18,8 +18,8 @@ struct fsc_binding {
     struct fsc_binding *next_of_thread;
 };
 
-FSC_THREAD_LOCAL struct fsc_current fsc_current = {.token = UNBOUND};
-static FSC_THREAD_LOCAL struct fsc_binding *own_bindings;
+FSI_THREAD_LOCAL struct fsc_current fsc_current = {.token = UNBOUND};
+static FSI_THREAD_LOCAL struct fsc_binding *own_bindings;
 
 static pthread_key_t exit_key;
 static bool has_exit_key;
@@ -35,7 +35,7 @@ static void unbind(struct fsc_binding *binding)
     *link = binding->next_of_client;
     binding->client = NULL;
     if (binding->token == atomic_load(client->token))
-        fsi_thread_release(&binding->thread);
+        fsi_slot_clear(binding->thread.slot);
 }
 
 /* With the lock held. */
@@ -52,6 +52,7 @@ static void free_unbound(void)
         }
     }
     fsc_current.token = UNBOUND;
+    fsi_own_slot = &fsi_no_slot;
 }
 
 static void on_thread_exit(void *unused)
@@ -138,6 +139,7 @@ int fsc_bind(fs_client *client)
         if (status < 0)
             return status;
     }
-    fsc_current = (struct fsc_current){binding->token, binding->thread.slot, &binding->thread};
+    fsc_current = (struct fsc_current){binding->token, &binding->thread};
+    fsi_own_slot = binding->thread.slot;
     return 0;
 }

@@ -4,23 +4,24 @@
 
 #include "libclient/client.h"
 
-#define FSC_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
-
 /* The calling thread's hold on the client that it used last. */
 struct fsc_current {
     uint64_t token;
-    struct fsi_slot *slot;
+
     struct fsi_thread *thread;
 };
 
-extern FSC_THREAD_LOCAL struct fsc_current fsc_current;
+extern FSI_THREAD_LOCAL struct fsc_current fsc_current;
 
 FSI_INLINE bool fsc_is_bound(const _Atomic uint64_t *token)
 {
     return fsc_current.token == atomic_load_explicit(token, memory_order_relaxed);
 }
 
-/* Points fsc_current at the client, first attaching a forked child and taking a slot if need be. */
+/*
+ * Points fsc_current and fsi_own_slot at the client, first attaching a forked child and taking a
+ * slot if need be.
+ */
 int fsc_bind(fs_client *client);
 
 /* Gives up the slots of all threads. */

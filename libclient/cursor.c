@@ -20,7 +20,7 @@ struct fs_cursor {
  * Each group costs a search, and each row read in vain a cache miss. A thread's scans tend to be
  * alike, so the first group is as long as its last scan was.
  */
-static FSC_THREAD_LOCAL size_t last_scan_rows;
+static FSI_THREAD_LOCAL size_t last_scan_rows;
 
 static int check_bound(const void *bound, size_t len)
 {
@@ -58,16 +58,18 @@ static void end_scan(fs_cursor *cursor)
 static int visit_map(fs_cursor *cursor, size_t rows)
 {
     const uint32_t generation = atomic_load(&cursor->map->header->generation);
-    struct fsc_call call;
-    int status = fsc_enter(cursor->map, 0, &call);
+    struct fsc_call call = {0};
+    int status;
 
-    if (status < 0)
-        return status;
-    cursor->generation = generation;
-    if (rows)
-        status = fsi_scan_fill(&cursor->scan, &cursor->map->handle,
-                               fsi_fingers_for(call.thread, &cursor->map->handle), rows);
-    fsc_leave(&call);
+    do {
+        status = fsc_enter(cursor->map, 0, &call);
+        if (status < 0)
+            continue;
+        cursor->generation = generation;
+        if (rows)
+            status = fsi_scan_fill(&cursor->scan, &cursor->map->handle,
+                                   fsi_fingers_for(call.thread, &cursor->map->handle), rows);
+    } while (fsc_leave(&call, status));
     return status;
 }
 

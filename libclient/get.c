@@ -1,18 +1,19 @@
 #include "libclient/get.h"
 
-bool fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
-                const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
+int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+               const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
 {
     struct fsi_place place;
 
     fsi_list_find_from(handle, fsi_fingers_for(thread, handle), key, start, &place);
-    return place.found &&
-           fsi_value_read(handle->segment, fsi_node_at(handle->heap, place.at), &place.word, value);
+    if (place.found &&
+        fsi_value_read(handle->segment, fsi_node_at(handle->heap, place.at), &place.word, value))
+        return 0;
+    return fsi_unless_ejected(-ENOENT);
 }
 
-/* Enters a section, and leaves it again unless the key is there. */
-static int enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
-                          struct fsi_value *value)
+int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
+                       struct fsi_value *value)
 {
     int status = map ? fsc_check_key(key, key_len) : -EINVAL;
 
@@ -21,23 +22,21 @@ static int enter_at_value(fs_map *map, const void *key, size_t key_len, struct f
     if (status < 0)
         return status;
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    if (fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value))
-        return 0;
-    fsc_leave(call);
-    return -ENOENT;
+    return fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value);
 }
 
 static int get_any(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
                    size_t *value_len)
 {
-    struct fsc_call call;
+    struct fsc_call call = {0};
     struct fsi_value value;
-    int status = enter_at_value(map, key, key_len, &call, &value);
+    int status;
 
-    if (status < 0)
-        return status;
-    status = fsc_copy_out(&value, buf, buf_len, value_len);
-    fsc_leave(&call);
+    do {
+        status = fsc_enter_at_value(map, key, key_len, &call, &value);
+        if (status == 0)
+            status = fsc_copy_out(&value, buf, buf_len, value_len);
+    } while (fsc_leave(&call, status));
     return status;
 }
 
@@ -47,10 +46,9 @@ __attribute__((noinline)) static int get_from(const fs_map *map, const void *key
 {
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_value value;
+    const int status = fsc_lookup(&map->handle, fsc_current.thread, &sought, start, &value);
 
-    return fsc_lookup(&map->handle, fsc_current.thread, &sought, start, &value)
-               ? fsc_copy_out(&value, buf, buf_len, value_len)
-               : -ENOENT;
+    return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }
 
 /*
@@ -67,31 +65,32 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
     if (long_key ? key_len <= 8 : key_len > 8)
         __builtin_unreachable();
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    struct fsi_slot *const slot = fsc_current.slot;
-    const uint64_t outer = fsi_section_enter(map->header, slot, 0);
+    struct fsi_slot *const slot = fsi_own_slot;
+    fsi_pin_store(slot, FSI_PIN_MAP, handle->ref);
+    fsi_section_enter(map->header, slot, FSI_SECTION_EJECTABLE);
     if (FSI_UNLIKELY(!fsi_handle_is_current(handle, map->header))) {
-        fsi_section_leave(slot, outer);
+        fsi_section_leave(slot);
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
 
-    const uint64_t root = atomic_load(&handle->map->root);
-    const fsi_ref leaf =
-        fsi_wide_down(handle->heap, fsi_ref_in(root), fsi_root_levels(root), &sought, vector);
+    const fsi_ref leaf = fsi_wide_leaf_for(handle, slot, &sought, vector);
     struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
     struct fsi_value value;
     int status = -ENOENT;
 
-    if (FSI_LIKELY(root))
-        probe = fsi_leaf_probe(handle, fsi_leaf_at(handle, leaf), &sought, long_key, vector);
+    if (FSI_LIKELY(!fsi_is_null(leaf)))
+        probe = fsi_leaf_probe(handle, slot, fsi_leaf_at(handle, leaf), &sought, long_key, vector);
     if (probe.verdict == FSI_FOUND) {
-        if (FSI_LIKELY(fsi_value_read(handle->segment, probe.node, &probe.word, &value)))
+        status = fsc_probe_read(handle, &probe, &value);
+        if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
     } else if (FSI_UNLIKELY(probe.verdict != FSI_ABSENT)) {
         status =
             get_from(map, key, key_len, buf, buf_len, value_len, fsc_probe_start(handle, &probe));
     }
-    fsi_section_leave(slot, outer);
-    return status;
+    fsi_section_leave(slot);
+    return FSI_UNLIKELY(status == FSI_EJECTED) ? get_any(map, key, key_len, buf, buf_len, value_len)
+                                               : status;
 }
 
 #define DEFINE_GET(name, attributes, long_key, vector)                                  \
@@ -124,32 +123,16 @@ int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_l
     return map->get[key_len > 8](map, key, key_len, buf, buf_len, value_len);
 }
 
-int fs_view(fs_map *map, const void *key, size_t key_len,
-            int (*visit)(const void *value, size_t value_len, void *arg), void *arg)
-{
-    struct fsc_call call;
-    struct fsi_value value;
-    int status = visit ? enter_at_value(map, key, key_len, &call, &value) : -EINVAL;
-
-    if (status < 0)
-        return status;
-    const uint64_t token = atomic_load_explicit(map->token, memory_order_relaxed);
-    status = visit(value.bytes, value.len, arg);
-    /* If visit forked, the child returns here too, and the section is its parent's. */
-    if (token == atomic_load_explicit(map->token, memory_order_relaxed))
-        fsc_leave(&call);
-    return status;
-}
-
 int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
 {
-    struct fsc_call call;
+    struct fsc_call call = {0};
     struct fsi_value value;
-    const int status = remaining_ms ? enter_at_value(map, key, key_len, &call, &value) : -EINVAL;
+    int status;
 
-    if (status < 0)
-        return status;
-    fsc_leave(&call);
-    *remaining_ms = fsi_deadline_remaining(map->handle.segment, value.deadline);
-    return 0;
+    do
+        status = remaining_ms ? fsc_enter_at_value(map, key, key_len, &call, &value) : -EINVAL;
+    while (fsc_leave(&call, status));
+    if (status == 0)
+        *remaining_ms = fsi_deadline_remaining(map->handle.segment, value.deadline);
+    return status;
 }

@@ -10,9 +10,25 @@
 /* Sets map->get for the map's engine and the client's instruction set. */
 void fsc_choose_get(fs_map *map);
 
-/* Looks a key up, from a node believed to be before it or from null. False: it is absent. */
-bool fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
-                const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
+/*
+ * Looks a key up, from a node believed to be before it or from null, and pins its value. -ENOENT or
+ * FSI_EJECTED.
+ */
+int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+               const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
+
+/* Reads the value of the node that a probe has found, with the same results. */
+FSI_INLINE int fsc_probe_read(const struct fsi_handle *handle, struct fsi_probe *probe,
+                              struct fsi_value *value)
+{
+    return FSI_LIKELY(fsi_value_read(handle->segment, probe->node, &probe->word, value))
+               ? 0
+               : fsi_unless_ejected(-ENOENT);
+}
+
+/* Begins a section, and looks a key up in it. */
+int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
+                       struct fsi_value *value);
 
 /* Where fsc_lookup() is to go on after a probe that gave no answer. */
 FSI_INLINE fsi_ref fsc_probe_start(const struct fsi_handle *handle, const struct fsi_probe *probe)

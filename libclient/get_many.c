@@ -11,10 +11,12 @@ struct group {
     fsi_ref refs[FSI_LANES];
 };
 
-FSI_INLINE void answer(struct fs_lookup *item, bool present, const struct fsi_value *value)
+/* False: the thread was ejected, and the lookup is still open. */
+FSI_INLINE bool answer(struct fs_lookup *item, int status, const struct fsi_value *value)
 {
     item->status =
-        present ? fsc_copy_out(value, item->buf, item->buf_len, &item->value_len) : -ENOENT;
+        status < 0 ? status : fsc_copy_out(value, item->buf, item->buf_len, &item->value_len);
+    return status != FSI_EJECTED;
 }
 
 FSI_INLINE uint64_t all_of(const struct group *group)
@@ -22,37 +24,38 @@ FSI_INLINE uint64_t all_of(const struct group *group)
     return (UINT64_C(1) << group->count) - 1;
 }
 
-/* Finishes each lookup that has a bit in `open`, from its node in refs. */
-static void walk_open(const struct group *group, uint64_t open)
+/* Finishes each lookup that has a bit in `open`, from its node in refs. Returns those left. */
+static uint64_t walk_open(const struct group *group, uint64_t open)
 {
     struct fsi_value value;
 
     for (; open; open &= open - 1) {
         const int i = __builtin_ctzll(open);
 
-        answer(group->items[i],
-               fsc_lookup(group->handle, group->thread, &group->keys[i], group->refs[i], &value),
-               &value);
+        if (!answer(
+                group->items[i],
+                fsc_lookup(group->handle, group->thread, &group->keys[i], group->refs[i], &value),
+                &value))
+            break;
     }
+    return open;
 }
 
 /* Answers a lookup if one node is enough. Otherwise false, with a start for it in refs. */
-FSI_INLINE bool probe_one(struct group *group, size_t i, bool long_key, enum fsi_vector vector)
+FSI_INLINE bool probe_one(struct group *group, struct fsi_slot *slot, size_t i, bool long_key,
+                          enum fsi_vector vector)
 {
     const struct fsi_handle *const handle = group->handle;
-    struct fsi_probe probe = fsi_leaf_probe(handle, fsi_leaf_at(handle, group->refs[i]),
-                                            &group->keys[i], long_key, vector);
     struct fsi_value value;
 
-    if (probe.verdict == FSI_FOUND) {
-        answer(group->items[i], fsi_value_read(handle->segment, probe.node, &probe.word, &value),
-               &value);
-        return true;
-    }
-    if (FSI_LIKELY(probe.verdict == FSI_ABSENT)) {
-        answer(group->items[i], false, NULL);
-        return true;
-    }
+    if (!fsi_pin(slot, FSI_PIN_INDEX, group->refs[i]))
+        return false;
+    struct fsi_probe probe = fsi_leaf_probe(handle, slot, fsi_leaf_at(handle, group->refs[i]),
+                                            &group->keys[i], long_key, vector);
+    if (probe.verdict == FSI_FOUND)
+        return answer(group->items[i], fsc_probe_read(handle, &probe, &value), &value);
+    if (FSI_LIKELY(probe.verdict == FSI_ABSENT))
+        return answer(group->items[i], -ENOENT, NULL);
     __builtin_prefetch(fsi_resolve(handle->heap, fsi_ref_in(probe.word)));
     group->refs[i] = fsc_probe_start(handle, &probe);
     return false;
@@ -62,13 +65,14 @@ FSI_INLINE bool probe_one(struct group *group, size_t i, bool long_key, enum fsi
 FSI_INLINE uint64_t probe_all(struct group *group, enum fsi_vector vector)
 {
     const struct fsi_handle *const handle = group->handle;
+    struct fsi_slot *const slot = group->thread->slot;
     const size_t count = group->count;
     uint64_t hits = 0;
     uint64_t open = 0;
 
     if (!fsi_wide_descend_many(handle, group->keys, count, group->refs))
         return all_of(group);
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count && fsi_pin(slot, FSI_PIN_INDEX, group->refs[i]); i++)
         hits |= (uint64_t)fsi_leaf_prefetch_probe(handle, fsi_leaf_at(handle, group->refs[i]),
                                                   &group->keys[i], vector)
                 << i;
@@ -76,8 +80,8 @@ FSI_INLINE uint64_t probe_all(struct group *group, enum fsi_vector vector)
     for (uint64_t order = (all_of(group) & ~hits) | hits << FSI_LANES; order; order &= order - 1) {
         const size_t i = (size_t)__builtin_ctzll(order) % FSI_LANES;
 
-        if (!(group->keys[i].len > 8 ? probe_one(group, i, true, vector)
-                                     : probe_one(group, i, false, vector)))
+        if (!(group->keys[i].len > 8 ? probe_one(group, slot, i, true, vector)
+                                     : probe_one(group, slot, i, false, vector)))
             open |= UINT64_C(1) << i;
     }
     return open;
@@ -106,31 +110,52 @@ static void gather(struct group *group, struct fs_lookup *items, size_t count)
     group->count = valid;
 }
 
+/* Takes the lookups as far as they go together, and returns a bit for each that is still open. */
+static uint64_t search_all(struct group *group)
+{
+    if (group->handle->engine == FSI_ENGINE_WIDE)
+        return FSI_FOR_VECTOR(group->handle->vector, probe_all)(group);
+    fsi_lanes_descend(group->handle, group->keys, group->count, group->refs);
+    return all_of(group);
+}
+
+/* After an ejection, the lookups that are still open start over one by one. */
+static int run_group(fs_map *map, struct group *group)
+{
+    struct fsc_call call = {0};
+    uint64_t open = all_of(group);
+    int status;
+
+    do {
+        status = fsc_enter(map, 0, &call);
+        if (status < 0)
+            continue;
+        group->thread = call.thread;
+        if (call.ejections)
+            memset(group->refs, 0, sizeof group->refs);
+        open = walk_open(group, call.ejections ? open : search_all(group));
+        status = open ? FSI_EJECTED : 0;
+    } while (fsc_leave(&call, status));
+    for (; open; open &= open - 1)
+        group->items[__builtin_ctzll(open)]->status = status;
+    return status;
+}
+
 int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count)
 {
-    struct fsc_call call;
     struct group group;
+    size_t done = 0;
+    int status = 0;
 
     if (!map || (!items && count))
         return -EINVAL;
     group.handle = &map->handle;
     /* A section for each group, so that a huge batch does not hold reclamation up. */
-    for (size_t done = 0; done < count; done += FSI_LANES) {
-        const int status = fsc_enter(map, 0, &call);
-        if (FSI_UNLIKELY(status < 0)) {
-            while (done < count)
-                items[done++].status = status;
-            return status;
-        }
-        group.thread = call.thread;
+    for (; done < count && status == 0; done += FSI_LANES) {
         gather(&group, items + done, fsi_min(count - done, FSI_LANES));
-        if (map->handle.engine == FSI_ENGINE_WIDE) {
-            walk_open(&group, FSI_FOR_VECTOR(map->handle.vector, probe_all)(&group));
-        } else {
-            fsi_lanes_descend(group.handle, group.keys, group.count, group.refs);
-            walk_open(&group, all_of(&group));
-        }
-        fsc_leave(&call);
+        status = run_group(map, &group);
     }
-    return 0;
+    for (; done < count; done++)
+        items[done].status = status;
+    return status;
 }

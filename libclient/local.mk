@@ -12,7 +12,7 @@ libclient_libfsclient_la_SOURCES = \
 	libclient/get_many.c \
 	libclient/map.c \
 	libclient/status.c \
-	libclient/write.c
+	libclient/view.c libclient/write.c
 libclient_libfsclient_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
 libclient_libfsclient_la_LIBADD = shm/libfsshm.la libclient/libfscontrol.la
 # nodelete: thread-exit and fork handlers outlive a dlclose().

@@ -45,6 +45,8 @@ static int find_or_create(const fs_client *client, struct fsi_thread *thread,
 
     *ref = fsi_map_find(&client->segment, request->name);
     if (fsi_is_null(*ref)) {
+        if (fsi_is_ejected(thread->slot))
+            return FSI_EJECTED;
         if (!(request->flags & FS_CREATE))
             return -ENOENT;
         if (client->read_only)
@@ -59,20 +61,17 @@ static int find_or_create(const fs_client *client, struct fsi_thread *thread,
 static int open_handle(fs_client *client, const struct request *request, struct fsi_handle *handle)
 {
     const bool writes = (request->flags & FS_CREATE) && !client->read_only;
-    uint32_t failures = 0;
-    struct fsc_call call;
+    struct fsc_call call = {0};
     fsi_ref ref;
     int status;
 
     do {
         status = fsc_enter_client(client, writes ? FSI_SECTION_WRITES : 0, &call);
-        if (status < 0)
-            return status;
-        status = find_or_create(client, call.thread, request, &ref);
+        if (status == 0)
+            status = find_or_create(client, call.thread, request, &ref);
         if (status == 0)
             fsi_handle_init(handle, &client->segment, ref, client->vector);
-        fsc_leave(&call);
-    } while (status == -ENOSPC && fsc_await_memory(&call, ++failures));
+    } while (fsc_leave(&call, status));
     return status == 0 && !cpu_can_run(handle->engine, handle->form) ? -ENOTSUP : status;
 }
 
@@ -112,15 +111,16 @@ void fs_map_close(fs_map *map)
 
 int fs_map_drop(fs_client *client, const char *name)
 {
-    struct fsc_call call;
+    struct fsc_call call = {0};
     int status = client ? fsi_map_check_name(name) : -EINVAL;
 
-    if (status == 0)
-        status = client->read_only ? -EROFS : fsc_enter_client(client, FSI_SECTION_WRITES, &call);
-    if (status < 0)
-        return status;
-    status = fsi_map_drop(&client->segment, name);
-    fsc_leave(&call);
+    if (status < 0 || client->read_only)
+        return status < 0 ? status : -EROFS;
+    do {
+        status = fsc_enter_client(client, FSI_SECTION_WRITES, &call);
+        if (status == 0)
+            status = fsi_map_drop(&client->segment, name);
+    } while (fsc_leave(&call, status));
     return status;
 }
 

@@ -12,8 +12,7 @@ static int check_value(const void *value, size_t value_len)
 static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
                struct fsi_write *write)
 {
-    uint32_t failures = 0;
-    struct fsc_call call;
+    struct fsc_call call = {0};
     int status = map ? fsc_check_key(key, key_len) : -EINVAL;
 
     if (status == 0)
@@ -29,12 +28,11 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
     do {
         status = fsc_enter(map, FSI_SECTION_WRITES, &call);
         if (status < 0)
-            return status;
+            continue;
         if (ttl_ms)
             write->value.deadline = fsi_deadline_after(map->handle.segment, ttl_ms);
         status = fsi_write_apply(&map->handle, call.thread, write);
-        fsc_leave(&call);
-    } while (status == -ENOSPC && fsc_await_memory(&call, ++failures));
+    } while (fsc_leave(&call, status));
     return status;
 }
 

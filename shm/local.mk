@@ -3,17 +3,20 @@ shm_libfsshm_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
 shm_libfsshm_la_SOURCES = \
 	shm/control.h \
 	shm/descriptors.h \
-	shm/pins.c \
+	shm/frozen.c \
 	shm/base/assert.h \
 	shm/base/clock.h \
 	shm/base/cpu.c shm/base/cpu.h \
 	shm/base/kind.h \
 	shm/base/ref.h \
 	shm/memory/attachment.h \
+	shm/memory/bell.c shm/memory/bell.h \
 	shm/memory/heap.c shm/memory/heap.h \
 	shm/memory/hint.c shm/memory/hint.h \
 	shm/memory/layout.h \
+	shm/memory/pin.c shm/memory/pin.h \
 	shm/memory/segment.c shm/memory/segment.h \
+	shm/memory/shortage.c shm/memory/shortage.h \
 	shm/memory/thread.c shm/memory/thread.h \
 	shm/data/counter.c shm/data/counter.h \
 	shm/data/key.h \

@@ -325,6 +325,20 @@ void test_check_clean(const struct test_daemon *daemon)
     fsi_answer_release(&answer);
 }
 
+uint64_t test_private_bytes(const struct test_daemon *daemon)
+{
+    char line[256];
+    uint64_t kib = 0;
+
+    (void)snprintf(line, sizeof line, "/proc/%d/status", daemon->pid);
+    FILE *const status = fopen(line, "re");
+    test_require(status, "cannot read %s", line);
+    while (!kib && fgets(line, sizeof line, status))
+        kib = strncmp(line, "RssAnon:", 8) == 0 ? strtoull(line + 8, NULL, 10) : 0;
+    (void)fclose(status);
+    return kib << 10;
+}
+
 bool test_log_has_now(const struct test_daemon *daemon, const char *text)
 {
     return search_log(daemon, text, false);

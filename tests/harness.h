@@ -24,6 +24,14 @@ enum {
     TEST_PATIENCE_MS = 60000 /* for anything that takes milliseconds on an idle machine */
 };
 
+#ifdef __has_feature
+#define TEST_SANITIZED __has_feature(address_sanitizer)
+#elif defined __SANITIZE_ADDRESS__
+#define TEST_SANITIZED true
+#else
+#define TEST_SANITIZED false
+#endif
+
 /* CLOCK_MONOTONIC. */
 uint64_t test_now_ms(void);
 void test_sleep_ms(uint64_t ms);
@@ -71,6 +79,8 @@ uint64_t test_status_number(const struct test_daemon *daemon, const char *field)
 uint64_t test_settle(const struct test_daemon *daemon);
 /* Fails with the report unless the daemon's checker finds the store clean. */
 void test_check_clean(const struct test_daemon *daemon);
+/* The daemon's own memory, apart from the segment. */
+uint64_t test_private_bytes(const struct test_daemon *daemon);
 bool test_log_has_now(const struct test_daemon *daemon, const char *text);
 /* Waits a few seconds for the text to appear in the daemon's log. */
 bool test_log_has(const struct test_daemon *daemon, const char *text);

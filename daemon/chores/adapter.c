@@ -69,6 +69,9 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         change.data_bytes += fsd_block_bytes(segment, hint->node);
         change_index(adapter, group, hint->node, false);
     } else if (kind == FSI_HINT_REMOVED) {
+        if (hint->map_and_kind & FSI_HINT_LINKED)
+            fsi_list_purge(&adapter->handle,
+                           fsi_fingers_for(adapter->tools->thread, &adapter->handle), hint->node);
         change.entries--;
         /* It leaves the index before this round ends, and so before its grace period begins. */
         change.data_bytes -= fsd_retire(reclaim, hint->node);
@@ -80,7 +83,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         fsd_packer_note_delete(adapter->packer, map);
     if (hint->map_and_kind & FSI_HINT_TIMED)
         fsd_expiry_watch(adapter->expiry, adapter->handle.ref, hint->node);
-    if (hint->map_and_kind & FSI_HINT_INLINABLE)
+    if (hint->map_and_kind & FSI_HINT_VACATED)
         fsd_inliner_add(adapter->inliner, adapter->handle.ref, hint->node);
 }
 
@@ -91,7 +94,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
 static uint32_t take(struct fsd_adapter *adapter, uint32_t index)
 {
     struct fsi_slot *const slot = &adapter->tools->segment->slots[index];
-    const struct fsi_hint *const ring = adapter->tools->segment->workspaces[index].ring;
+    const struct fsi_hint *const ring = adapter->tools->segment->rings[index].hints;
     const uint32_t taken = atomic_load_explicit(&slot->taken, memory_order_relaxed);
     const uint32_t count = (uint32_t)fsi_min(atomic_load(&slot->posted) - taken, FSI_RING_HINTS);
 

@@ -7,37 +7,52 @@
 #define UPKEEP_LULL_NS (20 * FSI_MS)
 #define UPKEEP_LULL_FACTOR 4U
 
-#define MAKES_GARBAGE (FSD_CAUSE_LOSS | FSD_CAUSE_DROP)
+/* Step 6 lets the batch grow to about this, and looks at so many pages in a round. */
+#define BATCH_BLOCKS 16384U
+#define PAGES_PER_STEP 4096U
+
+#define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
                         const struct fsd_reaper *reaper, struct fsd_expiry *expiry)
 {
     *collector = (struct fsd_collector){.tools = tools, .reaper = reaper, .expiry = expiry};
     fsd_sweeper_init(&collector->sweeper, tools, expiry, &collector->suspects);
+    fsd_sweeper_init(&collector->stopgap, tools, expiry, &collector->no_suspects);
 }
 
 void fsd_collector_release(struct fsd_collector *collector)
 {
     fsd_reclaim_close_roll(collector->tools->reclaim, &collector->suspects);
     fsd_sweeper_release(&collector->sweeper);
+    fsd_sweeper_release(&collector->stopgap);
 }
 
 uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause)
 {
     collector->due |= cause;
-    collector->needs_sweep |= cause == FSD_CAUSE_LOSS;
-    if (cause & MAKES_GARBAGE) {
+    collector->needs_sweep |= (cause & LOSES_HINTS) != 0;
+    if (cause & FSD_CAUSES_OF_GARBAGE) {
         collector->current.disturbed = true;
         collector->upsets++;
     }
     return collector->current.number + 1;
 }
 
-bool fsd_collector_may_free(const struct fsd_collector *collector)
+uint64_t fsd_collector_pending(const struct fsd_collector *collector, uint32_t causes)
 {
-    const uint32_t running = collector->phase == FSD_COLLECTOR_IDLE ? 0 : collector->current.causes;
+    const struct fsd_collection *const current = &collector->current;
 
-    return (collector->due | running) & (MAKES_GARBAGE | FSD_CAUSE_STARVED);
+    if (collector->due & causes)
+        return current->number + 1;
+    return collector->phase != FSD_COLLECTOR_IDLE && (current->causes & causes) ? current->number
+                                                                                : 0;
+}
+
+uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector)
+{
+    /* Each may have had a draft, and the value that it replaced. */
+    return (collector->dead_writers - collector->last.dead_writers) * 2 * FSI_MAX_BLOCK;
 }
 
 static bool index_was_refused(const struct fsd_collector *collector)
@@ -51,10 +66,18 @@ bool fsd_collector_index_may_shrink(const struct fsd_collector *collector)
            collector->tools->supply->shrinks != collector->index_shrinks;
 }
 
+/* Whether a collection in a lull would do better than the last. */
+static bool has_unfinished_work(const struct fsd_collector *collector)
+{
+    return ((collector->tallies_inexact || collector->spared_garbage) &&
+            !fsd_writer_is_ejected(collector->tools->segment)) ||
+           fsd_collector_index_may_shrink(collector);
+}
+
 bool fsd_collector_is_idle(const struct fsd_collector *collector)
 {
     return collector->phase == FSD_COLLECTOR_IDLE && !collector->due &&
-           !collector->tallies_inexact && !fsd_collector_index_may_shrink(collector);
+           !has_unfinished_work(collector);
 }
 
 void fsd_collector_notice(struct fsd_collector *collector)
@@ -63,9 +86,10 @@ void fsd_collector_notice(struct fsd_collector *collector)
     struct fsi_header *const header = segment->header;
     const uint32_t generation = atomic_load(&header->generation);
 
-    if ((atomic_load(&header->hints_lost) && atomic_exchange(&header->hints_lost, 0)) ||
-        collector->dead_writers != collector->reaper->dead_writers)
+    if (atomic_load(&header->hints_lost) && atomic_exchange(&header->hints_lost, 0))
         fsd_collector_request(collector, FSD_CAUSE_LOSS);
+    if (collector->dead_writers != collector->reaper->dead_writers)
+        fsd_collector_request(collector, FSD_CAUSE_DEATH);
     collector->dead_writers = collector->reaper->dead_writers;
 
     /* Whoever drops a map changes the generation. */
@@ -101,8 +125,10 @@ static void begin(struct fsd_collector *collector)
 {
     const struct fsd_tools *const tools = collector->tools;
 
-    collector->current =
-        (struct fsd_collection){.number = collector->last.number + 1, .causes = collector->due};
+    collector->current = (struct fsd_collection){
+        .number = collector->last.number + 1,
+        .causes = collector->due | (collector->spared_garbage ? FSD_CAUSE_SPARED : 0),
+        .dead_writers = collector->dead_writers};
     collector->due = 0;
     collector->index_refusals = tools->supply->refusals;
     collector->index_shrinks = tools->supply->shrinks;
@@ -116,32 +142,51 @@ static void begin(struct fsd_collector *collector)
      * Makes every handle look for its map again before the map is freed. A loss needs it too, since
      * an earlier daemon may have unlinked a map and died before it got here.
      */
-    if (collector->current.causes & MAKES_GARBAGE)
+    if (collector->current.causes & (FSD_CAUSE_DROP | FSD_CAUSE_LOSS))
         atomic_fetch_add(&tools->segment->header->generation, 1);
 }
 
-/* Step 2. False: it must wait, with reclamation held, for liburcu to finish freeing. */
-static bool roll_suspects(struct fsd_collector *collector)
+/* Follows the grace periods of steps 3 and 5. */
+static void spare_pinned(struct fsd_collector *collector)
 {
-    struct fsd_reclaim *const reclaim = collector->tools->reclaim;
-    const bool waits = fsd_reclaim_is_freeing(reclaim);
+    const struct fsd_pins *const pins = &collector->tools->reclaim->pins;
 
-    if (waits && !collector->holds)
-        fsd_reclaim_hold(reclaim);
-    if (!waits && collector->holds)
-        fsd_reclaim_unhold(reclaim);
-    collector->holds = waits;
-    if (waits)
-        return false;
-    fsd_sweeper_abandon(&collector->sweeper); /* a sweep that was begun during a stall */
-    fsd_reclaim_open_roll(reclaim, &collector->suspects);
-    return true;
+    collector->current.met_writer |= pins->has_writer;
+    for (size_t i = 0; i < pins->all.count; i++) {
+        struct fsd_block block;
+
+        /* A pin from an earlier call may lie in a span that has been dissolved since. */
+        if (pins->all.items[i].by_writer &&
+            fsd_block_find(pins->segment, fsi_ref_offset(pins->all.items[i].block), &block))
+            fsd_roll_strike(&collector->suspects, pins->all.items[i].block);
+    }
 }
 
-static void begin_sweep(struct fsd_collector *collector)
+static void begin_sweep(struct fsd_collector *collector, struct fsd_sweeper *sweeper)
 {
     collector->needs_sweep = false;
-    fsd_sweeper_begin(&collector->sweeper);
+    fsd_sweeper_begin(sweeper);
+}
+
+/* Comes between steps 5 and 6, while the maps that were swept are certainly still there. */
+static void conclude_sweep(struct fsd_collector *collector)
+{
+    const struct fsd_collection *const current = &collector->current;
+    const bool lost = current->causes & LOSES_HINTS;
+
+    spare_pinned(collector);
+    fsd_expiry_forget_roll(collector->expiry, &collector->suspects);
+    /*
+     * An ejected writer's hint may be for a change that the sweep has counted. After a loss even an
+     * inexact count is better than the tally, and a lull will allow an exact one.
+     */
+    const bool exact = (lost || !current->met_writer) &&
+                       fsd_sweeper_correct_tallies(&collector->sweeper, lost) &&
+                       !current->met_writer;
+    collector->tallies_inexact = (lost || collector->tallies_inexact) && !exact;
+    collector->spared_garbage =
+        current->met_writer && (current->disturbed || (current->causes & FSD_CAUSES_OF_GARBAGE));
+    collector->page = 0;
 }
 
 static void retire_suspect(void *arg, fsi_ref block)
@@ -152,35 +197,46 @@ static void retire_suspect(void *arg, fsi_ref block)
     collector->current.blocks++;
 }
 
-/* Step 6. */
 static void finish(struct fsd_collector *collector)
 {
     const struct fsd_tools *const tools = collector->tools;
-    const bool lost = collector->current.causes & FSD_CAUSE_LOSS;
 
-    fsd_collector_notice(collector); /* so that `disturbed` is up to date */
-    fsd_expiry_forget_roll(collector->expiry, &collector->suspects);
-    fsd_roll_each(&collector->suspects, retire_suspect, collector);
     fsd_reclaim_close_roll(tools->reclaim, &collector->suspects);
-
-    /*
-     * After a loss even an inexact count is better than the tally. A lull will allow an exact one.
-     */
-    const bool exact = fsd_sweeper_correct_tallies(&collector->sweeper, lost);
-    collector->tallies_inexact = (lost || collector->tallies_inexact) && !exact;
-    /* The dead may have held spans with room, or left them empty. */
-    if (lost)
+    /* The dead may have taken spans with room off the lists, or left them empty. */
+    if (collector->current.causes & LOSES_HINTS)
         fsd_reclaim_review_all(tools->reclaim);
     collector->collected_bytes += collector->current.bytes;
     collector->last = collector->current;
     collector->took_ns = tools->now_ns - collector->began_ns;
+    collector->phase = FSD_COLLECTOR_IDLE;
+}
+
+static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_phase phase)
+{
+    collector->phase = phase;
+    collector->grace = fsd_reclaim_request(collector->tools->reclaim);
+}
+
+/* Step 6. It waits for each batch to be freed, so that its private memory stays small. */
+static void retire_some(struct fsd_collector *collector)
+{
+    const struct fsi_segment *const segment = collector->tools->segment;
+    const size_t end = fsi_min(collector->page + PAGES_PER_STEP, segment->page_count);
+    const struct fsd_batch *const batch = &collector->tools->reclaim->open;
+    const uint64_t before = collector->current.blocks;
+
+    while (collector->page < end && collector->current.blocks - before < BATCH_BLOCKS)
+        fsd_roll_visit_span(&collector->suspects, collector->page++, retire_suspect, collector);
+    if (collector->page == segment->page_count)
+        finish(collector);
+    else if (collector->current.blocks > before && batch->blocks.count >= BATCH_BLOCKS)
+        wait_for_grace(collector, FSD_COLLECTOR_RETIRING);
 }
 
 /*
- * A stopped client can hold a grace period up for hours, and the indexes must not wait that long to
- * catch up with lost hints. So during a stall the maps are swept with the roll closed, which frees
- * no suspect and needs no grace period. The collection then starts again at step 2 when the stall
- * ends.
+ * A client that cannot be ejected can hold a grace period up for hours, and the indexes must not
+ * wait that long to catch up with lost hints. So during a stall the maps are swept without a roll,
+ * which frees no suspect and needs no grace period.
  */
 static bool sweep_during_stall(struct fsd_collector *collector, size_t extra)
 {
@@ -188,12 +244,16 @@ static bool sweep_during_stall(struct fsd_collector *collector, size_t extra)
 
     if (fsd_reclaim_stalled_ns(tools->reclaim, tools->now_ns) < STALLED_NS)
         return false;
-    if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->sweeper)) {
-        fsd_reclaim_close_roll(tools->reclaim, &collector->suspects);
-        collector->phase = FSD_COLLECTOR_UNLINKED;
-        begin_sweep(collector);
-    }
-    return fsd_sweeper_step(&collector->sweeper, extra);
+    if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->stopgap))
+        begin_sweep(collector, &collector->stopgap);
+    return fsd_sweeper_step(&collector->stopgap, extra);
+}
+
+/* The maps that it has listed may be freed once the collection goes on. */
+static void abandon_stopgap(struct fsd_collector *collector)
+{
+    collector->needs_sweep |= fsd_sweeper_is_running(&collector->stopgap);
+    fsd_sweeper_abandon(&collector->stopgap);
 }
 
 static bool upkeep_is_due(const struct fsd_collector *collector)
@@ -202,8 +262,7 @@ static bool upkeep_is_due(const struct fsd_collector *collector)
     const uint64_t lull_ns = fsi_max(UPKEEP_LULL_NS, UPKEEP_LULL_FACTOR * collector->took_ns);
     const uint64_t rested_ns = tools->now_ns - collector->began_ns - collector->took_ns;
 
-    if ((collector->tallies_inexact || fsd_collector_index_may_shrink(collector)) &&
-        fsd_lull_ns(tools) >= lull_ns)
+    if (fsd_lull_ns(tools) >= lull_ns && has_unfinished_work(collector))
         return true;
     /*
      * An index that was refused memory tries again if there have been writes, which may have freed
@@ -213,17 +272,12 @@ static bool upkeep_is_due(const struct fsd_collector *collector)
            rested_ns >= fsi_max(lull_ns, FSI_SECOND);
 }
 
-static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_phase phase)
-{
-    collector->phase = phase;
-    collector->grace = fsd_reclaim_request(collector->tools->reclaim);
-}
-
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
 {
     fsd_collector_notice(collector);
     if (collector->tools->reclaim->passed < collector->grace)
         return sweep_during_stall(collector, extra);
+    abandon_stopgap(collector);
     switch (collector->phase) {
     case FSD_COLLECTOR_IDLE:
         if (upkeep_is_due(collector))
@@ -234,12 +288,12 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
         break;
     case FSD_COLLECTOR_UNLINKED:
-        if (!roll_suspects(collector))
-            return false;
+        fsd_reclaim_open_roll(collector->tools->reclaim, &collector->suspects);
         wait_for_grace(collector, FSD_COLLECTOR_ROLLED);
         break;
     case FSD_COLLECTOR_ROLLED:
-        begin_sweep(collector);
+        spare_pinned(collector);
+        begin_sweep(collector, &collector->sweeper);
         collector->phase = FSD_COLLECTOR_SWEEPING;
         break;
     case FSD_COLLECTOR_SWEEPING:
@@ -247,8 +301,11 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
             wait_for_grace(collector, FSD_COLLECTOR_SWEPT);
         break;
     case FSD_COLLECTOR_SWEPT:
-        finish(collector);
-        collector->phase = FSD_COLLECTOR_IDLE;
+        conclude_sweep(collector);
+        collector->phase = FSD_COLLECTOR_RETIRING;
+        break;
+    case FSD_COLLECTOR_RETIRING:
+        retire_some(collector);
         break;
     }
     return true;

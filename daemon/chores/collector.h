@@ -6,11 +6,15 @@
  *   2. Put every allocated block that is not already retired on a roll. These are the suspects.
  *   3. Wait a grace period. Clients allocate only inside a section, so each suspect has now been
  *      published, been discarded with a hint, or lost its owner.
- *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing leads
- * to them, and strike every block that is reached off the roll.
+ *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing
+ *      leads to them, and strike every block that is reached off the roll.
  *   5. Wait a grace period and drain, so that whoever unlinked a suspect has retired it. Every
  *      retirement strikes its block off, whenever it comes.
- *   6. Retire the suspects that are left.
+ *   6. Retire the suspects that are left, a batch at a time.
+ *
+ * A grace period does not wait for a writer that is ejected, which may yet publish a suspect or
+ * retire one. But it has pinned those, so its pins are struck off after steps 3 and 5. If that may
+ * have spared garbage, another collection follows once no writer is ejected.
  */
 #ifndef FSD_CHORES_COLLECTOR_H
 #define FSD_CHORES_COLLECTOR_H
@@ -20,12 +24,16 @@
 
 /* Why a collection runs. One collection serves all the causes that are due when it begins. */
 enum fsd_cause {
-    FSD_CAUSE_LOSS = 1,    /* a death or a lost hint: leaks are expected, and tallies may be off */
-    FSD_CAUSE_DROP = 2,    /* a map's blocks are to be freed */
-    FSD_CAUSE_UPKEEP = 4,  /* tallies are to be made exact, or an index caught up */
-    FSD_CAUSE_STARVED = 8, /* a writer needs the memory that an index has yet to give up */
-    FSD_CAUSE_AUDIT = 16,  /* the checker expects it to find nothing */
+    FSD_CAUSE_DEATH = 1,    /* a writer has died, and may have leaked a few blocks */
+    FSD_CAUSE_LOSS = 2,     /* hints were lost, or a daemon's batches: any amount may have leaked */
+    FSD_CAUSE_DROP = 4,     /* a map's blocks are to be freed */
+    FSD_CAUSE_SPARED = 8,   /* the last collection may have spared garbage */
+    FSD_CAUSE_UPKEEP = 16,  /* tallies are to be made exact, or an index caught up */
+    FSD_CAUSE_STARVED = 32, /* a writer needs the memory that an index has yet to give up */
+    FSD_CAUSE_AUDIT = 64,   /* the checker expects it to find nothing */
 };
+
+#define FSD_CAUSES_OF_GARBAGE (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS | FSD_CAUSE_DROP | FSD_CAUSE_SPARED)
 
 enum fsd_collector_phase {
     FSD_COLLECTOR_IDLE,
@@ -33,13 +41,16 @@ enum fsd_collector_phase {
     FSD_COLLECTOR_ROLLED,   /* waits for that of step 3 */
     FSD_COLLECTOR_SWEEPING, /* step 4 */
     FSD_COLLECTOR_SWEPT,    /* waits for that of step 5 */
+    FSD_COLLECTOR_RETIRING, /* step 6 */
 };
 
 struct fsd_collection {
     uint64_t number;
     uint32_t causes;
-    bool disturbed;  /* there was a loss or a drop while it ran */
-    uint64_t blocks; /* that it retired */
+    bool disturbed;        /* there was a death, a loss or a drop while it ran */
+    bool met_writer;       /* one that was ejected */
+    uint64_t dead_writers; /* how many there had been when it began */
+    uint64_t blocks;       /* that it retired */
     uint64_t bytes;
 };
 
@@ -48,11 +59,13 @@ struct fsd_collector {
     const struct fsd_reaper *reaper;
     struct fsd_expiry *expiry;
     struct fsd_sweeper sweeper;
-    struct fsd_roll suspects; /* open from step 2 to step 6 */
+    struct fsd_roll suspects;    /* open from step 2 to step 6 */
+    struct fsd_sweeper stopgap;  /* sweeps while a stall holds the collection up */
+    struct fsd_roll no_suspects; /* its roll, which stays closed */
 
     enum fsd_collector_phase phase;
     uint64_t grace; /* the grace period that the phase waits for */
-    bool holds;     /* it has a hold on reclamation, so as to take step 2 */
+    uint32_t page;  /* where step 6 goes on */
     struct fsd_collection current;
     struct fsd_collection last;
     uint64_t began_ns; /* of the current collection, or else the last */
@@ -61,6 +74,7 @@ struct fsd_collector {
     uint32_t due;         /* causes */
     bool needs_sweep;     /* no sweep has begun since the last loss */
     bool tallies_inexact; /* the counts that followed the last loss were made under writes */
+    bool spared_garbage;
 
     /* Other parts' counters as they were when last noticed, to tell when they move. */
     uint32_t generation;
@@ -85,8 +99,11 @@ void fsd_collector_notice(struct fsd_collector *collector);
 /* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra);
 
-/* Whether a collection that may bring memory back is due or running. */
-bool fsd_collector_may_free(const struct fsd_collector *collector);
+/* The number of the last collection that is due or running for any of these causes, or 0. */
+uint64_t fsd_collector_pending(const struct fsd_collector *collector, uint32_t causes);
+
+/* The most that dead writers can have leaked, and no collection has freed yet. */
+uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector);
 
 /*
  * Even to shrink, an index needs memory for a copy of a branch. This is true if, since the last

@@ -22,6 +22,7 @@ struct dump {
     struct fsi_fingers fingers;
     struct fsi_bound next; /* the lowest key that is yet to be visited */
     fsi_ref last;          /* the last of the old nodes that was visited, or null */
+    uint64_t heirs;        /* the roll's, before that was visited */
 
     /* The rows that one read-side section has copied. */
     size_t count;
@@ -30,22 +31,31 @@ struct dump {
     uint8_t bytes[GROUP_BYTES + FSI_KEY_MAX + FSI_VALUE_MAX];
 };
 
-/* Whether the block was there at the start, and has not been retired since. */
+/*
+ * Whether the node was there at the start, or is a copy of one that was. A key that was there
+ * throughout has such a node, so it is always taken.
+ */
 static bool is_old(const struct dump *dump, fsi_ref ref)
 {
     return !dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref);
 }
 
-/*
- * A key that was there throughout still has the node that it had at the start, so it is always
- * taken.
+/* Where the next group may start, since an index that was refused memory may list no node near it.
  */
-static bool takes(struct dump *dump, const struct fsi_segment *segment, fsi_ref ref, uint64_t word)
+static fsi_ref resume_from(struct dump *dump)
 {
-    if (is_old(dump, ref)) {
-        dump->last = ref;
-        return true;
-    }
+    const bool is_there = is_old(dump, dump->last);
+    const uint64_t heirs = dump->left.old_blocks ? atomic_load(&dump->left.old_blocks->heirs) : 0;
+
+    if (!is_there || heirs != dump->heirs)
+        dump->last = FSI_NULL;
+    dump->heirs = heirs;
+    return dump->last;
+}
+
+static bool takes_new(struct dump *dump, const struct fsi_segment *segment, fsi_ref ref,
+                      uint64_t word)
+{
     const uint64_t bytes = fsd_block_bytes(segment, ref) +
                            fsd_block_bytes(segment, fsi_code_blob(fsi_word_code(word)));
     if (bytes > dump->left.new_bytes)
@@ -73,23 +83,28 @@ static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
     struct fsi_value value;
 
     fsi_scan_prefetch(handle, &first, GROUP_NODES);
-    /* An index that was refused memory may list no node near the key. */
-    fsi_list_find_from(handle, &dump->fingers, &first,
-                       is_old(dump, dump->last) ? dump->last : FSI_NULL, &place);
+    fsi_list_find_from(handle, &dump->fingers, &first, resume_from(dump), &place);
     for (uint32_t visited = 0; !fsi_is_null(place.at); visited++) {
         const struct fsi_node *const node = fsi_node_at(handle->heap, place.at);
+        /* A node leaves the roll only after it is moved, so the roll is asked first. */
+        const bool old = is_old(dump, place.at);
         uint64_t word = fsi_node_word(node);
-        const fsi_ref next = fsi_ref_in(word);
 
+        if (fsi_word_is_moved(word)) {
+            place.at = fsi_ref_in(word);
+            continue;
+        }
         if (fsi_value_read(handle->segment, node, &word, &value) &&
-            takes(dump, handle->segment, place.at, word))
+            (old || takes_new(dump, handle->segment, place.at, word)))
             copy_row(dump, node, &value);
+        if (old)
+            dump->last = place.at;
         dump->left.nodes -= dump->left.nodes > 0;
-        if (visited + 1 == GROUP_NODES || dump->used >= GROUP_BYTES) {
+        if (visited + 1 >= GROUP_NODES || dump->used >= GROUP_BYTES) {
             fsi_bound_set_above(&dump->next, node->bytes, node->key_len);
             return true;
         }
-        place.at = next;
+        place.at = fsi_ref_in(word);
     }
     return false;
 }

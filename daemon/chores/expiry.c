@@ -96,7 +96,8 @@ void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *ro
     for (uint32_t index = DUE_LIST + 1; index < expiry->timers.count; index++) {
         const fsi_ref node = expiry->timers.items[index].node;
 
-        if (!fsi_is_null(node) && fsd_roll_has(roll, node))
+        if (!fsi_is_null(node) &&
+            (fsd_roll_has(roll, node) || fsd_roll_has(roll, expiry->timers.items[index].map)))
             stop(expiry, index);
     }
 }
@@ -106,7 +107,7 @@ void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref)
     struct fsi_node *const node = fsi_node_at(expiry->tools->segment->heap, ref);
     const uint32_t code = fsi_word_code(fsi_node_word(node));
     const uint64_t deadline =
-        code == FSI_CODE_DEAD ? 0 : fsi_value_decode(expiry->tools->segment, node, code).deadline;
+        code < FSI_CODE_TIMED ? 0 : fsi_value_decode(expiry->tools->segment, node, code).deadline;
 
     fsd_expiry_forget(expiry, ref);
     if (!deadline)
@@ -186,18 +187,31 @@ bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most)
     return false;
 }
 
-uint64_t fsd_expiry_horizon(const struct fsd_expiry *expiry)
+bool fsd_expiry_hurry(struct fsd_expiry *expiry, uint64_t until)
 {
-    const struct fsd_timer *const timers = expiry->timers.items;
-    const uint64_t now = fsi_segment_now(expiry->tools->segment);
-    const uint32_t spoke = (uint32_t)(now / TICK_NS % SPOKES);
-    uint32_t index = timers[spoke].next;
+    const uint32_t spoke = (uint32_t)(expiry->tick % SPOKES);
+    size_t fired = 0;
 
-    /* The tick under way is worth waiting for unless all its timers are seen to be for later. */
-    for (uint32_t seen = 0;
-         index != spoke && timers[index].deadline > now && seen < FSD_EXPIRY_STEP_MAX; seen++)
-        index = timers[index].next;
-    return now / TICK_NS + (index != spoke);
+    FSI_ASSERT(fsd_expiry_has_reached(expiry, until));
+    for (uint32_t index = expiry->timers.items[spoke].next, next; index != spoke; index = next) {
+        next = expiry->timers.items[index].next;
+        if (expiry->timers.items[index].deadline > until)
+            continue;
+        if (fired++ == FSD_EXPIRY_STEP_MAX)
+            return true;
+        fire(expiry, index, until);
+    }
+    return false;
+}
+
+bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time)
+{
+    return expiry->tick >= time / TICK_NS;
+}
+
+uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)
+{
+    return fsi_max(fsd_expiry_idle_ns(expiry, longest_ns + TICK_NS), TICK_NS) - TICK_NS;
 }
 
 uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)

@@ -34,7 +34,7 @@ void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref);
 /* Must come before a node is freed. */
 void fsd_expiry_forget(struct fsd_expiry *expiry, fsi_ref node);
 
-/* Forgets every node that is on the roll. */
+/* Forgets every node that is on the roll, or whose map is. */
 void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *roll);
 
 /*
@@ -43,8 +43,17 @@ void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *ro
  */
 bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most);
 
-/* What `tick` must reach for all keys that have expired by now to be deleted. */
-uint64_t fsd_expiry_horizon(const struct fsd_expiry *expiry);
+/* Whether the steps have done every tick that was over by that time on the store's clock. */
+bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time);
+
+/*
+ * Once they have, deletes the other keys that had expired by then, without waiting for their tick
+ * to end. True: as for a step.
+ */
+bool fsd_expiry_hurry(struct fsd_expiry *expiry, uint64_t until);
+
+/* For how long no key will expire, at most `longest_ns`. */
+uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);
 
 /* How long the adapting thread may sleep, at most `longest_ns`. */
 uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);

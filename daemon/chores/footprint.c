@@ -1,5 +1,6 @@
 #include "daemon/chores/footprint.h"
 
+#include "daemon/memory/format.h"
 #include "shm/data/value.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/index/wide/wide.h"
@@ -20,16 +21,17 @@ static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
     return style == FSD_STYLE_BARE ? 0 : levels - (style == FSD_STYLE_TIGHT && levels > 0);
 }
 
-/* A block's share of its span, which includes the span's unused end. */
-static size_t cost_of(size_t bytes)
+/* A block's share of its span, which includes the span's unused end, in millionths of a page. */
+static size_t cost_of(const struct fsi_shape *shapes, size_t bytes)
 {
-    const uint32_t size_class = fsi_class_for(bytes);
+    const struct fsi_shape shape = shapes[fsi_class_for(bytes)];
 
-    return (size_t)fsi_class_pages(size_class) * FSI_PAGE_BYTES / fsi_class_blocks(size_class);
+    return (size_t)shape.pages * 1000000 / shape.blocks;
 }
 
-struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine engine,
-                                      enum fsi_form form, enum fsd_style style)
+struct fsd_row_shape fsd_row_shape_of(const struct fsi_shape *shapes, const struct fsd_row *row,
+                                      enum fsi_engine engine, enum fsi_form form,
+                                      enum fsd_style style)
 {
     const struct fsi_value value = {row->value, row->value_len, row->deadline_ns};
     const uint32_t levels = engine == FSI_ENGINE_FRASER ? tower_levels_of(row, style) : 0;
@@ -42,10 +44,16 @@ struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine
     const size_t whole = fsi_node_size_for(row->key_len, fsi_value_inline_bytes(&value));
     /* Classes are coarse above 256 bytes, so two blocks can take less than one. */
     if (style != FSD_STYLE_USUAL && tower_bytes + whole > 256 &&
-        cost_of(tower_bytes + apart.node_bytes) + cost_of(apart.blob_bytes) <
-            cost_of(tower_bytes + whole))
+        cost_of(shapes, tower_bytes + apart.node_bytes) + cost_of(shapes, apart.blob_bytes) <
+            cost_of(shapes, tower_bytes + whole))
         return apart;
     return (struct fsd_row_shape){levels, tower_bytes, whole, 0};
+}
+
+void fsd_footprint_init(struct fsd_footprint *footprint, uint64_t max_bytes)
+{
+    *footprint = (struct fsd_footprint){.max_bytes = max_bytes};
+    fsd_shapes_for(max_bytes, footprint->shapes);
 }
 
 void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engine,
@@ -61,7 +69,7 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
 {
     for (enum fsd_style style = FSD_STYLE_USUAL; style < FSD_STYLE_COUNT; style++) {
         const struct fsd_row_shape shape =
-            fsd_row_shape_of(row, footprint->engine, footprint->form, style);
+            fsd_row_shape_of(footprint->shapes, row, footprint->engine, footprint->form, style);
 
         footprint->blocks[style][fsi_class_for(shape.tower_bytes + shape.node_bytes)]++;
         if (shape.blob_bytes)
@@ -78,36 +86,50 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
 static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
                   struct fsd_budget *budget)
 {
+    const uint32_t shift = fsi_page_shift(footprint->max_bytes);
     uint64_t spare = 0;
 
     budget->style = style;
-    budget->pages = 1;
-    budget->index_pages = fsi_round_up(footprint->index_bytes, FSI_PAGE_BYTES) / FSI_PAGE_BYTES;
+    budget->bytes = FSI_HEADER_BYTES;
+    budget->index_bytes = fsi_round_up(footprint->index_bytes, 1U << shift);
     for (uint32_t size_class = FSI_CLASS_COUNT; size_class-- > 0;) {
-        /* A map's reference must be aligned, so it cannot take a block of another class. */
-        const uint64_t for_maps = size_class == fsi_class_for(sizeof(struct fsi_map))
-                                      ? BLOCKS_PER_MAP * footprint->maps
-                                      : 0;
-        const uint64_t wanted = footprint->blocks[style][size_class];
-        const uint64_t own = wanted - fsi_min(wanted, spare);
-        const uint64_t made = fsi_round_up(for_maps + own, fsi_class_blocks(size_class));
+        const struct fsi_shape shape = footprint->shapes[size_class];
+        const bool for_maps = size_class == FSI_CLASS_MAP;
+        const uint64_t wanted =
+            for_maps ? BLOCKS_PER_MAP * footprint->maps : footprint->blocks[style][size_class];
+        const uint64_t made = fsi_round_up(wanted - fsi_min(wanted, spare), shape.blocks);
 
-        budget->pages += made / fsi_class_blocks(size_class) * fsi_class_pages(size_class);
-        budget->blocks[size_class] = made - for_maps;
-        if (style != FSD_STYLE_USUAL)
-            spare = spare + budget->blocks[size_class] - wanted;
+        budget->bytes += made / shape.blocks * shape.pages << shift;
+        budget->blocks[size_class] = for_maps ? 0 : made;
+        if (style != FSD_STYLE_USUAL && !for_maps)
+            spare = spare + made - wanted;
     }
 }
 
-bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_bytes,
-                          struct fsd_budget *budget)
+static uint64_t comfortable_bytes(const struct fsd_footprint *footprint, struct fsd_budget *budget)
 {
-    const uint32_t pages = (uint32_t)(max_bytes / FSI_PAGE_BYTES);
-
     allot(footprint, FSD_STYLE_USUAL, budget);
-    if (budget->pages + budget->index_pages + fsi_reserved_pages(pages) > pages)
+    return budget->bytes + budget->index_bytes + fsi_reserved_bytes(footprint->max_bytes);
+}
+
+bool fsd_footprint_budget(const struct fsd_footprint *footprint, struct fsd_budget *budget)
+{
+    if (comfortable_bytes(footprint, budget) > footprint->max_bytes)
         allot(footprint, FSD_STYLE_TIGHT, budget);
-    if (budget->pages > pages)
+    if (budget->bytes > footprint->max_bytes)
         allot(footprint, FSD_STYLE_BARE, budget);
-    return budget->pages <= pages;
+    return budget->bytes <= footprint->max_bytes;
+}
+
+/* A larger store has larger pages and a larger reserve, so each size is tried in turn. */
+uint64_t fsd_footprint_comfortable_size(const struct fsd_footprint *footprint)
+{
+    struct fsd_footprint larger = *footprint;
+    struct fsd_budget budget;
+
+    for (uint64_t bytes; bytes = comfortable_bytes(&larger, &budget), bytes > larger.max_bytes;) {
+        larger.max_bytes = fsi_round_up(bytes, 1U << 20);
+        fsd_shapes_for(larger.max_bytes, larger.shapes);
+    }
+    return larger.max_bytes;
 }

@@ -32,11 +32,14 @@ struct fsd_row_shape {
     size_t blob_bytes; /* 0: the value is in the pocket */
 };
 
-struct fsd_row_shape fsd_row_shape_of(const struct fsd_row *row, enum fsi_engine engine,
-                                      enum fsi_form form, enum fsd_style style);
+/* `shapes` are those of the store. */
+struct fsd_row_shape fsd_row_shape_of(const struct fsi_shape *shapes, const struct fsd_row *row,
+                                      enum fsi_engine engine, enum fsi_form form,
+                                      enum fsd_style style);
 
-/* Zeroed, it is that of an empty store. */
 struct fsd_footprint {
+    uint64_t max_bytes;
+    struct fsi_shape shapes[FSI_CLASS_COUNT];
     enum fsi_engine engine; /* of the last map */
     enum fsi_form form;
     uint64_t maps;
@@ -45,6 +48,9 @@ struct fsd_footprint {
     uint64_t blocks[FSD_STYLE_COUNT][FSI_CLASS_COUNT];
 };
 
+/* That of an empty store of this size. */
+void fsd_footprint_init(struct fsd_footprint *footprint, uint64_t max_bytes);
+
 void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engine,
                            enum fsi_form form);
 void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row);
@@ -52,13 +58,15 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
 /* How the rows are to be laid out. */
 struct fsd_budget {
     enum fsd_style style;
-    uint64_t pages;                   /* for the header, the maps and the rows */
-    uint64_t index_pages;             /* an estimate */
+    uint64_t bytes;                   /* for the header, the maps and the rows */
+    uint64_t index_bytes;             /* an estimate */
     uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
 };
 
-/* Chooses the style for a store of that size. False: the rows do not fit it in any. */
-bool fsd_footprint_budget(const struct fsd_footprint *footprint, uint64_t max_bytes,
-                          struct fsd_budget *budget);
+/* Chooses the style. False: the rows do not fit the store in any. */
+bool fsd_footprint_budget(const struct fsd_footprint *footprint, struct fsd_budget *budget);
+
+/* A max-size, in whole MiB, that holds the rows in the usual style, and their indexes. */
+uint64_t fsd_footprint_comfortable_size(const struct fsd_footprint *footprint);
 
 #endif

@@ -1,6 +1,7 @@
 #include "daemon/chores/inliner.h"
 
 #include "daemon/chores/tally.h"
+#include "daemon/index/index.h"
 #include "shm/data/value.h"
 
 #include <stdlib.h>
@@ -8,9 +9,10 @@
 
 #define FETCH_AHEAD 8U
 
-void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools)
+void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools,
+                      struct fsd_mover *mover)
 {
-    *inliner = (struct fsd_inliner){.tools = tools};
+    *inliner = (struct fsd_inliner){.tools = tools, .mover = mover};
 }
 
 void fsd_inliner_release(struct fsd_inliner *inliner)
@@ -31,6 +33,19 @@ void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node)
     FSD_PUSH(inliner->waiting[grace % 2]) = (struct fsd_inlinable){map, node};
 }
 
+static void shed_pocket(struct fsd_inliner *inliner, struct fsd_inlinable item)
+{
+    const struct fsi_key key = fsi_node_key(fsi_node_at(inliner->tools->segment->heap, item.node));
+    struct fsi_handle handle;
+    struct fsi_place place;
+
+    fsd_tools_open_map(inliner->tools, item.map, &handle);
+    fsi_list_find_to_write(&handle, fsi_fingers_for(inliner->tools->thread, &handle), &key, &place,
+                           NULL);
+    if (fsi_same(place.at, item.node))
+        fsd_mover_move_node(inliner->mover, &handle, &place);
+}
+
 static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable item)
 {
     const struct fsi_segment *const segment = inliner->tools->segment;
@@ -41,8 +56,14 @@ static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable i
 
     if (fsi_is_null(blob) || atomic_load(&map->dropped))
         return;
+    if (fsd_index_of((enum fsi_engine)map->engine)->move && fsd_pocket_is_wasted(segment, node)) {
+        shed_pocket(inliner, item);
+        return;
+    }
+    /* Whoever has pinned the node may still be reading the old value, so the new one stays out. */
     const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
-    if (fsi_value_inline_bytes(&value) > fsi_node_pocket_bytes(node))
+    if (fsi_value_inline_bytes(&value) > fsi_node_pocket_bytes(node) ||
+        fsd_pins_hold_block(&inliner->tools->reclaim->pins, item.node))
         return;
     if (fsi_node_swap_code(node, word, fsi_value_write_inline(node, &value)))
         fsd_tally_add(map,

@@ -3,13 +3,13 @@
  *
  * An overwrite must put its value in a blob, because readers may be copying the old one out of the
  * node's pocket. That costs every later reader a cache miss. After a grace period nobody reads the
- * pocket any more, so the value can go back there.
+ * pocket any more, so the value can go back there. If it no longer suits the pocket, the node is
+ * moved to a block without one instead.
  */
 #ifndef FSD_CHORES_INLINER_H
 #define FSD_CHORES_INLINER_H
 
-#include "daemon/base/array.h"
-#include "daemon/chores/tools.h"
+#include "daemon/chores/mover.h"
 
 struct fsd_inlinable {
     fsi_ref map;
@@ -18,11 +18,13 @@ struct fsd_inlinable {
 
 struct fsd_inliner {
     const struct fsd_tools *tools;
+    struct fsd_mover *mover;
     /* By the parity of the grace period that they wait for: the one under way, or the next. */
     FSD_ARRAY(struct fsd_inlinable) waiting[2];
 };
 
-void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools);
+void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_tools *tools,
+                      struct fsd_mover *mover);
 void fsd_inliner_release(struct fsd_inliner *inliner);
 
 /* For a node whose value has left its pocket. */
@@ -30,7 +32,7 @@ void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node);
 
 /*
  * Inlines the values that have waited for the grace period under way. It comes just before
- * fsd_reclaim_end_grace(), and outside any read-side section of liburcu.
+ * fsd_reclaim_end_grace().
  */
 void fsd_inliner_run(struct fsd_inliner *inliner);
 

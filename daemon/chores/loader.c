@@ -36,9 +36,9 @@ int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine 
  */
 static void commit_ahead_of(struct fsd_loader *loader, fsi_ref block)
 {
-    const uint64_t end = fsi_min(fsd_page_of(block) + 2 * FSD_CHUNK_PAGES, loader->budget.pages);
+    const uint64_t end = fsi_min(fsi_ref_offset(block) + 2 * FSI_HUGE_BYTES, loader->budget.bytes);
 
-    while ((uint64_t)loader->chunks_committed * FSD_CHUNK_PAGES < end)
+    while ((uint64_t)loader->chunks_committed * FSI_HUGE_BYTES < end)
         fsd_commit_chunk(loader->thread.segment, loader->fd, loader->chunks_committed++);
 }
 
@@ -52,7 +52,7 @@ static int allocate(struct fsd_loader *loader, size_t bytes, fsi_ref *block)
     if (size_class == FSI_CLASS_COUNT)
         return -ERANGE;
     loader->budget.blocks[size_class]--;
-    *block = fsi_heap_alloc(&loader->thread, fsi_class_bytes(size_class));
+    *block = fsi_heap_alloc(&loader->thread, size_class, FSI_PIN_DRAFT_NODE);
     commit_ahead_of(loader, *block);
     return fsi_is_null(*block) ? -ENOSPC : 0;
 }
@@ -83,8 +83,8 @@ static void append(struct fsd_loader *loader, fsi_ref ref, uint32_t code, uint32
 int fsd_loader_row(struct fsd_loader *loader, const struct fsd_row *row)
 {
     const struct fsi_handle *const handle = &loader->handle;
-    const struct fsd_row_shape shape =
-        fsd_row_shape_of(row, handle->engine, handle->form, loader->budget.style);
+    const struct fsd_row_shape shape = fsd_row_shape_of(
+        handle->segment->shapes, row, handle->engine, handle->form, loader->budget.style);
     const struct fsi_value value = {row->value, row->value_len,
                                     fsi_min(row->deadline_ns, FSI_DEADLINE_UNDECIDED - 1)};
     fsi_ref block;

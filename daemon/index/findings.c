@@ -32,14 +32,24 @@ bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_fi
     return true;
 }
 
+/* A copy is not moved again before its original is unlinked, so this allows no circle. */
+static bool is_copy_of(const struct fsi_handle *handle, const struct fsi_node *node, fsi_ref next)
+{
+    return fsi_word_is_moved(fsi_node_word(node)) &&
+           !fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, next)));
+}
+
 bool fsd_verify_next(const struct fsi_handle *handle, fsi_ref from, fsi_ref next,
                      struct fsd_findings *findings)
 {
-    const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, from));
+    const struct fsi_node *const node = fsi_node_at(handle->heap, from);
+    const struct fsi_key key = fsi_node_key(node);
 
-    return fsd_verify_node(handle, next, findings) &&
-           (fsi_node_compare(fsi_node_at(handle->heap, next), &key) > 0 ||
-            fsd_fault(findings, handle, next, "keys are out of order"));
+    if (!fsd_verify_node(handle, next, findings))
+        return false;
+    const int order = fsi_node_compare(fsi_node_at(handle->heap, next), &key);
+    return (order > 0 || (order == 0 && is_copy_of(handle, node, next))) ||
+           fsd_fault(findings, handle, next, "keys are out of order");
 }
 
 bool fsd_verify_walk(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref *before,
@@ -55,7 +65,8 @@ bool fsd_verify_walk(const struct fsi_handle *handle, const struct fsi_key *key,
             return true;
         if (!fsd_verify_next(handle, ref, *at, findings))
             return false;
-        if (fsi_node_compare(fsi_node_at(handle->heap, *at), key) >= 0)
+        if (fsi_node_compare(fsi_node_at(handle->heap, *at), key) >= 0 &&
+            !fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, *at))))
             return true;
     }
 }

@@ -40,6 +40,13 @@ struct fsd_index {
                   const struct fsd_block_visitor *visitor);
 
     /*
+     * Moves the index's blocks for the slice's keys out of draining spans. Only the nodes of an
+     * engine that has this may be moved.
+     */
+    void (*move)(struct fsd_supply *supply, const struct fsi_handle *handle,
+                 const struct fsd_slice *slice);
+
+    /*
      * Packs the index more tightly, in so many steps from the key `from` on, and moves `from`
      * past them. False: it has come to the end.
      */

@@ -10,11 +10,24 @@ void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
 
 fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes)
 {
-    const fsi_ref block = fsi_heap_alloc(supply->thread, bytes);
+    const fsi_ref block = fsi_heap_alloc(supply->thread, fsi_class_for(bytes), FSI_PIN_DRAFT_NODE);
 
     supply->refusals += fsi_is_null(block);
     handle->map->index_bytes += fsd_block_bytes(handle->segment, block);
     return block;
+}
+
+fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)
+{
+    if (!fsd_block_is_draining(handle->segment, block))
+        return FSI_NULL;
+    const fsi_ref copy =
+        fsi_heap_take(supply->thread, fsi_block_class(handle->segment, block), FSI_PIN_DRAFT_NODE);
+    const uint32_t bytes = fsd_block_bytes(handle->segment, copy);
+
+    memcpy(fsi_resolve(handle->heap, copy), fsi_resolve(handle->heap, block), bytes);
+    handle->map->index_bytes += bytes;
+    return copy;
 }
 
 void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)

@@ -1,6 +1,6 @@
 /*
- * The supply is all that an index may ask of the memory layer: a block, or the retirement of one.
- * It keeps each map's index_bytes.
+ * The supply is all that an index may ask of the memory layer: a block, a copy of one, or its
+ * retirement. It keeps each map's index_bytes.
  */
 #ifndef FSD_INDEX_SUPPLY_H
 #define FSD_INDEX_SUPPLY_H
@@ -23,6 +23,9 @@ void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
  * Null if the store is full. An index only speeds searches up, so the change can wait for a sweep.
  */
 fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes);
+
+/* An unpublished copy of a block that is to be moved. Null: it is not, or there is no room. */
+fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block);
 
 /* For a block that is no longer in the index, or never was. */
 void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block);

@@ -26,7 +26,7 @@ struct check {
     bool finished;
     uint64_t awaited; /* the number of the audit's collection */
     struct fsd_collection audit;
-    uint64_t used_bytes;
+    struct fsd_census census;
 };
 
 static bool is_cancelled(const struct check *check)
@@ -57,7 +57,7 @@ static void poll_audit(void *arg)
 
     if (keeper->collector.last.number >= check->awaited) {
         check->audit = keeper->collector.last;
-        check->used_bytes = fsd_blocks_used_bytes(keeper->segment);
+        fsd_census_take(&check->census, keeper->segment);
     }
 }
 
@@ -71,7 +71,7 @@ static int await_audit(struct check *check)
     while (fsd_errand_send(errands, poll_audit, check), !check->audit.number) {
         if (is_cancelled(check))
             return -ECANCELED;
-        if (fsd_keeper_stall(check->keeper, &client, &bytes) &&
+        if (fsd_keeper_stall(check->keeper, &client, &bytes) && client.holds_all &&
             client.stalled_ms >= GIVE_UP_AFTER_STALL_MS) {
             fprintf(check->checker.findings.report,
                     "the maps are sound, but the blocks cannot be counted while client %" PRId32
@@ -93,7 +93,7 @@ static int audit(struct check *check)
 
         if (status < 0 || !found->blocks)
             return status;
-        if (!found->disturbed && !(found->causes & (FSD_CAUSE_LOSS | FSD_CAUSE_DROP))) {
+        if (!found->disturbed && !(found->causes & FSD_CAUSES_OF_GARBAGE)) {
             fprintf(check->checker.findings.report,
                     "%" PRIu64 " blocks (%" PRIu64 " bytes) had leaked with no death to account "
                     "for it; they are now freed\n",
@@ -119,7 +119,7 @@ static int run_check(struct check *check, FILE *report)
         fprintf(report,
                 "clean: order, foreseen keys, indexes and blocks (maps: %" PRIu64
                 ", entries: %" PRIu64 ", bytes accounted for: %" PRIu64 ")\n",
-                checker->maps, checker->entries, check->used_bytes);
+                checker->maps, checker->entries, check->census.used_bytes);
     return status;
 }
 

@@ -5,6 +5,7 @@
 #include "daemon/chores/dump.h"
 #include "daemon/keeper/keeper.h"
 #include "daemon/keeper/state.h"
+#include "daemon/memory/census.h"
 
 /*
  * Newer rows may add this, and a quarter of what the store held, but only half of the room that it
@@ -27,12 +28,11 @@ static void unhold(void *arg)
     fsd_reclaim_unhold(((struct dumping *)arg)->reclaim);
 }
 
-static void try_to_open_roll(void *arg)
+static void open_roll(void *arg)
 {
     struct dumping *const dumping = arg;
 
-    if (!fsd_reclaim_is_freeing(dumping->reclaim))
-        fsd_reclaim_open_roll(dumping->reclaim, &dumping->old_blocks);
+    fsd_reclaim_open_roll(dumping->reclaim, &dumping->old_blocks);
 }
 
 static void close_roll(void *arg)
@@ -45,18 +45,19 @@ static void close_roll(void *arg)
 int fsd_keeper_dump(struct fsd_keeper *keeper, bool holds_memory, const struct fsd_sink *sink)
 {
     const struct fsi_segment *const segment = keeper->segment;
-    struct dumping dumping = {.reclaim = &keeper->reclaim};
+    struct dumping dumping = {.reclaim = &keeper->reclaim, .old_blocks = {.takes_heirs = true}};
     struct fsd_dump_limits limits = {.old_blocks = &dumping.old_blocks, .nodes = UINT64_MAX};
 
-    fsd_errand_send(&keeper->errands, hold, &dumping);
-    while (!fsd_roll_is_open(&dumping.old_blocks))
-        fsd_errand_send(&keeper->errands, try_to_open_roll, &dumping);
+    if (holds_memory)
+        fsd_errand_send(&keeper->errands, hold, &dumping);
+    fsd_errand_send(&keeper->errands, open_roll, &dumping);
     if (!holds_memory) {
-        const uint64_t used = fsi_min(fsd_blocks_used_bytes(segment), segment->max_bytes);
+        struct fsd_census census;
 
+        fsd_census_take(&census, segment);
+        const uint64_t used = fsi_min(census.used_bytes, segment->max_bytes);
         limits.new_bytes = fsi_min(LEAST_NEW_BYTES + used / 4, (segment->max_bytes - used) / 2);
         limits.nodes = 2 * segment->max_bytes / FSI_MIN_BLOCK;
-        fsd_errand_send(&keeper->errands, unhold, &dumping);
     }
     const int status = fsd_dump(segment, &limits, sink);
     if (holds_memory)

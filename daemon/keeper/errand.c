@@ -1,6 +1,6 @@
 #include "daemon/keeper/errand.h"
 
-#include "shm/memory/hint.h"
+#include "shm/memory/bell.h"
 
 #include <semaphore.h>
 

@@ -5,23 +5,18 @@
 #include "daemon/keeper/round.h"
 #include "daemon/memory/closing.h"
 #include "shm/base/clock.h"
-#include "shm/memory/hint.h"
-
-#include <urcu/urcu-memb.h>
+#include "shm/memory/bell.h"
 
 static void *adapt(void *arg)
 {
     struct fsd_keeper *const keeper = arg;
 
-    /* liburcu starts its thread on first use, and the thread would inherit this one's name. */
-    urcu_memb_register_thread();
-    urcu_memb_get_default_call_rcu_data();
     pthread_setname_np(pthread_self(), "fsd-adapter");
     while (!atomic_load(&keeper->stopping)) {
         if (!fsd_round_run(keeper))
             fsd_round_rest(keeper);
     }
-    urcu_memb_unregister_thread();
+
     return NULL;
 }
 
@@ -34,7 +29,7 @@ static void assemble(struct fsd_keeper *keeper)
     fsi_thread_init(&keeper->thread, segment, FSI_SLOT_ADAPTER);
     fsd_reclaim_init(&keeper->reclaim, segment);
     fsd_reaper_init(&keeper->reaper, &keeper->reclaim, keeper->fd);
-    fsd_pressure_init(&keeper->pressure, &keeper->reclaim);
+    fsd_pressure_init(&keeper->pressure, &keeper->thread);
 
     fsd_supply_init(&keeper->supply, &keeper->thread, &keeper->reclaim);
 
@@ -45,11 +40,24 @@ static void assemble(struct fsd_keeper *keeper)
                                 .now_ns = fsi_monotonic_ns()};
     fsi_cpu_vector(&tools->vector);
     fsd_expiry_init(&keeper->expiry, tools);
-    fsd_inliner_init(&keeper->inliner, tools);
+    keeper->mover = (struct fsd_mover){.tools = tools, .expiry = &keeper->expiry};
+    fsd_inliner_init(&keeper->inliner, tools, &keeper->mover);
     fsd_packer_init(&keeper->packer, tools);
     fsd_adapter_init(&keeper->adapter, tools, &keeper->expiry, &keeper->inliner, &keeper->packer);
     fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry);
 
+    fsd_compactor_init(&keeper->compactor, tools, &keeper->mover);
+    keeper->shrinker = (struct fsd_shrinker){.compactor = &keeper->compactor};
+    keeper->relief = (struct fsd_relief){.tools = tools,
+                                         .pressure = &keeper->pressure,
+                                         .reaper = &keeper->reaper,
+                                         .ejector = &keeper->ejector,
+                                         .committer = &keeper->committer,
+                                         .adapter = &keeper->adapter,
+                                         .collector = &keeper->collector,
+                                         .compactor = &keeper->compactor};
+
+    fsd_stalls_init(&keeper->stalls, &keeper->reclaim, &keeper->reaper);
     atomic_init(&keeper->alive_ns, tools->now_ns);
     fsd_errands_init(&keeper->errands, segment->header);
     pthread_mutex_init(&keeper->check_lock, NULL);
@@ -67,18 +75,38 @@ static void recover(struct fsd_keeper *keeper)
             fsd_index_of(handle.engine)->recover(&handle);
     }
     for (uint32_t slot = 0; slot < FSI_DAEMON_SLOTS; slot++)
-        fsd_reap_slot(&keeper->reaper, slot);
+        fsd_pages_reap(segment, slot);
+    fsd_collector_request(&keeper->collector, FSD_CAUSE_LOSS);
     fsd_reap_all(&keeper->reaper);
     fsd_segment_set_state(segment->header, FSI_SEGMENT_OPEN);
 }
 
 static void release(struct fsd_keeper *keeper)
 {
+    fsd_stalls_release(&keeper->stalls);
+    fsd_compactor_release(&keeper->compactor);
     fsd_collector_release(&keeper->collector);
     fsd_inliner_release(&keeper->inliner);
     fsd_expiry_release(&keeper->expiry);
     fsd_reclaim_release(&keeper->reclaim);
     free(keeper);
+}
+
+static int start_threads(struct fsd_keeper *keeper)
+{
+    int status = fsd_committer_start(&keeper->committer, keeper->segment, keeper->fd);
+
+    if (status < 0)
+        return status;
+    status = fsd_ejector_start(&keeper->ejector, keeper->segment);
+    if (status == 0) {
+        status = -pthread_create(&keeper->adapting_thread, NULL, adapt, keeper);
+        if (status < 0)
+            fsd_ejector_stop(&keeper->ejector);
+    }
+    if (status < 0)
+        fsd_committer_stop(&keeper->committer);
+    return status;
 }
 
 int fsd_keeper_start(const struct fsi_segment *segment, int fd, struct fsd_keeper **out)
@@ -90,12 +118,7 @@ int fsd_keeper_start(const struct fsi_segment *segment, int fd, struct fsd_keepe
     assemble(keeper);
     recover(keeper);
 
-    int status = fsd_committer_start(&keeper->committer, segment, fd);
-    if (status == 0) {
-        status = -pthread_create(&keeper->adapting_thread, NULL, adapt, keeper);
-        if (status < 0)
-            fsd_committer_stop(&keeper->committer);
-    }
+    const int status = start_threads(keeper);
     if (status < 0)
         release(keeper);
     else
@@ -108,6 +131,7 @@ void fsd_keeper_stop(struct fsd_keeper *keeper)
     atomic_store(&keeper->stopping, true);
     fsi_bell_ring(keeper->segment->header, FSI_BELL_NAPPING);
     pthread_join(keeper->adapting_thread, NULL);
+    fsd_ejector_stop(&keeper->ejector);
     fsd_committer_stop(&keeper->committer);
     release(keeper);
 }

@@ -1,7 +1,7 @@
 /*
  * The keeper does all the daemon's work inside one segment. It runs the adapting thread, which
- * takes the chores in turn, and the committer's thread. Any thread may call these functions, and
- * several at once, between start and stop.
+ * takes the chores in turn, and the threads of the committer and the ejector. Any thread may call
+ * these functions, and several at once, between start and stop.
  */
 #ifndef FSD_KEEPER_KEEPER_H
 #define FSD_KEEPER_KEEPER_H
@@ -26,7 +26,7 @@ bool fsd_keeper_is_alive(const struct fsd_keeper *keeper, uint32_t within_ms);
 /* A number that differs from an earlier result if the contents may have changed since. */
 uint64_t fsd_keeper_changes(struct fsd_keeper *keeper);
 
-/* The client that has held up reclamation for a second or more, if any. Cheap. */
+/* The client whose stall matters most, if any has lasted a second, and what waits for it. Cheap. */
 bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,
                       uint64_t *pending_bytes);
 
@@ -55,14 +55,20 @@ struct fsd_status {
     uint64_t committed_bytes; /* what the file occupies */
     uint64_t used_bytes;      /* in allocated blocks */
     uint64_t pending_bytes;   /* of those, awaiting reclamation */
+    uint64_t pinned_bytes;    /* of those, kept for stalled clients */
+    uint64_t span_free_bytes; /* free in partly used spans */
     uint64_t backlog;         /* hints not yet applied */
-    bool collecting;          /* the leak collector, or upkeep of an index, is running or due */
-    uint64_t hints_applied;   /* this and the rest count from the keeper's start */
+    bool collecting;          /* the collector, compaction or packing is running or due */
+    bool can_eject;
+    uint64_t hints_applied; /* this and the rest count from the keeper's start */
     uint64_t adapter_cpu_ns;
     uint64_t clients_reaped;
     uint64_t collections;
     uint64_t collected_bytes;
     uint64_t keys_expired;
+    uint64_t ejections;
+    uint64_t compactions;
+    uint64_t moved_bytes;
     struct fsd_client_status *clients;
     size_t client_count;
     struct fsd_map_status *maps; /* sorted by name */

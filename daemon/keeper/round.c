@@ -2,8 +2,6 @@
 
 #include "shm/base/clock.h"
 
-#include <urcu/urcu-memb.h>
-
 /* Between rounds hints gather into groups. Clients cut a nap short only when they are held up. */
 #define NAP_NS (4 * FSI_MS)
 #define AWAITED_NAP_NS FSI_MS
@@ -11,7 +9,8 @@
 #define STALLED_NAP_NS (20 * FSI_MS)
 /* After a round with this many hints, more are surely waiting. */
 #define BUSY_HINTS (FSI_RING_HINTS / 2)
-#define REVIEW_INTERVAL_NS (100 * FSI_MS)
+/* Memory is short once this part of the store awaits reclamation. */
+#define PENDING_SHARE 16U
 
 static size_t drain(struct fsd_keeper *keeper, uint32_t slots)
 {
@@ -27,11 +26,6 @@ size_t fsd_round_drain(struct fsd_keeper *keeper)
     return drain(keeper, fsi_slots_used(keeper->segment));
 }
 
-static void drain_own_ring(struct fsd_keeper *keeper)
-{
-    drain(keeper, FSI_SLOT_ADAPTER + 1);
-}
-
 /* Deletes some expired keys, and up to `extra` more. True: there are more. */
 static bool expire(struct fsd_keeper *keeper, size_t extra)
 {
@@ -40,54 +34,17 @@ static bool expire(struct fsd_keeper *keeper, size_t extra)
 
         if (!fsd_expiry_step(&keeper->expiry, most))
             return false;
-        drain_own_ring(keeper);
+        drain(keeper, FSI_SLOT_ADAPTER + 1);
         left -= most;
     }
     return true;
 }
 
-/* Sets going everything that could bring memory back for the writers that have asked. */
-static void begin_relief(struct fsd_keeper *keeper)
+static bool is_short(const struct fsd_keeper *keeper)
 {
-    struct fsd_relief *const relief = &keeper->relief;
-    const uint64_t now_ns = keeper->tools.now_ns;
-
-    fsd_pressure_begin(&keeper->pressure, now_ns);
-    fsd_round_drain(keeper); /* a writer posted its own deletes before it took its ticket */
-    if (now_ns - relief->reviewed_ns >= REVIEW_INTERVAL_NS) {
-        relief->reviewed_ns = now_ns;
-        fsd_reap_all(&keeper->reaper);
-        fsd_collector_notice(&keeper->collector);
-        fsd_reclaim_review_all(&keeper->reclaim);
-    }
-    if (fsd_collector_index_may_shrink(&keeper->collector))
-        fsd_collector_request(&keeper->collector, FSD_CAUSE_STARVED);
-    relief->expiry_tick = fsd_expiry_horizon(&keeper->expiry);
-}
-
-static void relieve_pressure(struct fsd_keeper *keeper)
-{
-    struct fsd_pressure *const pressure = &keeper->pressure;
-    struct fsd_relief *const relief = &keeper->relief;
-    const struct fsd_collector *const collector = &keeper->collector;
-
-    if (fsd_pressure_is_asked(pressure))
-        begin_relief(keeper);
-    if (pressure->stage == FSD_PRESSURE_IDLE)
-        return;
-
-    const bool awaits_collector =
-        fsd_collector_may_free(collector) && collector->current.number != relief->slow_collection;
-    if (pressure->stage == FSD_PRESSURE_RETIRING && !awaits_collector &&
-        keeper->expiry.tick >= relief->expiry_tick) {
-        drain_own_ring(keeper);
-        fsd_pressure_retired(pressure);
-    }
-    const bool retiring = pressure->stage == FSD_PRESSURE_RETIRING;
-    fsd_pressure_step(pressure, keeper->tools.now_ns);
-    /* If the answer gave up on a collection, later ones do not wait for that collection again. */
-    if (retiring && pressure->stage == FSD_PRESSURE_IDLE && collector->phase != FSD_COLLECTOR_IDLE)
-        relief->slow_collection = collector->current.number;
+    return fsd_relief_is_short(&keeper->relief) ||
+           keeper->reclaim.pending_bytes - keeper->reclaim.pinned_bytes >=
+               keeper->segment->max_bytes / PENDING_SHARE;
 }
 
 bool fsd_round_run(struct fsd_keeper *keeper)
@@ -99,25 +56,29 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     keeper->tools.now_ns = now_ns;
     atomic_store_explicit(&keeper->alive_ns, now_ns, memory_order_relaxed);
 
-    urcu_memb_read_lock();
-    const bool sections_ended = fsd_reclaim_poll(reclaim);
+    const bool sections_ended = fsd_reclaim_poll(reclaim, fsd_ejector_is_sure(&keeper->ejector));
     fsd_reaper_step(&keeper->reaper, now_ns);
-    /* Expiry and the collector get work in proportion, or many writers would starve them. */
+    fsd_ejector_step(&keeper->ejector, now_ns, fsd_reclaim_stalled_ns(reclaim, now_ns),
+                     is_short(keeper));
+    fsd_stalls_step(&keeper->stalls, now_ns);
+    /* The chores get work in proportion to the hints, or many writers would starve them. */
     const size_t hints = fsd_round_drain(keeper);
     bool busy = hints >= BUSY_HINTS;
     busy |= expire(keeper, hints);
     busy |= fsd_collector_step(&keeper->collector, hints);
-    if (!fsd_pressure_is_high(&keeper->pressure, now_ns))
+    busy |= fsd_compactor_step(&keeper->compactor, hints);
+    if (!fsd_relief_is_short(&keeper->relief))
         busy |= fsd_packer_step(&keeper->packer);
-    relieve_pressure(keeper);
+    if (fsd_relief_is_idle(&keeper->relief) && fsd_compactor_is_idle(&keeper->compactor))
+        fsd_shrinker_step(&keeper->shrinker);
     fsd_errand_run(&keeper->errands);
-    urcu_memb_read_unlock();
 
     if (sections_ended && !reclaim->holds) {
         fsd_inliner_run(&keeper->inliner);
-        fsd_reclaim_end_grace(reclaim);
+        fsd_reclaim_end_grace(reclaim, fsd_relief_is_short(&keeper->relief));
     }
-    fsd_reclaim_advance(reclaim, now_ns, fsd_pressure_is_high(&keeper->pressure, now_ns));
+    busy |= fsd_relief_step(&keeper->relief);
+    fsd_reclaim_advance(reclaim, now_ns);
     fsd_committer_nudge(&keeper->committer);
 
     /*
@@ -134,7 +95,7 @@ static bool is_asked_for(const struct fsd_keeper *keeper)
     return atomic_load(&keeper->stopping) || fsd_errand_is_waiting(&keeper->errands) ||
            atomic_load(&header->reap_asked) ||
            atomic_load(&header->generation) != keeper->collector.generation ||
-           fsd_pressure_is_asked(&keeper->pressure);
+           fsd_pressure_has_news(&keeper->pressure) || fsd_ejector_has_news(&keeper->ejector);
 }
 
 /*
@@ -145,13 +106,15 @@ static bool is_asked_for(const struct fsd_keeper *keeper)
 void fsd_round_rest(struct fsd_keeper *keeper)
 {
     _Atomic uint32_t *const bell = &keeper->segment->header->bell;
-    const bool answering = keeper->pressure.stage != FSD_PRESSURE_IDLE;
+    const bool answering = !fsd_relief_is_idle(&keeper->relief);
     const bool quiet = fsd_lull_ns(&keeper->tools) >= NAP_FOR_NS && !answering;
     const bool stalled =
         fsd_reclaim_stalled_ns(&keeper->reclaim, keeper->tools.now_ns) >= STALLED_NAP_NS;
     const bool waits = !fsd_reclaim_is_idle(&keeper->reclaim) && !stalled;
     const uint32_t depth = quiet && !waits ? FSI_BELL_ASLEEP : FSI_BELL_NAPPING;
-    const bool awaited = answering || keeper->collector.phase != FSD_COLLECTOR_IDLE;
+    const bool awaited = answering || is_short(keeper) ||
+                         keeper->collector.phase != FSD_COLLECTOR_IDLE ||
+                         !fsd_compactor_is_idle(&keeper->compactor);
     uint64_t timeout_ns = awaited && !stalled ? AWAITED_NAP_NS : NAP_NS;
 
     /*
@@ -162,9 +125,10 @@ void fsd_round_rest(struct fsd_keeper *keeper)
     if (atomic_load(bell) != depth)
         atomic_store(bell, depth);
     else if (depth == FSI_BELL_ASLEEP)
-        timeout_ns = stalled || keeper->packer.due || !fsd_collector_is_idle(&keeper->collector)
-                         ? STALLED_NAP_NS
-                         : fsd_expiry_idle_ns(&keeper->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
+        timeout_ns =
+            stalled || awaited || keeper->packer.due || !fsd_collector_is_idle(&keeper->collector)
+                ? STALLED_NAP_NS
+                : fsd_expiry_idle_ns(&keeper->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
     /*
      * Whoever asks for something stores that before it reads the bell, so one side sees the other.
      */

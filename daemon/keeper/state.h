@@ -6,18 +6,10 @@
 #ifndef FSD_KEEPER_STATE_H
 #define FSD_KEEPER_STATE_H
 
-#include "daemon/chores/adapter.h"
-#include "daemon/chores/collector.h"
+#include "daemon/compaction/relief.h"
+#include "daemon/compaction/shrinker.h"
 #include "daemon/keeper/errand.h"
-#include "daemon/memory/committer.h"
-#include "daemon/memory/pressure.h"
-
-/* What the adapting thread remembers while it answers writers that found no memory. */
-struct fsd_relief {
-    uint64_t reviewed_ns;     /* when it last reviewed every span and attachment */
-    uint64_t expiry_tick;     /* that expiry is to reach before the answer */
-    uint64_t slow_collection; /* the number of one that an answer has waited for in vain */
-};
+#include "daemon/keeper/stalls.h"
 
 struct fsd_keeper {
     const struct fsi_segment *segment;
@@ -25,6 +17,7 @@ struct fsd_keeper {
 
     struct fsi_thread thread;
     struct fsd_reclaim reclaim;
+    struct fsd_ejector ejector;
     struct fsd_reaper reaper;
     struct fsd_pressure pressure;
     struct fsd_committer committer;
@@ -33,12 +26,17 @@ struct fsd_keeper {
 
     struct fsd_tools tools;
     struct fsd_expiry expiry;
+    struct fsd_mover mover;
     struct fsd_inliner inliner;
     struct fsd_packer packer;
     struct fsd_adapter adapter;
     struct fsd_collector collector;
 
+    struct fsd_compactor compactor;
+    struct fsd_shrinker shrinker;
     struct fsd_relief relief;
+
+    struct fsd_stalls stalls;
     uint64_t writes_seen; /* how often a count of the changes has met a write under way */
 
     /* Shared with other threads. */

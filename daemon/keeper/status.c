@@ -44,18 +44,16 @@ static void list_clients(const struct fsd_keeper *keeper, struct fsd_status *sta
 {
     const struct fsi_segment *const segment = keeper->segment;
     const uint32_t count = fsi_attachment_count(segment);
-    const uint64_t epoch = atomic_load(&segment->header->epoch);
+
     struct fsd_client_status *const clients = fsd_zeroed(count, sizeof *clients);
 
     for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
         const uint32_t attachment = atomic_load(&segment->slots[index].owner) - 1;
-        const uint64_t section = atomic_load(&segment->slots[index].section);
 
         if (attachment >= count)
             continue;
         clients[attachment].threads++;
-        if (section != 0 && section < epoch)
-            clients[attachment].stalled_ms = keeper->reaper.staller.stalled_ms;
+        fsd_stalls_describe(&keeper->stalls, index, keeper->tools.now_ns, &clients[attachment]);
     }
     status->clients = clients;
     for (uint32_t attachment = 0; attachment < count; attachment++) {
@@ -66,6 +64,7 @@ static void list_clients(const struct fsd_keeper *keeper, struct fsd_status *sta
 
             client.threads = clients[attachment].threads;
             client.stalled_ms = clients[attachment].stalled_ms;
+            client.holds_all = clients[attachment].holds_all;
             clients[status->client_count++] = client;
         }
     }
@@ -86,17 +85,24 @@ static void gather(void *arg)
     fsd_reap_all(&keeper->reaper);
     fsd_round_drain(keeper);
     fsd_collector_notice(&keeper->collector);
+    fsd_reclaim_revisit_kept(&keeper->reclaim);
     *status = (struct fsd_status){
         .max_bytes = segment->max_bytes,
         .pending_bytes = keeper->reclaim.pending_bytes,
+        .pinned_bytes = keeper->reclaim.pinned_bytes,
         .backlog = fsd_adapter_backlog(segment) + fsd_inliner_backlog(&keeper->inliner),
-        .collecting = !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due,
+        .collecting = !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due ||
+                      !fsd_compactor_is_idle(&keeper->compactor),
+        .can_eject = atomic_load(&keeper->ejector.works),
         .hints_applied = keeper->adapter.applied,
         .adapter_cpu_ns = fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID),
         .clients_reaped = keeper->reaper.reaped,
         .collections = keeper->collector.last.number,
         .collected_bytes = keeper->collector.collected_bytes,
         .keys_expired = keeper->expiry.expired,
+        .ejections = keeper->ejector.ejections,
+        .compactions = keeper->compactor.compactions,
+        .moved_bytes = keeper->mover.moved_bytes,
     };
     list_clients(keeper, status);
     list_maps(segment, status);
@@ -104,8 +110,12 @@ static void gather(void *arg)
 
 void fsd_keeper_status(struct fsd_keeper *keeper, struct fsd_status *status)
 {
+    struct fsd_census census;
+
     fsd_errand_send(&keeper->errands, gather, &(struct question){keeper, status});
-    status->used_bytes = fsd_blocks_used_bytes(keeper->segment);
+    fsd_census_take(&census, keeper->segment);
+    status->used_bytes = census.used_bytes;
+    status->span_free_bytes = census.span_free_bytes;
     status->committed_bytes = fsd_file_occupied(keeper->fd);
 }
 
@@ -163,5 +173,5 @@ bool fsd_keeper_has_collected(struct fsd_keeper *keeper)
 bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *client,
                       uint64_t *pending_bytes)
 {
-    return fsd_reaper_staller(&keeper->reaper, client, pending_bytes);
+    return fsd_stalls_worst(&keeper->stalls, client, pending_bytes);
 }

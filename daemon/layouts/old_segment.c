@@ -100,7 +100,7 @@ struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char
 /* This is how a grace period begins, so clients take no notice of it. */
 uint64_t fsd_old_segment_mark(const struct fsd_old_segment *old)
 {
-    return atomic_fetch_add(&old->header->epoch, 2) + 2;
+    return atomic_fetch_add(&old->header->epoch, FSI_EPOCH_STEP) + FSI_EPOCH_STEP;
 }
 
 bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachment,
@@ -120,8 +120,13 @@ bool fsd_old_segment_is_busy(const struct fsd_old_segment *old, uint64_t mark, b
     for (uint32_t index = 0; index < old->client_slots; index++) {
         const struct fsi_slot *const slot = (const void *)(old->slots + index * old->slot_bytes);
         const uint64_t section = atomic_load(&slot->section);
+        /* In layout 1 a view lies inside a section. */
+        const uint64_t view =
+            writes_only || old->layout == 1 ? 0 : atomic_load(&slot->view_section);
+        const bool is_in_call =
+            section != 0 && section < mark && (!writes_only || (section & FSI_SECTION_WRITES));
 
-        if (section != 0 && section < mark && (!writes_only || (section & FSI_SECTION_WRITES)) &&
+        if ((is_in_call || (view != 0 && view < mark)) &&
             fsd_old_segment_client(old, atomic_load(&slot->owner) - 1, client))
             return true;
     }

@@ -3,7 +3,7 @@
  * The daemon only closes it, reads its rows, and sees its clients off.
  *
  * All layouts agree on the header's first fields, the attachments and the start of each slot (see
- * shm/pins.c), so only finding those and reading the rows is written once for each layout.
+ * shm/frozen.c), so only finding those and reading the rows is written once for each layout.
  */
 #ifndef FSD_LAYOUTS_OLD_SEGMENT_H
 #define FSD_LAYOUTS_OLD_SEGMENT_H

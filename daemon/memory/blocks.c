@@ -4,19 +4,28 @@
 
 #define FREE_AHEAD 8U
 
+bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct fsd_block *block)
+{
+    if (offset < FSI_HEADER_BYTES || offset >> segment->page_shift >= segment->page_count)
+        return false;
+    *block = fsd_block_of(segment, fsi_ref_at(offset));
+    if (block->span >= segment->page_count)
+        return false;
+    const struct fsi_page first = fsi_page_load(segment, block->span);
+    const struct fsi_shape shape = segment->shapes[first.size_class];
+
+    return fsd_page_starts_span(first) && shape.block_bytes == block->bytes &&
+           block->index < shape.blocks;
+}
+
 bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len)
 {
-    if (offset < FSI_PAGE_BYTES || offset / FSI_PAGE_BYTES >= segment->page_count)
-        return false;
-    const struct fsd_block block = fsd_block_of(segment, fsi_ref_at(offset));
-    if (block.span >= segment->page_count)
-        return false;
-    const struct fsi_page first = fsi_page_load(segment, block.span);
+    struct fsd_block block;
 
-    return fsd_page_starts_span(first) && fsi_class_bytes(first.size_class) == block.bytes &&
-           block.index < fsi_class_blocks(first.size_class) &&
-           (atomic_load(&segment->bitmaps[fsd_block_word(block)]) & fsi_bit(block.index)) &&
-           len <= fsd_block_offset(block) + block.bytes - offset;
+    return fsd_block_find(segment, offset, &block) &&
+           (atomic_load(&segment->bitmaps[fsd_block_word(segment, block)]) &
+            fsi_bit(block.index)) &&
+           len <= fsd_block_offset(segment, block) + block.bytes - offset;
 }
 
 void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count)
@@ -27,15 +36,16 @@ void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, siz
         struct fsd_block *const block = &ahead[i % FREE_AHEAD];
 
         if (i >= FREE_AHEAD) {
-            FSI_ASSERT(atomic_load(&segment->bitmaps[fsd_block_word(*block)]) &
+            FSI_ASSERT(atomic_load(&segment->bitmaps[fsd_block_word(segment, *block)]) &
                        fsi_bit(block->index));
             if (FSI_DEBUG) /* AddressSanitizer cannot see inside the segment */
-                memset(segment->heap + fsd_block_offset(*block), FSD_POISON, block->bytes);
-            atomic_fetch_and(&segment->bitmaps[fsd_block_word(*block)], ~fsi_bit(block->index));
+                memset(segment->heap + fsd_block_offset(segment, *block), FSD_POISON, block->bytes);
+            atomic_fetch_and(&segment->bitmaps[fsd_block_word(segment, *block)],
+                             ~fsi_bit(block->index));
         }
         if (i < count) {
             *block = fsd_block_of(segment, refs[i]);
-            __builtin_prefetch(&segment->bitmaps[fsd_block_word(*block)]);
+            __builtin_prefetch(&segment->bitmaps[fsd_block_word(segment, *block)]);
         }
     }
 }
@@ -45,25 +55,12 @@ __attribute__((target("popcnt"))) uint32_t fsd_span_used(const struct fsi_segmen
                                                          uint32_t span)
 {
     const _Atomic uint64_t *const bitmap = fsi_span_bitmap(segment, span);
-    const uint32_t blocks = fsi_class_blocks(fsi_page_load(segment, span).size_class);
+    const uint32_t blocks = segment->shapes[fsi_page_load(segment, span).size_class].blocks;
     uint32_t used = 0;
 
     for (uint32_t word = 0; word * 64 < blocks; word++)
         used += (uint32_t)__builtin_popcountll(atomic_load(&bitmap[word]));
     return used;
-}
-
-uint64_t fsd_blocks_used_bytes(const struct fsi_segment *segment)
-{
-    uint64_t bytes = 0;
-
-    for (uint32_t index = 0; index < segment->page_count; index++) {
-        const struct fsi_page page = fsi_page_load(segment, index);
-
-        if (fsd_page_starts_span(page))
-            bytes += (uint64_t)fsd_span_used(segment, index) * fsi_class_bytes(page.size_class);
-    }
-    return bytes;
 }
 
 void fsd_span_offer(const struct fsi_segment *segment, uint32_t span)
@@ -79,12 +76,21 @@ void fsd_span_offer(const struct fsi_segment *segment, uint32_t span)
         atomic_fetch_or(listed, fsi_bit(span));
 }
 
+void fsd_span_withdraw(const struct fsi_segment *segment, uint32_t span, enum fsi_page_state state)
+{
+    const struct fsi_page page = {.state = state,
+                                  .size_class = fsi_page_load(segment, span).size_class};
+
+    fsi_page_store(segment, span, page);
+    atomic_fetch_and(&fsi_vacancies(segment, page.size_class)[span / 64], ~fsi_bit(span));
+}
+
 void fsd_span_dissolve(const struct fsi_segment *segment, uint32_t span)
 {
     struct fsi_page claim = {.state = FSI_PAGE_CLAIMED,
                              .size_class = fsi_page_load(segment, span).size_class,
                              .slot = FSI_SLOT_ADAPTER};
-    const uint32_t pages = fsi_class_pages(claim.size_class);
+    const uint32_t pages = segment->shapes[claim.size_class].pages;
 
     FSI_ASSERT(fsi_page_load(segment, span).state == FSI_PAGE_EMPTIED);
     FSI_ASSERT(fsd_span_used(segment, span) == 0);
@@ -106,6 +112,6 @@ void fsd_pages_reap(const struct fsi_segment *segment, uint32_t slot)
 
         if (page.state == FSI_PAGE_CLAIMED && page.slot == slot)
             fsi_pages_release(segment, index, 1, FSI_PAGE_COLD);
-        index += fsd_page_starts_span(page) ? fsi_class_pages(page.size_class) : 1;
+        index += fsd_page_stride(segment, page);
     }
 }

@@ -12,44 +12,59 @@ struct fsd_block {
     uint32_t bytes;
 };
 
-FSI_INLINE uint32_t fsd_page_of(fsi_ref ref)
-{
-    return (uint32_t)(fsi_ref_offset(ref) / FSI_PAGE_BYTES);
-}
-
 /* The size of the allocated block that a reference points into; 0 for null. */
 FSI_INLINE uint32_t fsd_block_bytes(const struct fsi_segment *segment, fsi_ref ref)
 {
-    return fsi_is_null(ref) ? 0
-                            : fsi_class_bytes(fsi_page_load(segment, fsd_page_of(ref)).size_class);
+    return fsi_is_null(ref) ? 0 : segment->shapes[fsi_block_class(segment, ref)].block_bytes;
+}
+
+/* The span of the allocated block that a reference points into. */
+FSI_INLINE uint32_t fsd_span_of(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return fsi_page_of(segment, ref) - fsi_page_load(segment, fsi_page_of(segment, ref)).position;
 }
 
 /* The allocated block that a reference points into. */
 FSI_INLINE struct fsd_block fsd_block_of(const struct fsi_segment *segment, fsi_ref ref)
 {
-    const struct fsi_page page = fsi_page_load(segment, fsd_page_of(ref));
-    const uint32_t span = fsd_page_of(ref) - page.position;
-    const uint32_t bytes = fsi_class_bytes(page.size_class);
-    const uint32_t within = (uint32_t)(fsi_ref_offset(ref) - (uint64_t)span * FSI_PAGE_BYTES);
+    const struct fsi_page page = fsi_page_load(segment, fsi_page_of(segment, ref));
+    const uint32_t span = fsi_page_of(segment, ref) - page.position;
+    const uint32_t bytes = segment->shapes[page.size_class].block_bytes;
+    const uint32_t within = (uint32_t)(fsi_ref_offset(ref) - fsi_pages_bytes(segment, span));
 
     return (struct fsd_block){span, within / bytes, bytes};
 }
 
-FSI_INLINE uint64_t fsd_block_offset(struct fsd_block block)
+FSI_INLINE uint64_t fsd_block_offset(const struct fsi_segment *segment, struct fsd_block block)
 {
-    return (uint64_t)block.span * FSI_PAGE_BYTES + (uint64_t)block.index * block.bytes;
+    return fsi_pages_bytes(segment, block.span) + (uint64_t)block.index * block.bytes;
 }
 
 /* Where the block's bit is, in the segment's bitmaps or a copy of them. */
-FSI_INLINE size_t fsd_block_word(struct fsd_block block)
+FSI_INLINE size_t fsd_block_word(const struct fsi_segment *segment, struct fsd_block block)
 {
-    return (size_t)block.span * FSI_BITMAP_WORDS + block.index / 64;
+    return fsi_bitmap_word(segment, block.span) + block.index / 64;
 }
 
 FSI_INLINE bool fsd_page_starts_span(struct fsi_page page)
 {
-    return page.state == FSI_PAGE_OPEN || page.state == FSI_PAGE_EMPTIED;
+    return page.state >= FSI_PAGE_OPEN;
 }
+
+/* How far it is to the next page that is not part of the same span. */
+FSI_INLINE uint32_t fsd_page_stride(const struct fsi_segment *segment, struct fsi_page page)
+{
+    return fsd_page_starts_span(page) ? segment->shapes[page.size_class].pages : 1;
+}
+
+/* For an allocated block, or null. */
+FSI_INLINE bool fsd_block_is_draining(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return fsi_page_load(segment, fsd_span_of(segment, ref)).state == FSI_PAGE_DRAINING;
+}
+
+/* Finds the block, allocated or free, that any offset lies in. False: it is in none. */
+bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct fsd_block *block);
 
 /*
  * Whether the `len` bytes from `offset`, which may be any multiple of 16, lie in one allocated
@@ -60,13 +75,14 @@ bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t
 /* For blocks that nothing can reach any more. */
 void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count);
 
-uint64_t fsd_blocks_used_bytes(const struct fsi_segment *segment);
-
 /* How many of its blocks are allocated. */
 uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);
 
 /* Opens a span, and lists it as having room. */
 void fsd_span_offer(const struct fsi_segment *segment, uint32_t span);
+
+/* Closes a span to sections that begin from now on, as DRAINING or EMPTIED. */
+void fsd_span_withdraw(const struct fsi_segment *segment, uint32_t span, enum fsi_page_state state);
 
 /* Frees the pages of an empty span that has been EMPTIED for a grace period. */
 void fsd_span_dissolve(const struct fsi_segment *segment, uint32_t span);

@@ -11,10 +11,11 @@ struct fsd_client_status {
     char name[16];    /* as the client gave it: any bytes, then a NUL */
     uint32_t threads; /* slots held */
     bool read_only;
-    uint64_t stalled_ms; /* how long it has held up reclamation, or 0 */
+    uint64_t stalled_ms; /* how long it has been stuck inside one call, if a second or more */
+    bool holds_all;      /* nothing is freed meanwhile; otherwise only what it has pinned is kept */
 };
 
-/* Leaves `threads` and `stalled_ms` zero. Any thread may call it. */
+/* Leaves `threads` and what follows `read_only` zero. Any thread may call it. */
 static inline struct fsd_client_status fsd_client_describe(const struct fsi_attachment *record)
 {
     struct fsd_client_status client = {.pid = atomic_load(&record->pid),

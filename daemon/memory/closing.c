@@ -1,7 +1,7 @@
 #include "daemon/memory/closing.h"
 
 #include "shm/base/clock.h"
-#include "shm/memory/hint.h"
+#include "shm/memory/bell.h"
 
 #include <errno.h>
 

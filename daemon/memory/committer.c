@@ -13,8 +13,9 @@
 #define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
 #endif
 
-#define MOST_AHEAD_PAGES (16 * FSD_CHUNK_PAGES)
-#define SPANS_PER_NUDGE 8U
+#define MOST_AHEAD_BYTES (16 * FSI_HUGE_BYTES)
+#define HURRIED_AHEAD_BYTES (4 * FSI_HUGE_BYTES)
+#define NUDGE_BYTES (FSI_HUGE_BYTES / 4)
 /* A collapse fails if a client is faulting the range in, or while memory is fragmented. */
 #define COLLAPSE_TRIES 4U
 #define LOOK_INTERVAL_NS (2 * FSI_SECOND)
@@ -29,13 +30,20 @@ struct usage {
     uint32_t warm;
 };
 
+static uint32_t chunk_count(const struct fsi_segment *segment)
+{
+    return (uint32_t)(fsi_round_up(fsi_pages_bytes(segment, segment->page_count), FSI_HUGE_BYTES) /
+                      FSI_HUGE_BYTES);
+}
+
 static struct usage count_pages(const struct fsi_segment *segment, uint32_t chunk)
 {
-    struct usage usage = {.first = chunk * FSD_CHUNK_PAGES};
+    const uint32_t pages = FSI_HUGE_BYTES >> segment->page_shift;
+    struct usage usage = {.first = chunk * pages};
 
-    usage.pages = (uint32_t)fsi_min(FSD_CHUNK_PAGES, segment->page_count - usage.first);
+    usage.pages = (uint32_t)fsi_min(pages, segment->page_count - usage.first);
     for (uint32_t page = usage.first; page < usage.first + usage.pages; page++) {
-        const uint32_t word = atomic_load_explicit(&segment->pages[page], memory_order_relaxed);
+        const uint64_t word = atomic_load_explicit(&segment->pages[page], memory_order_relaxed);
 
         usage.cold += word == FSI_PAGE_COLD;
         usage.warm += word == FSI_PAGE_WARM;
@@ -60,7 +68,7 @@ static void commit(const struct fsi_segment *segment, int fd, const struct usage
                    uint32_t *collapses, bool retries)
 {
     const bool collapse = *collapses < (retries ? COLLAPSE_TRIES : 1);
-    uint8_t *const start = segment->heap + (size_t)usage->first * FSI_PAGE_BYTES;
+    uint8_t *const start = segment->heap + fsi_pages_bytes(segment, usage->first);
 
     if ((!collapse && !usage->cold) || !file_system_has_room(fd))
         return;
@@ -73,7 +81,7 @@ static void commit(const struct fsi_segment *segment, int fd, const struct usage
     if (!usage->cold || !fsi_pages_commit(segment, usage->first, usage->pages))
         return;
     for (uint32_t page = usage->first; page < usage->first + usage->pages; page++) {
-        uint32_t cold = FSI_PAGE_COLD;
+        uint64_t cold = FSI_PAGE_COLD;
         atomic_compare_exchange_strong(&segment->pages[page], &cold, FSI_PAGE_WARM);
     }
 }
@@ -94,7 +102,7 @@ static void give_back(struct fsd_committer *committer, uint32_t chunk, const str
     if (!fsi_pages_claim(committer->segment, usage->first, usage->pages, claim, &cold))
         return;
     fallocate(committer->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
-              (off_t)usage->first * FSI_PAGE_BYTES, FSI_HUGE_BYTES);
+              (off_t)chunk * FSI_HUGE_BYTES, FSI_HUGE_BYTES);
     fsi_pages_release(committer->segment, usage->first, usage->pages, FSI_PAGE_COLD);
     committer->chunks[chunk] = (struct fsd_chunk){0};
 }
@@ -106,24 +114,26 @@ static void give_back(struct fsd_committer *committer, uint32_t chunk, const str
  */
 static void look(struct fsd_committer *committer, bool thorough)
 {
-    const uint32_t chunks =
-        (committer->segment->page_count + FSD_CHUNK_PAGES - 1) / FSD_CHUNK_PAGES;
+    const struct fsi_segment *const segment = committer->segment;
+    const uint64_t hurried_ns = atomic_load(&committer->hurried_ns);
     const uint64_t now = fsi_monotonic_ns();
-    uint32_t ready = 0;
-    uint32_t used = 0;
+    const uint64_t least =
+        hurried_ns && now - hurried_ns < LOOK_INTERVAL_NS ? HURRIED_AHEAD_BYTES : FSI_HUGE_BYTES;
+    uint64_t ready = 0;
+    uint64_t used = 0;
 
-    for (uint32_t chunk = 0; chunk < chunks && !atomic_load(&committer->stopping); chunk++) {
-        const struct usage usage = count_pages(committer->segment, chunk);
+    for (uint32_t chunk = 0; chunk < chunk_count(segment) && !atomic_load(&committer->stopping);
+         chunk++) {
+        const struct usage usage = count_pages(segment, chunk);
         const uint32_t free_pages = usage.cold + usage.warm;
-        const size_t ahead = fsi_min(FSD_CHUNK_PAGES + used / 16, MOST_AHEAD_PAGES);
+        const size_t ahead = fsi_min(least + used / 16, MOST_AHEAD_BYTES);
         uint64_t *const free_since_ns = &committer->chunks[chunk].free_since_ns;
 
         if (ready < ahead || free_pages < usage.pages) {
             *free_since_ns = 0;
-            commit(committer->segment, committer->fd, &usage, &committer->chunks[chunk].collapses,
-                   thorough);
-            ready += free_pages;
-            used += usage.pages - free_pages;
+            commit(segment, committer->fd, &usage, &committer->chunks[chunk].collapses, thorough);
+            ready += fsi_pages_bytes(segment, free_pages);
+            used += fsi_pages_bytes(segment, usage.pages - free_pages);
         } else if (!thorough) {
             break;
         } else if (!usage.warm) {
@@ -164,20 +174,25 @@ static void wake(struct fsd_committer *committer)
 
 void fsd_committer_nudge(struct fsd_committer *committer)
 {
-    const uint32_t made = atomic_load(&committer->segment->header->spans_made);
+    const uint32_t taken = atomic_load(&committer->segment->header->pages_taken);
 
-    if (made - committer->spans_seen >= SPANS_PER_NUDGE) {
-        committer->spans_seen = made;
+    if (fsi_pages_bytes(committer->segment, taken - committer->pages_seen) >= NUDGE_BYTES) {
+        committer->pages_seen = taken;
         wake(committer);
     }
+}
+
+void fsd_committer_hurry(struct fsd_committer *committer, uint64_t now_ns)
+{
+    atomic_store(&committer->hurried_ns, now_ns);
+    wake(committer);
 }
 
 int fsd_committer_start(struct fsd_committer *committer, const struct fsi_segment *segment, int fd)
 {
     committer->segment = segment;
     committer->fd = fd;
-    committer->chunks =
-        fsd_zeroed(segment->page_count / FSD_CHUNK_PAGES + 1, sizeof *committer->chunks);
+    committer->chunks = fsd_zeroed(chunk_count(segment), sizeof *committer->chunks);
     const int error = pthread_create(&committer->thread, NULL, run, committer);
     if (error)
         free(committer->chunks);

@@ -9,8 +9,6 @@
 
 #include <pthread.h>
 
-#define FSD_CHUNK_PAGES (FSI_HUGE_BYTES / FSI_PAGE_BYTES)
-
 /* The state of one huge page's worth of the heap. */
 struct fsd_chunk {
     uint64_t free_since_ns; /* 0: it is in use, kept ready, or has no memory */
@@ -22,7 +20,8 @@ struct fsd_committer {
     int fd;
     struct fsd_chunk *chunks;
     pthread_t thread;
-    uint32_t spans_seen; /* the adapting thread's */
+    uint32_t pages_seen; /* the adapting thread's */
+    _Atomic uint64_t hurried_ns;
     _Atomic uint32_t nudges;
     atomic_bool stopping;
 };
@@ -32,6 +31,9 @@ void fsd_committer_stop(struct fsd_committer *committer);
 
 /* Wakes the thread if clients have taken enough pages since it was last woken. */
 void fsd_committer_nudge(struct fsd_committer *committer);
+
+/* For when a client has had to wait for pages. It stays further ahead for a while. */
+void fsd_committer_hurry(struct fsd_committer *committer, uint64_t now_ns);
 
 /* Commits one chunk now if it can, in a segment that has no committer yet. */
 void fsd_commit_chunk(const struct fsi_segment *segment, int fd, uint32_t chunk);

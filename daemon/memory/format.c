@@ -1,5 +1,6 @@
 #include "daemon/memory/format.h"
 
+#include "shm/data/map.h"
 #include "shm/memory/heap.h"
 
 #include <errno.h>
@@ -8,7 +9,49 @@
 #include <unistd.h>
 
 /* So that on a full file system a new client can still post the hints of its deletes. */
-#define READY_WORKSPACES (FSI_DAEMON_SLOTS + 5)
+#define READY_RINGS (FSI_DAEMON_SLOTS + 5)
+
+#define LARGEST_PAGE_BYTES 65536U
+
+/* The inverse of fsi_class_for(). */
+static uint32_t class_bytes(uint32_t size_class)
+{
+    if (size_class == FSI_CLASS_MAP)
+        return sizeof(struct fsi_map);
+    if (size_class < 15)
+        return FSI_MIN_BLOCK + size_class * FSI_UNIT;
+    return (17 + (size_class - 15) % 16) << (4 + (size_class - 15) / 16);
+}
+
+/* The shortest span of such pages whose unused end is at most `waste` in `of`. */
+static uint64_t shortest_span(uint64_t page_bytes, uint64_t block_bytes, uint64_t waste,
+                              uint64_t of)
+{
+    uint64_t bytes = page_bytes;
+
+    while (bytes % block_bytes * of > bytes * waste)
+        bytes += page_bytes;
+    return bytes;
+}
+
+/*
+ * With the largest pages, a span wastes at most a sixteenth. Smaller pages must waste no more than
+ * that span does, or a negligible part, so that what fits with the largest fits with any.
+ */
+void fsd_shapes_for(uint64_t max_bytes, struct fsi_shape shapes[FSI_CLASS_COUNT])
+{
+    const uint32_t shift = fsi_page_shift(max_bytes);
+
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
+        const uint32_t block = class_bytes(size_class);
+        const uint64_t coarse = shortest_span(LARGEST_PAGE_BYTES, block, 1, 16);
+        const uint64_t bytes =
+            shortest_span(1U << shift, block, fsi_max(coarse % block, coarse / 512), coarse);
+
+        shapes[size_class] =
+            (struct fsi_shape){block, (uint16_t)(bytes >> shift), (uint16_t)(bytes / block)};
+    }
+}
 
 static int reserve(int fd, size_t start, size_t end)
 {
@@ -30,9 +73,9 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     if (status == 0)
         status = reserve(fd, at.pages, at.bitmaps);
     if (status == 0)
-        status = reserve(fd, at.workspaces,
-                         at.workspaces + fsi_min(FSI_DAEMON_SLOTS + slot_count, READY_WORKSPACES) *
-                                             sizeof(struct fsi_workspace));
+        status = reserve(fd, at.rings,
+                         at.rings + fsi_min(FSI_DAEMON_SLOTS + slot_count, READY_RINGS) *
+                                        sizeof(struct fsi_ring));
     if (status < 0)
         return status;
 
@@ -44,7 +87,8 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     memcpy(header.preamble.boot_id, boot_id, sizeof header.preamble.boot_id);
     header.max_bytes = max_bytes;
     header.client_slots = slot_count;
-    atomic_init(&header.epoch, 2);
+    fsd_shapes_for(max_bytes, header.shapes);
+    atomic_init(&header.epoch, FSI_EPOCH_STEP);
     atomic_init(&header.slots_used, FSI_DAEMON_SLOTS);
     const ssize_t written = pwrite(fd, &header, sizeof header, 0);
     if (written != (ssize_t)sizeof header)
@@ -53,7 +97,9 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     status = fsi_segment_map(segment, fd, false);
     if (status < 0)
         return status;
-    fsi_page_store(segment, 0, (struct fsi_page){.state = FSI_PAGE_HEADER});
-    fsi_pages_release(segment, 1, segment->page_count - 1, FSI_PAGE_COLD);
+    const uint32_t first = FSI_HEADER_BYTES >> segment->page_shift;
+    for (uint32_t page = 0; page < first; page++)
+        fsi_page_store(segment, page, (struct fsi_page){.state = FSI_PAGE_HEADER});
+    fsi_pages_release(segment, first, segment->page_count - first, FSI_PAGE_COLD);
     return 0;
 }

@@ -4,6 +4,9 @@
 
 #include "shm/memory/segment.h"
 
+/* The span of each size class in a store of that size. */
+void fsd_shapes_for(uint64_t max_bytes, struct fsi_shape shapes[FSI_CLASS_COUNT]);
+
 /*
  * Turns an empty file into an open, empty segment for max_bytes of data and slot_count client
  * threads, and maps it. -EINVAL: outside the limits in segment.h. -ENOSPC: no room even for its

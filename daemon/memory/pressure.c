@@ -1,93 +1,129 @@
 #include "daemon/memory/pressure.h"
 
-#include "daemon/base/log.h"
 #include "shm/base/clock.h"
+#include "shm/memory/heap.h"
+#include "shm/memory/shortage.h"
 
-#include <inttypes.h>
-
-#define HIGH_FOR_NS (2 * FSI_SECOND)
-#define WARN_INTERVAL_NS (60 * FSI_SECOND)
-/* Below the clients' own limit. Only a collection of a large store takes this long. */
-#define LONGEST_WAIT_NS FSI_SECOND
-#define LONGEST_STALL_NS (100 * FSI_MS)
-
-void fsd_pressure_init(struct fsd_pressure *pressure, struct fsd_reclaim *reclaim)
+static struct fsi_shortage *shortage_of(const struct fsd_pressure *pressure)
 {
-    *pressure = (struct fsd_pressure){.reclaim = reclaim};
+    return &pressure->thread->segment->header->shortage;
 }
 
-bool fsd_pressure_is_high(const struct fsd_pressure *pressure, uint64_t now_ns)
+/* An earlier daemon may have left writers waiting, or spans paused. */
+void fsd_pressure_init(struct fsd_pressure *pressure, struct fsi_thread *thread)
 {
-    return pressure->asked_ns && now_ns - pressure->asked_ns < HIGH_FOR_NS;
+    *pressure = (struct fsd_pressure){.thread = thread};
+    pressure->asked = atomic_load(&shortage_of(pressure)->asked) - 1;
+    fsd_pressure_pause_spans(pressure, false);
+    fsd_pressure_end(pressure);
 }
 
-bool fsd_pressure_is_asked(const struct fsd_pressure *pressure)
+bool fsd_pressure_has_news(const struct fsd_pressure *pressure)
 {
-    const struct fsi_header *const header = pressure->reclaim->segment->header;
-
-    return pressure->stage == FSD_PRESSURE_IDLE &&
-           atomic_load(&header->memory_asked) != atomic_load(&header->memory_answered);
+    return atomic_load(&shortage_of(pressure)->asked) != pressure->asked;
 }
 
-static void warn(struct fsd_pressure *pressure, uint64_t now_ns)
+void fsd_pressure_listen(struct fsd_pressure *pressure)
 {
-    const struct fsi_segment *const segment = pressure->reclaim->segment;
+    const struct fsi_shortage *const shortage = shortage_of(pressure);
 
-    if (pressure->warned_ns && now_ns - pressure->warned_ns < WARN_INTERVAL_NS)
-        return;
-    pressure->warned_ns = now_ns;
-    if (atomic_exchange(&segment->header->commit_failed, 0))
-        fsd_log(LOG_WARNING,
-                "writes find no space: the file system (tmpfs) that holds the segment is full "
-                "before max-size (%" PRIu64 " bytes) is reached; enlarge it or lower max-size",
-                segment->max_bytes);
-    else
-        fsd_log(LOG_WARNING,
-                "writes find no space: the store is full at max-size (%" PRIu64
-                " bytes), with %" PRIu64 " bytes awaiting reclamation",
-                segment->max_bytes, pressure->reclaim->pending_bytes);
-}
-
-void fsd_pressure_begin(struct fsd_pressure *pressure, uint64_t now_ns)
-{
-    FSI_ASSERT(pressure->stage == FSD_PRESSURE_IDLE);
-    pressure->ticket = atomic_load(&pressure->reclaim->segment->header->memory_asked);
-    /* A request so soon after the last means that the last answer did not help. */
-    if (fsd_pressure_is_high(pressure, now_ns))
-        warn(pressure, now_ns);
-    pressure->asked_ns = now_ns;
-    pressure->stage = FSD_PRESSURE_RETIRING;
-}
-
-/* The stage waits for what is pending now, and needs no grace period if nothing is. */
-static void begin_stage(struct fsd_pressure *pressure, enum fsd_pressure_stage stage)
-{
-    pressure->stage = stage;
-    pressure->grace =
-        fsd_reclaim_is_idle(pressure->reclaim) ? 0 : fsd_reclaim_request(pressure->reclaim);
-}
-
-void fsd_pressure_retired(struct fsd_pressure *pressure)
-{
-    FSI_ASSERT(pressure->stage == FSD_PRESSURE_RETIRING);
-    begin_stage(pressure, FSD_PRESSURE_FREEING);
-}
-
-void fsd_pressure_step(struct fsd_pressure *pressure, uint64_t now_ns)
-{
-    const struct fsd_reclaim *const reclaim = pressure->reclaim;
-    struct fsi_header *const header = reclaim->segment->header;
-
-    FSI_ASSERT(pressure->stage != FSD_PRESSURE_IDLE);
-    if (pressure->stage == FSD_PRESSURE_FREEING && fsd_reclaim_has_freed(reclaim, pressure->grace))
-        begin_stage(pressure, FSD_PRESSURE_DISSOLVING);
-
-    const bool done =
-        pressure->stage == FSD_PRESSURE_DISSOLVING && reclaim->passed >= pressure->grace;
-    if (done || now_ns - pressure->asked_ns >= LONGEST_WAIT_NS ||
-        fsd_reclaim_stalled_ns(reclaim, now_ns) >= LONGEST_STALL_NS) {
-        pressure->stage = FSD_PRESSURE_IDLE;
-        atomic_store(&header->memory_answered, pressure->ticket);
-        fsi_futex_wake(&header->memory_answered);
+    pressure->asked = atomic_load(&shortage->asked);
+    pressure->count = 0;
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
+        pressure->is_wanted[size_class] =
+            atomic_load(&shortage->classes[size_class]) & FSI_WANT_ASKED;
+        pressure->count += pressure->is_wanted[size_class];
     }
+}
+
+static uint32_t pages_wanted(const struct fsd_pressure *pressure, uint32_t size_class)
+{
+    return pressure->is_wanted[size_class] ? pressure->thread->segment->shapes[size_class].pages
+                                           : 0;
+}
+
+uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure)
+{
+    size_t longest = 0;
+
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++)
+        longest = fsi_max(longest, pages_wanted(pressure, size_class));
+    return (uint32_t)longest;
+}
+
+/* `verdict` is FSI_WANT_REFUSED or 0. */
+static void answer(struct fsd_pressure *pressure, uint32_t size_class, uint32_t verdict)
+{
+    _Atomic uint32_t *const word = &shortage_of(pressure)->classes[size_class];
+    const uint32_t cleared = FSI_WANT_ASKED | FSI_WANT_REFUSED;
+    uint32_t seen = atomic_load(word);
+
+    while (
+        !atomic_compare_exchange_weak(word, &seen, ((seen & ~cleared) | verdict) + FSI_WANT_ANSWER))
+        continue;
+    fsi_futex_wake(word);
+    pressure->is_wanted[size_class] = false;
+    pressure->count--;
+}
+
+/* From the largest class down, since the small ones fit anywhere. */
+bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages)
+{
+    const struct fsi_segment *const segment = pressure->thread->segment;
+    const uint32_t limit = fsi_client_pages(segment);
+    bool made = false;
+
+    for (uint32_t size_class = FSI_CLASS_COUNT; pressure->count && size_class-- > 0;) {
+        if (!pressure->is_wanted[size_class])
+            continue;
+        if (fsi_vacancy_from(fsi_vacancies(segment, size_class), 0, limit) == limit) {
+            if (pages_wanted(pressure, size_class) < least_pages ||
+                !fsi_span_make(pressure->thread, size_class, 0, limit))
+                continue;
+            made = true;
+        }
+        answer(pressure, size_class, 0);
+    }
+    return made;
+}
+
+void fsd_pressure_pause_spans(const struct fsd_pressure *pressure, bool paused)
+{
+    _Atomic uint32_t *const flag = &shortage_of(pressure)->spans_paused;
+
+    if (atomic_load(flag) != paused)
+        atomic_store(flag, paused);
+}
+
+void fsd_pressure_suspend_verdict(const struct fsd_pressure *pressure)
+{
+    struct fsi_shortage *const shortage = shortage_of(pressure);
+
+    atomic_store(&pressure->thread->segment->header->verdict_until, 1);
+    atomic_store(&shortage->coming_bytes, 0);
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
+        if (atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING)
+            atomic_fetch_and(&shortage->classes[size_class], ~(uint32_t)FSI_WANT_COMING);
+    }
+}
+
+void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns)
+{
+    const struct fsi_segment *const segment = pressure->thread->segment;
+
+    FSI_ASSERT(pages > 0);
+    atomic_store(&shortage_of(pressure)->refused_pages, pages);
+    atomic_store(&segment->header->verdict_until, fsi_segment_now(segment) + lasting_ns);
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
+        if (pages_wanted(pressure, size_class) >= pages)
+            answer(pressure, size_class, FSI_WANT_REFUSED);
+    }
+}
+
+void fsd_pressure_end(const struct fsd_pressure *pressure)
+{
+    _Atomic uint64_t *const until = &pressure->thread->segment->header->verdict_until;
+
+    if (atomic_load(until))
+        atomic_store(until, 0);
 }

@@ -1,47 +1,42 @@
-/*
- * Answering writers that found no memory.
- *
- * Such a writer takes a ticket and sleeps. The answer says only that all the memory that was on its
- * way back has arrived, and that it is worth trying again. One answer serves all the tickets that
- * were taken before the daemon began to work on it.
- */
+/* The daemon's half of shm/memory/shortage.h: which size classes are wanted, and the answers. */
 #ifndef FSD_MEMORY_PRESSURE_H
 #define FSD_MEMORY_PRESSURE_H
 
-#include "daemon/memory/reclaim.h"
-
-/* What the answer is waiting for. */
-enum fsd_pressure_stage {
-    FSD_PRESSURE_IDLE,
-    FSD_PRESSURE_RETIRING,   /* the chores, to retire the garbage that they are about to find */
-    FSD_PRESSURE_FREEING,    /* the retired blocks, to be freed */
-    FSD_PRESSURE_DISSOLVING, /* the spans that this emptied, to become free pages */
-};
+#include "shm/memory/thread.h"
 
 struct fsd_pressure {
-    struct fsd_reclaim *reclaim;
-    enum fsd_pressure_stage stage;
-    uint32_t ticket; /* the last of those being served */
-    uint64_t grace;  /* the grace period that the stage waits for */
-    uint64_t asked_ns;
-    uint64_t warned_ns;
+    struct fsi_thread *thread;
+    uint32_t asked; /* the header's, when the classes were last read */
+    uint32_t count; /* of those that are wanted */
+    bool is_wanted[FSI_CLASS_COUNT];
 };
 
-void fsd_pressure_init(struct fsd_pressure *pressure, struct fsd_reclaim *reclaim);
+void fsd_pressure_init(struct fsd_pressure *pressure, struct fsi_thread *thread);
 
-/* Whether a ticket is waiting, and no answer is being worked on. */
-bool fsd_pressure_is_asked(const struct fsd_pressure *pressure);
+bool fsd_pressure_has_news(const struct fsd_pressure *pressure);
 
-/* Begins on an answer, at the RETIRING stage. */
-void fsd_pressure_begin(struct fsd_pressure *pressure, uint64_t now_ns);
+/* Reads which classes are wanted. */
+void fsd_pressure_listen(struct fsd_pressure *pressure);
 
-/* Ends the RETIRING stage. */
-void fsd_pressure_retired(struct fsd_pressure *pressure);
+/* The length of the longest span that is wanted, or 0. */
+uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure);
 
-/* Goes through the later stages, and answers after the last or when any takes too long. */
-void fsd_pressure_step(struct fsd_pressure *pressure, uint64_t now_ns);
+/*
+ * Answers each class that has a span with room. It makes one if need be, for the classes whose
+ * spans have `least_pages` or more. True: it has made some.
+ */
+bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages);
 
-/* Whether a writer has found no memory lately. */
-bool fsd_pressure_is_high(const struct fsd_pressure *pressure, uint64_t now_ns);
+/* Keeps clients from making spans, or lets them again. */
+void fsd_pressure_pause_spans(const struct fsd_pressure *pressure, bool paused);
+
+/* Comes before the daemon frees all that it can. Writers say what they give up from now on. */
+void fsd_pressure_suspend_verdict(const struct fsd_pressure *pressure);
+
+/* Refuses the classes whose spans have so many pages or more, now and for `lasting_ns`. */
+void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns);
+
+/* For when memory is no longer short. Writers stop saying what they give up. */
+void fsd_pressure_end(const struct fsd_pressure *pressure);
 
 #endif

@@ -1,69 +1,43 @@
 #include "daemon/memory/reclaim.h"
 
-#include "daemon/base/array.h"
 #include "daemon/memory/pulse.h"
 #include "shm/base/clock.h"
 
-#include <stdlib.h>
 #include <urcu/urcu-memb.h>
 
 /* Each grace period invalidates a cache line that every client reads, and their fingers. */
 #define GRACE_INTERVAL_NS FSI_MS
+/* A batch's memory is used again, unless it has grown beyond so many blocks. */
+#define LASTING_BLOCKS 65536U
 
-struct fsd_batch {
-    struct rcu_head rcu; /* first, so that the callback finds the batch */
-    const struct fsi_segment *segment;
-    struct fsd_batch *next;
-    atomic_bool freed;
-    bool scheduled; /* its grace period is to run even if it is empty */
-    uint64_t number;
-    uint64_t bytes;
-    FSD_ARRAY(fsi_ref) blocks;
-    FSD_ARRAY(uint32_t) emptied; /* spans that were seen empty */
-};
-
-static struct fsd_batch *new_batch(const struct fsd_reclaim *reclaim, uint64_t number)
+static bool is_empty(const struct fsd_batch *batch)
 {
-    struct fsd_batch *const batch = fsd_zeroed(1, sizeof *batch);
-
-    batch->segment = reclaim->segment;
-    batch->number = number;
-    return batch;
+    return !batch->blocks.count && !batch->emptied.count;
 }
 
-static void delete_batch(struct fsd_batch *batch)
+static void release_batch(struct fsd_batch *batch)
 {
-    if (!batch)
-        return;
-    free(batch->blocks.items);
-    free(batch->emptied.items);
-    free(batch);
-}
-
-static bool needs_grace(const struct fsd_batch *batch)
-{
-    return batch->blocks.count || batch->emptied.count || batch->scheduled;
+    FSD_CLEAR(batch->blocks);
+    FSD_CLEAR(batch->emptied);
 }
 
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment)
 {
-    *reclaim = (struct fsd_reclaim){.segment = segment};
-    reclaim->open = new_batch(reclaim, 1);
+    *reclaim = (struct fsd_reclaim){.segment = segment, .pins = {.segment = segment}};
     reclaim->touched = fsd_zeroed(fsi_page_words(segment->page_count), sizeof(uint64_t));
-    /* An earlier daemon's batches died with it, so nobody would finish dissolving these. */
+    /* An earlier daemon's plans died with it, so nobody would finish with these. */
     for (uint32_t page = 0; page < segment->page_count; page++) {
-        if (fsi_page_load(segment, page).state == FSI_PAGE_EMPTIED)
+        if (fsi_page_load(segment, page).state > FSI_PAGE_OPEN)
             fsd_span_offer(segment, page);
     }
 }
 
 void fsd_reclaim_release(struct fsd_reclaim *reclaim)
 {
-    urcu_memb_barrier();
-    for (struct fsd_batch *batch; (batch = reclaim->oldest); delete_batch(batch))
-        reclaim->oldest = batch->next;
-    delete_batch(reclaim->waiting);
-    delete_batch(reclaim->open);
+    release_batch(&reclaim->open);
+    release_batch(&reclaim->waiting);
+    release_batch(&reclaim->kept);
+    free(reclaim->pins.all.items);
     free(reclaim->touched);
 }
 
@@ -76,42 +50,46 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block)
     FSI_ASSERT(fsd_block_covers(reclaim->segment, fsi_ref_offset(block), 1));
     for (struct fsd_roll *roll = reclaim->rolls; roll; roll = roll->next)
         fsd_roll_strike(roll, block);
-    FSD_PUSH(reclaim->open->blocks) = block;
-    reclaim->open->bytes += bytes;
+    FSD_PUSH(reclaim->open.blocks) = block;
     reclaim->pending_bytes += bytes;
     return bytes;
 }
 
+uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim)
+{
+    return reclaim->begun + 1;
+}
+
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim)
 {
-    return reclaim->wanted = reclaim->open->number;
+    return reclaim->wanted = fsd_reclaim_next(reclaim);
 }
 
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim)
 {
-    reclaim->open->scheduled = true;
-    return reclaim->open->number;
+    return reclaim->scheduled = fsd_reclaim_next(reclaim);
 }
 
-uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim)
+void fsd_reclaim_revisit_kept(struct fsd_reclaim *reclaim)
 {
-    return reclaim->open->number;
+    if (!is_empty(&reclaim->kept))
+        fsd_reclaim_schedule(reclaim);
 }
 
-bool fsd_reclaim_has_freed(const struct fsd_reclaim *reclaim, uint64_t number)
+static bool needs_grace(const struct fsd_reclaim *reclaim)
 {
-    return reclaim->passed >= number && (!reclaim->oldest || reclaim->oldest->number > number);
+    return !is_empty(&reclaim->open) || reclaim->scheduled > reclaim->begun;
 }
 
 bool fsd_reclaim_is_idle(const struct fsd_reclaim *reclaim)
 {
-    return !reclaim->waiting && !reclaim->oldest && !needs_grace(reclaim->open) &&
+    return reclaim->begun == reclaim->passed && !needs_grace(reclaim) &&
            reclaim->wanted <= reclaim->passed;
 }
 
 uint64_t fsd_reclaim_stalled_ns(const struct fsd_reclaim *reclaim, uint64_t now_ns)
 {
-    if (!reclaim->waiting || reclaim->blocker >= fsi_slots_used(reclaim->segment))
+    if (reclaim->begun == reclaim->passed || reclaim->blocker == UINT32_MAX)
         return 0;
     return now_ns - reclaim->began_ns;
 }
@@ -129,16 +107,16 @@ void fsd_reclaim_unhold(struct fsd_reclaim *reclaim)
 
 static void strike_batch(struct fsd_roll *roll, const struct fsd_batch *batch)
 {
-    for (size_t i = 0; batch && i < batch->blocks.count; i++)
+    for (size_t i = 0; i < batch->blocks.count; i++)
         fsd_roll_strike(roll, batch->blocks.items[i]);
 }
 
 void fsd_reclaim_open_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll)
 {
-    FSI_ASSERT(!fsd_reclaim_is_freeing(reclaim));
     fsd_roll_fill(roll, reclaim->segment);
-    strike_batch(roll, reclaim->waiting);
-    strike_batch(roll, reclaim->open);
+    strike_batch(roll, &reclaim->kept);
+    strike_batch(roll, &reclaim->waiting);
+    strike_batch(roll, &reclaim->open);
     roll->next = reclaim->rolls;
     reclaim->rolls = roll;
 }
@@ -155,55 +133,28 @@ void fsd_reclaim_close_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll)
     fsd_roll_release(roll);
 }
 
-bool fsd_reclaim_poll(struct fsd_reclaim *reclaim)
+void fsd_reclaim_note_copy(struct fsd_reclaim *reclaim, fsi_ref node, fsi_ref copy)
+{
+    for (struct fsd_roll *roll = reclaim->rolls; roll; roll = roll->next)
+        fsd_roll_bequeath(roll, node, copy);
+}
+
+bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure)
 {
     const struct fsi_segment *const segment = reclaim->segment;
     const uint64_t epoch = atomic_load(&segment->header->epoch);
 
-    if (!reclaim->waiting)
+    if (reclaim->begun == reclaim->passed)
         return false;
     for (; reclaim->blocker < fsi_slots_used(segment); reclaim->blocker++) {
         const uint64_t section = atomic_load(&segment->slots[reclaim->blocker].section);
 
-        if (section != 0 && section < epoch)
+        if (section != 0 && section < epoch && !(pins_are_sure && (section & FSI_SECTION_EJECTED)))
             return false;
     }
+    reclaim->blocker = UINT32_MAX;
+    fsd_pins_gather(&reclaim->pins);
     return true;
-}
-
-static void free_batch(struct rcu_head *rcu)
-{
-    struct fsd_batch *const batch = (struct fsd_batch *)rcu;
-
-    fsd_blocks_free(batch->segment, batch->blocks.items, batch->blocks.count);
-    atomic_store(&batch->freed, true);
-}
-
-void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim)
-{
-    struct fsd_batch *const batch = reclaim->waiting;
-
-    FSI_ASSERT(batch && !reclaim->holds);
-    reclaim->waiting = NULL;
-    reclaim->passed = batch->number;
-    /* Every section that saw one of these spans OPEN has ended, so an empty one stays empty. */
-    for (size_t i = 0; i < batch->emptied.count; i++) {
-        const uint32_t span = batch->emptied.items[i];
-
-        if (fsd_span_used(reclaim->segment, span) == 0)
-            fsd_span_dissolve(reclaim->segment, span);
-        else
-            fsd_span_offer(reclaim->segment, span);
-    }
-    if (!batch->blocks.count) {
-        delete_batch(batch);
-        return;
-    }
-    struct fsd_batch **last = &reclaim->oldest;
-    while (*last)
-        last = &(*last)->next;
-    *last = batch;
-    urcu_memb_call_rcu(&batch->rcu, free_batch);
 }
 
 /*
@@ -213,17 +164,16 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim)
  */
 static void review(struct fsd_reclaim *reclaim, uint32_t span, bool eager)
 {
-    struct fsi_page page = fsi_page_load(reclaim->segment, span);
+    const struct fsi_page page = fsi_page_load(reclaim->segment, span);
 
-    if (page.state != FSI_PAGE_OPEN)
+    if (page.state != FSI_PAGE_OPEN && page.state != FSI_PAGE_DRAINING)
         return;
-    const uint32_t blocks = fsi_class_blocks(page.size_class);
+    const uint32_t blocks = reclaim->segment->shapes[page.size_class].blocks;
     const uint32_t used = fsd_span_used(reclaim->segment, span);
     if (used == 0) {
-        page.state = FSI_PAGE_EMPTIED;
-        fsi_page_store(reclaim->segment, span, page);
-        FSD_PUSH(reclaim->open->emptied) = span;
-    } else if (blocks - used > (eager ? 0 : blocks / 16)) {
+        fsd_span_withdraw(reclaim->segment, span, FSI_PAGE_EMPTIED);
+        FSD_PUSH(reclaim->open.emptied) = span;
+    } else if (page.state == FSI_PAGE_OPEN && blocks - used > (eager ? 0 : blocks / 16)) {
         fsd_span_offer(reclaim->segment, span);
     }
 }
@@ -236,43 +186,87 @@ void fsd_reclaim_review_all(struct fsd_reclaim *reclaim)
     }
 }
 
-static void touch(struct fsd_reclaim *reclaim, uint32_t page)
+/* Every section that saw the span OPEN has ended, or has pinned the one block that it may take. */
+static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch *batch)
 {
-    const uint32_t span = page - fsi_page_load(reclaim->segment, page).position;
-    reclaim->touched[span / 64] |= fsi_bit(span);
+    for (size_t i = 0; i < batch->emptied.count; i++) {
+        const uint32_t span = batch->emptied.items[i];
+
+        if (fsd_span_used(reclaim->segment, span) != 0)
+            fsd_span_offer(reclaim->segment, span);
+        else if (fsd_pins_hold_span(&reclaim->pins, span, true))
+            FSD_PUSH(reclaim->kept.emptied) = span;
+        else
+            fsd_span_dissolve(reclaim->segment, span);
+    }
 }
 
-/* Takes back the batches that liburcu has freed, and reviews each of their spans once. */
-static void take_back_freed(struct fsd_reclaim *reclaim, bool eager)
+static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
 {
-    bool any = false;
+    const struct fsi_segment *const segment = reclaim->segment;
+    size_t count = 0;
 
-    for (struct fsd_batch *batch; (batch = reclaim->oldest) && atomic_load(&batch->freed);) {
-        for (size_t i = 0; i < batch->blocks.count; i++)
-            touch(reclaim, fsd_page_of(batch->blocks.items[i]));
-        reclaim->pending_bytes -= batch->bytes;
-        reclaim->oldest = batch->next;
-        delete_batch(batch);
-        any = true;
+    for (size_t i = 0; i < batch->blocks.count; i++) {
+        const fsi_ref block = batch->blocks.items[i];
+        const uint32_t bytes = fsd_block_bytes(segment, block);
+        const uint32_t span = fsd_span_of(segment, block);
+
+        if (fsd_pins_hold_block(&reclaim->pins, block)) {
+            FSD_PUSH(reclaim->kept.blocks) = block;
+            reclaim->pinned_bytes += bytes;
+            continue;
+        }
+        batch->blocks.items[count++] = block;
+        reclaim->touched[span / 64] |= fsi_bit(span);
+        reclaim->pending_bytes -= bytes;
+        reclaim->freed_bytes += bytes;
     }
-    for (uint32_t word = 0; any && word < fsi_page_words(reclaim->segment->page_count); word++) {
+    fsd_blocks_free(segment, batch->blocks.items, count);
+}
+
+void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
+{
+    struct fsd_batch *const batch = &reclaim->waiting;
+    struct fsd_batch kept = reclaim->kept;
+    const uint64_t pinned_bytes = reclaim->pinned_bytes;
+    const bool has_blocks = batch->blocks.count || kept.blocks.count;
+
+    FSI_ASSERT(reclaim->begun > reclaim->passed && !reclaim->holds);
+    reclaim->passed = reclaim->begun;
+    reclaim->kept = (struct fsd_batch){0};
+    reclaim->pinned_bytes = 0;
+    if (batch->blocks.count)
+        urcu_memb_synchronize_rcu();
+    dissolve_emptied(reclaim, &kept);
+    dissolve_emptied(reclaim, batch);
+    free_blocks(reclaim, &kept);
+    free_blocks(reclaim, batch);
+    if (reclaim->pinned_bytes > pinned_bytes)
+        reclaim->kept_ns = reclaim->began_ns;
+    release_batch(&kept);
+    batch->blocks.count = batch->emptied.count = 0;
+    if (batch->blocks.capacity > LASTING_BLOCKS)
+        release_batch(batch);
+
+    for (uint32_t word = 0; has_blocks && word < fsi_page_words(reclaim->segment->page_count);
+         word++) {
         for (uint64_t *bits = &reclaim->touched[word]; *bits; *bits &= *bits - 1)
             review(reclaim, word * 64 + (uint32_t)__builtin_ctzll(*bits), eager);
     }
 }
 
-void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns, bool eager)
+void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns)
 {
-    take_back_freed(reclaim, eager);
+    const struct fsd_batch spare = reclaim->waiting;
+    const bool due = needs_grace(reclaim) && now_ns - reclaim->began_ns >= GRACE_INTERVAL_NS;
 
-    const bool wanted = reclaim->wanted == reclaim->open->number;
-    const bool due = needs_grace(reclaim->open) && now_ns - reclaim->began_ns >= GRACE_INTERVAL_NS;
-    if (reclaim->waiting || !(wanted || due))
+    if (reclaim->begun > reclaim->passed || !(reclaim->wanted > reclaim->begun || due))
         return;
     reclaim->waiting = reclaim->open;
-    reclaim->open = new_batch(reclaim, reclaim->waiting->number + 1);
+    reclaim->open = spare;
+    reclaim->begun++;
     reclaim->began_ns = now_ns;
     reclaim->blocker = 0;
     /* A full fence, paired with the exchange in fsi_section_enter(). */
-    atomic_fetch_add(&reclaim->segment->header->epoch, 2);
+    atomic_fetch_add(&reclaim->segment->header->epoch, FSI_EPOCH_STEP);
 }

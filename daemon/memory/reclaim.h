@@ -1,30 +1,40 @@
 /*
  * Reclamation: freeing retired blocks once nobody can be reading them.
  *
- * It has two stages, since liburcu cannot see readers in other processes. Retired blocks gather in
- * a batch. A grace period then waits for the clients' sections, after which the caller drains the
- * rings, because hints name blocks too. Then call_rcu() waits for the daemon's own readers, and its
- * callback frees the batch. Everything but that callback runs in the adapting thread, and nothing
- * here blocks on a client.
+ * Retired blocks gather in a batch. A grace period then waits for each client's section to end or
+ * be ejected, after which the caller drains the rings, because hints name blocks too. liburcu
+ * cannot see readers in other processes, and waits only for the daemon's own. Then the batch is
+ * freed, but for the blocks that are pinned, which are kept for a later one. All of it runs in the
+ * adapting thread, and nothing here blocks on a client.
  */
 #ifndef FSD_MEMORY_RECLAIM_H
 #define FSD_MEMORY_RECLAIM_H
 
+#include "daemon/memory/pins.h"
 #include "daemon/memory/roll.h"
 
-struct fsd_batch;
+struct fsd_batch {
+    FSD_ARRAY(fsi_ref) blocks;
+    FSD_ARRAY(uint32_t) emptied; /* spans that were seen empty */
+};
 
-/* Grace periods are numbered, and each has the batch of its number. */
+/* Grace periods are numbered, and one is under way while `begun` is ahead of `passed`. */
 struct fsd_reclaim {
     const struct fsi_segment *segment;
-    struct fsd_batch *open;    /* takes what is retired now */
-    struct fsd_batch *waiting; /* for the clients' sections; NULL between grace periods */
-    struct fsd_batch *oldest;  /* the batches that are with liburcu, oldest first */
-    uint64_t wanted;           /* the last grace period that is to begin without delay */
-    uint64_t passed;           /* the last that is over, with the rings drained after it */
-    uint64_t pending_bytes;    /* retired and not yet free */
-    uint64_t began_ns;         /* when the last grace period began */
-    uint32_t blocker;          /* the slots before this one have left their old sections */
+    struct fsd_batch open;    /* takes what is retired now */
+    struct fsd_batch waiting; /* for the grace period under way */
+    struct fsd_batch kept;    /* what was pinned at the end of the last */
+    struct fsd_pins pins;     /* as of the last poll that said true */
+    uint64_t begun;
+    uint64_t passed;        /* the last that is over, with the rings drained after it */
+    uint64_t wanted;        /* the last that is to begin without delay */
+    uint64_t scheduled;     /* the last that is to run even if its batch is empty */
+    uint64_t pending_bytes; /* retired and not yet free */
+    uint64_t pinned_bytes;  /* of those, in `kept` */
+    uint64_t freed_bytes;
+    uint64_t began_ns; /* when the last grace period began */
+    uint64_t kept_ns;  /* when the last one began that left more pinned than the one before */
+    uint32_t blocker;  /* the slots before this one no longer hold it up */
     uint32_t holds;
     uint64_t *touched;      /* a bit for each span with blocks freed since it was last reviewed */
     struct fsd_roll *rolls; /* the open ones */
@@ -49,9 +59,10 @@ uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim);
 /* The same number, without asking for that grace period. */
 uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim);
 
-/* Whether all that was retired up to that grace period is free. */
-bool fsd_reclaim_has_freed(const struct fsd_reclaim *reclaim, uint64_t number);
+/* Has a grace period look at the pins again, if they kept anything. */
+void fsd_reclaim_revisit_kept(struct fsd_reclaim *reclaim);
 
+/* Whether nothing is left to do, but for what is pinned. */
 bool fsd_reclaim_is_idle(const struct fsd_reclaim *reclaim);
 
 /* How long the grace period under way has waited for the slot `blocker`, or 0. */
@@ -63,33 +74,33 @@ uint64_t fsd_reclaim_stalled_ns(const struct fsd_reclaim *reclaim, uint64_t now_
 void fsd_reclaim_hold(struct fsd_reclaim *reclaim);
 void fsd_reclaim_unhold(struct fsd_reclaim *reclaim);
 
-/* Whether liburcu may be freeing blocks at this moment. A hold soon puts an end to that. */
-FSI_INLINE bool fsd_reclaim_is_freeing(const struct fsd_reclaim *reclaim)
-{
-    return reclaim->oldest != NULL;
-}
-
-/* Fills a roll with the blocks that are allocated and not retired. Nothing may be being freed. */
+/* Fills a roll with the blocks that are allocated and not retired. */
 void fsd_reclaim_open_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
 
 /* A closed roll is ignored. */
 void fsd_reclaim_close_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
+
+/* Comes before a node is moved. */
+void fsd_reclaim_note_copy(struct fsd_reclaim *reclaim, fsi_ref node, fsi_ref copy);
 
 /* Offers every span with room to clients, and starts dissolving the empty ones. */
 void fsd_reclaim_review_all(struct fsd_reclaim *reclaim);
 
 /* Each round of the adapting thread makes the next three calls, in this order. */
 
-/* Comes before the rings are drained. True: every section older than the grace period has ended. */
-bool fsd_reclaim_poll(struct fsd_reclaim *reclaim);
-
-/* Comes after they are drained, if the poll said true and there is no hold. */
-void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim);
+/*
+ * Comes before the rings are drained. True: every section older than the grace period has ended, or
+ * is ejected and its pins are known. Those are trusted only with `pins_are_sure`.
+ */
+bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure);
 
 /*
- * Reviews the spans in which blocks were freed, and begins a grace period if one is due. With
- * `eager`, a span is offered to clients even if it has only one free block.
+ * Comes after they are drained, if the poll said true and there is no hold. Frees the batch, and
+ * reviews its spans. With `eager`, a span is offered to clients even if it has only one free block.
  */
-void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns, bool eager);
+void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager);
+
+/* Begins a grace period if one is due. */
+void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns);
 
 #endif

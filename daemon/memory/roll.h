@@ -1,7 +1,7 @@
 /*
  * A roll is a private list of the blocks that were allocated at one moment, with a bit for each.
- * Blocks are struck off it and never added. Reclamation opens and closes rolls, and strikes off
- * each block that is retired, so a block that is still on a roll has not been reused.
+ * Reclamation opens and closes rolls, and strikes off each block that is retired. No block is
+ * added, except that on a roll that takes heirs, the copy of a moved node takes the node's place.
  */
 #ifndef FSD_MEMORY_ROLL_H
 #define FSD_MEMORY_ROLL_H
@@ -12,6 +12,8 @@ struct fsd_roll {
     const struct fsi_segment *segment;
     _Atomic uint64_t *bits; /* shaped like the segment's bitmaps; NULL while the roll is closed */
     struct fsd_roll *next;  /* among the open ones */
+    bool takes_heirs;
+    _Atomic uint64_t heirs; /* while this stays the same, a block on the roll has not been reused */
 };
 
 /* Copies the segment's bitmaps. */
@@ -29,7 +31,8 @@ FSI_INLINE bool fsd_roll_has(const struct fsd_roll *roll, fsi_ref ref)
     if (!fsd_roll_is_open(roll))
         return false;
     const struct fsd_block block = fsd_block_of(roll->segment, ref);
-    return atomic_load_explicit(&roll->bits[fsd_block_word(block)], memory_order_relaxed) &
+    return atomic_load_explicit(&roll->bits[fsd_block_word(roll->segment, block)],
+                                memory_order_acquire) &
            fsi_bit(block.index);
 }
 
@@ -39,13 +42,17 @@ FSI_INLINE void fsd_roll_strike(struct fsd_roll *roll, fsi_ref ref)
     if (!fsd_roll_is_open(roll))
         return;
     const struct fsd_block block = fsd_block_of(roll->segment, ref);
-    _Atomic uint64_t *const word = &roll->bits[fsd_block_word(block)];
+    _Atomic uint64_t *const word = &roll->bits[fsd_block_word(roll->segment, block)];
     atomic_store_explicit(word,
                           atomic_load_explicit(word, memory_order_relaxed) & ~fsi_bit(block.index),
-                          memory_order_relaxed);
+                          memory_order_release);
 }
 
-/* Visits each block on the roll. The visit may strike that block off. */
-void fsd_roll_each(const struct fsd_roll *roll, void (*visit)(void *arg, fsi_ref block), void *arg);
+/* Adds `copy`, if the roll takes heirs and has `node`. */
+void fsd_roll_bequeath(struct fsd_roll *roll, fsi_ref node, fsi_ref copy);
+
+/* Visits each block on the roll in the span at that page, if any. The visit may strike it off. */
+void fsd_roll_visit_span(const struct fsd_roll *roll, uint32_t span,
+                         void (*visit)(void *arg, fsi_ref block), void *arg);
 
 #endif

@@ -23,9 +23,9 @@ static json_t *text_of(const char *bytes)
 
 static json_t *client_of(const struct fsd_client_status *client)
 {
-    return json_pack("{si so sI sb sI}", "pid", client->pid, "name", text_of(client->name),
+    return json_pack("{si so sI sb sI sb}", "pid", client->pid, "name", text_of(client->name),
                      "threads", (json_int_t)client->threads, "read_only", client->read_only,
-                     "stalled_ms", (json_int_t)client->stalled_ms);
+                     "stalled_ms", (json_int_t)client->stalled_ms, "holds_all", client->holds_all);
 }
 
 static json_t *map_of(const struct fsd_map_status *map)
@@ -72,6 +72,8 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
         {"committed_bytes", status->committed_bytes},
         {"used_bytes", status->used_bytes},
         {"pending_bytes", status->pending_bytes},
+        {"pinned_bytes", status->pinned_bytes},
+        {"span_free_bytes", status->span_free_bytes},
         {"backlog", status->backlog},
         {"hints_applied", status->hints_applied},
         {"adapter_cpu_ns", status->adapter_cpu_ns},
@@ -80,6 +82,9 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
         {"collections", status->collections},
         {"collected_bytes", status->collected_bytes},
         {"keys_expired", status->keys_expired},
+        {"ejections", status->ejections},
+        {"compactions", status->compactions},
+        {"moved_bytes", status->moved_bytes},
     };
     json_t *report = json_object();
     json_t *clients = json_array();
@@ -95,6 +100,7 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
     for (size_t i = 0; i < status->map_count; i++)
         failed |= json_array_append_new(maps, map_of(&status->maps[i]));
     failed |= json_object_set_new(report, "collecting", json_boolean(status->collecting));
+    failed |= json_object_set_new(report, "can_eject", json_boolean(status->can_eject));
     failed |= json_object_set_new(report, "clients", clients);
     failed |= json_object_set_new(report, "outdated_clients", outdated_of(instance));
     failed |= json_object_set_new(report, "maps", maps);

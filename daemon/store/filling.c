@@ -81,27 +81,12 @@ static int read_source(const struct fsd_source *source, const struct fsd_sink *s
                     strerror(-status));
 }
 
-/*
- * The least max-size, in whole MiB, that holds the rows and their indexes as a client would have
- * them.
- */
-static uint64_t comfortable_size(const struct fsd_footprint *footprint)
-{
-    struct fsd_budget budget;
-
-    fsd_footprint_budget(footprint, FSI_MAX_BYTES, &budget);
-    const uint64_t pages = budget.pages + budget.index_pages;
-    return fsi_round_up((pages + fsi_reserved_pages((uint32_t)pages) + 1) * FSI_PAGE_BYTES,
-                        1U << 20);
-}
-
 static uint64_t file_bytes_of(const struct fsd_filling *filling)
 {
     const struct fsi_geometry at =
         fsi_geometry_of(filling->dimensions.max_bytes, filling->dimensions.slots);
     const uint64_t heap =
-        fsi_min((filling->budget.pages + filling->budget.index_pages) * FSI_PAGE_BYTES,
-                filling->dimensions.max_bytes);
+        fsi_min(filling->budget.bytes + filling->budget.index_bytes, filling->dimensions.max_bytes);
 
     /* The last term covers the first clients' rings, and the spans that the indexes only begin. */
     return heap + heap / (8 * FSI_MIN_BLOCK) + (at.bitmaps - at.pages) + (1U << 20);
@@ -112,24 +97,25 @@ static bool starves_indexes(const struct fsd_filling *filling)
     const struct fsd_budget *const budget = &filling->budget;
 
     return budget->style == FSD_STYLE_BARE ||
-           (budget->pages + budget->index_pages) * FSI_PAGE_BYTES > filling->dimensions.max_bytes;
+           budget->bytes + budget->index_bytes > filling->dimensions.max_bytes;
 }
 
 int fsd_filling_survey(struct fsd_filling *filling, struct fsd_error *error)
 {
     const uint64_t max_bytes = filling->dimensions.max_bytes;
     struct pass pass = {.progress = filling->progress};
+
+    fsd_footprint_init(&pass.footprint, max_bytes);
     const int status =
         read_source(&filling->source, &(struct fsd_sink){survey_map, survey_row, &pass}, error);
-
     if (status < 0)
         return status;
-    if (!fsd_footprint_budget(&pass.footprint, max_bytes, &filling->budget) ||
+    if (!fsd_footprint_budget(&pass.footprint, &filling->budget) ||
         (filling->needs_index && starves_indexes(filling)))
         return FSD_FAIL(error, -ENOSPC,
                         "%s is too large for max-size %s; raise max-size to %s or more",
                         filling->source.name, fsd_size_show(max_bytes).text,
-                        fsd_size_show(comfortable_size(&pass.footprint)).text);
+                        fsd_size_show(fsd_footprint_comfortable_size(&pass.footprint)).text);
     filling->file_bytes = file_bytes_of(filling);
     filling->totals = (struct fsd_totals){.maps = pass.footprint.maps, .rows = pass.footprint.rows};
     return 0;

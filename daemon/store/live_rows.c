@@ -7,7 +7,7 @@
 
 struct scale {
     const struct fsd_sink *sink;
-    uint64_t max_bytes;
+
     bool may_give_up;
     size_t unweighed_bytes;
     struct fsd_footprint footprint;
@@ -18,7 +18,7 @@ static int weigh(struct scale *scale)
     struct fsd_budget budget;
 
     scale->unweighed_bytes = 0;
-    return fsd_footprint_budget(&scale->footprint, scale->max_bytes, &budget) ? 0 : -EAGAIN;
+    return fsd_footprint_budget(&scale->footprint, &budget) ? 0 : -EAGAIN;
 }
 
 static int pass_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
@@ -44,10 +44,11 @@ static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *e
 {
     const struct fsd_live_rows *const state = arg;
     struct scale scale = {.sink = sink,
-                          .max_bytes = state->store->segment.max_bytes,
+
                           .may_give_up = !state->holds_memory};
 
     (void)error;
+    fsd_footprint_init(&scale.footprint, state->store->segment.max_bytes);
     const int status = fsd_keeper_dump(state->store->keeper, state->holds_memory,
                                        &(struct fsd_sink){pass_map, pass_row, &scale});
     if (status < 0 || weigh(&scale) == 0)

@@ -38,9 +38,12 @@ int fsi_map_check_name(const char *name)
 
 static fsi_ref first_kept(const struct fsi_segment *segment, fsi_ref ref)
 {
-    while (!fsi_is_null(ref) && atomic_load(&fsi_map_at(segment, ref)->dropped))
-        ref = atomic_load(&fsi_map_at(segment, ref)->older);
-    return ref;
+    for (; fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
+         ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
+        if (fsi_is_null(ref) || !atomic_load(&fsi_map_at(segment, ref)->dropped))
+            return ref;
+    }
+    return FSI_NULL;
 }
 
 fsi_ref fsi_map_next(const struct fsi_segment *segment, fsi_ref after)

@@ -6,6 +6,7 @@
 #define FSD_SHM_DATA_MAP_H
 
 #include "shm/data/node.h"
+#include "shm/memory/pin.h"
 #include "shm/memory/thread.h"
 
 struct fsi_map {
@@ -46,6 +47,12 @@ struct fsi_handle {
     uint64_t serial;
 };
 
+/* The flags of a section on the map. The searches of nhs and fraser pin nothing. */
+FSI_INLINE uint64_t fsi_handle_section(const struct fsi_handle *handle)
+{
+    return handle->engine == FSI_ENGINE_WIDE ? FSI_SECTION_EJECTABLE : 0;
+}
+
 FSI_INLINE struct fsi_map *fsi_map_at(const struct fsi_segment *segment, fsi_ref ref)
 {
     return fsi_resolve(segment->heap, ref);
@@ -64,7 +71,10 @@ FSI_INLINE uint64_t fsi_root_of(fsi_ref top, uint32_t levels)
 /* 0, -EINVAL or -E2BIG. Needs no section. */
 int fsi_map_check_name(const char *name);
 
-/* The next map that is not dropped: the newest after null, and null after the oldest. */
+/*
+ * The next map that is not dropped: the newest after null, and null after the oldest. This and the
+ * next two pin what they return, and return null to a thread that is ejected.
+ */
 fsi_ref fsi_map_next(const struct fsi_segment *segment, fsi_ref after);
 
 fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name);
@@ -75,12 +85,13 @@ fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, con
 void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
                      enum fsi_vector vector);
 
-/* Looks for the handle's map in the list. False: it was dropped. */
+/* Looks for the handle's map in the list, and pins it. False: dropped, or the thread is ejected. */
 bool fsi_handle_renew(struct fsi_handle *handle);
 
 /*
  * True if the map is certainly there and the store open. The daemon changes the generation before
- * the grace period that frees a map, so the map is read only after the generation has matched.
+ * the grace period that frees a map, so the map is read only after the generation has matched. A
+ * client pins the map before its section begins.
  */
 FSI_INLINE bool fsi_handle_is_current(const struct fsi_handle *handle,
                                       const struct fsi_header *header)
@@ -95,11 +106,6 @@ FSI_INLINE struct fsi_fingers *fsi_fingers_for(struct fsi_thread *thread,
                                                const struct fsi_handle *handle)
 {
     return &thread->fingers[handle->serial % FSI_FINGER_SETS];
-}
-
-FSI_INLINE bool fsi_segment_is_open(const struct fsi_segment *segment)
-{
-    return atomic_load(&segment->header->preamble.state) == FSI_SEGMENT_OPEN;
 }
 
 #endif

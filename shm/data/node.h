@@ -11,6 +11,10 @@
  * one compare-and-swap. The code says that the value is in the node's pocket, or in a blob, or that
  * the node is dead. "Dead" is the deletion and Harris's mark at once: it freezes the link, so no
  * insert can slip in behind a node that is being unlinked.
+ *
+ * The daemon moves a node with one swap too. It gives a copy the node's word, and the node a word
+ * that says "moved" and links to the copy. A moved node counts as dead, but whoever meets one in
+ * the list finds its value in the copy.
  */
 #ifndef FSD_SHM_DATA_NODE_H
 #define FSD_SHM_DATA_NODE_H
@@ -19,9 +23,10 @@
 
 /*
  * The high half of the word: dead, a value in the pocket, or the reference of a struct fsi_blob.
- * The codes cannot be mistaken for references, since no block lies in the header's page.
+ * The codes cannot be mistaken for references, since no block lies below FSI_HEADER_BYTES.
  */
 #define FSI_CODE_DEAD 0U
+#define FSI_CODE_MOVED 1U
 #define FSI_CODE_INLINE 0x400U /* plus the length */
 #define FSI_CODE_TIMED 0x800U  /* with INLINE: a deadline comes before the bytes */
 #define FSI_CODE_BLOB 0x1000U  /* and above */
@@ -43,7 +48,12 @@ FSI_INLINE uint32_t fsi_word_code(uint64_t word)
 
 FSI_INLINE bool fsi_word_is_dead(uint64_t word)
 {
-    return fsi_word_code(word) == FSI_CODE_DEAD;
+    return fsi_word_code(word) <= FSI_CODE_MOVED;
+}
+
+FSI_INLINE bool fsi_word_is_moved(uint64_t word)
+{
+    return fsi_word_code(word) == FSI_CODE_MOVED;
 }
 
 FSI_INLINE uint64_t fsi_word_of(fsi_ref next, uint32_t code)
@@ -146,7 +156,7 @@ FSI_INLINE bool fsi_node_swap_code(struct fsi_node *node, uint64_t word, uint32_
 {
     const uint32_t expected = fsi_word_code(word);
 
-    FSI_ASSERT(expected != FSI_CODE_DEAD);
+    FSI_ASSERT(!fsi_word_is_dead(word));
 
     while (!atomic_compare_exchange_weak(&node->word, &word, fsi_word_of(fsi_ref_in(word), code))) {
         if (fsi_word_code(word) != expected)

@@ -1,6 +1,7 @@
 #include "shm/data/value.h"
 
 #include "shm/base/clock.h"
+#include "shm/memory/pin.h"
 
 static uint64_t blob_deadline(const struct fsi_segment *segment, fsi_ref ref)
 {
@@ -38,8 +39,20 @@ struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struc
 bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_node *node,
                            uint64_t *word, struct fsi_value *value)
 {
-    while (!fsi_word_is_dead(*word)) {
+    struct fsi_slot *const slot = fsi_own_slot;
+
+    while (fsi_word_code(*word) != FSI_CODE_DEAD) {
         const uint32_t code = fsi_word_code(*word);
+
+        if (code == FSI_CODE_MOVED) {
+            if (!fsi_pin(slot, FSI_PIN_OTHER_NODE, fsi_ref_in(*word)))
+                break;
+            node = fsi_node_at(segment->heap, fsi_ref_in(*word));
+            *word = fsi_node_word(node);
+            continue;
+        }
+        if (!fsi_pin(slot, FSI_PIN_BLOB, fsi_code_blob(code)))
+            break;
 
         *value = fsi_value_decode(segment, node, code);
         if (!value->deadline || fsi_segment_now(segment) < value->deadline)

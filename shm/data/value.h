@@ -38,8 +38,9 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
                            uint64_t *word, struct fsi_value *value);
 
 /*
- * Reads the value of a node whose word was *word, and updates *word if it had to look again.
- * False: the node is dead or its value has expired.
+ * Reads and pins the value of a pinned node whose word was *word. The node was seen alive, or
+ * reached from one that was. Updates *word if it had to look again, or at the node's copy. False:
+ * the key is deleted or has expired, or the thread is ejected.
  */
 FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct fsi_node *node,
                                uint64_t *word, struct fsi_value *value)

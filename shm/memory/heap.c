@@ -1,5 +1,12 @@
 #include "shm/memory/heap.h"
 
+#include "shm/memory/bell.h"
+
+#include <sched.h>
+
+/* A thread starts in the first shard, and after each so many blocks goes to that of its CPU. */
+#define BLOCKS_PER_SHARD 256U
+
 /*
  * The bit in the free list is set before the claim is given up, so a death leaves no free page
  * unlisted.
@@ -17,7 +24,7 @@ void fsi_pages_release(const struct fsi_segment *segment, uint32_t first, uint32
 static bool claim_page(const struct fsi_segment *segment, uint32_t page, struct fsi_page claim,
                        bool *cold)
 {
-    uint32_t seen = atomic_load(&segment->pages[page]);
+    uint64_t seen = atomic_load(&segment->pages[page]);
 
     do {
         if (seen != FSI_PAGE_COLD && seen != FSI_PAGE_WARM)
@@ -46,13 +53,12 @@ bool fsi_pages_claim(const struct fsi_segment *segment, uint32_t first, uint32_t
 bool fsi_pages_commit(const struct fsi_segment *segment, uint32_t first, uint32_t count)
 {
     return fsi_segment_commit(fsi_span_bitmap(segment, first),
-                              (size_t)count * FSI_BITMAP_WORDS * sizeof(uint64_t)) &&
-           fsi_segment_commit(segment->heap + (size_t)first * FSI_PAGE_BYTES,
-                              (size_t)count * FSI_PAGE_BYTES);
+                              fsi_bitmap_word(segment, count) * sizeof(uint64_t)) &&
+           fsi_segment_commit(segment->heap + fsi_pages_bytes(segment, first),
+                              fsi_pages_bytes(segment, count));
 }
 
-/* The first page in [from, limit) that is on the list, or limit. */
-static uint32_t next_listed(const _Atomic uint64_t *list, uint32_t from, uint32_t limit)
+uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t limit)
 {
     for (; from < limit; from = (from / 64 + 1) * 64) {
         const uint64_t rest =
@@ -63,34 +69,51 @@ static uint32_t next_listed(const _Atomic uint64_t *list, uint32_t from, uint32_
     return limit;
 }
 
-/* Whether `count` pages from `first` look free, and with warm_only committed too. */
-static bool run_looks_free(const struct fsi_segment *segment, uint32_t first, uint32_t count,
-                           bool warm_only)
+/*
+ * How many of the `count` pages from `first` look free before one that does not. With warm_only, a
+ * cold one does not; otherwise it sets *cold.
+ */
+static uint32_t free_run(const struct fsi_segment *segment, uint32_t first, uint32_t count,
+                         bool warm_only, bool *cold)
 {
-    for (uint32_t page = first; page < first + count; page++) {
-        const enum fsi_page_state state = fsi_page_load(segment, page).state;
+    *cold = false;
+    for (uint32_t run = 0; run < count; run++) {
+        const enum fsi_page_state state = fsi_page_load(segment, first + run).state;
+
         if (state != FSI_PAGE_WARM && (warm_only || state != FSI_PAGE_COLD))
-            return false;
+            return run;
+        *cold |= state == FSI_PAGE_COLD;
     }
-    return true;
+    return count;
 }
 
-/* Opens a span on the lowest free pages, which keeps the rest in one piece. 0: no room. */
-static uint32_t make_span(const struct fsi_thread *thread, uint32_t size_class)
+/*
+ * Takes the lowest free pages, which keeps the rest in one piece. Whoever commits a page is charged
+ * for it, so a client leaves that to the daemon, unless the daemon does not answer.
+ */
+static uint32_t make_span(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
+                          uint32_t limit)
 {
     const struct fsi_segment *const segment = thread->segment;
     const _Atomic uint64_t *const free_pages = fsi_vacancies(segment, FSI_FREE_PAGES);
     const struct fsi_page claim = {.size_class = size_class, .slot = thread->slot_index};
-    const uint32_t count = fsi_class_pages(size_class);
-    const uint32_t limit = thread->page_limit;
+    const uint32_t count = segment->shapes[size_class].pages;
+    const bool defers =
+        thread->slot_index >= FSI_DAEMON_SLOTS &&
+        (!thread->silence_ns || fsi_daemon_silence_ns(thread) < FSI_BRIEF_SILENCE_NS);
     bool warm_only = false;
+    bool cold;
 
-    for (uint32_t first = next_listed(free_pages, 0, limit); first + count <= limit;
-         first = next_listed(free_pages, first + 1, limit)) {
-        bool cold;
+    if (defers && atomic_load(&segment->header->shortage.spans_paused))
+        return 0;
+    for (uint32_t first;
+         first = fsi_vacancy_from(free_pages, from, limit), first + count <= limit;) {
+        const uint32_t run = free_run(segment, first, count, warm_only, &cold);
 
-        if (!run_looks_free(segment, first, count, warm_only) ||
-            !fsi_pages_claim(segment, first, count, claim, &cold))
+        from = first + (run < count ? run + 1 : 1);
+        if (run == count && cold && defers)
+            return 0;
+        if (run < count || !fsi_pages_claim(segment, first, count, claim, &cold))
             continue;
         if (cold && !fsi_pages_commit(segment, first, count)) {
             fsi_pages_release(segment, first, count, FSI_PAGE_COLD);
@@ -100,10 +123,25 @@ static uint32_t make_span(const struct fsi_thread *thread, uint32_t size_class)
         }
         fsi_page_store(segment, first,
                        (struct fsi_page){.state = FSI_PAGE_OPEN, .size_class = size_class});
-        atomic_fetch_add(&segment->header->spans_made, 1);
+        atomic_fetch_add(&segment->header->pages_taken, count);
         return first;
     }
     return 0;
+}
+
+static void list_vacancy(const struct fsi_segment *segment, uint32_t size_class, uint32_t span)
+{
+    atomic_fetch_or(&fsi_vacancies(segment, size_class)[span / 64], fsi_bit(span));
+}
+
+uint32_t fsi_span_make(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
+                       uint32_t limit)
+{
+    const uint32_t span = make_span(thread, size_class, from, limit);
+
+    if (span)
+        list_vacancy(thread->segment, size_class, span);
+    return span;
 }
 
 /* Takes a span off the list of those with room. 0: there is none. */
@@ -112,78 +150,116 @@ static uint32_t take_vacancy(const struct fsi_thread *thread, uint32_t size_clas
     _Atomic uint64_t *const list = fsi_vacancies(thread->segment, size_class);
     const uint32_t limit = thread->page_limit;
 
-    for (uint32_t span = next_listed(list, 0, limit); span < limit;
-         span = next_listed(list, span + 1, limit)) {
+    for (uint32_t span = fsi_vacancy_from(list, 0, limit); span < limit;
+         span = fsi_vacancy_from(list, span + 1, limit)) {
         if (atomic_fetch_and(&list[span / 64], ~fsi_bit(span)) & fsi_bit(span))
             return span;
     }
     return 0;
 }
 
-static fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t size_class)
+FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t size_class,
+                              enum fsi_pin pin)
 {
+    const struct fsi_segment *const segment = thread->segment;
     const struct fsi_page open = {.state = FSI_PAGE_OPEN, .size_class = size_class};
 
-    /* Seen OPEN inside this section, the span keeps its class until the section ends. */
-    if (atomic_load(&thread->segment->pages[span]) != fsi_page_encode(open))
+    /* Seen OPEN inside this section, the span keeps its class while the section or a pin lasts. */
+    if (span >= thread->page_limit || atomic_load(&segment->pages[span]) != fsi_page_encode(open))
         return FSI_NULL;
 
-    _Atomic uint64_t *const bitmap = fsi_span_bitmap(thread->segment, span);
-    const uint32_t blocks = fsi_class_blocks(size_class);
-    const uint32_t words = (blocks + 63) / 64;
+    _Atomic uint64_t *const bitmap = fsi_span_bitmap(segment, span);
+    const struct fsi_shape shape = segment->shapes[size_class];
+    const uint32_t words = (shape.blocks + 63U) / 64;
     uint32_t word = thread->bitmap_word < words ? thread->bitmap_word : 0;
 
     for (uint32_t tried = 0; tried < words;) {
         const uint64_t vacant = ~atomic_load_explicit(&bitmap[word], memory_order_relaxed);
-        const uint32_t block = vacant ? word * 64 + (uint32_t)__builtin_ctzll(vacant) : blocks;
+        const uint32_t block =
+            vacant ? word * 64 + (uint32_t)__builtin_ctzll(vacant) : shape.blocks;
 
-        if (block >= blocks) {
+        if (block >= shape.blocks) {
             word = word + 1 < words ? word + 1 : 0;
             tried++;
-        } else if (!(atomic_fetch_or(&bitmap[word], fsi_bit(block)) & fsi_bit(block))) {
+            continue;
+        }
+        const fsi_ref ref =
+            fsi_ref_at(fsi_pages_bytes(segment, span) + (uint64_t)block * shape.block_bytes);
+        if (!fsi_pin(thread->slot, pin, ref))
+            break;
+        if (!(atomic_fetch_or(&bitmap[word], fsi_bit(block)) & fsi_bit(block))) {
             thread->bitmap_word = word;
-            return fsi_ref_at((uint64_t)span * FSI_PAGE_BYTES +
-                              (uint64_t)block * fsi_class_bytes(size_class));
+            return ref;
         }
     }
     return FSI_NULL;
 }
 
-/* The last resort in a full store: room in the spans that other threads have taken off the list. */
-static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class)
+/* The last resort: room in the spans that other shards have taken off the list. */
+static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
 {
     const struct fsi_segment *const segment = thread->segment;
     fsi_ref block = FSI_NULL;
 
-    for (uint32_t slot = 0; slot < fsi_slots_used(segment) && fsi_is_null(block); slot++) {
-        /* Reading a workspace that was never used would commit memory for it. */
-        if (!atomic_load(&segment->slots[slot].posted))
-            continue;
-        const uint32_t span = atomic_load(&segment->workspaces[slot].spans[size_class]);
-        if (span < thread->page_limit)
-            block = take_block(thread, span, size_class);
-    }
+    for (uint32_t shard = 0; shard < segment->shard_count && fsi_is_null(block); shard++)
+        block = take_block(thread, atomic_load(&segment->shards[shard].spans[size_class]),
+                           size_class, pin);
     return block;
 }
 
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, size_t bytes)
+/* For when the shard's span is `full`. */
+static fsi_ref take_from_next(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin,
+                              uint32_t full, bool may_make)
 {
-    const uint32_t size_class = fsi_class_for(bytes);
-    _Atomic uint32_t *const span = &thread->spans[size_class];
+    while (!fsi_is_ejected(thread->slot)) {
+        uint32_t next = take_vacancy(thread, size_class);
 
+        if (!next && may_make)
+            next = make_span(thread, size_class, 0, thread->page_limit);
+        if (!next) {
+            thread->lacking = size_class;
+            return borrow_block(thread, size_class, pin);
+        }
+        /* A span stays on the list if it is in the reserve, or another thread has put one in the
+         * shard. */
+        if (next < fsi_client_pages(thread->segment) &&
+            atomic_compare_exchange_strong(&thread->shard->spans[size_class], &full, next))
+            full = next;
+        thread->bitmap_word = 0;
+        const fsi_ref block = take_block(thread, next, size_class, pin);
+        if (full != next && (!fsi_is_null(block) || fsi_is_ejected(thread->slot)))
+            list_vacancy(thread->segment, size_class, next);
+        if (!fsi_is_null(block))
+            return block;
+    }
+    return FSI_NULL;
+}
+
+FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin,
+                            bool may_make)
+{
     FSI_ASSERT(size_class < FSI_CLASS_COUNT);
     FSI_ASSERT(fsi_thread_may_write(thread));
+    /* The daemon stays in the first shard, so that a load fills each span before the next. */
+    if (FSI_UNLIKELY(++thread->allocations % BLOCKS_PER_SHARD == 0) &&
+        thread->slot_index >= FSI_DAEMON_SLOTS)
+        thread->shard =
+            &thread->segment->shards[(uint32_t)sched_getcpu() % thread->segment->shard_count];
 
-    for (;;) {
-        const fsi_ref block = take_block(thread, atomic_load(span), size_class);
-        if (FSI_LIKELY(!fsi_is_null(block)))
-            return block;
-        uint32_t next = take_vacancy(thread, size_class);
-        if (!next)
-            next = make_span(thread, size_class);
-        if (!next)
-            return borrow_block(thread, size_class);
-        atomic_store(span, next);
-        thread->bitmap_word = 0;
-    }
+    const uint32_t span =
+        atomic_load_explicit(&thread->shard->spans[size_class], memory_order_relaxed);
+    const fsi_ref block = take_block(thread, span, size_class, pin);
+    return FSI_LIKELY(!fsi_is_null(block))
+               ? block
+               : take_from_next(thread, size_class, pin, span, may_make);
+}
+
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
+{
+    return allocate(thread, size_class, pin, true);
+}
+
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
+{
+    return allocate(thread, size_class, pin, false);
 }

@@ -2,16 +2,18 @@
  * The allocator. A span is a run of pages cut into blocks of one size class, with a bit for each.
  *
  * Setting that bit is the whole allocation, so a death leaves no torn state, only at worst a block
- * for the collector. Threads keep to their own spans to spare each other's caches, but nothing
- * depends on it. Only the daemon frees blocks and dissolves spans.
+ * for the collector. No thread owns a span, so memory does not grow with their number. A busy
+ * thread fills the spans of its CPU's shard, to spare the other CPUs' caches, but nothing depends
+ * on that. Only the daemon frees blocks and dissolves spans.
  */
 #ifndef FSD_SHM_MEMORY_HEAP_H
 #define FSD_SHM_MEMORY_HEAP_H
 
+#include "shm/memory/pin.h"
 #include "shm/memory/thread.h"
 
 /*
- *   COLD, WARM -> CLAIMED -> OPEN <-> EMPTIED -> CLAIMED -> WARM
+ *   COLD, WARM -> CLAIMED -> OPEN <-> DRAINING or EMPTIED -> CLAIMED -> WARM
  *
  * Only a span's first page goes beyond CLAIMED. A claim names its slot, so the claims of a dead
  * thread that no span covers can be found and undone.
@@ -20,9 +22,10 @@ enum fsi_page_state {
     FSI_PAGE_COLD,    /* free, and perhaps without memory behind it */
     FSI_PAGE_WARM,    /* free and committed */
     FSI_PAGE_CLAIMED, /* taken by a slot */
-    FSI_PAGE_OPEN,    /* a section that sees this may allocate from the span */
-    FSI_PAGE_EMPTIED, /* seen empty; dissolved if still so after a grace period */
     FSI_PAGE_HEADER,
+    FSI_PAGE_OPEN,     /* a section that sees this may allocate from the span */
+    FSI_PAGE_DRAINING, /* the daemon is moving its blocks out */
+    FSI_PAGE_EMPTIED,  /* seen empty; dissolved if still so after a grace period */
 };
 
 struct fsi_page {
@@ -32,18 +35,19 @@ struct fsi_page {
     uint32_t slot;     /* while CLAIMED */
 };
 
-FSI_INLINE uint32_t fsi_page_encode(struct fsi_page page)
+FSI_INLINE uint64_t fsi_page_encode(struct fsi_page page)
 {
-    return (uint32_t)page.state | page.position << 3 | page.size_class << 8 | page.slot << 16;
+    return (uint64_t)page.state | page.size_class << 8 | page.position << 16 |
+           (uint64_t)page.slot << 32;
 }
 
 FSI_INLINE struct fsi_page fsi_page_load(const struct fsi_segment *segment, uint32_t page)
 {
-    const uint32_t word = atomic_load(&segment->pages[page]);
-    return (struct fsi_page){.state = (enum fsi_page_state)(word & 7),
-                             .position = word >> 3 & 31,
+    const uint64_t word = atomic_load(&segment->pages[page]);
+    return (struct fsi_page){.state = (enum fsi_page_state)(word & 255),
                              .size_class = word >> 8 & 255,
-                             .slot = word >> 16};
+                             .position = word >> 16 & 65535,
+                             .slot = (uint32_t)(word >> 32)};
 }
 
 FSI_INLINE void fsi_page_store(const struct fsi_segment *segment, uint32_t index,
@@ -52,14 +56,23 @@ FSI_INLINE void fsi_page_store(const struct fsi_segment *segment, uint32_t index
     atomic_store(&segment->pages[index], fsi_page_encode(page));
 }
 
-/* Classes step by 16 bytes up to 256, then by a sixteenth of each doubling, to just past 1 MiB. */
-FSI_INLINE uint32_t fsi_class_bytes(uint32_t size_class)
+FSI_INLINE uint64_t fsi_pages_bytes(const struct fsi_segment *segment, uint64_t pages)
 {
-    if (size_class < 15)
-        return FSI_MIN_BLOCK + size_class * FSI_UNIT;
-    return (17 + (size_class - 15) % 16) << (4 + (size_class - 15) / 16);
+    return pages << segment->page_shift;
 }
 
+FSI_INLINE uint32_t fsi_page_of(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return (uint32_t)(fsi_ref_offset(ref) >> segment->page_shift);
+}
+
+/* For a reference into an allocated block. */
+FSI_INLINE uint32_t fsi_block_class(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return fsi_page_load(segment, fsi_page_of(segment, ref)).size_class;
+}
+
+/* Classes step by 16 bytes up to 256, then by a sixteenth of each doubling, to FSI_MAX_BLOCK. */
 FSI_INLINE uint32_t fsi_class_for(size_t bytes)
 {
     const uint32_t last = (uint32_t)fsi_max(bytes, FSI_MIN_BLOCK) - 1;
@@ -70,26 +83,15 @@ FSI_INLINE uint32_t fsi_class_for(size_t bytes)
     return 15 + (shift - 4) * 16 + (last >> shift) - 16;
 }
 
-/* The fewest pages that waste at most a sixteenth. */
-FSI_INLINE uint32_t fsi_class_pages(uint32_t size_class)
+/* Where a page's bits start, in the segment's bitmaps or a copy of them. */
+FSI_INLINE size_t fsi_bitmap_word(const struct fsi_segment *segment, uint32_t page)
 {
-    const uint32_t bytes = fsi_class_bytes(size_class);
-    uint32_t pages = 1;
-
-    while (bytes > FSI_PAGE_BYTES / 16 &&
-           pages * FSI_PAGE_BYTES % bytes > pages * FSI_PAGE_BYTES / 16)
-        pages++;
-    return pages;
-}
-
-FSI_INLINE uint32_t fsi_class_blocks(uint32_t size_class)
-{
-    return fsi_class_pages(size_class) * FSI_PAGE_BYTES / fsi_class_bytes(size_class);
+    return fsi_pages_bytes(segment, page) / FSI_MIN_BLOCK / 64;
 }
 
 FSI_INLINE _Atomic uint64_t *fsi_span_bitmap(const struct fsi_segment *segment, uint32_t span)
 {
-    return &segment->bitmaps[(size_t)span * FSI_BITMAP_WORDS];
+    return &segment->bitmaps[fsi_bitmap_word(segment, span)];
 }
 
 /* After the lists of spans with room, one for each class, comes the list of free pages. */
@@ -105,11 +107,22 @@ FSI_INLINE uint64_t fsi_bit(uint32_t index)
     return UINT64_C(1) << index % 64;
 }
 
+/* The first page in [from, limit) that is on the list, or limit. */
+uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t limit);
+
 /*
- * Returns a block of at least `bytes`, with any contents, or null if the store is full. A block
- * whose size is a multiple of a power of two up to 64 KiB is aligned to it.
+ * Returns a block, pinned and with any contents. Null: the thread is ejected, or it must ask the
+ * daemon for thread->lacking. A block whose size is a multiple of a power of two up to 8 KiB is
+ * aligned to it.
  */
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, size_t bytes);
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin);
+
+/* The same, but only from the spans that there are. */
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin);
+
+/* Opens a span on the lowest free pages in [from, limit), and lists it as having room. 0: none. */
+uint32_t fsi_span_make(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
+                       uint32_t limit);
 
 /* Claims all of a run of free pages, or none. *cold: some may have no memory behind them. */
 bool fsi_pages_claim(const struct fsi_segment *segment, uint32_t first, uint32_t count,

@@ -1,73 +1,34 @@
 #include "shm/memory/hint.h"
 
-#include "shm/base/clock.h"
+#include "shm/memory/shortage.h"
 
 /* Room for the hints of one call, which posts more than one only after losing a race. */
 #define RING_SLACK 8U
-/* Other threads may take the memory that one has waited for. */
-#define MEMORY_TRIES 3U
-#define SILENCE_NS (250 * FSI_MS)
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
-void fsi_bell_ring(struct fsi_header *header, enum fsi_bell depth)
+/* Waits for the daemon to take hints out of a full ring. */
+static void await_room(struct fsi_thread *thread, uint32_t taken)
 {
-    if (atomic_load(&header->bell) >= (uint32_t)depth &&
-        atomic_exchange(&header->bell, FSI_BELL_AWAKE) != FSI_BELL_AWAKE)
-        fsi_futex_wake(&header->bell);
-}
-
-/* True while the daemon has not stirred since a wait for it timed out. */
-static bool daemon_is_silent(struct fsi_thread *thread)
-{
-    if (thread->silent_pulse != atomic_load(&thread->segment->header->pulse))
-        thread->daemon_silent = false;
-    return thread->daemon_silent;
-}
-
-/*
- * Waits for the daemon to bring a counter up to `target`, for longer if it shows signs of life.
- * `awaited`, if any, asks it for a wake-up: it stores the counter and then reads that flag.
- */
-static bool await_counter(struct fsi_thread *thread, _Atomic uint32_t *counter, uint32_t target,
-                          _Atomic uint32_t *awaited)
-{
-    struct fsi_header *const header = thread->segment->header;
+    struct fsi_slot *const slot = thread->slot;
     const uint64_t start = fsi_monotonic_ns();
-    uint64_t stirred = start;
 
-    thread->silent_pulse = atomic_load(&header->pulse);
-    /*
-     * This wakes the daemon even if the bell says AWAKE: a client may have set that and died before
-     * its wake-up.
-     */
-    atomic_store(&header->bell, FSI_BELL_AWAKE);
-    fsi_futex_wake(&header->bell);
-    for (uint64_t now = start; now - stirred < SILENCE_NS && now - start < LONGEST_WAIT_NS;) {
-        if (awaited)
-            atomic_store(awaited, 1);
-        const uint32_t seen = atomic_load(counter);
-        if ((int32_t)(seen - target) >= 0)
-            return true;
-        fsi_futex_wait(counter, seen, SILENCE_NS / 4);
-
-        const uint32_t pulse = atomic_load(&header->pulse);
-        now = fsi_monotonic_ns();
-        if (pulse != thread->silent_pulse)
-            stirred = now;
-        thread->silent_pulse = pulse;
+    while (fsi_daemon_silence_ns(thread) < FSI_BRIEF_SILENCE_NS &&
+           fsi_monotonic_ns() - start < LONGEST_WAIT_NS) {
+        /* The daemon stores `taken` and then reads this flag, so one side sees the other. */
+        atomic_store(&slot->ring_awaited, 1);
+        if (atomic_load(&slot->taken) != taken)
+            break;
+        fsi_daemon_await(thread, &slot->taken, taken);
     }
-    thread->daemon_silent = true;
-    return (int32_t)(atomic_load(counter) - target) >= 0;
 }
 
-static bool open_workspace(struct fsi_thread *thread)
+static bool open_ring(struct fsi_thread *thread)
 {
-    struct fsi_workspace *const workspace = &thread->segment->workspaces[thread->slot_index];
+    struct fsi_ring *const ring = &thread->segment->rings[thread->slot_index];
 
-    if (!fsi_segment_commit(workspace, sizeof *workspace))
+    if (!fsi_segment_commit(ring, sizeof *ring))
         return false;
-    thread->ring = workspace->ring;
-    thread->spans = workspace->spans;
+    thread->ring = ring->hints;
     return true;
 }
 
@@ -76,11 +37,11 @@ void fsi_hint_prepare_slowly(struct fsi_thread *thread)
     struct fsi_slot *const slot = thread->slot;
     const uint32_t posted = atomic_load_explicit(&slot->posted, memory_order_relaxed);
 
-    if (!thread->ring && !open_workspace(thread))
+    if (!thread->ring && !open_ring(thread))
         return;
     uint32_t taken = atomic_load(&slot->taken);
-    if (posted - taken >= FSI_RING_HINTS - RING_SLACK && !daemon_is_silent(thread)) {
-        await_counter(thread, &slot->taken, taken + 1, &slot->ring_awaited);
+    if (posted - taken >= FSI_RING_HINTS - RING_SLACK) {
+        await_room(thread, taken);
         taken = atomic_load(&slot->taken);
     }
     if (posted - taken < FSI_RING_HINTS / 2) {
@@ -101,6 +62,16 @@ static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
                FSI_RING_HINTS;
 }
 
+static void note_garbage(const struct fsi_segment *segment, struct fsi_hint hint)
+{
+    const uint32_t kind = hint.map_and_kind & FSI_HINT_KIND_MASK;
+
+    if (kind == FSI_HINT_REMOVED)
+        fsi_shortage_note_garbage(segment, hint.node);
+    if (!fsi_is_null(hint.removed))
+        fsi_shortage_note_garbage(segment, hint.removed);
+}
+
 void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
 {
     struct fsi_header *const header = thread->segment->header;
@@ -114,6 +85,8 @@ void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
     } else if (!atomic_load(&header->hints_lost)) {
         atomic_store(&header->hints_lost, 1);
     }
+    if (FSI_UNLIKELY(atomic_load_explicit(&header->verdict_until, memory_order_relaxed)))
+        note_garbage(thread->segment, hint);
     /*
      * This needs no fence, since the adapting thread looks at the rings again soon after it sets
      * ASLEEP.
@@ -126,16 +99,4 @@ void fsi_hint_discard(struct fsi_thread *thread, fsi_ref block)
     if (!fsi_is_null(block))
         fsi_hint_post(thread,
                       (struct fsi_hint){.map_and_kind = FSI_HINT_DISCARDED, .removed = block});
-}
-
-bool fsi_hint_await_memory(struct fsi_thread *thread, uint32_t failures)
-{
-    struct fsi_header *const header = thread->segment->header;
-
-    FSI_ASSERT(!atomic_load(&thread->slot->section));
-    if (failures > MEMORY_TRIES)
-        return false;
-    const uint32_t ticket = atomic_fetch_add(&header->memory_asked, 1) + 1;
-    return !daemon_is_silent(thread) &&
-           await_counter(thread, &header->memory_answered, ticket, NULL);
 }

@@ -1,5 +1,5 @@
 /*
- * What clients tell the daemon: a hint for each change, and requests for memory.
+ * The hint that a client gives the daemon for each change.
  *
  * A hint is posted inside the section that made the change, so the daemon has seen every hint that
  * names a block once it has drained the rings after a grace period. No call depends on the daemon:
@@ -8,7 +8,7 @@
 #ifndef FSD_SHM_MEMORY_HINT_H
 #define FSD_SHM_MEMORY_HINT_H
 
-#include "shm/memory/thread.h"
+#include "shm/memory/bell.h"
 
 /* Kept in the low bits of the map's reference, which its alignment leaves free. */
 enum fsi_hint_kind {
@@ -17,18 +17,16 @@ enum fsi_hint_kind {
     FSI_HINT_REMOVED,   /* `node`, and its value `removed`, are unlinked but perhaps indexed */
     FSI_HINT_DISCARDED, /* `removed` was allocated and never published */
     FSI_HINT_KIND_MASK = 3,
-    FSI_HINT_TIMED = 4,     /* the new value expires */
-    FSI_HINT_INLINABLE = 8, /* the new value fits the pocket, which the old one has left */
-    FSI_HINT_BITS = 15,
+    FSI_HINT_TIMED = 4,   /* the new value expires */
+    FSI_HINT_VACATED = 8, /* the old value was in the pocket */
+    FSI_HINT_LINKED = 16, /* the removed node may still be linked, and the daemon is to see to it */
+    FSI_HINT_BITS = 31,
 };
 
 FSI_INLINE fsi_ref fsi_hint_map(const struct fsi_hint *hint)
 {
     return (fsi_ref){hint->map_and_kind & ~(uint32_t)FSI_HINT_BITS};
 }
-
-/* Wakes the adapting thread if it sleeps at least that deeply. */
-void fsi_bell_ring(struct fsi_header *header, enum fsi_bell depth);
 
 void fsi_hint_prepare_slowly(struct fsi_thread *thread);
 
@@ -49,11 +47,5 @@ void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint);
  * was reused.
  */
 void fsi_hint_discard(struct fsi_thread *thread, fsi_ref block);
-
-/*
- * For a write that has found no memory `failures` times, and has left its section. Asks the daemon
- * to free all it can, and waits for that. True: the write is worth another try.
- */
-bool fsi_hint_await_memory(struct fsi_thread *thread, uint32_t failures);
 
 #endif

@@ -1,14 +1,15 @@
 /*
  * The segment's fixed parts, in file order. Any change here, or to a block that lives in the heap,
- * needs a new FSI_LAYOUT_VERSION; shm/pins.c fails the build without one.
+ * needs a new FSI_LAYOUT_VERSION; shm/frozen.c fails the build without one.
  *
- *   heap         max_bytes of 64 KiB pages; the first holds the header     committed as used
+ *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
  *   vacancies    for each size class, a bit for each page with room        "
+ *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
  *   slots        one for each client thread                                "
  *   bitmaps      for each page, a bit for each allocated block             committed with the page
- *   workspaces   for each slot, its hint ring                              at the first write
+ *   rings        for each slot, its hints                                  at the first write
  */
 #ifndef FSD_SHM_MEMORY_LAYOUT_H
 #define FSD_SHM_MEMORY_LAYOUT_H
@@ -16,11 +17,10 @@
 #include "shm/base/ref.h"
 #include "shm/memory/segment.h"
 
-#define FSI_PAGE_BYTES 65536U
+#define FSI_HEADER_BYTES 65536U /* no block lies below this */
 #define FSI_HUGE_BYTES (2U << 20)
 #define FSI_MIN_BLOCK 32U
-#define FSI_BITMAP_WORDS (FSI_PAGE_BYTES / FSI_MIN_BLOCK / 64U)
-#define FSI_CLASS_COUNT 208U
+#define FSI_MAX_BLOCK (17U << 16)
 #define FSI_RING_HINTS 4096U
 
 /* Processors fetch lines in pairs, so what different cores write stands this far apart. */
@@ -32,29 +32,45 @@ enum fsi_bell {
     FSI_BELL_ASLEEP,
 };
 
+/* What writers that lack memory and the daemon tell each other; shortage.h explains it. */
+struct fsi_shortage {
+    _Atomic uint32_t asked;         /* changes when a class becomes wanted */
+    _Atomic uint32_t spans_paused;  /* only the daemon may make spans */
+    _Atomic uint32_t refused_pages; /* the verdict: there is no room for a span this long */
+    _Atomic uint64_t coming_bytes;  /* about how many pages' worth writers have given up since */
+    _Atomic uint32_t classes[FSI_CLASS_COUNT]; /* enum fsi_want, and futexes */
+};
+
 struct fsi_header {
     struct fsi_preamble preamble;
     uint64_t max_bytes;
     uint32_t client_slots;
 
     /* Read by every call and seldom written. */
-    _Alignas(FSI_APART) _Atomic uint64_t epoch; /* even; each grace period adds 2 */
+    _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
     _Atomic uint32_t generation;                /* changes when a handle may have turned stale */
     _Atomic fsi_ref maps;                       /* the newest map */
 
     /* Read by every write. */
     _Alignas(FSI_APART) _Atomic uint32_t bell; /* enum fsi_bell, and a futex */
     _Atomic uint32_t hints_lost;
+    _Atomic uint64_t verdict_until; /* on the store's clock; 0: memory has not been short lately */
 
     /* Off the common path. */
     _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */
-    _Atomic uint32_t memory_asked;              /* tickets of clients that found no memory */
-    _Atomic uint32_t memory_answered;           /* the last ticket served, and a futex */
     _Atomic uint32_t commit_failed;             /* the file system, not max_bytes, ran out */
     _Atomic uint32_t reap_asked;
-    _Atomic uint32_t spans_made;
-    _Atomic uint32_t slots_used; /* no slot from here on has ever been taken */
+    _Atomic uint32_t pages_taken; /* for new spans, ever */
+    _Atomic uint32_t slots_used;  /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
+
+    _Alignas(FSI_APART) struct fsi_shortage shortage;
+    _Alignas(FSI_APART) struct fsi_shape shapes[FSI_CLASS_COUNT]; /* never changed */
+};
+
+/* For each size class, the span that is being filled, or 0. */
+struct fsi_shard {
+    _Alignas(FSI_APART) _Atomic uint32_t spans[FSI_CLASS_COUNT];
 };
 
 /* One for each connected client. attachment.h says how `life` changes. */
@@ -73,16 +89,39 @@ enum fsi_daemon_slot {
     FSI_DAEMON_SLOTS
 };
 
+/* The flags in the low bits of a section; pin.h explains the last two. */
 #define FSI_SECTION_WRITES 1U
+#define FSI_SECTION_EJECTABLE 2U
+#define FSI_SECTION_EJECTED 4U
+#define FSI_EPOCH_STEP 8U
+
+/* What a call may have pinned at one time. */
+enum fsi_pin {
+    FSI_PIN_MAP,
+    FSI_PIN_INDEX,      /* a branch or a leaf */
+    FSI_PIN_NODE,       /* the one that a search has come to */
+    FSI_PIN_OTHER_NODE, /* one that is read beside it */
+    FSI_PIN_BEFORE,     /* the block whose link is to be swapped, or that the link led to */
+    FSI_PIN_BLOB,
+    FSI_PIN_DRAFT_NODE, /* this and the next: what a write has allocated */
+    FSI_PIN_DRAFT_BLOB,
+    FSI_PIN_COUNT
+};
+
+#define FSI_VIEW_COUNT 2U
 
 struct fsi_slot {
-    /* 0, or the epoch at which the thread's read-side section began, with FSI_SECTION_WRITES. */
+    /* 0, or the epoch at which the thread's read-side section began, with its flags. */
     _Alignas(FSI_APART) _Atomic uint64_t section;
     _Atomic uint32_t posted; /* hints put in the ring, by all its owners */
     _Atomic uint32_t owner;  /* 0, or 1 + the attachment's index */
+    _Atomic fsi_ref pins[FSI_PIN_COUNT];
+    _Atomic fsi_ref views[FSI_VIEW_COUNT]; /* what fs_view() callbacks are reading, or null */
+    _Atomic uint64_t view_section; /* 0, or the section in which the outermost found its value */
 
     _Alignas(FSI_CACHE_LINE) _Atomic uint32_t taken; /* hints that the daemon has taken; a futex */
     _Atomic uint32_t ring_awaited;                   /* the owner sleeps on `taken` */
+    _Atomic uint32_t ejections; /* how often the owner's call has started over */
 };
 
 /* What one call did; hint.h has the meanings. */
@@ -93,20 +132,19 @@ struct fsi_hint {
     fsi_ref removed;
 };
 
-/* Outlives the slot's owner, so the next one goes on filling the same spans. */
-struct fsi_workspace {
-    _Alignas(4096) _Atomic uint32_t spans[FSI_CLASS_COUNT];
-    _Alignas(FSI_APART) struct fsi_hint ring[FSI_RING_HINTS];
+struct fsi_ring {
+    _Alignas(4096) struct fsi_hint hints[FSI_RING_HINTS];
 };
 
 /* Where each part starts in the file. */
 struct fsi_geometry {
     size_t pages;
     size_t vacancies;
+    size_t shards;
     size_t attachments;
     size_t slots;
     size_t bitmaps;
-    size_t workspaces;
+    size_t rings;
     size_t end;
 };
 
@@ -118,10 +156,41 @@ FSI_INLINE size_t fsi_page_words(uint32_t page_count)
     return ((size_t)page_count + 63) / 64;
 }
 
-/* Pages that clients may not use, so that the daemon can still change an index in a full store. */
-FSI_INLINE uint32_t fsi_reserved_pages(uint32_t page_count)
+/*
+ * Each size class in use has a span that is partly empty. Pages are 8 to 64 KiB, so that in a small
+ * store too all those spans are a small part of it.
+ */
+FSI_INLINE uint32_t fsi_page_shift(uint64_t max_bytes)
 {
-    return 4 + page_count / 512;
+    const uint32_t doublings = 63 - (uint32_t)__builtin_clzll(max_bytes);
+
+    return (uint32_t)fsi_min(fsi_max(doublings, 26), 29) - 13;
+}
+
+FSI_INLINE uint32_t fsi_shard_count(uint64_t max_bytes)
+{
+    return (uint32_t)fsi_min(fsi_max(max_bytes >> 24, 2), 256);
+}
+
+/*
+ * The end of the heap, which clients may not use. It lets the daemon change an index in a full
+ * store, and unless the store is very small, set any span aside while it compacts.
+ */
+FSI_INLINE uint64_t fsi_reserved_bytes(uint64_t max_bytes)
+{
+    return (256U << 10) + max_bytes / 512 + (max_bytes >= (32U << 20) ? FSI_MAX_BLOCK : 0);
+}
+
+/* The pages from here on are reserved. */
+FSI_INLINE uint32_t fsi_client_pages(const struct fsi_segment *segment)
+{
+    return segment->page_count -
+           (uint32_t)(fsi_reserved_bytes(segment->max_bytes) >> segment->page_shift);
+}
+
+FSI_INLINE bool fsi_segment_is_open(const struct fsi_segment *segment)
+{
+    return atomic_load(&segment->header->preamble.state) == FSI_SEGMENT_OPEN;
 }
 
 FSI_INLINE uint32_t fsi_slots_used(const struct fsi_segment *segment)

@@ -2,6 +2,7 @@
 #include "shm/memory/layout.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -10,20 +11,20 @@
 
 struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
 {
-    const uint32_t pages = (uint32_t)(max_bytes / FSI_PAGE_BYTES);
+    const uint32_t pages = (uint32_t)(max_bytes >> fsi_page_shift(max_bytes));
     const size_t slots = (size_t)client_slots + FSI_DAEMON_SLOTS;
     const size_t lists = (FSI_CLASS_COUNT + 1) * fsi_page_words(pages) * sizeof(uint64_t);
     struct fsi_geometry at;
 
     at.pages = fsi_round_up(max_bytes, FSI_HUGE_BYTES);
-    at.vacancies = fsi_round_up(at.pages + pages * sizeof(uint32_t), FSI_APART);
-    at.attachments = fsi_round_up(at.vacancies + lists, FSI_APART);
+    at.vacancies = fsi_round_up(at.pages + pages * sizeof(uint64_t), FSI_APART);
+    at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);
+    at.attachments = at.shards + fsi_shard_count(max_bytes) * sizeof(struct fsi_shard);
     at.slots =
         fsi_round_up(at.attachments + client_slots * sizeof(struct fsi_attachment), FSI_APART);
     at.bitmaps = fsi_round_up(at.slots + slots * sizeof(struct fsi_slot), SYSTEM_PAGE);
-    at.workspaces =
-        fsi_round_up(at.bitmaps + (size_t)pages * FSI_BITMAP_WORDS * sizeof(uint64_t), SYSTEM_PAGE);
-    at.end = at.workspaces + slots * sizeof(struct fsi_workspace);
+    at.rings = fsi_round_up(at.bitmaps + max_bytes / FSI_MIN_BLOCK / CHAR_BIT, SYSTEM_PAGE);
+    at.end = at.rings + slots * sizeof(struct fsi_ring);
     return at;
 }
 
@@ -100,15 +101,19 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .header = (void *)base,
         .pages = (void *)(base + at.pages),
         .vacancies = (void *)(base + at.vacancies),
+        .shards = (void *)(base + at.shards),
         .bitmaps = (void *)(base + at.bitmaps),
         .attachments = (void *)(base + at.attachments),
         .slots = (void *)(base + at.slots),
-        .workspaces = (void *)(base + at.workspaces),
-        .page_count = (uint32_t)(header.max_bytes / FSI_PAGE_BYTES),
+        .rings = (void *)(base + at.rings),
+        .page_shift = fsi_page_shift(header.max_bytes),
+        .page_count = (uint32_t)(header.max_bytes >> fsi_page_shift(header.max_bytes)),
+        .shard_count = fsi_shard_count(header.max_bytes),
         .slot_count = header.client_slots + FSI_DAEMON_SLOTS,
         .max_bytes = header.max_bytes,
         .file_bytes = at.end,
     };
+    memcpy(segment->shapes, header.shapes, sizeof segment->shapes);
     return 0;
 }
 

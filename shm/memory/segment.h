@@ -15,6 +15,17 @@
 #define FSI_DEFAULT_SLOTS 4096U
 #define FSI_MAX_SLOTS 65000U
 
+/* heap.h has the sizes. Maps cannot be moved, so they have a class to themselves. */
+#define FSI_CLASS_MAP 208U
+#define FSI_CLASS_COUNT 209U
+
+/* The spans of one size class. */
+struct fsi_shape {
+    uint32_t block_bytes;
+    uint16_t pages;
+    uint16_t blocks;
+};
+
 enum fsi_segment_state {
     FSI_SEGMENT_OPEN = 1,
     FSI_SEGMENT_CLOSED = 2, /* every call returns -ESTALE */
@@ -33,17 +44,21 @@ struct fsi_preamble {
 struct fsi_segment {
     uint8_t *heap;             /* references resolve against this; unwritable if read-only */
     struct fsi_header *header; /* the start of the writable mapping */
-    _Atomic uint32_t *pages;
+    _Atomic uint64_t *pages;
     _Atomic uint64_t *vacancies;
+    struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;
     struct fsi_attachment *attachments;
     struct fsi_slot *slots;
-    struct fsi_workspace *workspaces;
+    struct fsi_ring *rings;
+    uint32_t page_shift; /* a page has 2 to this power of bytes */
     uint32_t page_count;
+    uint32_t shard_count;
     uint32_t slot_count;
     uint64_t max_bytes;
     size_t file_bytes;
     int64_t clock_shift_ns; /* the store's clock less this process's CLOCK_BOOTTIME */
+    struct fsi_shape shapes[FSI_CLASS_COUNT]; /* a copy of the header's */
 };
 
 /* -EPROTO: a segment of another layout. -EBADMSG: not a segment, or cut short. */

@@ -4,16 +4,14 @@ void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segmen
                      uint32_t slot_index)
 {
     struct fsi_slot *const slot = &segment->slots[slot_index];
-    const uint32_t reserved =
-        slot_index < FSI_DAEMON_SLOTS ? 0 : fsi_reserved_pages(segment->page_count);
-
     *thread = (struct fsi_thread){
         .segment = segment,
         .slot = slot,
         .slot_index = slot_index,
-        .page_limit = segment->page_count - reserved,
+        .page_limit =
+            slot_index < FSI_DAEMON_SLOTS ? segment->page_count : fsi_client_pages(segment),
         .ring_limit = atomic_load(&slot->posted),
-        .spans = thread->private_spans,
+        .shard = segment->shards,
         .random = ((uint64_t)slot_index << 32 | atomic_load(&slot->posted)) * 0x9e3779b97f4a7c15U,
     };
 }
@@ -39,9 +37,12 @@ bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segme
     return false;
 }
 
-void fsi_thread_release(struct fsi_thread *thread)
+void fsi_slot_clear(struct fsi_slot *slot)
 {
-    /* A thread can exit from inside fs_view(). Hints still in the ring are drained all the same. */
-    fsi_section_leave(thread->slot, 0);
-    atomic_store(&thread->slot->owner, 0);
+    fsi_section_leave(slot);
+    for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
+        atomic_store(&slot->views[depth], FSI_NULL);
+    atomic_store(&slot->view_section, 0);
+    atomic_store(&slot->ejections, 0);
+    atomic_store(&slot->owner, 0);
 }

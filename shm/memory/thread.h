@@ -1,8 +1,9 @@
 /*
  * A thread's hold on the segment: its slot, and its read-side sections.
  *
- * Nothing that a thread can reach inside a section is freed before the section ends. A thread
- * allocates, links and posts hints only inside a section that it announced as writing.
+ * Nothing that a thread can reach inside a section is freed before the section ends, unless the
+ * thread is ejected (pin.h). A thread allocates, links and posts hints only inside a section that
+ * it announced as writing.
  */
 #ifndef FSD_SHM_MEMORY_THREAD_H
 #define FSD_SHM_MEMORY_THREAD_H
@@ -34,46 +35,47 @@ struct fsi_thread {
     uint32_t page_limit;   /* the pages from here on are kept for the daemon */
     struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
     uint32_t ring_limit;   /* posted may reach this without a look at taken */
-    bool daemon_silent;    /* a wait timed out while the header's pulse stood at silent_pulse */
-    uint32_t silent_pulse;
-    _Atomic uint32_t *spans; /* for each size class, the span being filled */
+    uint32_t pulse;        /* the header's, when the thread last looked */
+    uint64_t silence_ns;   /* how long it has waited for the daemon since that changed */
+    struct fsi_shard *shard;
+    uint32_t allocations;
     uint32_t bitmap_word;
+    uint32_t lacking; /* the size class of the last block that it could not get */
+    uint32_t view_depth;
     uint64_t random;
     struct fsi_fingers fingers[FSI_FINGER_SETS];
-    _Atomic uint32_t private_spans[FSI_CLASS_COUNT]; /* `spans`, while it has no workspace */
 };
 
 /* Takes a free slot for an attachment. False: there is none. */
 bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segment,
                       uint32_t attachment);
-void fsi_thread_release(struct fsi_thread *thread);
+
+/* Makes a slot free, whatever its owner was doing. Hints in its ring are drained all the same. */
+void fsi_slot_clear(struct fsi_slot *slot);
 
 /* Starts using a slot that the caller already has. */
 void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segment,
                      uint32_t slot_index);
 
 /*
- * Begins a section, which may be inside another; `writes` is 0 or FSI_SECTION_WRITES. Returns what
- * fsi_section_leave() needs.
+ * Begins a section, with FSI_SECTION_WRITES, FSI_SECTION_EJECTABLE, both or neither.
  *
  * The exchange is a full fence, and pairs with the epoch increment that begins a grace period:
  * either the daemon sees this section, or the section sees all that was unlinked before the
  * increment. A plain store could sit in the store buffer while the thread read a doomed node.
  */
-FSI_INLINE uint64_t fsi_section_enter(const struct fsi_header *header, struct fsi_slot *slot,
-                                      uint64_t writes)
+FSI_INLINE void fsi_section_enter(const struct fsi_header *header, struct fsi_slot *slot,
+                                  uint64_t flags)
 {
-    const uint64_t outer = atomic_load_explicit(&slot->section, memory_order_relaxed);
-    const uint64_t epoch = atomic_load_explicit(&header->epoch, memory_order_acquire);
-
-    atomic_exchange(&slot->section, (FSI_UNLIKELY(outer) ? outer : epoch) | writes);
-    return outer;
+    FSI_ASSERT(!atomic_load(&slot->section));
+    atomic_exchange(&slot->section,
+                    atomic_load_explicit(&header->epoch, memory_order_acquire) | flags);
 }
 
 /* The release pairs with the daemon's load of the slot; without it, reads could outlast a free. */
-FSI_INLINE void fsi_section_leave(struct fsi_slot *slot, uint64_t outer)
+FSI_INLINE void fsi_section_leave(struct fsi_slot *slot)
 {
-    atomic_store_explicit(&slot->section, outer, memory_order_release);
+    atomic_store_explicit(&slot->section, 0, memory_order_release);
 }
 
 /*

@@ -3,6 +3,7 @@
 #include "shm/index/fraser/fraser.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
+#include "shm/memory/shortage.h"
 
 #include <errno.h>
 
@@ -17,8 +18,9 @@ static fsi_ref draft_map(struct fsi_thread *thread, const char *name, enum fsi_e
 {
     const struct fsi_segment *const segment = thread->segment;
     const size_t tower_bytes = FSI_TOWER_MAX * sizeof(struct fsi_pair);
-    const fsi_ref block = fsi_heap_alloc(thread, sizeof(struct fsi_map));
-    const fsi_ref ref = fsi_is_null(block) ? block : fsi_heap_alloc(thread, sizeof(struct fsi_map));
+    const fsi_ref block = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_NODE);
+    const fsi_ref ref =
+        fsi_is_null(block) ? block : fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_BLOB);
 
     _Static_assert(FSI_TOWER_MAX * sizeof(struct fsi_pair) + FSI_MIN_BLOCK <=
                        sizeof(struct fsi_map),
@@ -49,11 +51,13 @@ int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine 
     fsi_ref newest = atomic_load(&segment->header->maps);
     fsi_ref draft = FSI_NULL;
 
-    while (*out = fsi_map_find_from(segment, newest, name), fsi_is_null(*out)) {
+    /* With the newest map pinned, its block cannot come back as another, and fool the swap. */
+    while (*out = fsi_map_find_from(segment, newest, name),
+           fsi_is_null(*out) && fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, newest)) {
         if (fsi_is_null(draft))
             draft = draft_map(thread, name, engine, form);
         if (fsi_is_null(draft))
-            return -ENOSPC;
+            return fsi_unless_ejected(-ENOSPC);
         atomic_store(&fsi_map_at(segment, draft)->older, newest);
         if (atomic_compare_exchange_strong(&segment->header->maps, &newest, draft)) {
             *out = draft;
@@ -64,7 +68,7 @@ int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine 
         fsi_hint_discard(thread, fsi_map_at(segment, draft)->sentinel);
         fsi_hint_discard(thread, draft);
     }
-    return -EEXIST;
+    return fsi_is_null(*out) ? FSI_EJECTED : -EEXIST;
 }
 
 int fsi_map_drop(const struct fsi_segment *segment, const char *name)
@@ -72,9 +76,10 @@ int fsi_map_drop(const struct fsi_segment *segment, const char *name)
     const fsi_ref ref = fsi_map_find(segment, name);
 
     if (fsi_is_null(ref) || atomic_exchange(&fsi_map_at(segment, ref)->dropped, 1))
-        return -ENOENT;
+        return fsi_unless_ejected(-ENOENT);
     /* Tells cursors to distrust the rows that they have read ahead, and the daemon to collect. */
     atomic_fetch_add(&segment->header->generation, 1);
+    fsi_shortage_void_verdict(segment->header);
     fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
     return 0;
 }

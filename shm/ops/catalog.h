@@ -10,11 +10,11 @@
 
 #include "shm/data/map.h"
 
-/* -EEXIST, with *out the map of that name, or -ENOSPC. */
+/* Pins *out. -EEXIST, with *out the map of that name; -ENOSPC; or FSI_EJECTED. */
 int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine engine,
                    enum fsi_form form, fsi_ref *out);
 
-/* -ENOENT. */
+/* -ENOENT or FSI_EJECTED. */
 int fsi_map_drop(const struct fsi_segment *segment, const char *name);
 
 #endif

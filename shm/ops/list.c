@@ -14,20 +14,33 @@ enum outcome {
     DISPLACED, /* the node behind it died while it was unlinking */
 };
 
+/* How a search ends for a thread that is ejected. */
+static enum outcome give_up(struct fsi_place *place)
+{
+    place->at = FSI_NULL;
+    place->found = false;
+    return ARRIVED;
+}
+
 /* Walks on from place->before, whose word is place->before_word. */
 FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_key *key,
                              struct fsi_place *place, uint64_t steps, bool unlinks)
 {
     uint8_t *const heap = handle->heap;
+    struct fsi_slot *const slot = fsi_own_slot;
 
     place->found = false;
     for (place->at = fsi_ref_in(place->before_word); !fsi_is_null(place->at);) {
+        if (!fsi_pin(slot, FSI_PIN_NODE, place->at))
+            return give_up(place);
         const struct fsi_node *const node = fsi_node_at(heap, place->at);
         const uint64_t word = fsi_node_word(node);
 
         if (unlinks && FSI_UNLIKELY(fsi_word_is_dead(word))) {
             const uint64_t past = fsi_word_of(fsi_ref_in(word), fsi_word_code(place->before_word));
 
+            if (!fsi_pin(slot, FSI_PIN_BEFORE, place->before))
+                return give_up(place);
             if (atomic_compare_exchange_strong(&fsi_node_at(heap, place->before)->word,
                                                &place->before_word, past))
                 place->before_word = past;
@@ -70,18 +83,19 @@ FSI_INLINE fsi_ref index_before(const struct fsi_handle *handle, const struct fs
 }
 
 /* Steps back through the index from one of its entries to the first that is alive. */
-static fsi_ref alive_entry(const struct fsi_handle *handle, fsi_ref ref, uint64_t *word)
+static fsi_ref alive_entry(const struct fsi_handle *handle, fsi_ref ref)
 {
-    while (*word = fsi_node_word(fsi_node_at(handle->heap, ref)), fsi_word_is_dead(*word)) {
+    while (fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, ref) &&
+           fsi_node_is_dead(fsi_node_at(handle->heap, ref))) {
         const struct fsi_key dead = fsi_node_key(fsi_node_at(handle->heap, ref));
         ref = index_before(handle, &dead, NULL);
     }
     return ref;
 }
 
-fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key, uint64_t *word)
+fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key)
 {
-    return alive_entry(handle, index_before(handle, key, NULL), word);
+    return alive_entry(handle, index_before(handle, key, NULL));
 }
 
 /*
@@ -104,9 +118,11 @@ FSI_INLINE void check_fingers(const struct fsi_handle *handle, struct fsi_finger
 static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref ref,
                     struct fsi_place *place)
 {
-    const struct fsi_key reached = fsi_node_key(fsi_node_at(handle->heap, place->before));
     uint64_t word;
 
+    if (!fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, place->before))
+        return;
+    const struct fsi_key reached = fsi_node_key(fsi_node_at(handle->heap, place->before));
     if (fsi_list_can_start(handle, ref, key, &word) &&
         fsi_node_compare(fsi_node_at(handle->heap, ref), &reached) > 0) {
         place->before = ref;
@@ -131,6 +147,9 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
      */
     if (!fsi_is_null(dead) && fingers && fingers->count) {
         const fsi_ref newest = fingers->nodes[(fingers->count - 1) % FSI_FINGERS];
+
+        if (!fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, newest))
+            return give_up(place);
         const struct fsi_key popped = fsi_node_key(fsi_node_at(handle->heap, newest));
 
         jump_to(handle, key, index_before(handle, &popped, NULL), place);
@@ -138,10 +157,8 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
 
     enum outcome outcome = walk_slowly(handle, key, place, SHORT_WALK, unlinks);
     if (outcome == TIRED) {
-        uint64_t word;
-
         if (!fsi_is_null(dead))
-            jump_to(handle, key, alive_entry(handle, dead, &word), place);
+            jump_to(handle, key, alive_entry(handle, dead), place);
         outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
         if (outcome == TIRED) {
             /*
@@ -182,9 +199,13 @@ FSI_INLINE enum outcome walk_from(const struct fsi_handle *handle, struct fsi_fi
                                   const struct fsi_key *key, fsi_ref entry, struct fsi_place *place,
                                   bool unlinks)
 {
+    if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, entry))
+        return give_up(place);
     place->before = entry;
     place->before_word = fsi_node_word(fsi_node_at(handle->heap, entry));
     if (FSI_UNLIKELY(fsi_word_is_dead(place->before_word))) {
+        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, handle->sentinel))
+            return give_up(place);
         place->before = handle->sentinel;
         place->before_word = fsi_node_word(fsi_node_at(handle->heap, handle->sentinel));
         return walk_far(handle, fingers, key, entry, place, unlinks);
@@ -238,7 +259,8 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
     FSI_ASSERT(!place->found && !fsi_word_is_dead(expected) && code != FSI_CODE_DEAD);
     atomic_store_explicit(&fsi_node_at(handle->heap, ref)->word, fsi_word_of(place->at, code),
                           memory_order_relaxed);
-    if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
+    if (!fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, place->before) ||
+        !atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
                                         fsi_word_of(ref, fsi_word_code(expected))))
         return false;
     /*
@@ -250,19 +272,23 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
     return true;
 }
 
-void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *fingers,
-                     const struct fsi_place *place)
+bool fsi_list_unlink(const struct fsi_handle *handle, const struct fsi_place *place)
 {
     const struct fsi_node *const node = fsi_node_at(handle->heap, place->at);
     uint64_t expected = place->before_word;
     const uint64_t past = fsi_word_of(fsi_ref_in(fsi_node_word(node)), fsi_word_code(expected));
 
     FSI_ASSERT(fsi_node_is_dead(node));
-    if (!atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
-                                        past)) {
-        const struct fsi_key key = fsi_node_key(node);
-        struct fsi_place again;
+    return fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, place->before) &&
+           atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word,
+                                          &expected, past);
+}
 
-        fsi_list_find_to_write(handle, fingers, &key, &again, NULL);
-    }
+void fsi_list_purge(const struct fsi_handle *handle, struct fsi_fingers *fingers, fsi_ref dead)
+{
+    const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, dead));
+    struct fsi_place place;
+
+    FSI_ASSERT(!(atomic_load(&fsi_own_slot->section) & FSI_SECTION_EJECTABLE));
+    fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
 }

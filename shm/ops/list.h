@@ -1,10 +1,13 @@
 /*
  * The data layer: Harris's sorted lock-free list, entered wherever the map's index suggests.
  *
- * The list alone decides what a map holds. It has at most one node for a key, dead or alive. A
- * search starts from a node that it has seen alive, and so linked, inside its own section; all that
- * it reaches from there was linked at some time during the section, and so is not freed. A dead
- * node that an index offers may have been unlinked long ago, and its link is never followed.
+ * The list alone decides what a map holds. It has at most one node for a key, dead or alive, and
+ * before it perhaps the moved ones that it is a copy of. A search starts from a node that it has
+ * seen alive, and so linked, inside its own section; all that it reaches from there was linked at
+ * some time during the section, and so is not freed. A dead node that an index offers may have been
+ * unlinked long ago, and its link is never followed.
+ *
+ * A search leaves `at` pinned. For a thread that is ejected, it may find nothing.
  */
 #ifndef FSD_SHM_OPS_LIST_H
 #define FSD_SHM_OPS_LIST_H
@@ -40,21 +43,26 @@ void fsi_list_find_to_write(const struct fsi_handle *handle, struct fsi_fingers 
 bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                    const struct fsi_place *place, fsi_ref ref, uint32_t code);
 
-/* Takes the node found at a place, which has died since, out of the list. */
-void fsi_list_unlink(const struct fsi_handle *handle, struct fsi_fingers *fingers,
-                     const struct fsi_place *place);
+/*
+ * Takes the node found at a place, which has died since, out of the list. False: the place has
+ * changed, and it takes fsi_list_purge() to be sure.
+ */
+bool fsi_list_unlink(const struct fsi_handle *handle, const struct fsi_place *place);
+
+/* Makes sure that a dead node is out of the list. Not for a section that can be ejected. */
+void fsi_list_purge(const struct fsi_handle *handle, struct fsi_fingers *fingers, fsi_ref dead);
 
 /*
  * A node before the key that was seen alive, as near to the key as the index knows, or the
  * sentinel.
  */
-fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key, uint64_t *word);
+fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key);
 
-/* Loads a node's word, and tells whether a search for the key may start there. */
+/* Pins a node, loads its word, and tells whether a search for the key may start there. */
 FSI_INLINE bool fsi_list_can_start(const struct fsi_handle *handle, fsi_ref ref,
                                    const struct fsi_key *key, uint64_t *word)
 {
-    if (fsi_is_null(ref))
+    if (fsi_is_null(ref) || !fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
         return false;
     const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     *word = fsi_node_word(node);

@@ -56,11 +56,14 @@ void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *ke
         fsi_prefetch_node(fsi_node_at(handle->heap, run.nodes[i]), run.lines);
 }
 
-/* Adds the node's row unless the key is absent. False: the row does not fit. */
+/*
+ * Adds a pinned node's row unless the key is absent, and updates *word as fsi_value_read() does.
+ * False: the row does not fit.
+ */
 FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
-                         const struct fsi_node *node, uint64_t word)
+                         const struct fsi_node *node, uint64_t *word)
 {
-    const size_t inline_len = fsi_word_code(word) - FSI_CODE_INLINE;
+    const size_t inline_len = fsi_word_code(*word) - FSI_CODE_INLINE;
     struct fsi_value value;
 
     /* A key and a value of up to 8 bytes each lie in the node just as they do in the row. */
@@ -73,7 +76,7 @@ FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
         group->left -= fsi_row_bytes(8, 8);
         return true;
     }
-    if (!fsi_value_read(segment, node, &word, &value))
+    if (!fsi_value_read(segment, node, word, &value))
         return true;
     const size_t key_len = node->key_len;
     const size_t key_bytes = fsi_round_up(key_len, 8);
@@ -91,37 +94,46 @@ FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
     return true;
 }
 
+/* A thread that is ejected adds no rows. */
 static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle *handle,
-                                  struct fsi_fingers *fingers, size_t rows, struct group group)
+                                  struct fsi_fingers *fingers, size_t rows, struct group empty)
 {
     uint8_t *const heap = handle->heap;
+    struct fsi_slot *const slot = fsi_own_slot;
     const struct fsi_key low = fsi_bound_key(&scan->low);
     const struct fsi_key high = fsi_bound_key(&scan->high);
-    const struct fsi_node *last = NULL;
+    struct group group = empty;
+    fsi_ref last = FSI_NULL;
+    bool finished = false;
     struct fsi_wide_run run;
     struct fsi_place place;
 
     look_ahead(handle, &low, rows, &run);
     fsi_list_find_from(handle, fingers, &low, run.count ? run.nodes[0] : FSI_NULL, &place);
     fsi_ref ref = place.at;
-    for (size_t ahead = FSI_RUN_AHEAD; ahead < FSI_RUN_AHEAD + rows; ahead++) {
+    for (size_t ahead = FSI_RUN_AHEAD;
+         ahead < FSI_RUN_AHEAD + rows && fsi_pin(slot, FSI_PIN_NODE, ref); ahead++) {
         const struct fsi_node *const node = fsi_node_at(heap, ref);
 
         if (ahead < run.count)
             fsi_prefetch_node(fsi_node_at(heap, run.nodes[ahead]), run.lines);
         if (FSI_UNLIKELY(fsi_is_null(ref) || (fsi_node_key(node).head >= high.head &&
                                               fsi_node_compare(node, &high) >= 0))) {
-            scan->finished = true;
+            finished = true;
             break;
         }
-        const uint64_t word = fsi_node_word(node);
-        if (!copy_row(&group, handle->segment, node, word))
+        uint64_t word = fsi_node_word(node);
+        if (!copy_row(&group, handle->segment, node, &word))
             break;
-        last = node;
+        last = ref;
         ref = fsi_ref_in(word);
     }
-    if (last)
-        fsi_bound_set_above(&scan->low, last->bytes, last->key_len);
+    if (!fsi_pin(slot, FSI_PIN_NODE, last))
+        return empty;
+    if (!fsi_is_null(last))
+        fsi_bound_set_above(&scan->low, fsi_node_at(heap, last)->bytes,
+                            fsi_node_at(heap, last)->key_len);
+    scan->finished = finished;
     return group;
 }
 
@@ -134,7 +146,7 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
     uint64_t word;
 
     if (rows == 1) { /* often a read of the newest key, which fingers find before it is indexed */
-        struct fsi_place place;
+        struct fsi_place place = {0};
 
         fsi_list_find(handle, fingers, key, &place);
         return place.before;
@@ -148,42 +160,68 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
         if (fsi_list_can_start(handle, start, key, &word))
             return start;
     }
-    return fsi_list_entry(handle, key, &word);
+    return fsi_list_entry(handle, key);
+}
+
+/* Notes the last FSI_SCAN_ROWS nodes on the way up to the key, and counts all that it has passed.
+ */
+static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const struct fsi_key *key,
+                         fsi_ref passed[FSI_SCAN_ROWS])
+{
+    struct fsi_slot *const slot = fsi_own_slot;
+    size_t count = 0;
+
+    while (!fsi_is_null(ref) && fsi_pin(slot, FSI_PIN_NODE, ref)) {
+        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+        const uint64_t word = fsi_node_word(node);
+
+        if (count > 0 && fsi_node_compare(node, key) >= 0)
+            break;
+        if (!fsi_word_is_moved(word)) /* else its copy comes next */
+            passed[count++ % FSI_SCAN_ROWS] = ref;
+        ref = fsi_ref_in(word);
+    }
+    return count;
 }
 
 /*
  * Links lead one way, so this walks up to the bound from a start before it, and copies the last
- * nodes passed in reverse. Returns how many it has dealt with.
+ * nodes passed in reverse. Returns how many it has dealt with. A thread that is ejected adds no
+ * rows.
  */
 static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_handle *handle,
                                      struct fsi_fingers *fingers, size_t rows, struct group *group)
 {
+    struct fsi_slot *const slot = fsi_own_slot;
     const struct fsi_key low = fsi_bound_key(&scan->low);
     const struct fsi_key high = fsi_bound_key(&scan->high);
-    const struct fsi_node *passed[FSI_SCAN_ROWS];
-    const struct fsi_node *const sentinel = fsi_node_at(handle->heap, handle->sentinel);
-    const struct fsi_node *node =
-        fsi_node_at(handle->heap, start_before(handle, fingers, &high, rows));
-    size_t count = 0;
+    fsi_ref passed[FSI_SCAN_ROWS];
+    const size_t count =
+        walk_up_to(handle, start_before(handle, fingers, &high, rows), &high, passed);
+    struct group filled = *group;
+    fsi_ref last = FSI_NULL;
+    bool finished = false;
     size_t done = 0;
 
-    for (bool more = true; more;) {
-        const fsi_ref next = fsi_ref_in(fsi_node_word(node));
-
-        passed[count++ % FSI_SCAN_ROWS] = node;
-        node = fsi_node_at(handle->heap, next);
-        more = !fsi_is_null(next) && fsi_node_compare(node, &high) < 0;
-    }
     for (; done < fsi_min(count, rows); done++) {
-        node = passed[(count - 1 - done) % FSI_SCAN_ROWS];
-        scan->finished = node == sentinel || fsi_node_compare(node, &low) < 0;
-        if (scan->finished || !copy_row(group, handle->segment, node, fsi_node_word(node)))
+        const fsi_ref ref = passed[(count - 1 - done) % FSI_SCAN_ROWS];
+        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+
+        if (!fsi_pin(slot, FSI_PIN_NODE, ref))
             break;
+        uint64_t word = fsi_node_word(node);
+        finished = fsi_same(ref, handle->sentinel) || fsi_node_compare(node, &low) < 0;
+        if (finished || !copy_row(&filled, handle->segment, node, &word))
+            break;
+        last = ref;
     }
-    if (done > 0) {
-        node = passed[(count - done) % FSI_SCAN_ROWS];
-        fsi_bound_set(&scan->high, node->bytes, node->key_len);
-    }
+    if (!fsi_pin(slot, FSI_PIN_NODE, last))
+        return rows;
+    if (!fsi_is_null(last))
+        fsi_bound_set(&scan->high, fsi_node_at(handle->heap, last)->bytes,
+                      fsi_node_at(handle->heap, last)->key_len);
+    scan->finished = finished;
+    *group = filled;
     return done;
 }
 
@@ -222,5 +260,5 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
         return -ENOMEM;
     scan->next = scan->buffer;
     scan->end = scan->buffer + used;
-    return 0;
+    return used || scan->finished ? 0 : fsi_unless_ejected(0);
 }

@@ -49,7 +49,7 @@ void fsi_scan_release(struct fsi_scan *scan);
 
 /*
  * Replaces the group with up to `rows` more, at most FSI_SCAN_ROWS, inside a section. The group may
- * be empty before the scan is finished. -ENOMEM. fingers may be NULL.
+ * be empty before the scan is finished. -ENOMEM or FSI_EJECTED. fingers may be NULL.
  */
 int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
                   struct fsi_fingers *fingers, size_t rows);

@@ -108,7 +108,9 @@ static bool draft_blob(struct attempt *attempt)
     const struct fsi_value *const value = &attempt->value;
 
     if (!reuse(attempt, &attempt->blob, value->len)) {
-        attempt->blob.ref = fsi_heap_alloc(attempt->thread, sizeof(struct fsi_blob) + value->len);
+        attempt->blob.ref =
+            fsi_heap_alloc(attempt->thread, fsi_class_for(sizeof(struct fsi_blob) + value->len),
+                           FSI_PIN_DRAFT_BLOB);
         attempt->blob.capacity = value->len;
         attempt->blob_holds = NULL;
         if (fsi_is_null(attempt->blob.ref))
@@ -135,7 +137,8 @@ static bool draft_node(struct attempt *attempt, size_t capacity)
         handle->engine == FSI_ENGINE_FRASER ? fsi_tower_draw_levels(attempt->thread) : 0;
     const size_t tower_bytes = fsi_tower_bytes(levels, handle->form);
     const size_t size = fsi_node_size_for(key->len, capacity);
-    const fsi_ref block = fsi_heap_alloc(attempt->thread, tower_bytes + size);
+    const fsi_ref block =
+        fsi_heap_alloc(attempt->thread, fsi_class_for(tower_bytes + size), FSI_PIN_DRAFT_NODE);
     if (fsi_is_null(block))
         return false;
 
@@ -164,9 +167,10 @@ static int insert(struct attempt *attempt)
     const struct fsi_handle *const handle = attempt->handle;
     const bool fits = attempt->value.len <= FSI_INLINE_MAX;
 
-    if (!draft_node(attempt, fits ? fsi_value_inline_bytes(&attempt->value) : 0) ||
-        (!fits && !draft_blob(attempt)))
-        return -ENOSPC;
+    /* The blob first, as the likelier to be refused: a refusal then leaves no garbage. */
+    if ((!fits && !draft_blob(attempt)) ||
+        !draft_node(attempt, fits ? fsi_value_inline_bytes(&attempt->value) : 0))
+        return fsi_unless_ejected(-ENOSPC);
     const fsi_ref ref = attempt->node.ref;
     const uint32_t code =
         fits ? fsi_value_write_inline(fsi_node_at(handle->heap, ref), &attempt->value)
@@ -190,7 +194,7 @@ static int overwrite(struct attempt *attempt)
     const fsi_ref old = fsi_code_blob(fsi_word_code(attempt->place.word));
 
     if (!draft_blob(attempt))
-        return -ENOSPC;
+        return fsi_unless_ejected(-ENOSPC);
     const fsi_ref blob = attempt->blob.ref;
     if (!fsi_node_swap_code(node, attempt->place.word, blob.units))
         return RETRY;
@@ -199,9 +203,8 @@ static int overwrite(struct attempt *attempt)
     const bool too_late =
         attempt->extends && fsi_value_decode(attempt->handle->segment, node, blob.units).deadline !=
                                 attempt->write->value.deadline;
-    const bool inlinable =
-        fsi_is_null(old) && fsi_value_inline_bytes(&attempt->value) <= fsi_node_pocket_bytes(node);
-    post(attempt, FSI_HINT_CHANGED | timed_flag(attempt) | (inlinable ? FSI_HINT_INLINABLE : 0),
+    const bool vacates = fsi_is_null(old) && node->pocket_words;
+    post(attempt, FSI_HINT_CHANGED | timed_flag(attempt) | (vacates ? FSI_HINT_VACATED : 0),
          attempt->place.at, blob, old);
     return too_late ? -ENOENT : 0;
 }
@@ -214,13 +217,16 @@ static int erase(struct attempt *attempt)
 
     if (!fsi_node_swap_code(fsi_node_at(handle->heap, ref), attempt->place.word, FSI_CODE_DEAD))
         return RETRY;
-    /*
-     * Unlinking comes first: once the tower is demolished, its builder may retire the node at any
-     * time.
-     */
-    fsi_list_unlink(handle, attempt->fingers, &attempt->place);
-    const bool retires =
-        handle->engine != FSI_ENGINE_FRASER || fsi_fraser_demolish(handle, ref, &attempt->path);
+    const bool is_unlinked = fsi_list_unlink(handle, &attempt->place);
+    if (handle->engine != FSI_ENGINE_FRASER) {
+        /* A search would take the pins off the blocks that the hint is to name. */
+        post(attempt, FSI_HINT_REMOVED | (is_unlinked ? 0 : FSI_HINT_LINKED), ref, FSI_NULL, blob);
+        return 0;
+    }
+    /* Once the tower is demolished, its builder may retire the node at any time. */
+    if (!is_unlinked)
+        fsi_list_purge(handle, attempt->fingers, ref);
+    const bool retires = fsi_fraser_demolish(handle, ref, &attempt->path);
     post(attempt, retires ? FSI_HINT_REMOVED : FSI_HINT_CHANGED, ref, FSI_NULL, blob);
     return 0;
 }
@@ -235,6 +241,8 @@ static int try_once(struct attempt *attempt)
     const bool present =
         place->found &&
         fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word, &old);
+    if (fsi_is_ejected(attempt->thread->slot))
+        return FSI_EJECTED;
     if (place->found && fsi_word_is_dead(place->word))
         return RETRY;
 

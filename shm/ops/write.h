@@ -25,7 +25,10 @@ struct fsi_write {
     int64_t number; /* incr: the delta, and on success the sum */
 };
 
-/* Runs inside a writing section. Returns the public call's status; -ENOSPC comes without a wait. */
+/*
+ * Runs inside a writing section. Returns the public call's status, or FSI_EJECTED. -ENOSPC comes
+ * without a wait.
+ */
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
                     struct fsi_write *write);
 

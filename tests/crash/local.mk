@@ -28,12 +28,15 @@ tests_crash_test_crash_LDADD = $(TEST_LDADD)
 # The archive, so that one object can be swapped; bound early, so that no trace enters the linker.
 tests_crash_test_crash_LDFLAGS = -static -Wl,-z,now
 
-# The daemon, with the one file that poisons freed blocks built to do so in any configuration.
-tests_crash_poisoning_fsd_SOURCES = daemon/memory/blocks.c
+# The daemon, with the one file that poisons freed blocks built to do so in any configuration,
+# and as restless as rig/restless.h says.
+restless_ldflags = -Wl,--wrap=fsd_ejector_step,--wrap=fsd_shrinker_step
+tests_crash_poisoning_fsd_SOURCES = daemon/memory/blocks.c tests/crash/rig/restless.c \
+	tests/crash/rig/restless.h
 tests_crash_poisoning_fsd_CPPFLAGS = $(AM_CPPFLAGS) -DFSD_DEBUG
 tests_crash_poisoning_fsd_LDADD = $(daemon_fsd_OBJECTS) $(daemon_fsd_LDADD)
 tests_crash_poisoning_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(daemon_fsd_DEPENDENCIES)
-tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now
+tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
 
 TESTS += tests/crash/model.sh tests/crash/mutants.sh
 EXTRA_DIST += tests/crash/model.sh tests/crash/reclaim.pml tests/crash/mutants.sh
@@ -46,12 +49,12 @@ tests/crash/build.env: Makefile
 	    sanitized $(CRASH_SANITIZED) \
 	    compile '$(COMPILE) $(URCU_CFLAGS) -DFSD_DEBUG' \
 	    link '$(LIBTOOL) --silent --tag=CC --mode=link $(CCLD) -pthread $(CFLAGS) $(LDFLAGS) $(tests_crash_test_crash_LDFLAGS)' \
-	    daemon_parts '$(tests_crash_poisoning_fsd_OBJECTS) $(tests_crash_poisoning_fsd_LDADD) $(LIBS)' \
+	    daemon_parts '$(restless_ldflags) $(tests_crash_poisoning_fsd_OBJECTS) $(tests_crash_poisoning_fsd_LDADD) $(LIBS)' \
 	    suite_parts '$(tests_crash_test_crash_OBJECTS) $(tests_crash_test_crash_LDADD) $(LIBS)'
 
 .PHONY: torture
 torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
-	    tests/daemon/round_trip
+	    tests/daemon/round_trip tests/memory/soak
 	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && \
-	    tests/crash/test_crash && \
+	    tests/memory/soak && tests/crash/test_crash && \
 	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh

@@ -62,7 +62,7 @@ havoc='not linearizable|lost write|broken scan|wait status|crashed|daemon answer
 havoc+='|Cannot allocate memory|buffer is too small' # a poisoned block gave a value's length
 
 plant always "a skipped grace period" daemon/memory/reclaim.c \
-    'if (section != 0 && section < epoch)' 'if (false)' \
+    'if (section != 0 && section < epoch &&' 'if (false &&' \
     "steps wide get" "$havoc"
 
 plant always "a lost retire of a node" daemon/chores/adapter.c \
@@ -86,7 +86,7 @@ plant torture "a collector that overlooks values" daemon/chores/sweeper.c \
     "storm fraser" "$havoc"
 
 plant torture "no collection after a client's death" daemon/memory/reaper.c \
-    'if (atomic_load(&slot->section) & FSI_SECTION_WRITES)' 'if (false)' \
+    'reaper->dead_writers++;' '' \
     "steps wide insert" 'leak'
 
 plant torture "an overwrite that deletes and then inserts" shm/ops/write.c \
@@ -116,7 +116,7 @@ plant torture "a half-edited leaf kept after a restart" daemon/index/wide/upkeep
     "adapter wide" "wrong answer|$havoc"
 
 plant torture "no collection after the daemon's death" daemon/keeper/keeper.c \
-    'fsd_reap_slot(&keeper->reaper, slot);' 'fsd_pages_reap(segment, slot);' \
+    'fsd_collector_request(&keeper->collector, FSD_CAUSE_LOSS);' '' \
     "adapter nhs" 'leak|daemon answered'
 
 plant torture "a scan that ends at a deleted key" shm/ops/scan.c \
@@ -124,5 +124,37 @@ plant torture "a scan that ends at a deleted key" shm/ops/scan.c \
     "scans nhs" 'broken scan'
 
 plant torture "a reverse scan that ends at a deleted key" shm/ops/scan.c \
-    'scan->finished = node == sentinel ||' 'scan->finished = node == sentinel || fsi_node_is_dead(node) ||' \
+    'finished = fsi_same(' 'finished = fsi_node_is_dead(node) || fsi_same(' \
     "scans fraser" 'broken scan'
+
+plant always "a missed pin" shm/data/value.c \
+    'if (!fsi_pin(slot, FSI_PIN_BLOB, fsi_code_blob(code)))' 'if (fsi_is_ejected(slot))' \
+    "steps wide get" "$havoc"
+
+plant torture "a missed check of the flag by a reader" libclient/get.c \
+    'return fsi_unless_ejected(-ENOENT);' 'return -ENOENT;' \
+    "steps wide get" 'not linearizable'
+
+plant torture "a missed check of the flag by a writer" shm/ops/write.c \
+    'if (fsi_is_ejected(attempt->thread->slot))' 'if (false)' \
+    "steps wide delete" 'not linearizable'
+
+plant torture "a pinned pocket that is rewritten" daemon/chores/inliner.c \
+    'fsd_pins_hold_block(' 'false && fsd_pins_hold_block(' \
+    "steps wide get-inline" 'not linearizable'
+
+plant torture "a collector that overlooks an ejected writer" daemon/chores/collector.c \
+    'pins->all.items[i].by_writer &&' 'false &&' \
+    "steps wide insert" "$havoc|leak"
+
+plant torture "a move that loses a racing insert" daemon/chores/mover.c \
+    '!atomic_compare_exchange_strong(&node->word, &word,' '!atomic_exchange(&node->word,' \
+    "adapter wide move" "wrong answer|$havoc"
+
+plant torture "a reader that takes a moved node for a deleted one" shm/data/value.c \
+    'while (fsi_word_code(*word) != FSI_CODE_DEAD) {' 'while (!fsi_word_is_dead(*word)) {' \
+    "adapter wide move" 'wrong answer'
+
+plant torture "a reverse scan that returns a node and its copy" shm/ops/scan.c \
+    'if (!fsi_word_is_moved(word))' 'if (true)' \
+    "adapter wide move" "wrong answer|$havoc"

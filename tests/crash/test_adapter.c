@@ -1,7 +1,7 @@
 /*
- * The daemon held and killed in the middle of an index change. Its adapting thread is stepped
- * through the change, and every key is read in each state that the segment passes through. Then, at
- * each of those states, one daemon is killed and another is held while a client writes.
+ * The daemon held and killed in the middle of an index change or a move. Its adapting thread is
+ * stepped through the change, and every key is read in each state that the segment passes through.
+ * Then, at each of those states, one daemon is killed and another is held while a client writes.
  */
 #include "libclient/client.h"
 #include "tests/crash/cases.h"
@@ -15,7 +15,7 @@ enum {
     PLACES_MAX = 640 * GAP,
     STRIDE_MAX = 4,
     CHANGED = 3,
-    SAMPLE_TRIALS = 48,
+    SAMPLE_TRIALS = 64,
     SEEK_TRIES = 4
 };
 
@@ -27,12 +27,21 @@ static const struct change {
     uint32_t first; /* the key at which the deletions, or the three insertions, begin */
     uint32_t deleted;
     bool in_sample;
-    bool evens_out; /* wide: the full leaf has a neighbour with room */
+    bool evens_out;    /* wide: the full leaf has a neighbour with room */
+    const char *mover; /* wide: the change is instead this function's first move */
+    bool has_blobs;
 } changes[] = {
-    {"split", 3, 40, 25, 0, true, false},           {"merge", 3, 48, 19, 10, true, false},
-    {"evening out", 4, 24, 4, 0, true, true},       {"first split", 4, 19, 4, 0, false, false},
-    {"last merge", 4, 29, 0, 10, false, false},     {"append", 4, 57, 56, 0, false, false},
+    {"split", 3, 40, 25, 0, true, false},
+    {"merge", 3, 48, 19, 10, true, false},
+    {"evening out", 4, 24, 4, 0, true, true},
+    {"first split", 4, 19, 4, 0, false, false},
+    {"last merge", 4, 29, 0, 10, false, false},
+    {"append", 4, 57, 56, 0, false, false},
     {"branch split", 4, 608, 300, 0, false, false},
+    {"node move", 3, 3, .in_sample = true, .mover = "fsd_mover_move_node"},
+    {"node move with a value", 4, 3, .mover = "fsd_mover_move_node", .has_blobs = true},
+    {"value move", 4, 3, .in_sample = true, .mover = "fsd_mover_move_blob", .has_blobs = true},
+    {"index move", 4, 30, .in_sample = true, .mover = "fsd_wide_move_path"},
 };
 
 enum {
@@ -63,16 +72,21 @@ struct scene {
     bool present[PLACES_MAX];
 };
 
+static int64_t value_for(const struct scene *scene, uint32_t place)
+{
+    return scene->change->has_blobs ? SAMPLE_BLOB(place, SAMPLE_MEDIUM) : place;
+}
+
 static int64_t value_at(const struct scene *scene, uint32_t place)
 {
-    return scene->present[place] ? place : SAMPLE_ABSENT;
+    return scene->present[place] ? value_for(scene, place) : SAMPLE_ABSENT;
 }
 
 static void toggle(struct scene *scene, uint32_t place)
 {
     struct call call = {.op = scene->present[place] ? CALL_DELETE : CALL_ADD,
                         .key = place * scene->change->stride,
-                        .value = place};
+                        .value = value_for(scene, place)};
     call_run(scene->stage.map, &call);
     test_require(call.status == 0, "wrong answer to a write of key %u: %s", call.key,
                  fs_strerror(call.status));
@@ -106,6 +120,11 @@ static void prepare(struct scene *scene, const struct change *change)
     for (uint32_t key = 0; key < change->keys; key++)
         toggle(scene, key * GAP);
     captive_drain(&scene->captive);
+    if (change->mover) {
+        stage_order(&scene->stage, RESTLESS_ONCE);
+        captive_run_to(&scene->captive, change->mover);
+        return;
+    }
     for (uint32_t key = 0; key < change->deleted; key++)
         toggle(scene, (change->first + key) * GAP);
     captive_drain(&scene->captive);
@@ -197,7 +216,7 @@ static void step_through(struct scene *scene, struct plan *plan, uint32_t change
     }
     const bool evens_out = changes[change].evens_out && (plan->kind->flags & FS_ENGINE_WIDE);
     const int growth = (*index_bytes > before) - (*index_bytes < before);
-    test_require(growth == (changes[change].deleted ? -1 : !evens_out),
+    test_require(changes[change].mover || growth == (changes[change].deleted ? -1 : !evens_out),
                  "the keys of \"%s\" no longer change the index's shape", changes[change].name);
     captive_release(&scene->captive);
     clear(scene);
@@ -216,6 +235,8 @@ START_TEST(the_daemon_may_die_or_stop_inside_an_index_change)
     size_t instructions = 0;
     stage_open(&scene.stage, plan->kind, "4M");
     for (uint32_t change = 0; change < CHANGES; change++) {
+        if (changes[change].mover ? _i > 0 : getenv("FSD_CRASH_CALL") != NULL)
+            continue;
         if (changes[change].in_sample || (stage_is_torture() && _i < TEST_ENGINE_COUNT))
             step_through(&scene, plan, change, &random);
         instructions += plan->traces[change].len;

@@ -20,6 +20,8 @@ struct books {
     _Atomic uint64_t writes;
     _Atomic uint64_t scans[2]; /* forward and reverse */
     _Atomic uint64_t rows;
+    uint64_t moved_bytes;
+    uint64_t ejections;
     /* All writers add to one counter, kept past the ledger's keys. */
     _Atomic int64_t increments_begun;
     _Atomic int64_t increments_acknowledged;
@@ -59,6 +61,8 @@ static void audit(struct stage *stage, struct crew *crew, struct books *books)
 {
     for (uint32_t member = 0; member < CREW_SIZE; member++)
         crew_kill(crew, member);
+    books->moved_bytes = test_status_number(&stage->daemon, "moved_bytes");
+    books->ejections = test_status_number(&stage->daemon, "ejections");
     stage_require_clean(stage);
     for (uint32_t key = 0; key < LEDGER_KEYS; key++)
         ledger_verify_get(&books->ledger, stage->map, key);
@@ -83,8 +87,12 @@ START_TEST(scans_keep_their_promise_under_churn)
     }
     audit(&stage, &crew, books);
     stage_report("scans %s: %" PRIu64 " forward and %" PRIu64 " reverse, of %" PRIu64
-                 " rows, during %" PRIu64 " writes",
-                 stage.kind->name, books->scans[0], books->scans[1], books->rows, books->writes);
+                 " rows, during %" PRIu64 " writes, %" PRIu64 " ejections and the move of %" PRIu64
+                 " bytes",
+                 stage.kind->name, books->scans[0], books->scans[1], books->rows, books->writes,
+                 books->ejections, books->moved_bytes);
+    ck_assert(!(stage.kind->flags & FS_ENGINE_WIDE) ||
+              (books->ejections > 0 && books->moved_bytes > 0));
 }
 END_TEST
 

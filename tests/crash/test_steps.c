@@ -46,6 +46,8 @@ static const struct scenario scenarios[] = {
     {"get", DEED_CALL, {CALL_GET}, AFTER_PUT(MEDIUM(2)), EACH_KIND},
     {"get-expiring", DEED_CALL, {CALL_GET}, AFTER_PUT(2, .ttl_ms = SOON_MS), ONCE},
     {"first-add", DEED_FIRST_CALL, {CALL_ADD, .value = MEDIUM(1), .ttl_ms = HOUR_MS}, ONCE},
+    {"get-inline", DEED_CALL, {CALL_GET}, AFTER_PUT(SAMPLE_BLOB(2, SAMPLE_SMALL)), ONCE},
+    {"get-absent", DEED_CALL, {CALL_GET}, ONCE},
     {"scan", DEED_SCAN, AFTER_PUT(2), EACH_ENGINE},
     {"reverse-scan", DEED_REVERSE_SCAN, AFTER_PUT(2), EACH_ENGINE},
     {"create-map", DEED_ON_MAP, {CALL_ADD}, ONCE},
@@ -110,6 +112,8 @@ static void interfere(struct rival *rival, const struct scenario *scenario, uint
         rival_call(rival, (struct call){step % 2 ? CALL_ADD : CALL_DELETE, .key = RIVAL_MAP_KEY});
     else
         rival_interfere(rival, step + test_seed());
+    if (rival->stage->kind->flags & FS_ENGINE_WIDE)
+        rival_flood(rival);
     rival_recycle(rival);
     if (scenario->setup.ttl_ms == SOON_MS) {
         /* Until judge(), or the daemon would free the expired key and so hide its revival. */
@@ -153,7 +157,7 @@ static void lane(void *arg, char doing[STAGE_DOING_MAX])
     struct plan *plan = arg;
     struct victim victim = {0};
     struct stage stage;
-    stage_open(&stage, plan->kind, "32M");
+    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE);
     rival.stage = &stage;
     for (size_t i = plan->next++; i < plan->count; i = plan->next++) {
         const struct trial trial = plan->trials[i];
@@ -180,7 +184,7 @@ static size_t record_traces(struct plan *plan)
     static struct rival rival;
     struct victim victim = {0};
     struct stage stage;
-    stage_open(&stage, plan->kind, "32M");
+    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE);
     rival.stage = &stage;
     size_t total = 0;
     for (size_t i = 0; i < SCENARIOS; i++) {

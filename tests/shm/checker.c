@@ -84,7 +84,8 @@ START_TEST(linked_node_is_freed)
     const uint64_t victim = open_case(&inside, _i);
     const struct fsd_block block = fsd_block_of(&inside.segment, inside_node(&inside, victim));
 
-    atomic_fetch_and(&inside.segment.bitmaps[fsd_block_word(block)], ~fsi_bit(block.index));
+    atomic_fetch_and(&inside.segment.bitmaps[fsd_block_word(&inside.segment, block)],
+                     ~fsi_bit(block.index));
     assert_found(&inside, "not allocated");
     inside_close(&inside);
 }
@@ -178,7 +179,7 @@ START_TEST(leaked_block)
     open_case(&inside, _i);
     const uint64_t used = test_settle(&inside.daemon);
     fsi_thread_init(&thread, &inside.segment, FSI_SLOT_LOADER);
-    ck_assert(!fsi_is_null(fsi_heap_alloc(&thread, 100)));
+    ck_assert(!fsi_is_null(fsi_heap_alloc(&thread, fsi_class_for(100), FSI_PIN_DRAFT_NODE)));
     assert_found(&inside, "1 blocks (112 bytes) had leaked");
     ck_assert_uint_eq(test_settle(&inside.daemon), used);
     test_check_clean(&inside.daemon);

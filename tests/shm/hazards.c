@@ -34,13 +34,12 @@ static uint64_t entry_for(const struct inside *inside, uint64_t number, enum fsi
 {
     struct fsi_handle handle;
     uint8_t bytes[8];
-    uint64_t word;
 
     fsi_handle_init(&handle, &inside->segment, inside->handle.ref, FSI_VECTOR_PLAIN);
     handle.form = form;
     fs_key_from_u64(bytes, number);
     const struct fsi_key key = fsi_key_of(bytes, sizeof bytes);
-    return fsi_node_key(fsi_node_at(handle.heap, fsi_list_entry(&handle, &key, &word))).head;
+    return fsi_node_key(fsi_node_at(handle.heap, fsi_list_entry(&handle, &key))).head;
 }
 
 static void assert_contents(const struct inside *inside, uint64_t step)

@@ -14,7 +14,7 @@ tests_shm_hazards_LDFLAGS = -no-install
 
 tests_shm_heap_SOURCES = tests/shm/heap.c
 tests_shm_heap_CFLAGS = $(TEST_CFLAGS)
-tests_shm_heap_LDADD = $(TEST_LDADD)
+tests_shm_heap_LDADD = daemon/libfskeeper.la shm/libfsshm.la $(TEST_LDADD)
 tests_shm_heap_LDFLAGS = -no-install
 
 tests_shm_wide_SOURCES = tests/shm/wide.c tests/shm/inside.c tests/shm/inside.h

@@ -58,7 +58,7 @@ START_TEST(a_half_extended_branch_is_scanned_and_repaired)
     struct fsi_wide_path path;
     ck_assert(fsi_wide_descend(&inside.handle, &last, &path));
     ck_assert_uint_eq(path.taken[0], branch->count);
-    ck_assert(!fsi_wide_move(&inside.handle, &path, false));
+    ck_assert(!fsi_wide_step(&inside.handle, &path, false));
     ck_assert_int_eq(fs_cursor_open(inside.map, from, sizeof from, NULL, 0, 0, &cursor), 0);
     ck_assert_int_eq(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), 1);
     ck_assert_int_eq(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), 0);
@@ -80,7 +80,7 @@ static uint64_t count_leaves(const struct inside *inside)
     uint64_t leaves = 0;
 
     for (bool more = fsi_wide_descend(&inside->handle, &lowest, &path); more;
-         more = fsi_wide_move(&inside->handle, &path, false))
+         more = fsi_wide_step(&inside->handle, &path, false))
         leaves++;
     return leaves;
 }

@@ -18,6 +18,7 @@ layers=(
     "daemon/index"
     "daemon/index/wide daemon/index/nhs daemon/index/fraser"
     "daemon/chores"
+    "daemon/compaction"
     "daemon/keeper daemon/layouts"
     "daemon/config daemon/snapshot"
     "daemon/store daemon/control"

@@ -21,7 +21,7 @@ release_install() {
     (
         unset MAKEFLAGS
         cd "$release/source" || exit
-        expect_status 0 ./configure --prefix="$release" --disable-static --disable-dependency-tracking CFLAGS=-O2
+        expect_status 0 ./configure --prefix="$release" --disable-static --disable-dependency-tracking CFLAGS=-O0
         expect_status 0 make -j"$(nproc)" install
     )
     rm -rf "$release/source"

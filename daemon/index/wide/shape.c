@@ -141,13 +141,11 @@ static bool remove_leaf(struct fsd_supply *supply, const struct fsi_handle *hand
         fsd_leaf_begin(heir);
         fsd_leaf_append(handle, heir, leaf, 0);
     }
+    /* Its version stays odd for ever, so readers distrust its heads, and apply() searches again. */
+    fsd_leaf_begin(leaf);
     fsd_plan_publish(&plan);
     if (heir)
         fsd_leaf_end(heir);
-    /*
-     * Its version stays odd for ever, so readers distrust its heads, and apply() searches again.
-     */
-    fsd_leaf_begin(leaf);
     fsd_index_retire(supply, handle, ref);
     fsd_index_note_shrink(supply);
     return true;
@@ -173,6 +171,28 @@ bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
             return remove_leaf(supply, handle, path, right, ref, heir);
     }
     return false;
+}
+
+void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        struct fsi_wide_path *path)
+{
+    for (uint32_t depth = 0; depth <= path->depth; depth++) {
+        fsi_ref *const block = depth < path->depth ? &path->branches[depth] : &path->leaf;
+        const fsi_ref copy = fsd_index_copy(supply, handle, *block);
+
+        if (fsi_is_null(copy))
+            continue;
+        if (depth == path->depth) /* for ever, as for a leaf that is removed */
+            fsd_leaf_begin(fsi_leaf_at(handle, *block));
+        if (depth == 0)
+            atomic_store(&handle->map->root, fsi_root_of(copy, path->depth));
+        else
+            atomic_store(
+                &fsi_branch_at(handle, path->branches[depth - 1])->children[path->taken[depth - 1]],
+                copy);
+        fsd_index_retire(supply, handle, *block);
+        *block = copy;
+    }
 }
 
 void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,

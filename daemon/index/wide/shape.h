@@ -1,4 +1,4 @@
-/* Splitting, evening out and merging the leaves of the wide index. */
+/* Splitting, evening out, merging and moving the leaves of the wide index. */
 #ifndef FSD_INDEX_WIDE_SHAPE_H
 #define FSD_INDEX_WIDE_SHAPE_H
 
@@ -13,6 +13,10 @@ fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *ha
 /* The lowest key that leads to the path's leaf. */
 void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,
                          struct fsi_bound *lowest);
+
+/* Moves each block of the path that lies in a draining span, and keeps the path up to date. */
+void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        struct fsi_wide_path *path);
 
 /* Each of the rest acts on the path's leaf. True: it succeeded, and the path is out of date. */
 

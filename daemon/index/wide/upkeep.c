@@ -120,7 +120,7 @@ static void recover(const struct fsi_handle *handle)
     struct fsi_wide_path path;
 
     for (bool more = fsi_wide_descend(handle, &lowest, &path); more;
-         more = fsi_wide_move(handle, &path, false)) {
+         more = fsi_wide_step(handle, &path, false)) {
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
         if (atomic_load(&leaf->version) % 2) {
@@ -133,13 +133,21 @@ static void recover(const struct fsi_handle *handle)
     }
 }
 
+/* Whether the next leaf may hold keys up to `last`. */
+static bool ends_before(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                        const struct fsi_key *last)
+{
+    const uint32_t count = fsi_leaf_count(leaf);
+
+    return count == 0 || fsi_node_compare(fsi_leaf_node(handle, leaf, count - 1), last) < 0;
+}
+
 /* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
 static bool purge_leaf(const struct fsi_handle *handle, struct fsi_leaf *leaf,
                        const struct fsi_key *last, bool *needs_tidying)
 {
     const uint32_t count = fsi_leaf_count(leaf);
-    const bool more =
-        count == 0 || fsi_node_compare(fsi_leaf_node(handle, leaf, count - 1), last) < 0;
+    const bool more = ends_before(handle, leaf, last);
 
     *needs_tidying = count == 0;
     for (uint32_t position = count; position-- > 0;) {
@@ -177,7 +185,7 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
         if (needs_tidying && fsd_wide_tidy(supply, handle, &path)) {
             more = descend_to(handle, &from, &path);
         } else {
-            more = more && fsi_wide_move(handle, &path, false);
+            more = more && fsi_wide_step(handle, &path, false);
         }
     }
 
@@ -215,6 +223,19 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
         reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
 }
 
+static void move(struct fsd_supply *supply, const struct fsi_handle *handle,
+                 const struct fsd_slice *slice)
+{
+    const struct fsi_key last = fsi_bound_key(&slice->last);
+    struct fsi_wide_path path;
+
+    for (bool more = descend_to(handle, &slice->first, &path); more;) {
+        fsd_wide_move_path(supply, handle, &path);
+        more = ends_before(handle, fsi_leaf_at(handle, path.leaf), &last) &&
+               fsi_wide_step(handle, &path, false);
+    }
+}
+
 /* Each step takes one leaf, and `from` is the lowest key that leads to the next. */
 static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle, struct fsi_bound *from,
                  uint32_t steps)
@@ -225,7 +246,7 @@ static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle, str
     for (; more && steps > 0; steps--) {
         /* If the leaf is packed away, that key now leads to the leaf that took its keys. */
         more = (!fsd_wide_pack(supply, handle, &path) || descend_to(handle, from, &path)) &&
-               fsi_wide_move(handle, &path, false);
+               fsi_wide_step(handle, &path, false);
         if (more)
             fsd_wide_lowest_key(handle, &path, from);
     }
@@ -236,6 +257,7 @@ const struct fsd_index fsd_wide_index = {.apply = apply,
                                          .recover = recover,
                                          .sweep = sweep,
                                          .reach = reach,
+                                         .move = move,
                                          .pack = pack,
                                          .verify_search = fsd_wide_verify_search,
                                          .verify = fsd_wide_verify};

@@ -19,12 +19,17 @@ static const struct metric store_metrics[] = {
     {"committed_bytes", "committed_bytes", "Memory taken from the kernel."},
     {"used_bytes", "used_bytes", "Memory in allocated blocks."},
     {"pending_bytes", "pending_bytes", "Memory awaiting reclamation."},
+    {"pinned_bytes", "pinned_bytes", "The part of that which stalled clients have pinned."},
+    {"span_free_bytes", "span_free_bytes", "Memory free in partly used spans."},
     {"adapter_backlog", "backlog", "Changes that the index has yet to follow."},
     {"hints_applied_total", "hints_applied", "Changes that the index has followed."},
     {"clients_reaped_total", "clients_reaped", "Dead clients cleaned up after."},
     {"collections_total", "collections", "Runs of the leak collector."},
     {"collected_bytes_total", "collected_bytes", "Memory recovered by the leak collector."},
     {"keys_expired_total", "keys_expired", "Expired keys freed."},
+    {"ejections_total", "ejections", "Calls that reclamation stopped waiting for."},
+    {"compactions_total", "compactions", "Runs of the compactor."},
+    {"moved_bytes_total", "moved_bytes", "Data moved to other blocks."},
 };
 
 static const struct metric cpu_metrics[] = {

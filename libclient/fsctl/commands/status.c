@@ -75,20 +75,30 @@ static void print_clients(const json_t *clients)
     }
 }
 
-static void print_stalls(const json_t *clients, uint64_t pending)
+static void print_stalls(const json_t *status)
 {
+    const json_t *const clients = json_object_get(status, "clients");
+
+    if (json_is_false(json_object_get(status, "can_eject")))
+        puts("Warning:    the kernel has no global membarrier(), so a client that stops inside a "
+             "call\n"
+             "            keeps all memory from being freed.");
     for (size_t i = 0; i < json_array_size(clients); i++) {
         const json_t *const client = json_array_get(clients, i);
         const uint64_t stalled_ms = member_number(client, "stalled_ms");
+        const bool holds_all = !json_is_false(json_object_get(client, "holds_all"));
+        const uint64_t pending =
+            member_number(status, holds_all ? "pending_bytes" : "pinned_bytes");
 
         if (stalled_ms == 0)
             continue;
         printf("Warning:    ");
         print_member(client, "name", 0);
         printf(" (pid %" PRIu64 ") has held up reclamation of %" PRIu64 " bytes (%s) for %s.\n"
-               "            It is inside a call, perhaps stopped: let it go on, or end it.\n",
+               "            It is inside a call, perhaps stopped: %s.\n",
                member_number(client, "pid"), pending, size_phrase(pending).text,
-               duration_phrase(stalled_ms).text);
+               duration_phrase(stalled_ms).text,
+               holds_all ? "let it go on, or end it" : "other memory is still being freed");
     }
 }
 
@@ -124,22 +134,34 @@ static void print_snapshot(const json_t *snapshot)
     }
 }
 
+static void print_memory(const json_t *status)
+{
+    const uint64_t used = member_number(status, "used_bytes");
+    const uint64_t max = member_number(status, "max_bytes");
+    const uint64_t pending = member_number(status, "pending_bytes");
+    const uint64_t pinned = member_number(status, "pinned_bytes");
+
+    printf("Memory:     %s used of %s (%.0f%%), %s committed\n", size_phrase(used).text,
+           size_phrase(max).text, max ? 100 * (double)used / (double)max : 0,
+           size_phrase(member_number(status, "committed_bytes")).text);
+    printf(
+        "            %s live, %s awaiting reclamation, %s pinned, %s free in partly used spans\n",
+        size_phrase(used > pending ? used - pending : 0).text,
+        size_phrase(pending > pinned ? pending - pinned : 0).text, size_phrase(pinned).text,
+        size_phrase(member_number(status, "span_free_bytes")).text);
+    printf("Compactor:  %s moved in %s\n", size_phrase(member_number(status, "moved_bytes")).text,
+           count_phrase(member_number(status, "compactions"), "run").text);
+}
+
 static void print_status(const json_t *status)
 {
     const json_t *const clients = json_object_get(status, "clients");
     const size_t map_count = json_array_size(json_object_get(status, "maps"));
-    const uint64_t used = member_number(status, "used_bytes");
-    const uint64_t max = member_number(status, "max_bytes");
-    const uint64_t pending = member_number(status, "pending_bytes");
-
     printf("Daemon:     fsd ");
     print_member(status, "version", 0);
     printf(", pid %" PRIu64 ", %s of CPU time\n", member_number(status, "pid"),
            duration_phrase(member_number(status, "daemon_cpu_ns") / 1000000).text);
-    printf("Memory:     %s used of %s (%.0f%%), %s committed, %s awaiting reclamation\n",
-           size_phrase(used).text, size_phrase(max).text,
-           max ? 100 * (double)used / (double)max : 0,
-           size_phrase(member_number(status, "committed_bytes")).text, size_phrase(pending).text);
+    print_memory(status);
     printf("Adapter:    backlog of %" PRIu64 ", %s applied\n", member_number(status, "backlog"),
            count_phrase(member_number(status, "hints_applied"), "hint").text);
     printf("Collector:  %s, %s recovered in %s\n",
@@ -151,7 +173,7 @@ static void print_status(const json_t *status)
            count_phrase(member_number(status, "keys_expired"), "expired key").text);
     printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
            member_number(status, "clients_reaped"));
-    print_stalls(clients, pending);
+    print_stalls(status);
     print_outdated(json_object_get(status, "outdated_clients"));
     if (map_count > 0) {
         putchar('\n');

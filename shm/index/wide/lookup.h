@@ -8,7 +8,7 @@ enum fsi_verdict {
     FSI_FOUND,   /* `node` has the key, and `word` was its word and not dead */
     FSI_ABSENT,  /* the data layer had no node for the key */
     FSI_WALK,    /* `node` is before the key, and `word` was its word and not dead */
-    FSI_UNKNOWN, /* the leaf was of no help */
+    FSI_UNKNOWN, /* the leaf was of no help, or the thread is ejected */
 };
 
 struct fsi_probe {
@@ -17,17 +17,33 @@ struct fsi_probe {
     uint64_t word;
 };
 
-/* The block so many levels below this one. */
-FSI_INLINE fsi_ref fsi_wide_down(uint8_t *heap, fsi_ref block, uint32_t levels,
-                                 const struct fsi_key *key, enum fsi_vector vector)
+/* Pins and returns the key's leaf. Null: the index is empty, or the thread is ejected. */
+FSI_INLINE fsi_ref fsi_wide_leaf_for(const struct fsi_handle *handle, struct fsi_slot *slot,
+                                     const struct fsi_key *key, enum fsi_vector vector)
 {
-    for (; levels > 0; levels--) {
+    uint8_t *const heap = handle->heap;
+    const uint64_t root = atomic_load(&handle->map->root);
+    fsi_ref block = fsi_ref_in(root);
+
+    for (uint32_t levels = fsi_root_levels(root); fsi_pin(slot, FSI_PIN_INDEX, block); levels--) {
         const struct fsi_branch *const branch = fsi_resolve(heap, block);
 
+        if (levels == 0)
+            return block;
         fsi_branch_prefetch_rest(branch, key);
         block = fsi_branch_child(branch, fsi_branch_position(branch, key, vector));
     }
-    return block;
+    return FSI_NULL;
+}
+
+/* Pins the node at a place in a leaf, and makes it the probe's. False: the thread is ejected. */
+FSI_INLINE bool fsi_probe_pin(struct fsi_probe *probe, const struct fsi_handle *handle,
+                              struct fsi_slot *slot, const struct fsi_leaf *leaf, uint32_t position)
+{
+    const fsi_ref ref = fsi_leaf_ref(leaf, position);
+
+    probe->node = fsi_node_at(handle->heap, ref);
+    return fsi_pin(slot, FSI_PIN_NODE, ref);
 }
 
 /* Prefetches the nodes from `first` on that have this head, and returns where they end. */
@@ -53,13 +69,13 @@ struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const stru
                                      const struct fsi_key *key, uint32_t first, uint32_t count);
 
 /*
- * Looks a key up from its leaf, usually touching one data node. If the node before the key links to
- * the leaf's next entry, that entry's foreseen key shows that the key is absent.
+ * Looks a key up from its pinned leaf, usually touching one data node. If the node before the key
+ * links to the leaf's next entry, that entry's foreseen key shows that the key is absent.
  *
  * The branch between a hit and a miss depends on the leaf alone, so the processor can go on into
  * the caller's next lookup while the node is still on its way.
  */
-FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
+FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle, struct fsi_slot *slot,
                                            const struct fsi_leaf *leaf, const struct fsi_key *key,
                                            bool long_keys, enum fsi_vector vector)
 {
@@ -72,7 +88,8 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
     struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
 
     if (rank < count && leaf->heads[rank] == head) {
-        probe.node = fsi_leaf_node(handle, leaf, rank);
+        if (!fsi_probe_pin(&probe, handle, slot, leaf, rank))
+            return probe;
         if (long_keys)
             fsi_prefetch_node(probe.node,
                               atomic_load_explicit(&leaf->node_lines, memory_order_relaxed));
@@ -87,10 +104,11 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
         return fsi_leaf_probe_ties(handle, leaf, &tied, rank, count);
     }
     /* A rank of 0 wraps round: the leaf has no entry before the key. */
-    if (FSI_UNLIKELY(rank - 1 >= count))
+    if (FSI_UNLIKELY(rank - 1 >= count) || !fsi_probe_pin(&probe, handle, slot, leaf, rank - 1))
         return probe;
 
-    probe.node = fsi_leaf_node(handle, leaf, rank - 1);
+    /* The version is checked after this, which shows that `next` had not been freed and reused. */
+    probe.word = fsi_node_word(probe.node);
     if (FSI_LIKELY(rank < count)) {
         const fsi_ref next = fsi_leaf_ref(leaf, rank);
 
@@ -99,7 +117,6 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
         /* If the first reading was odd this cannot match, since versions only grow. */
         const bool steady =
             (version & ~UINT64_C(1)) == atomic_load_explicit(&leaf->version, memory_order_relaxed);
-        probe.word = fsi_node_word(probe.node);
         if (FSI_LIKELY(steady && fsi_same(fsi_ref_in(probe.word), next) &&
                        !fsi_word_is_dead(probe.word) &&
                        (!skip || fsi_prefix_compare(key, probe.node->bytes, skip) == 0))) {
@@ -107,7 +124,6 @@ FSI_INLINE struct fsi_probe fsi_leaf_probe(const struct fsi_handle *handle,
             return probe;
         }
     }
-    probe.word = fsi_node_word(probe.node);
     if (!fsi_word_is_dead(probe.word) && fsi_node_compare(probe.node, key) < 0)
         probe.verdict = FSI_WALK;
     return probe;

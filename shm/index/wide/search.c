@@ -52,8 +52,11 @@ static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_l
     *equal = false;
     while (low < high) {
         const uint32_t middle = (low + high) / 2;
-        const struct fsi_node *const node = fsi_leaf_node(handle, leaf, middle);
+        const fsi_ref ref = fsi_leaf_ref(leaf, middle);
+        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
+        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+            break;
         fsi_prefetch_node(node, atomic_load_explicit(&leaf->node_lines, memory_order_relaxed));
         const int order = fsi_node_compare(node, key);
 
@@ -81,11 +84,12 @@ struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const stru
     if (end < count)
         fsi_prefetch(fsi_leaf_node(handle, leaf, end), 2);
     const uint32_t position = search_nodes(handle, leaf, key, first, end, &equal);
-    if (!equal && position == 0)
+    if ((!equal && position == 0) ||
+        !fsi_probe_pin(&probe, handle, fsi_own_slot, leaf, equal ? position : position - 1))
         return probe;
 
     /* The leaf may have been edited since, so the verdict rests on this one node. */
-    probe.node = fsi_leaf_node(handle, leaf, equal ? position : position - 1);
+
     probe.word = fsi_node_word(probe.node);
     const int order = fsi_node_compare(probe.node, key);
     if (order <= 0 && !fsi_word_is_dead(probe.word))
@@ -96,6 +100,7 @@ struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const stru
 FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *key,
                         struct fsi_wide_path *path, enum fsi_vector vector)
 {
+    struct fsi_slot *const slot = fsi_own_slot;
     const uint64_t root = atomic_load(&handle->map->root);
     fsi_ref block = fsi_ref_in(root);
 
@@ -103,6 +108,8 @@ FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *k
     for (uint32_t depth = 0; depth < fsi_root_levels(root); depth++) {
         const struct fsi_branch *const branch = fsi_branch_at(handle, block);
 
+        if (!fsi_pin(slot, FSI_PIN_INDEX, block))
+            return false;
         fsi_branch_prefetch_rest(branch, key);
         const uint32_t position = fsi_branch_position(branch, key, vector);
         path->branches[depth] = block;
@@ -110,13 +117,14 @@ FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *k
         block = fsi_branch_child(branch, position);
     }
     path->leaf = block;
-    return !fsi_is_null(block);
+    return !fsi_is_null(block) && fsi_pin(slot, FSI_PIN_INDEX, block);
 }
 
 FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                              size_t count, fsi_ref *blocks, enum fsi_vector vector)
 {
     uint8_t *const heap = handle->heap;
+    struct fsi_slot *const slot = fsi_own_slot;
     const uint64_t root = atomic_load(&handle->map->root);
 
     /* The top three levels stay cached, and a prefetch costs as much as a compare. */
@@ -128,6 +136,8 @@ FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_k
         for (size_t i = 0; i < count; i++) {
             const struct fsi_branch *const branch = fsi_resolve(heap, blocks[i]);
 
+            if (!fsi_pin(slot, FSI_PIN_INDEX, blocks[i]))
+                return false;
             blocks[i] = fsi_branch_child(branch, fsi_branch_position(branch, &keys[i], vector));
 
             if (level <= fetched_levels)
@@ -153,7 +163,11 @@ FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct 
         return rank;
     const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, rank, count, head);
     if (skip && count) {
-        const struct fsi_node *const sample = fsi_leaf_node(handle, leaf, rank ? rank - 1 : 0);
+        const fsi_ref ref = fsi_leaf_ref(leaf, rank ? rank - 1 : 0);
+        const struct fsi_node *const sample = fsi_node_at(handle->heap, ref);
+
+        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+            return 0;
         const int order = fsi_prefix_compare(key, sample->bytes, fsi_min(skip, sample->key_len));
         if (order)
             return order < 0 ? 0 : count;
@@ -201,11 +215,14 @@ uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_lea
     return FSI_FOR_VECTOR(handle->vector, leaf_position)(handle, leaf, key);
 }
 
-bool fsi_wide_move(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards)
+bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards)
 {
+    struct fsi_slot *const slot = fsi_own_slot;
     uint32_t depth = path->depth;
 
     for (; depth > 0; depth--) {
+        if (!fsi_pin(slot, FSI_PIN_INDEX, path->branches[depth - 1]))
+            return false;
         const uint32_t last = fsi_branch_at(handle, path->branches[depth - 1])->count - 1U;
         /* In a branch that is being extended, a search can take the child beyond the count. */
         if (backwards ? path->taken[depth - 1] > 0 : path->taken[depth - 1] < last)
@@ -217,6 +234,8 @@ bool fsi_wide_move(const struct fsi_handle *handle, struct fsi_wide_path *path, 
     for (;; depth++) {
         const fsi_ref child = fsi_branch_child(fsi_branch_at(handle, path->branches[depth - 1]),
                                                path->taken[depth - 1]);
+        if (!fsi_pin(slot, FSI_PIN_INDEX, child))
+            return false;
         if (depth == path->depth) {
             path->leaf = child;
             return true;
@@ -245,11 +264,13 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
             const fsi_ref ref = fsi_leaf_ref(leaf, --position);
             const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
+            if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+                return handle->sentinel;
             if (fsi_node_compare(node, key) < 0 &&
                 (!fsi_node_is_dead(node) || ++dead == DEAD_ENTRIES_TRIED))
                 return ref;
         }
-        if (!fsi_wide_move(handle, &path, true))
+        if (!fsi_wide_step(handle, &path, true))
             return handle->sentinel;
         leaf = fsi_leaf_at(handle, path.leaf);
         position = fsi_leaf_count(leaf);
@@ -271,8 +292,10 @@ void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *ke
     size_t leaves = rows / LEAF_ENTRIES_EXPECTED + 1;
     do
         fsi_prefetch(fsi_leaf_at(handle, ahead.leaf), FSI_LEAF_LINES);
-    while (leaves-- > 0 && fsi_wide_move(handle, &ahead, backwards));
+    while (leaves-- > 0 && fsi_wide_step(handle, &ahead, backwards));
 
+    if (!fsi_pin(fsi_own_slot, FSI_PIN_INDEX, path.leaf))
+        return;
     const struct fsi_leaf *leaf = fsi_leaf_at(handle, path.leaf);
     uint32_t position = fsi_leaf_position(handle, leaf, key);
     run->lines =
@@ -289,7 +312,7 @@ void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *ke
                 fsi_prefetch_node(fsi_node_at(handle->heap, ref), run->lines);
             run->nodes[listed++] = ref;
         }
-        if (listed == rows || !fsi_wide_move(handle, &path, backwards))
+        if (listed == rows || !fsi_wide_step(handle, &path, backwards))
             break;
         leaf = fsi_leaf_at(handle, path.leaf);
         position = backwards ? fsi_leaf_count(leaf) : 0;

@@ -114,14 +114,16 @@ struct fsi_wide_path {
     uint32_t taken[FSI_WIDE_DEPTH];
 };
 
-/* Finds the leaf for a key without touching it. False: the index is empty. */
+/* For a thread that is ejected, the searches below act as if the index were empty. */
+
+/* Finds and pins the leaf for a key, without touching it. False: the index is empty. */
 bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key,
                       struct fsi_wide_path *path);
 
-/* Moves to the next or the previous leaf. False: there is none. */
-bool fsi_wide_move(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards);
+/* Steps to the next or the previous leaf, and pins it. False: there is none. */
+bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards);
 
-/* How many of the leaf's keys are below this one; exact unless the leaf is being edited. */
+/* How many of a pinned leaf's keys are below this one; exact unless the leaf is being edited. */
 uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                            const struct fsi_key *key);
 

@@ -12,31 +12,31 @@
 
 enum {
     LINE_BYTES = 256,
-    WATCHED_PAGES = 8,
+    PAGE_BYTES = 8192,
+    WATCHED_PAGES = 32,
+    PAGE_WORDS = 8,
     WATCHED_SLOTS = 8
 };
 
 /* The function's distance from the start of the program, which is the same in every daemon. */
-static uintptr_t drain_offset(pid_t daemon)
+static uintptr_t offset_of(pid_t daemon, const char *function)
 {
-    static uintptr_t start;
-    static uintptr_t drain;
-    if (drain != 0)
-        return drain - start;
-
+    static char *symbols;
     char line[LINE_BYTES];
-    snprintf(line, sizeof line, "nm /proc/%d/exe", daemon);
-    FILE *symbols = popen(line, "re");
-    test_require(symbols, "cannot run nm");
-    while (fgets(line, sizeof line, symbols)) {
-        if (strstr(line, " fsd_adapter_drain\n"))
-            drain = strtoul(line, NULL, 16);
-        if (strstr(line, " __executable_start\n"))
-            start = strtoul(line, NULL, 16);
+
+    if (!symbols) {
+        size_t len = 0;
+        snprintf(line, sizeof line, "nm -P /proc/%d/exe", daemon);
+        FILE *nm = popen(line, "re");
+        test_require(nm && getdelim(&symbols, &len, 0, nm) > 0, "cannot run nm");
+        pclose(nm);
     }
-    pclose(symbols);
-    test_require(drain != 0, "nm finds no fsd_adapter_drain in the daemon");
-    return drain - start;
+    snprintf(line, sizeof line, "\n%s T ", function);
+    const char *found = strstr(symbols, line);
+    const char *start = strstr(symbols, "\n__executable_start ");
+    test_require(found, "nm finds no %s in the daemon", function);
+    return strtoul(found + strlen(line), NULL, 16) -
+           (start ? strtoul(start + strlen("\n__executable_start T"), NULL, 16) : 0);
 }
 
 static bool is_adapter(pid_t thread)
@@ -72,7 +72,7 @@ void captive_take(struct captive *captive, struct stage *stage)
     }
     closedir(tasks);
     test_require(captive->adapter, "cannot trace a thread named fsd-adapter");
-    captive->drain = captive->adapter->bases.program + drain_offset(daemon);
+    captive->drain = captive->adapter->bases.program + offset_of(daemon, "fsd_adapter_drain");
     fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
     tracer_enter(captive->adapter, captive->drain);
 }
@@ -81,6 +81,13 @@ void captive_drain(struct captive *captive)
 {
     tracer_leave(captive->adapter);
     tracer_enter(captive->adapter, captive->drain);
+}
+
+void captive_run_to(struct captive *captive, const char *function)
+{
+    tracer_leave(captive->adapter);
+    tracer_enter(captive->adapter,
+                 captive->adapter->bases.program + offset_of(captive->stage->daemon.pid, function));
 }
 
 void captive_release(struct captive *captive)
@@ -111,14 +118,14 @@ static bool differs(void *copy, const void *original, size_t len)
 /* Comparing all of the segment at each step would take far longer than the step. */
 bool captive_has_stored(const struct captive *captive)
 {
-    static uint8_t heap[WATCHED_PAGES * FSI_PAGE_BYTES];
-    static uint64_t bitmaps[WATCHED_PAGES * FSI_BITMAP_WORDS];
-    static uint32_t pages[WATCHED_PAGES];
-    static uint64_t vacancies[FSI_CLASS_COUNT + 1];
+    static uint8_t heap[WATCHED_PAGES * PAGE_BYTES];
+    static uint64_t bitmaps[WATCHED_PAGES * PAGE_BYTES / FSI_MIN_BLOCK / 64];
+    static uint64_t pages[WATCHED_PAGES];
+    static uint64_t vacancies[(FSI_CLASS_COUNT + 1) * PAGE_WORDS];
     static struct fsi_slot slots[WATCHED_SLOTS];
     const struct fsi_segment *segment = &captive->stage->client->segment;
 
-    test_require(fsi_page_words(segment->page_count) == 1 &&
+    test_require(fsi_page_words(segment->page_count) == PAGE_WORDS &&
                      fsi_page_load(segment, WATCHED_PAGES).state <= FSI_PAGE_WARM,
                  "the store has outgrown the part that is watched");
     bool stored = differs(heap, segment->heap, sizeof heap);

@@ -57,6 +57,7 @@ void crew_start(struct crew *crew, const struct stage *stage, crew_work *work, v
                           .arg = arg,
                           .random = test_seed(),
                           .working = test_shared(CREW_SIZE * sizeof *crew->working)};
+    stage_order(stage, RESTLESS_ALWAYS);
     for (uint32_t member = 0; member < CREW_SIZE; member++)
         crew_replace(crew, member);
 }

@@ -26,7 +26,7 @@ struct crew {
 
 /*
  * A timer keeps putting each member to sleep wherever it is, so that calls interleave at any
- * instruction however few cores there are.
+ * instruction however few cores there are. The daemon keeps moving every block meanwhile.
  */
 void crew_start(struct crew *crew, const struct stage *stage, crew_work *work, void *arg);
 

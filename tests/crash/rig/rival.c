@@ -7,7 +7,8 @@ enum {
     /* The keys on either side of the target, as rival_begin() leaves them. */
     BEFORE = RIVAL_TARGET - 1,
     AFTER = RIVAL_TARGET + 2,
-    RECYCLE_MS = 25
+    RECYCLE_MS = 10,
+    FLOOD_PUTS = 3 * RIVAL_STORE_BYTES / SAMPLE_VALUE_MAX
 };
 
 enum move {
@@ -23,6 +24,7 @@ enum move {
     MOVE_FILL,
     MOVE_DRAIN,
     MOVE_WAIT_FOR_INDEX,
+    MOVE_COLLECT,
     MOVE_COUNT
 };
 
@@ -151,6 +153,10 @@ static void make_move(struct rival *rival, enum move move)
     case MOVE_WAIT_FOR_INDEX:
         json_decref(test_status(&rival->stage->daemon));
         break;
+    case MOVE_COLLECT:
+        fs_map_close(test_create_map(rival->stage->client, "doomed", 0));
+        test_ok(fs_map_drop(rival->stage->client, "doomed"));
+        break;
     default:
         break;
     }
@@ -167,6 +173,25 @@ void rival_interfere(struct rival *rival, uint64_t turn)
     make_move(rival, (enum move)(turn % MOVE_COUNT));
     for (uint64_t more = test_random(&rival->random) % 3; more > 0; more--)
         make_move(rival, (enum move)(test_random(&rival->random) % MOVE_COUNT));
+}
+
+void rival_flood(struct rival *rival)
+{
+    static const uint32_t keys[] = {BEFORE - 3, AFTER + 3, BEFORE, AFTER, RIVAL_TARGET};
+    /* If it were always moved or overwritten, no swap of the held call could succeed. */
+    const uint64_t reach = 2 + test_random(&rival->random) % 4;
+    const uint64_t moves = test_random(&rival->random) % 4;
+
+    if (moves == 0)
+        stage_move_all(rival->stage);
+    for (uint64_t i = 0; i < FLOOD_PUTS; i++) {
+        put(rival, keys[i % reach], SAMPLE_BLOB(rival->count + RIVAL_CALLS_MAX, SAMPLE_LARGE));
+        test_ok(rival->history[rival->count - 1].status);
+    }
+    for (uint64_t i = 0; i < reach; i++)
+        put_fresh(rival, keys[i]);
+    if (moves == 1)
+        stage_move_all(rival->stage);
 }
 
 void rival_recycle(struct rival *rival)

@@ -9,8 +9,11 @@ enum {
     RIVAL_KEYS = 64,
     RIVAL_TARGET = 34,          /* the key of the held call */
     RIVAL_MAP_KEY = RIVAL_KEYS, /* stands in the history for the name of a second map */
-    RIVAL_CALLS_MAX = 1024
+    RIVAL_CALLS_MAX = 1280,
+    RIVAL_STORE_BYTES = 2 << 20
 };
+
+#define RIVAL_STORE_SIZE "2M"
 
 struct rival {
     struct stage *stage;
@@ -29,6 +32,12 @@ void rival_note(struct rival *rival, struct call call);
 
 /* Disturbs the target or its neighbours. Consecutive turns open with different moves. */
 void rival_interfere(struct rival *rival, uint64_t turn);
+
+/*
+ * Writes three times the store's size over keys near the target, and perhaps the target, which
+ * takes the held client's ejection. It may have every block moved too.
+ */
+void rival_flood(struct rival *rival);
 
 /* Gives the daemon time to free what it thinks it may, then makes calls that would reuse it. */
 void rival_recycle(struct rival *rival);

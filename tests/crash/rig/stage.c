@@ -1,5 +1,7 @@
 #include "tests/crash/rig/stage.h"
 
+#include "libclient/client.h"
+#include "shm/memory/bell.h"
 #include "tests/crash/oracle/call.h"
 
 #include <errno.h>
@@ -13,7 +15,8 @@
 enum {
     LANES_MAX = 32,
     TRIALS_PER_LANE = 8,
-    RECLAIM_MS = 15, /* about what liburcu takes; asking sooner only burns CPU */
+    MOVE_MS = 12,   /* enough to move a few keys and free the old blocks */
+    RECLAIM_MS = 8, /* about what a few grace periods take; asking sooner only burns CPU */
     EXPIRY_PATIENCE_MS = 10000
 };
 
@@ -41,6 +44,21 @@ void stage_close(struct stage *stage)
     test_daemon_destroy(&stage->daemon);
 }
 
+void stage_order(const struct stage *stage, enum restless_order order)
+{
+    *restless_order_in(&stage->client->segment) = order;
+    fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
+}
+
+/* The compactor itself would wait a second for a held client's pins. */
+void stage_move_all(const struct stage *stage)
+{
+    stage_order(stage, RESTLESS_ONCE);
+    while (*restless_order_in(&stage->client->segment) == RESTLESS_ONCE)
+        test_sleep_ms(2);
+    test_sleep_ms(MOVE_MS);
+}
+
 void stage_kill_daemon(struct stage *stage)
 {
     const int status = test_daemon_stop(&stage->daemon, SIGKILL);
@@ -50,6 +68,7 @@ void stage_kill_daemon(struct stage *stage)
 
 void stage_require_clean(const struct stage *stage)
 {
+    stage_order(stage, RESTLESS_NEVER);
     test_sleep_ms(RECLAIM_MS);
     test_settle(&stage->daemon);
     test_check_clean(&stage->daemon);

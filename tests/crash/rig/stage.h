@@ -2,6 +2,7 @@
 #ifndef FSD_TESTS_CRASH_STAGE_H
 #define FSD_TESTS_CRASH_STAGE_H
 
+#include "tests/crash/rig/restless.h"
 #include "tests/harness.h"
 
 #define STAGE_MAP "stage"
@@ -21,11 +22,17 @@ bool stage_is_torture(void);
 void stage_open(struct stage *stage, const struct test_kind *kind, const char *max_size);
 void stage_close(struct stage *stage);
 
+/* Tells the daemon when to move every block. */
+void stage_order(const struct stage *stage, enum restless_order order);
+
+/* Has it move every block once, and gives it time for that. */
+void stage_move_all(const struct stage *stage);
+
 /* SIGKILL; fails the test if the daemon had already ended. */
 void stage_kill_daemon(struct stage *stage);
 
 /*
- * Waits for the daemon to finish its work, then fails the test unless its checker finds no fault.
+ * Has the daemon come to rest, then fails the test unless its checker finds no fault.
  */
 void stage_require_clean(const struct stage *stage);
 

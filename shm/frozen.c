@@ -3,7 +3,7 @@
  * them.
  *
  * A segment outlives the programs that made it. If an assertion here fails, the layout has changed:
- * follow "Changing the layout" in docs/development.md, and then pin the new one.
+ * follow "Changing the layout" in docs/development.md, and then write the new numbers here.
  */
 #include "shm/control.h"
 #include "shm/data/value.h"
@@ -13,13 +13,14 @@
 #include "shm/memory/attachment.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
+#include "shm/memory/shortage.h"
 
-#define PIN(expression, value) \
+#define FREEZE(expression, value) \
     _Static_assert((expression) == (value), "the layout has changed: " #expression)
-#define SIZE(type, bytes) PIN(sizeof(struct type), bytes)
-#define FIELD(type, field, offset, bytes)      \
-    PIN(offsetof(struct type, field), offset); \
-    PIN(sizeof(((struct type *)NULL)->field), bytes)
+#define SIZE(type, bytes) FREEZE(sizeof(struct type), bytes)
+#define FIELD(type, field, offset, bytes)         \
+    FREEZE(offsetof(struct type, field), offset); \
+    FREEZE(sizeof(((struct type *)NULL)->field), bytes)
 
 /* These three are the same in every release. */
 SIZE(fsi_preamble, 64);
@@ -53,43 +54,65 @@ FIELD(fsi_header, epoch, 128, 8);
 FIELD(fsi_header, generation, 136, 4);
 FIELD(fsi_slot, section, 0, 8);
 FIELD(fsi_slot, owner, 12, 4);
-PIN(FSI_LIFE_DEAD, 2);
-PIN(FSI_SECTION_WRITES, 1);
+FREEZE(FSI_LIFE_DEAD, 2);
+FREEZE(FSI_SECTION_WRITES, 1);
 
 /* The rest belongs to this layout. */
-PIN(FSI_LAYOUT_VERSION, 2);
+FREEZE(FSI_LAYOUT_VERSION, 2);
 
-PIN(FSI_UNIT, 16);
-PIN(FSI_PAGE_BYTES, 65536);
-PIN(FSI_BITMAP_WORDS, 32);
-PIN(FSI_CLASS_COUNT, 208);
-PIN(FSI_DAEMON_SLOTS, 3);
-PIN(FSI_PAGE_HEADER, 5);
-PIN(FSI_HINT_BITS, 15);
-PIN(FSI_CODE_INLINE, 0x400);
-PIN(FSI_CODE_TIMED, 0x800);
-PIN(FSI_CODE_BLOB, 0x1000);
-PIN(FSI_TOWER_MAX, 30);
-PIN(FSI_TOWER_BUILT, 32);
-PIN(FSI_TOWER_DELETED, 64);
+FREEZE(FSI_UNIT, 16);
+FREEZE(FSI_HEADER_BYTES, 65536);
+FREEZE(FSI_CLASS_COUNT, 209);
+FREEZE(FSI_DAEMON_SLOTS, 3);
+FREEZE(FSI_PAGE_EMPTIED, 6);
+FREEZE(FSI_EPOCH_STEP, 8);
+FREEZE(FSI_SECTION_EJECTED, 4);
+FREEZE(FSI_WANT_ANSWER, 8);
+FREEZE(FSI_HINT_BITS, 31);
+FREEZE(FSI_CODE_MOVED, 1);
+FREEZE(FSI_CODE_INLINE, 0x400);
+FREEZE(FSI_CODE_TIMED, 0x800);
+FREEZE(FSI_CODE_BLOB, 0x1000);
+FREEZE(FSI_TOWER_MAX, 30);
+FREEZE(FSI_TOWER_BUILT, 32);
+FREEZE(FSI_TOWER_DELETED, 64);
 
-SIZE(fsi_header, 512);
+SIZE(fsi_header, 3200);
 FIELD(fsi_header, maps, 140, 4);
 FIELD(fsi_header, bell, 256, 4);
 FIELD(fsi_header, hints_lost, 260, 4);
+FIELD(fsi_header, verdict_until, 264, 8);
 FIELD(fsi_header, pulse, 384, 4);
-FIELD(fsi_header, memory_asked, 388, 4);
-FIELD(fsi_header, memory_answered, 392, 4);
-FIELD(fsi_header, commit_failed, 396, 4);
-FIELD(fsi_header, reap_asked, 400, 4);
-FIELD(fsi_header, spans_made, 404, 4);
-FIELD(fsi_header, slots_used, 408, 4);
-FIELD(fsi_header, map_serials, 416, 8);
+FIELD(fsi_header, commit_failed, 388, 4);
+FIELD(fsi_header, reap_asked, 392, 4);
+FIELD(fsi_header, pages_taken, 396, 4);
+FIELD(fsi_header, slots_used, 400, 4);
+FIELD(fsi_header, map_serials, 408, 8);
+FIELD(fsi_header, shortage, 512, 864);
+FIELD(fsi_header, shapes, 1408, 1672);
+
+SIZE(fsi_shortage, 864);
+FIELD(fsi_shortage, asked, 0, 4);
+FIELD(fsi_shortage, spans_paused, 4, 4);
+FIELD(fsi_shortage, refused_pages, 8, 4);
+FIELD(fsi_shortage, coming_bytes, 16, 8);
+FIELD(fsi_shortage, classes, 24, 836);
+
+SIZE(fsi_shape, 8);
+FIELD(fsi_shape, block_bytes, 0, 4);
+FIELD(fsi_shape, pages, 4, 2);
+FIELD(fsi_shape, blocks, 6, 2);
+
+SIZE(fsi_shard, 896);
 
 SIZE(fsi_slot, 128);
 FIELD(fsi_slot, posted, 8, 4);
+FIELD(fsi_slot, pins, 16, 32);
+FIELD(fsi_slot, views, 48, 8);
+FIELD(fsi_slot, view_section, 56, 8);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
+FIELD(fsi_slot, ejections, 72, 4);
 
 SIZE(fsi_hint, 16);
 FIELD(fsi_hint, map_and_kind, 0, 4);
@@ -97,9 +120,7 @@ FIELD(fsi_hint, node, 4, 4);
 FIELD(fsi_hint, added, 8, 4);
 FIELD(fsi_hint, removed, 12, 4);
 
-SIZE(fsi_workspace, 69632);
-FIELD(fsi_workspace, spans, 0, 832);
-FIELD(fsi_workspace, ring, 896, 65536);
+SIZE(fsi_ring, 65536);
 
 SIZE(fsi_map, 512);
 FIELD(fsi_map, root, 0, 8);

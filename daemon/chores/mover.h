@@ -1,0 +1,31 @@
+/*
+ * Moving one value or one node to another block, with one swap each. A client's swap on the old one
+ * fails and is tried again, as if it had lost a race with a write.
+ */
+#ifndef FSD_CHORES_MOVER_H
+#define FSD_CHORES_MOVER_H
+
+#include "daemon/chores/expiry.h"
+#include "shm/ops/list.h"
+
+struct fsd_mover {
+    const struct fsd_tools *tools;
+    struct fsd_expiry *expiry;
+    uint64_t moved_bytes;
+};
+
+/* Moves a node's blob, if it has one, to another block of the same class, if there is one. */
+void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref node);
+
+/* Whether the node's value has left a pocket that is much larger than it would need. */
+bool fsd_pocket_is_wasted(const struct fsi_segment *segment, const struct fsi_node *node);
+
+/*
+ * Moves the node at a place, in a map whose index can move. The copy has no pocket if that was
+ * wasted, and otherwise has the value in it if it fits. Returns the node that now has the key: the
+ * copy, or the same one if it is dead or there is no room.
+ */
+fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
+                            const struct fsi_place *place);
+
+#endif

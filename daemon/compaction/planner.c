@@ -1,0 +1,203 @@
+#include "daemon/compaction/planner.h"
+
+#include "daemon/memory/pulse.h"
+#include "shm/base/clock.h"
+
+/* No span is emptied before the end of a pass, so a plan is kept to an eighth of the store. */
+#define LARGEST_SHARE 8U
+#define LONGEST_PLANNING_NS (50 * FSI_MS)
+
+/* A run of free pages. */
+struct gap {
+    uint32_t first;
+    uint32_t pages;
+    bool follows_obstacle; /* between it and the last one lies a span that must stay */
+};
+
+static bool has_bit(const uint64_t *bits, uint32_t span)
+{
+    return bits[span / 64] & fsi_bit(span);
+}
+
+void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools)
+{
+    const size_t words = fsi_page_words(tools->segment->page_count);
+
+    *planner = (struct fsd_planner){.tools = tools,
+                                    .fixed = fsd_zeroed(words, sizeof(uint64_t)),
+                                    .pinned = fsd_zeroed(words, sizeof(uint64_t))};
+}
+
+void fsd_planner_release(struct fsd_planner *planner)
+{
+    free(planner->spans.items);
+    free(planner->fixed);
+    free(planner->pinned);
+}
+
+void fsd_planner_survey(struct fsd_planner *planner)
+{
+    FSI_ASSERT(!planner->spans.count);
+    fsd_reclaim_review_all(planner->tools->reclaim);
+    fsd_census_take(&planner->census, planner->tools->segment);
+    memset(planner->from, 0, sizeof planner->from);
+    planner->planned_bytes = 0;
+}
+
+static bool can_drain(const struct fsd_planner *planner, uint32_t span, struct fsi_page page)
+{
+    return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
+           !has_bit(planner->fixed, span) &&
+           !(has_bit(planner->pinned, span) &&
+             fsd_pins_hold_span(&planner->tools->reclaim->pins, span, false));
+}
+
+static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
+                              struct fsd_window window)
+{
+    struct fsi_thread *const thread = planner->tools->thread;
+    uint32_t *const from = &planner->from[size_class];
+    const uint32_t below = fsi_span_make(thread, size_class, *from, window.first);
+
+    *from = below ? below : window.first;
+    return below || fsi_span_make(thread, size_class, window.end, thread->segment->page_count);
+}
+
+/* The span's own room goes, and its blocks take up others': one span's worth in all. */
+bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_window window)
+{
+    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_page page = fsi_page_load(segment, span);
+    const struct fsi_shape shape = segment->shapes[page.size_class];
+    uint64_t *const room = &planner->census.room[page.size_class];
+
+    if (!can_drain(planner, span, page))
+        return false;
+    if (*room >= shape.blocks)
+        *room -= shape.blocks;
+    else if (!make_span_outside(planner, page.size_class, window))
+        return false;
+    fsd_span_withdraw(segment, span, FSI_PAGE_DRAINING);
+    FSD_PUSH(planner->spans) = span;
+    planner->planned_bytes += (uint64_t)fsd_span_used(segment, span) * shape.block_bytes;
+    return true;
+}
+
+void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
+{
+    const struct fsi_segment *const segment = planner->tools->segment;
+    const uint64_t until_ns = fsi_monotonic_ns() + LONGEST_PLANNING_NS;
+
+    for (uint32_t span = segment->page_count; span > floor;) {
+        const struct fsi_page page = fsi_page_load(segment, --span);
+
+        span -= (uint32_t)fsi_min(page.position, span);
+        fsd_pulse(segment);
+        if (fsd_planner_take(planner, span, (struct fsd_window){span, segment->page_count}) &&
+            (planner->planned_bytes >= segment->max_bytes / LARGEST_SHARE ||
+             fsi_monotonic_ns() >= until_ns))
+            break;
+    }
+}
+
+/* The shortest window of the clients' pages that has so many free and no obstacle; or an empty one.
+ */
+static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t pages)
+{
+    const struct fsi_segment *const segment = planner->tools->segment;
+    struct fsd_window best = {0, 0};
+    FSD_ARRAY(struct gap) gaps = {0};
+    bool follows_obstacle = true;
+
+    for (uint32_t index = 0; index < fsi_client_pages(segment);) {
+        const struct fsi_page page = fsi_page_load(segment, index);
+
+        if (page.state > FSI_PAGE_WARM) {
+            follows_obstacle |= !can_drain(planner, index, page);
+        } else if (gaps.count &&
+                   gaps.items[gaps.count - 1].first + gaps.items[gaps.count - 1].pages == index) {
+            gaps.items[gaps.count - 1].pages++;
+        } else {
+            FSD_PUSH(gaps) = (struct gap){index, 1, follows_obstacle};
+            follows_obstacle = false;
+        }
+        index += fsd_page_stride(segment, page);
+    }
+    for (size_t low = 0, high = 0, free_pages = 0; high < gaps.count; high++) {
+        if (gaps.items[high].follows_obstacle) {
+            low = high;
+            free_pages = 0;
+        }
+        free_pages += gaps.items[high].pages;
+        while (free_pages - gaps.items[low].pages >= pages)
+            free_pages -= gaps.items[low++].pages;
+        const struct fsd_window window = {gaps.items[low].first,
+                                          gaps.items[high].first + gaps.items[high].pages};
+        if (free_pages >= pages && (!best.end || window.end - window.first < best.end - best.first))
+            best = window;
+    }
+    free(gaps.items);
+    return best;
+}
+
+void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages)
+{
+    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsd_window window = find_window(planner, pages);
+
+    for (uint32_t index = window.first; index < window.end;) {
+        const struct fsi_page page = fsi_page_load(segment, index);
+
+        if (page.state > FSI_PAGE_WARM && !fsd_planner_take(planner, index, window))
+            break;
+        index += fsd_page_stride(segment, page);
+    }
+}
+
+void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block)
+{
+    const uint32_t span = fsd_span_of(planner->tools->segment, block);
+
+    planner->fixed[span / 64] |= fsi_bit(span);
+}
+
+void fsd_planner_forget_fixed(struct fsd_planner *planner)
+{
+    memset(planner->fixed, 0,
+           fsi_page_words(planner->tools->segment->page_count) * sizeof(uint64_t));
+}
+
+/* A span that was emptied may since have given way to another, but not to one that is DRAINING. */
+static bool is_held(const struct fsd_planner *planner, uint32_t span)
+{
+    const enum fsi_page_state state = fsi_page_load(planner->tools->segment, span).state;
+
+    return state > FSI_PAGE_OPEN &&
+           fsd_pins_hold_span(&planner->tools->reclaim->pins, span, state == FSI_PAGE_EMPTIED);
+}
+
+bool fsd_planner_is_held_up(const struct fsd_planner *planner)
+{
+    for (size_t i = 0; i < planner->spans.count; i++) {
+        if (is_held(planner, planner->spans.items[i]) &&
+            !has_bit(planner->fixed, planner->spans.items[i]))
+            return true;
+    }
+    return false;
+}
+
+void fsd_planner_finish(struct fsd_planner *planner)
+{
+    const struct fsi_segment *const segment = planner->tools->segment;
+
+    for (size_t i = 0; i < planner->spans.count; i++) {
+        const uint32_t span = planner->spans.items[i];
+
+        planner->pinned[span / 64] &= ~fsi_bit(span);
+        planner->pinned[span / 64] |= is_held(planner, span) ? fsi_bit(span) : 0;
+        if (fsi_page_load(segment, span).state == FSI_PAGE_DRAINING)
+            fsd_span_offer(segment, span);
+    }
+    FSD_CLEAR(planner->spans);
+    fsd_reclaim_review_all(planner->tools->reclaim); /* a span that it made may have stayed empty */
+}

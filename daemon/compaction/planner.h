@@ -1,0 +1,64 @@
+/*
+ * The planner chooses the spans that a compaction is to empty, and marks them DRAINING.
+ *
+ * It takes a span only if the other spans of its class have room for all its blocks, and makes a
+ * new one elsewhere if they have not. So a plan can be carried out whole, unless clients take that
+ * room first.
+ */
+#ifndef FSD_COMPACTION_PLANNER_H
+#define FSD_COMPACTION_PLANNER_H
+
+#include "daemon/chores/tools.h"
+#include "daemon/memory/census.h"
+
+/* Pages [first, end). */
+struct fsd_window {
+    uint32_t first;
+    uint32_t end;
+};
+
+struct fsd_planner {
+    const struct fsd_tools *tools;
+    FSD_ARRAY(uint32_t) spans; /* the plan */
+    uint64_t planned_bytes;
+    struct fsd_census census;       /* its `room` is what the plan has not yet counted on */
+    uint32_t from[FSI_CLASS_COUNT]; /* no span of the class can be made below this page */
+
+    /* A bit for each span that an earlier plan could not empty. */
+    uint64_t *fixed;  /* it had a block that cannot be moved */
+    uint64_t *pinned; /* it stayed pinned; this counts only while it is pinned */
+};
+
+void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools);
+void fsd_planner_release(struct fsd_planner *planner);
+
+/* Comes before each plan. It offers every span that has room, and takes the census. */
+void fsd_planner_survey(struct fsd_planner *planner);
+
+/* Adds a span to the plan, making any new one outside the window. False: there is no room. */
+bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_window window);
+
+/*
+ * Goes down from the top of the heap to `floor`, and takes each span whose blocks can go lower.
+ * That fills the partly used spans and the gaps, and leaves the free pages in one piece at the top.
+ */
+void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor);
+
+/*
+ * For when the gaps are too short for the spans above them. Finds the shortest window that has so
+ * many free pages, and takes its first spans, into the reserve if need be. When these are lowered
+ * again, two gaps have become one.
+ */
+void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages);
+
+/* For a block of a draining span that cannot be moved. */
+void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block);
+void fsd_planner_forget_fixed(struct fsd_planner *planner);
+
+/* Whether a span of the plan is still there because it is pinned. */
+bool fsd_planner_is_held_up(const struct fsd_planner *planner);
+
+/* Ends the plan, and opens the spans that it did not empty again. */
+void fsd_planner_finish(struct fsd_planner *planner);
+
+#endif

@@ -1,0 +1,85 @@
+/*
+ * Relief gets memory for the writers that wait for it, or else refuses them.
+ *
+ * A size class is served as soon as a span can be had for it. Until then relief goes round:
+ *
+ *   RETIRING    Expiry and the collector retire the garbage that they have yet to find.
+ *   FREEING     Reclamation frees it, and dissolves the spans that this empties.
+ *   COMPACTING  If there is room, but not in one piece, the compactor brings it together.
+ *   RESTING     If more garbage is on its way, relief waits a moment and starts again.
+ *
+ * With neither room nor garbage, it gives a verdict. Compaction is slow, so in a store that is
+ * within a thirty-second of full it gets only a small share of the time, and refusals stay quick.
+ */
+#ifndef FSD_COMPACTION_RELIEF_H
+#define FSD_COMPACTION_RELIEF_H
+
+#include "daemon/chores/adapter.h"
+#include "daemon/chores/collector.h"
+#include "daemon/compaction/compactor.h"
+#include "daemon/memory/committer.h"
+#include "daemon/memory/ejector.h"
+#include "daemon/memory/pressure.h"
+
+enum fsd_relief_stage {
+    FSD_RELIEF_IDLE,
+    FSD_RELIEF_RETIRING,
+    FSD_RELIEF_FREEING,
+    FSD_RELIEF_COMPACTING,
+    FSD_RELIEF_RESTING,
+};
+
+/* The compaction that relief has started last. */
+enum fsd_relief_plan {
+    FSD_PLAN_NONE,
+    FSD_PLAN_LOWER,
+    FSD_PLAN_SLIDE,
+    FSD_PLAN_RETURN, /* lowers what the slide has put in the reserve */
+};
+
+struct fsd_relief {
+    /* The keeper sets these, and leaves the rest zero. */
+    const struct fsd_tools *tools;
+    struct fsd_pressure *pressure;
+    struct fsd_reaper *reaper;
+    const struct fsd_ejector *ejector;
+    struct fsd_committer *committer;
+    struct fsd_adapter *adapter;
+    struct fsd_collector *collector;
+    struct fsd_compactor *compactor;
+
+    enum fsd_relief_stage stage;
+    enum fsd_relief_plan plan;
+    uint64_t expiry_time; /* on the store's clock: RETIRING deletes what had expired by then */
+    uint64_t collection;  /* the one that RETIRING waits for */
+    uint64_t grace;       /* the grace period that the stage waits for */
+    uint32_t graces_left;
+    uint64_t served_after; /* the last grace period after which it has tried to serve */
+
+    /* The effort for the longest span that is wanted. */
+    uint32_t tries;
+    uint64_t began_ns;
+    bool is_thorough; /* it may compact for a small gain */
+    bool has_surveyed;
+
+    uint64_t spare_bytes; /* what clients could have had after a perfect compaction, */
+    uint64_t freed_bytes; /* when reclamation had freed this much */
+    uint64_t rested_ns;   /* when it may be thorough again */
+    uint64_t short_ns;    /* when a writer last had to wait for more than a new span */
+    uint64_t reaped_ns;
+    uint64_t forgot_ns; /* when it last had the planner forget the spans that cannot be emptied */
+    uint64_t warned_ns;
+};
+
+/* True: there is more that needs no waiting. */
+bool fsd_relief_step(struct fsd_relief *relief);
+
+/* Whether memory has been short lately. */
+bool fsd_relief_is_short(const struct fsd_relief *relief);
+
+FSI_INLINE bool fsd_relief_is_idle(const struct fsd_relief *relief)
+{
+    return relief->stage == FSD_RELIEF_IDLE && relief->plan < FSD_PLAN_SLIDE;
+}
+
+#endif

@@ -1,0 +1,63 @@
+#include "daemon/compaction/shrinker.h"
+
+#include "shm/base/clock.h"
+
+#define LOOK_INTERVAL_NS (2 * FSI_SECOND)
+/* It rests for this many times as long as a look takes. */
+#define REST_FACTOR 200U
+/* Writers may soon fill the room themselves, so it waits for a lull, but no longer than this. */
+#define LULL_NS FSI_SECOND
+#define LONGEST_WAIT_NS (15 * FSI_SECOND)
+/* It acts if this part of what is used would go back, and looks after half as much was freed. */
+#define GAIN_SHARE 8U
+
+static bool is_wasteful(const struct fsd_census *census)
+{
+    const uint64_t needed = fsi_round_up(census->packed_bytes, FSI_HUGE_BYTES);
+
+    return census->chunk_bytes > needed + census->used_bytes / GAIN_SHARE;
+}
+
+/* Each plan is limited, so another follows for as long as the last has gained anything. */
+static void compact(struct fsd_shrinker *shrinker)
+{
+    struct fsd_planner *const planner = &shrinker->compactor->planner;
+    const uint64_t before = shrinker->compacted_bytes;
+
+    shrinker->wasteful_ns = shrinker->compacted_bytes = 0;
+    if (before && shrinker->census.chunk_bytes >= before)
+        return;
+    if (!before)
+        fsd_planner_forget_fixed(planner);
+    fsd_planner_survey(planner);
+    fsd_planner_lower(
+        planner, (uint32_t)(shrinker->census.packed_bytes >> planner->tools->segment->page_shift));
+    if (fsd_compactor_start(shrinker->compactor))
+        shrinker->compacted_bytes = shrinker->census.chunk_bytes;
+}
+
+void fsd_shrinker_step(struct fsd_shrinker *shrinker)
+{
+    const struct fsd_tools *const tools = shrinker->compactor->tools;
+    const uint64_t freed = tools->reclaim->freed_bytes - shrinker->freed_bytes;
+    const bool has_changed =
+        !shrinker->due_ns || freed > shrinker->census.used_bytes / (2 * GAIN_SHARE);
+
+    if (!shrinker->compacted_bytes &&
+        (tools->now_ns < shrinker->due_ns || !(has_changed || shrinker->wasteful_ns)))
+        return;
+    const uint64_t start_ns = fsi_monotonic_ns();
+    fsd_census_take(&shrinker->census, tools->segment);
+    shrinker->freed_bytes = tools->reclaim->freed_bytes;
+    shrinker->due_ns =
+        start_ns + fsi_min(fsi_max(LOOK_INTERVAL_NS, REST_FACTOR * (fsi_monotonic_ns() - start_ns)),
+                           LONGEST_WAIT_NS);
+    if (!is_wasteful(&shrinker->census))
+        shrinker->wasteful_ns = shrinker->compacted_bytes = 0;
+    else if (shrinker->compacted_bytes ||
+             (shrinker->wasteful_ns && (fsd_lull_ns(tools) >= LULL_NS ||
+                                        tools->now_ns - shrinker->wasteful_ns >= LONGEST_WAIT_NS)))
+        compact(shrinker);
+    else if (!shrinker->wasteful_ns)
+        shrinker->wasteful_ns = tools->now_ns;
+}

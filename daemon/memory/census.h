@@ -1,0 +1,18 @@
+/* Where the memory is. Any thread may take a census, which reads the bitmap of every span. */
+#ifndef FSD_MEMORY_CENSUS_H
+#define FSD_MEMORY_CENSUS_H
+
+#include "shm/memory/layout.h"
+
+struct fsd_census {
+    uint64_t used_bytes;      /* in allocated blocks */
+    uint64_t span_free_bytes; /* in the other blocks of spans */
+    uint64_t chunk_bytes;     /* in the huge pages that have any span */
+    uint64_t packed_bytes;    /* what the spans would take if at most one of each class had room */
+    uint64_t cold_bytes;      /* in free pages that may have no memory behind them */
+    uint64_t room[FSI_CLASS_COUNT]; /* the free blocks of OPEN spans */
+};
+
+void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segment);
+
+#endif

@@ -1,0 +1,22 @@
+/*
+ * The crash tests' daemon ejects a client as soon as it holds a grace period up, and moves every
+ * block that it can when a test asks. The test asks through a word in the segment's first page.
+ */
+#ifndef FSD_TESTS_CRASH_RIG_RESTLESS_H
+#define FSD_TESTS_CRASH_RIG_RESTLESS_H
+
+#include "shm/memory/layout.h"
+
+enum restless_order {
+    RESTLESS_NEVER,
+    RESTLESS_ONCE,    /* the daemon changes this to the next, */
+    RESTLESS_RUNNING, /* and that to NEVER when it is done */
+    RESTLESS_ALWAYS,
+};
+
+static inline _Atomic uint32_t *restless_order_in(const struct fsi_segment *segment)
+{
+    return (_Atomic uint32_t *)(segment->header + 1);
+}
+
+#endif

@@ -1,0 +1,12 @@
+#include "tests/memory/cases.h"
+
+int main(void)
+{
+    Suite *const suite = suite_create("memory");
+
+    costs_add_tests(test_add_case(suite, "costs"));
+    fragments_add_tests(test_add_case(suite, "fragments"));
+    refusals_add_tests(test_add_case(suite, "refusals"));
+    stalls_add_tests(test_add_case(suite, "stalls"));
+    return test_run_suite(suite);
+}
