@@ -85,6 +85,7 @@ static bool verify_data(struct fsd_checker *checker)
                 return false;
             slice->nodes[slice->count++] = ref;
         }
+        seen -= fsi_word_is_moved(word); /* its copy has the same key, and belongs to this slice */
         if (!fsi_is_null(next) && !fsd_verify_next(handle, ref, next, findings))
             return false;
         ref = next;
@@ -167,7 +168,7 @@ bool fsd_checker_step(struct fsd_checker *checker)
 {
     const uint32_t generation = atomic_load(&checker->tools->segment->header->generation);
 
-    /* The generation changes before any map is freed. */
+    /* The generation changes before anything of a dropped map is freed. */
     if ((!checker->has_listed || generation != checker->generation) && !list_maps(checker))
         return false;
     checker->has_listed = true;

@@ -14,11 +14,12 @@
 #define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
-                        const struct fsd_reaper *reaper, struct fsd_expiry *expiry)
+                        const struct fsd_reaper *reaper, struct fsd_expiry *expiry,
+                        struct fsd_inliner *inliner)
 {
     *collector = (struct fsd_collector){.tools = tools, .reaper = reaper, .expiry = expiry};
-    fsd_sweeper_init(&collector->sweeper, tools, expiry, &collector->suspects);
-    fsd_sweeper_init(&collector->stopgap, tools, expiry, &collector->no_suspects);
+    fsd_sweeper_init(&collector->sweeper, tools, expiry, inliner, &collector->suspects);
+    fsd_sweeper_init(&collector->stopgap, tools, expiry, NULL, &collector->no_suspects);
 }
 
 void fsd_collector_release(struct fsd_collector *collector)
@@ -288,6 +289,7 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
         break;
     case FSD_COLLECTOR_UNLINKED:
+        collector->current.met_writer = collector->tools->reclaim->pins.has_writer;
         fsd_reclaim_open_roll(collector->tools->reclaim, &collector->suspects);
         wait_for_grace(collector, FSD_COLLECTOR_ROLLED);
         break;

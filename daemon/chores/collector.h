@@ -13,8 +13,9 @@
  *   6. Retire the suspects that are left, a batch at a time.
  *
  * A grace period does not wait for a writer that is ejected, which may yet publish a suspect or
- * retire one. But it has pinned those, so its pins are struck off after steps 3 and 5. If that may
- * have spared garbage, another collection follows once no writer is ejected.
+ * retire one. But it has pinned those, so its pins are struck off after steps 3 and 5. That may
+ * spare garbage, and the writer may still put one block in a dropped map. So another collection
+ * follows once no writer is ejected.
  */
 #ifndef FSD_CHORES_COLLECTOR_H
 #define FSD_CHORES_COLLECTOR_H
@@ -87,7 +88,8 @@ struct fsd_collector {
 };
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
-                        const struct fsd_reaper *reaper, struct fsd_expiry *expiry);
+                        const struct fsd_reaper *reaper, struct fsd_expiry *expiry,
+                        struct fsd_inliner *inliner);
 void fsd_collector_release(struct fsd_collector *collector);
 
 /* Returns the number of the collection that will serve the request. */

@@ -1,5 +1,6 @@
 #include "daemon/chores/expiry.h"
 
+#include "daemon/memory/pulse.h"
 #include "shm/base/clock.h"
 #include "shm/memory/hint.h"
 #include "shm/ops/write.h"
@@ -96,6 +97,7 @@ void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *ro
     for (uint32_t index = DUE_LIST + 1; index < expiry->timers.count; index++) {
         const fsi_ref node = expiry->timers.items[index].node;
 
+        fsd_pulse(expiry->tools->segment);
         if (!fsi_is_null(node) &&
             (fsd_roll_has(roll, node) || fsd_roll_has(roll, expiry->timers.items[index].map)))
             stop(expiry, index);
@@ -209,9 +211,23 @@ bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time)
     return expiry->tick >= time / TICK_NS;
 }
 
+/* A spoke also has the timers of later turns. If there are too many to look at, it gives up. */
 uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)
 {
-    return fsi_max(fsd_expiry_idle_ns(expiry, longest_ns + TICK_NS), TICK_NS) - TICK_NS;
+    const struct fsd_timer *const timers = expiry->timers.items;
+    const uint64_t now = fsi_segment_now(expiry->tools->segment);
+    uint64_t until = now + longest_ns;
+    size_t seen = 0;
+
+    for (uint64_t tick = expiry->tick; tick * TICK_NS < until; tick++) {
+        const uint32_t spoke = (uint32_t)(tick % SPOKES);
+
+        for (uint32_t index = timers[spoke].next; index != spoke && until > tick * TICK_NS;
+             index = timers[index].next)
+            until = fsi_min(until,
+                            ++seen > FSD_EXPIRY_STEP_MAX ? tick * TICK_NS : timers[index].deadline);
+    }
+    return fsi_max(until, now) - now;
 }
 
 uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)

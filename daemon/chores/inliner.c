@@ -25,15 +25,33 @@ void fsd_inliner_release(struct fsd_inliner *inliner)
  * A node that is alive now is retired with this grace period's batch at the earliest, so it is not
  * freed before its turn comes.
  */
-void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node)
+static void add(struct fsd_inliner *inliner, struct fsd_inlinable item)
 {
-    if (fsi_node_is_dead(fsi_node_at(inliner->tools->segment->heap, node)))
+    if (fsi_node_is_dead(fsi_node_at(inliner->tools->segment->heap, item.node)))
         return;
     const uint64_t grace = fsd_reclaim_schedule(inliner->tools->reclaim);
-    FSD_PUSH(inliner->waiting[grace % 2]) = (struct fsd_inlinable){map, node};
+    FSD_PUSH(inliner->waiting[grace % 2]) = item;
 }
 
-static void shed_pocket(struct fsd_inliner *inliner, struct fsd_inlinable item)
+void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node)
+{
+    add(inliner, (struct fsd_inlinable){map, node, false});
+}
+
+static bool can_move(const struct fsi_map *map)
+{
+    return fsd_index_of((enum fsi_engine)map->engine)->move;
+}
+
+void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref)
+{
+    const struct fsi_segment *const segment = inliner->tools->segment;
+
+    if (fsi_node_at(segment->heap, ref)->pocket_words && can_move(fsi_map_at(segment, map)))
+        add(inliner, (struct fsd_inlinable){map, ref, true});
+}
+
+static void move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
 {
     const struct fsi_key key = fsi_node_key(fsi_node_at(inliner->tools->segment->heap, item.node));
     struct fsi_handle handle;
@@ -56,14 +74,17 @@ static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable i
 
     if (fsi_is_null(blob) || atomic_load(&map->dropped))
         return;
-    if (fsd_index_of((enum fsi_engine)map->engine)->move && fsd_pocket_is_wasted(segment, node)) {
-        shed_pocket(inliner, item);
+    const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
+    const bool fits = fsi_value_inline_bytes(&value) <= fsi_node_pocket_bytes(node);
+    /* Whoever has pinned the node may still be reading the old value. */
+    const bool may_rewrite = !item.is_stray && !fsd_pins_hold_block(&inliner->tools->reclaim->pins,
+                                                                    item.node, FSD_PINS_ALL);
+
+    if (can_move(map) && ((fits && !may_rewrite) || fsd_pocket_is_wasted(segment, node))) {
+        move_node(inliner, item);
         return;
     }
-    /* Whoever has pinned the node may still be reading the old value, so the new one stays out. */
-    const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
-    if (fsi_value_inline_bytes(&value) > fsi_node_pocket_bytes(node) ||
-        fsd_pins_hold_block(&inliner->tools->reclaim->pins, item.node))
+    if (!fits || !may_rewrite)
         return;
     if (fsi_node_swap_code(node, word, fsi_value_write_inline(node, &value)))
         fsd_tally_add(map,

@@ -3,8 +3,8 @@
  *
  * An overwrite must put its value in a blob, because readers may be copying the old one out of the
  * node's pocket. That costs every later reader a cache miss. After a grace period nobody reads the
- * pocket any more, so the value can go back there. If it no longer suits the pocket, the node is
- * moved to a block without one instead.
+ * pocket any more, so the value can go back there. If it no longer suits the pocket, or the
+ * pocket is pinned, the node is moved instead.
  */
 #ifndef FSD_CHORES_INLINER_H
 #define FSD_CHORES_INLINER_H
@@ -14,6 +14,7 @@
 struct fsd_inlinable {
     fsi_ref map;
     fsi_ref node;
+    bool is_stray;
 };
 
 struct fsd_inliner {
@@ -29,6 +30,12 @@ void fsd_inliner_release(struct fsd_inliner *inliner);
 
 /* For a node whose value has left its pocket. */
 void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node);
+
+/*
+ * For any node with a blob, in case the hint that its value left the pocket was lost. It may not
+ * have been, and a second rewrite of the pocket could come too soon, so such a node is only moved.
+ */
+void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref);
 
 /*
  * Inlines the values that have waited for the grace period under way. It comes just before

@@ -38,21 +38,18 @@ bool fsd_pocket_is_wasted(const struct fsi_segment *segment, const struct fsi_no
     return needed > pocket || pocket - needed >= WASTED_BYTES;
 }
 
-/* A node that is to shrink may have a new span made for it, outside the reserve. */
+/* A plan has made room for the blocks of a draining span, in the class that they have. */
 static fsi_ref allocate_copy(const struct fsd_mover *mover, fsi_ref ref, size_t size)
 {
     const struct fsi_segment *const segment = mover->tools->segment;
     struct fsi_thread *const thread = mover->tools->thread;
-    const uint32_t size_class = fsi_class_for(size);
-    const fsi_ref copy = fsi_heap_take(thread, size_class, FSI_PIN_DRAFT_NODE);
 
-    if (!fsi_is_null(copy) || size_class == fsi_block_class(segment, ref))
-        return copy;
-    if (fsi_span_make(thread, size_class, 0, fsi_client_pages(segment)))
-        return fsi_heap_take(thread, size_class, FSI_PIN_DRAFT_NODE);
-    return fsd_block_is_draining(segment, ref)
+    if (!fsd_block_is_draining(segment, ref))
+        return fsi_heap_alloc(thread, fsi_class_for(size), FSI_PIN_DRAFT_NODE);
+    const fsi_ref copy = fsi_heap_take(thread, fsi_class_for(size), FSI_PIN_DRAFT_NODE);
+    return fsi_is_null(copy)
                ? fsi_heap_take(thread, fsi_block_class(segment, ref), FSI_PIN_DRAFT_NODE)
-               : FSI_NULL;
+               : copy;
 }
 
 /*

@@ -8,9 +8,11 @@
 #define SLICES_PER_STEP 8U
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
-                      struct fsd_expiry *expiry, struct fsd_roll *suspects)
+                      struct fsd_expiry *expiry, struct fsd_inliner *inliner,
+                      struct fsd_roll *suspects)
 {
-    *sweeper = (struct fsd_sweeper){.tools = tools, .expiry = expiry, .suspects = suspects};
+    *sweeper = (struct fsd_sweeper){
+        .tools = tools, .expiry = expiry, .inliner = inliner, .suspects = suspects};
 }
 
 void fsd_sweeper_release(struct fsd_sweeper *sweeper)
@@ -74,6 +76,8 @@ static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi
     fsd_roll_strike(sweeper->suspects, ref);
     if (code >= FSI_CODE_BLOB)
         fsd_roll_strike(sweeper->suspects, fsi_code_blob(code));
+    if (code >= FSI_CODE_BLOB && sweeper->inliner)
+        fsd_inliner_add_stray(sweeper->inliner, count->map, ref);
     if (code >= FSI_CODE_TIMED) /* a timed value in the pocket, or any blob, which may be timed */
         fsd_expiry_watch(sweeper->expiry, count->map, ref);
     count->tally.entries++;
@@ -137,7 +141,10 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
 
     fsd_tools_open_map(sweeper->tools, count->map, &handle);
     const bool dropped = atomic_load(&handle.map->dropped);
-    if (!dropped) {
+    /* Its contents are about to be freed, and whoever dropped it may not have said so yet. */
+    if (dropped) {
+        atomic_fetch_add(&handle.segment->header->generation, 1);
+    } else {
         const struct fsd_index *const index = fsd_index_of(handle.engine);
 
         sweep_data(sweeper, &handle, count);

@@ -1,13 +1,13 @@
 /*
  * The sweeper makes one pass through every map, a slice at a time, and makes up for lost
  * hints. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
- * expire and counts the entries. It also strikes every block that it reaches off a roll, which is
- * how the collector learns what is in use.
+ * expire, tells the inliner of empty pockets and counts the entries. It also strikes every block
+ * that it reaches off a roll, which is how the collector learns what is in use.
  */
 #ifndef FSD_CHORES_SWEEPER_H
 #define FSD_CHORES_SWEEPER_H
 
-#include "daemon/chores/expiry.h"
+#include "daemon/chores/inliner.h"
 #include "daemon/chores/tally.h"
 #include "daemon/index/slice.h"
 
@@ -21,14 +21,16 @@ struct fsd_count {
 struct fsd_sweeper {
     const struct fsd_tools *tools;
     struct fsd_expiry *expiry;
-    struct fsd_roll *suspects; /* the collector's, which may be closed */
+    struct fsd_inliner *inliner; /* NULL for a sweep during a stall, when its items would pile up */
+    struct fsd_roll *suspects;   /* the collector's, which may be closed */
     FSD_ARRAY(struct fsd_count) counts;
     size_t current; /* the index in `counts` of the map being swept */
     struct fsd_slice slice;
 };
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
-                      struct fsd_expiry *expiry, struct fsd_roll *suspects);
+                      struct fsd_expiry *expiry, struct fsd_inliner *inliner,
+                      struct fsd_roll *suspects);
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
 /*

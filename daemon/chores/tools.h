@@ -24,7 +24,7 @@ FSI_INLINE void fsd_tools_open_map(const struct fsd_tools *tools, fsi_ref map,
     fsi_handle_init(handle, tools->segment, map, tools->vector);
 }
 
-/* How long no client has written. */
+/* How long no round has begun with hints. */
 FSI_INLINE uint64_t fsd_lull_ns(const struct fsd_tools *tools)
 {
     return tools->now_ns - tools->last_hint_ns;

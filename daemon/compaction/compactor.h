@@ -1,7 +1,7 @@
 /*
  * The compactor carries out the planner's plan.
  *
- *   1. Wait a grace period, after which nobody allocates in the draining spans.
+ *   1. Wait a grace period, after which nobody starts to allocate in the draining spans.
  *   2. Pass through every map in key order, a slice at a time, and move the blocks that lie in
  * them. A block does not say who refers to it, so only a pass can find that out.
  *   3. Wait for reclamation to free the old blocks and dissolve the spans.

@@ -49,7 +49,7 @@ static bool can_drain(const struct fsd_planner *planner, uint32_t span, struct f
     return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
            !has_bit(planner->fixed, span) &&
            !(has_bit(planner->pinned, span) &&
-             fsd_pins_hold_span(&planner->tools->reclaim->pins, span, false));
+             fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_ALL));
 }
 
 static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
@@ -173,7 +173,8 @@ static bool is_held(const struct fsd_planner *planner, uint32_t span)
     const enum fsi_page_state state = fsi_page_load(planner->tools->segment, span).state;
 
     return state > FSI_PAGE_OPEN &&
-           fsd_pins_hold_span(&planner->tools->reclaim->pins, span, state == FSI_PAGE_EMPTIED);
+           fsd_pins_hold_span(&planner->tools->reclaim->pins, span,
+                              state == FSI_PAGE_EMPTIED ? FSD_PINS_OF_DRAFTS : FSD_PINS_ALL);
 }
 
 bool fsd_planner_is_held_up(const struct fsd_planner *planner)
@@ -190,13 +191,17 @@ void fsd_planner_finish(struct fsd_planner *planner)
 {
     const struct fsi_segment *const segment = planner->tools->segment;
 
+    planner->fell_short = false;
+
     for (size_t i = 0; i < planner->spans.count; i++) {
         const uint32_t span = planner->spans.items[i];
 
         planner->pinned[span / 64] &= ~fsi_bit(span);
         planner->pinned[span / 64] |= is_held(planner, span) ? fsi_bit(span) : 0;
-        if (fsi_page_load(segment, span).state == FSI_PAGE_DRAINING)
+        if (fsi_page_load(segment, span).state == FSI_PAGE_DRAINING) {
             fsd_span_offer(segment, span);
+            planner->fell_short = true;
+        }
     }
     FSD_CLEAR(planner->spans);
     fsd_reclaim_review_all(planner->tools->reclaim); /* a span that it made may have stayed empty */

@@ -24,6 +24,8 @@ struct fsd_planner {
     struct fsd_census census;       /* its `room` is what the plan has not yet counted on */
     uint32_t from[FSI_CLASS_COUNT]; /* no span of the class can be made below this page */
 
+    bool fell_short; /* the last plan did not empty all its spans */
+
     /* A bit for each span that an earlier plan could not empty. */
     uint64_t *fixed;  /* it had a block that cannot be moved */
     uint64_t *pinned; /* it stayed pinned; this counts only while it is pinned */

@@ -9,20 +9,23 @@
 /* A client that has been inside a call for this long is taken to be stopped, not merely late. */
 #define LATE_NS (2 * FSI_SECOND)
 #define LONGEST_HOPE_NS (10 * FSI_SECOND)
+/* A save that holds memory ends by itself, unless its disk hangs. */
+#define LONGEST_HOLD_NS (60 * FSI_SECOND)
 #define REAP_INTERVAL_NS (100 * FSI_MS)
 #define FORGET_INTERVAL_NS (10 * FSI_SECOND)
 #define WARN_INTERVAL_NS (60 * FSI_SECOND)
 #define SHORTEST_VERDICT_NS (2 * FSI_MS)
-#define LONGEST_VERDICT_NS (100 * FSI_MS)
+#define USUAL_VERDICT_NS (100 * FSI_MS)
+/* Longer than the adapting thread sleeps. */
+#define RENEWED_VERDICT_NS FSI_SECOND
 #define NEARLY_FULL_SHARE 32U
 /* After an effort that took a census, it is not thorough for this many times as long. */
 #define REST_FACTOR 20U
 /* One for the writes under way, one to free what they gave up, and one to dissolve. */
 #define FREEING_GRACES 3U
-/* From this try on, other writers may not take the pages that come free. */
-#define PAUSING_TRY 2U
-#define QUICK_TRIES 4U
-#define MOST_TRIES 1000U
+#define QUICK_RESTS 3U
+#define MOST_MISSES 16U
+#define MOST_PLANS 256U
 
 bool fsd_relief_is_short(const struct fsd_relief *relief)
 {
@@ -34,21 +37,14 @@ static bool is_sliding(const struct fsd_relief *relief)
     return relief->plan >= FSD_PLAN_SLIDE;
 }
 
-static bool pauses_spans(const struct fsd_relief *relief)
-{
-    return relief->tries >= PAUSING_TRY &&
-           (relief->tries <= QUICK_TRIES || relief->stage == FSD_RELIEF_COMPACTING);
-}
-
 static void end_effort(struct fsd_relief *relief)
 {
     const uint64_t now_ns = fsi_monotonic_ns();
 
-    if (relief->has_surveyed && now_ns > relief->rested_ns)
-        relief->rested_ns = now_ns + REST_FACTOR * (now_ns - relief->began_ns);
+    if (relief->effort.has_surveyed && now_ns > relief->rested_ns)
+        relief->rested_ns = now_ns + REST_FACTOR * (now_ns - relief->effort.began_ns);
     relief->stage = FSD_RELIEF_IDLE;
-    relief->tries = 0;
-    relief->has_surveyed = false;
+    relief->effort = (struct fsd_effort){0};
 }
 
 /* A slide needs the free pages where they are, until it has emptied the reserve again. */
@@ -56,9 +52,9 @@ static void serve(struct fsd_relief *relief)
 {
     struct fsd_pressure *const pressure = relief->pressure;
     const uint32_t longest = fsd_pressure_longest(pressure);
-    bool made = fsd_pressure_serve(pressure, is_sliding(relief)     ? UINT32_MAX
-                                             : pauses_spans(relief) ? longest
-                                                                    : 0);
+    bool made = fsd_pressure_serve(pressure, is_sliding(relief)            ? UINT32_MAX
+                                             : relief->effort.pauses_spans ? longest
+                                                                           : 0);
 
     if (fsd_pressure_longest(pressure) < longest && relief->stage != FSD_RELIEF_IDLE) {
         end_effort(relief);
@@ -73,15 +69,13 @@ static void serve(struct fsd_relief *relief)
 static void begin_retiring(struct fsd_relief *relief)
 {
     const struct fsd_tools *const tools = relief->tools;
-    const uint32_t causes =
-        FSD_CAUSE_LOSS | FSD_CAUSE_DROP | FSD_CAUSE_STARVED | (relief->tries ? FSD_CAUSE_DEATH : 0);
+    const uint32_t causes = FSD_CAUSE_LOSS | FSD_CAUSE_DROP | FSD_CAUSE_STARVED |
+                            (relief->effort.rests ? FSD_CAUSE_DEATH : 0);
 
-    if (relief->stage == FSD_RELIEF_IDLE) {
-        relief->began_ns = tools->now_ns;
-        relief->is_thorough = tools->now_ns >= relief->rested_ns;
-    }
-    if (!fsd_relief_is_short(relief))
-        fsd_reclaim_review_all(tools->reclaim);
+    if (relief->stage == FSD_RELIEF_IDLE)
+        relief->effort = (struct fsd_effort){.began_ns = tools->now_ns,
+                                             .is_thorough = tools->now_ns >= relief->rested_ns};
+    relief->renewed_ns = 0;
     relief->short_ns = tools->now_ns;
     fsd_pressure_suspend_verdict(relief->pressure);
     fsd_adapter_drain(relief->adapter, fsi_slots_used(tools->segment));
@@ -114,12 +108,13 @@ static void survey(struct fsd_relief *relief)
     const struct fsd_census *const census = &relief->compactor->planner.census;
 
     fsd_planner_survey(&relief->compactor->planner);
-    const uint64_t taken = census->packed_bytes +
-                           (atomic_load(&segment->header->commit_failed) ? census->cold_bytes : 0);
-    const uint64_t limit = fsi_pages_bytes(segment, fsi_client_pages(segment));
-    relief->spare_bytes = limit - fsi_min(taken, limit);
+    const uint64_t taken =
+        census->packed_bytes +
+        fsi_max(fsi_reserved_bytes(segment->max_bytes),
+                atomic_load(&segment->header->commit_failed) ? census->cold_bytes : 0);
+    relief->spare_bytes = segment->max_bytes - fsi_min(taken, segment->max_bytes);
     relief->freed_bytes = relief->tools->reclaim->freed_bytes;
-    relief->has_surveyed = true;
+    relief->effort.has_surveyed = true;
 }
 
 static bool start_plan(struct fsd_relief *relief, enum fsd_relief_plan plan, uint32_t pages)
@@ -139,16 +134,23 @@ static bool start_plan(struct fsd_relief *relief, enum fsd_relief_plan plan, uin
 
 /*
  * Lowering comes first, since it frees the most. Under writes it always finds something to do, so
- * from the second try on a slide is preferred.
+ * after that a slide is preferred.
  */
 static bool compact(struct fsd_relief *relief, uint32_t pages)
 {
-    if (relief->is_thorough && relief->tools->now_ns - relief->forgot_ns >= FORGET_INTERVAL_NS) {
-        relief->forgot_ns = relief->tools->now_ns;
+    struct fsd_effort *const effort = &relief->effort;
+    const uint64_t now_ns = relief->tools->now_ns;
+
+    if (!effort->plans && effort->is_thorough && now_ns - relief->forgot_ns >= FORGET_INTERVAL_NS) {
+        relief->forgot_ns = now_ns;
         fsd_planner_forget_fixed(&relief->compactor->planner);
     }
-    return (relief->tries >= PAUSING_TRY && start_plan(relief, FSD_PLAN_SLIDE, pages)) ||
-           start_plan(relief, FSD_PLAN_LOWER, pages) || start_plan(relief, FSD_PLAN_SLIDE, pages);
+    if (effort->plans >= MOST_PLANS || effort->misses >= MOST_MISSES ||
+        !((effort->plans && start_plan(relief, FSD_PLAN_SLIDE, pages)) ||
+          start_plan(relief, FSD_PLAN_LOWER, pages) || start_plan(relief, FSD_PLAN_SLIDE, pages)))
+        return false;
+    effort->pauses_spans = effort->plans++ > 0;
+    return true;
 }
 
 static void warn(struct fsd_relief *relief, const char *cause)
@@ -178,74 +180,103 @@ static void warn(struct fsd_relief *relief, const char *cause)
 /* The verdict ends when keys start to expire, unless that would have relief run all the time. */
 static void refuse(struct fsd_relief *relief, uint32_t pages, const char *cause)
 {
-    const uint64_t took_ns = fsi_monotonic_ns() - relief->began_ns;
-    const uint64_t quiet_ns = fsd_expiry_quiet_ns(relief->adapter->expiry, LONGEST_VERDICT_NS);
+    const uint64_t least_ns =
+        fsi_max(SHORTEST_VERDICT_NS, REST_FACTOR * (fsi_monotonic_ns() - relief->effort.began_ns));
+    const uint64_t quiet_ns = fsd_expiry_quiet_ns(relief->adapter->expiry, USUAL_VERDICT_NS);
 
     warn(relief, cause);
-    fsd_pressure_refuse(
-        relief->pressure, pages,
-        fsi_min(fsi_max(fsi_max(quiet_ns, REST_FACTOR * took_ns), SHORTEST_VERDICT_NS),
-                LONGEST_VERDICT_NS));
-    end_effort(relief);
+    fsd_pressure_refuse(relief->pressure, pages,
+                        fsi_min(fsi_max(quiet_ns, least_ns), USUAL_VERDICT_NS));
 }
 
-/* Whether to wait for garbage that is on its way, which with `spare_bytes` would be enough. */
-static bool has_hope(const struct fsd_relief *relief, uint64_t enough_bytes)
+/* A thorough verdict on a full store stays true until something is freed. */
+static void renew_verdict(struct fsd_relief *relief)
+{
+    const struct fsd_tools *const tools = relief->tools;
+
+    if (tools->reclaim->freed_bytes != relief->freed_bytes ||
+        atomic_load(&tools->segment->header->commit_failed)) {
+        relief->renewed_ns = 0;
+    } else if (tools->now_ns - relief->renewed_ns >= USUAL_VERDICT_NS / 2 ||
+               tools->now_ns == relief->renewed_ns) {
+        relief->renewed_ns = tools->now_ns;
+        fsd_pressure_renew(relief->pressure,
+                           fsi_max(fsd_expiry_quiet_ns(relief->adapter->expiry, RENEWED_VERDICT_NS),
+                                   SHORTEST_VERDICT_NS));
+    }
+}
+
+/* Starts a rest if garbage is on its way that would make the store's room plenty. */
+static bool rest(struct fsd_relief *relief, uint64_t plenty)
 {
     const struct fsd_reclaim *const reclaim = relief->tools->reclaim;
-    const uint64_t now_ns = relief->tools->now_ns;
-    const bool pins_are_new =
-        now_ns - fsi_max(relief->ejector->ejected_ns, reclaim->kept_ns) < LATE_NS;
-    const uint64_t soon = reclaim->pending_bytes - reclaim->pinned_bytes;
-    const uint64_t later = fsd_collector_leak_bound(relief->collector) +
-                           (pins_are_new ? reclaim->pinned_bytes + reclaim->pins.draft_bytes : 0);
+    struct fsd_effort *const effort = &relief->effort;
+    const uint64_t soon = relief->spare_bytes + reclaim->pending_bytes - reclaim->pinned_bytes;
+    const uint64_t later = soon + fsd_collector_leak_bound(relief->collector) +
+                           reclaim->recent_bytes + reclaim->pins.recent_draft_bytes;
 
-    if (relief->spare_bytes + soon + later < enough_bytes ||
-        now_ns - relief->began_ns >= LONGEST_HOPE_NS)
+    /* If it is plenty already, and could not be brought together, more will hardly help. */
+    if (relief->spare_bytes >= plenty
+            ? effort->rests >= QUICK_RESTS || fsd_reclaim_is_idle(reclaim)
+            : later < plenty || relief->tools->now_ns - effort->began_ns >= LONGEST_HOPE_NS)
         return false;
-    return later || (relief->tries < QUICK_TRIES && !fsd_reclaim_is_idle(reclaim));
+    effort->pauses_spans = effort->rests++ > 0 && soon >= plenty;
+    relief->stage = FSD_RELIEF_RESTING;
+    relief->grace = fsd_reclaim_schedule(relief->tools->reclaim);
+    return true;
+}
+
+/* Compacts or rests for the longest span that is wanted. False: it has refused that instead. */
+static bool strive(struct fsd_relief *relief)
+{
+    const struct fsi_segment *const segment = relief->tools->segment;
+    const uint32_t pages = fsd_pressure_longest(relief->pressure);
+    const uint64_t share = segment->max_bytes / NEARLY_FULL_SHARE;
+    const uint64_t plenty = fsi_max(fsi_pages_bytes(segment, pages), share);
+    const bool is_thorough = relief->effort.is_thorough;
+    const bool has_room =
+        relief->spare_bytes >= (is_thorough ? fsi_pages_bytes(segment, pages) : plenty);
+
+    if ((has_room && compact(relief, pages)) || rest(relief, plenty))
+        return true;
+    /* The verdict covers each shorter span too for which the answer would be the same. */
+    const uint64_t usable = is_thorough || relief->spare_bytes >= share ? relief->spare_bytes : 0;
+    refuse(relief, (uint32_t)fsi_min(pages, (usable >> segment->page_shift) + 1),
+           relief->spare_bytes >= plenty
+               ? "the free room is scattered among blocks that cannot be moved"
+               : "the store is full");
+    relief->renewed_ns = is_thorough && relief->spare_bytes < plenty ? relief->tools->now_ns : 0;
+    return false;
 }
 
 /* For when all has been freed that could be, and writers still wait. */
 static void decide(struct fsd_relief *relief)
 {
-    const struct fsi_segment *const segment = relief->tools->segment;
-    const uint32_t pages = fsd_pressure_longest(relief->pressure);
-    const uint64_t plenty =
-        fsi_max(fsi_pages_bytes(segment, pages), segment->max_bytes / NEARLY_FULL_SHARE);
-    const uint64_t enough = relief->is_thorough ? fsi_pages_bytes(segment, pages) : plenty;
+    const struct fsd_tools *const tools = relief->tools;
+    const uint64_t freed = tools->reclaim->freed_bytes - relief->freed_bytes;
 
     relief->stage = FSD_RELIEF_COMPACTING;
     if (!fsd_compactor_is_idle(relief->compactor))
         return;
-    /* A census takes long in a large store, and there is no more room than has been freed since. */
-    if (!relief->rested_ns ||
-        relief->spare_bytes + relief->tools->reclaim->freed_bytes - relief->freed_bytes >= enough) {
+    /* A census takes long in a large store, so the last will do while it is still nearly full. */
+    if (relief->effort.is_thorough ||
+        relief->spare_bytes + freed >= tools->segment->max_bytes / NEARLY_FULL_SHARE) {
         survey(relief);
         serve(relief);
-        if (relief->stage == FSD_RELIEF_IDLE)
-            return;
     }
-    relief->tries++;
-    if (relief->spare_bytes >= enough && relief->tries < MOST_TRIES && compact(relief, pages))
-        return;
-    if (has_hope(relief, plenty)) {
-        relief->stage = FSD_RELIEF_RESTING;
-        relief->grace = fsd_reclaim_schedule(relief->tools->reclaim);
-    } else if (relief->spare_bytes >= plenty) {
-        refuse(relief, pages, "the free room is scattered among blocks that cannot be moved");
-    } else {
-        refuse(relief,
-               relief->spare_bytes < segment->max_bytes / NEARLY_FULL_SHARE && !relief->is_thorough
-                   ? 1
-                   : pages,
-               "the store is full");
+    while (relief->stage != FSD_RELIEF_IDLE && !strive(relief)) {
+        relief->effort.pauses_spans = false;
+        serve(relief);
+        if (!relief->pressure->count)
+            end_effort(relief);
     }
 }
 
 /* Follows a slide with its return, even if nobody waits any more. */
 static void end_plan(struct fsd_relief *relief)
 {
+    relief->effort.misses +=
+        relief->plan == FSD_PLAN_LOWER || relief->compactor->planner.fell_short;
     if (relief->plan == FSD_PLAN_SLIDE) {
         fsd_planner_survey(&relief->compactor->planner);
         if (start_plan(relief, FSD_PLAN_RETURN, 0))
@@ -276,31 +307,49 @@ static void advance(struct fsd_relief *relief)
     }
 }
 
+/* Why no memory can be expected to come back, or NULL. */
+static const char *blockage(const struct fsd_relief *relief)
+{
+    const struct fsd_reclaim *const reclaim = relief->tools->reclaim;
+    const uint64_t now_ns = relief->tools->now_ns;
+
+    if (fsi_min(fsd_reclaim_stalled_ns(reclaim, now_ns), now_ns - relief->ejector->ejected_ns) >=
+        LATE_NS)
+        return "a client that cannot be ejected holds up reclamation";
+    if (reclaim->holds && reclaim->begun > reclaim->passed &&
+        now_ns >= reclaim->began_ns + LONGEST_HOLD_NS)
+        return "a save that does not end holds up reclamation";
+    return NULL;
+}
+
 bool fsd_relief_step(struct fsd_relief *relief)
 {
-    const struct fsd_tools *const tools = relief->tools;
     struct fsd_pressure *const pressure = relief->pressure;
-    const bool is_blocked = fsd_reclaim_stalled_ns(tools->reclaim, tools->now_ns) >= LATE_NS;
+    const char *const blocked = blockage(relief);
     const bool has_news = fsd_pressure_has_news(pressure);
 
     if (has_news)
         fsd_pressure_listen(pressure);
-    if (is_blocked) { /* a slide could not end, so it must not keep writers from the free pages */
+    if (blocked) { /* a slide could not end, so it must not keep writers from the free pages */
         relief->plan = FSD_PLAN_NONE;
-        relief->tries = 0;
+        relief->effort.pauses_spans = false;
     }
     if (relief->plan != FSD_PLAN_NONE && fsd_compactor_is_idle(relief->compactor))
         end_plan(relief);
     else if (pressure->count &&
-             (has_news || is_blocked || relief->served_after != tools->reclaim->passed))
+             (has_news || blocked || relief->served_after != relief->tools->reclaim->passed))
         serve(relief);
 
     if (pressure->count)
         advance(relief);
-    else if (!fsd_relief_is_short(relief))
+    if (pressure->count && blocked) {
+        refuse(relief, 1, blocked);
+        end_effort(relief);
+    }
+    if (relief->renewed_ns && relief->stage == FSD_RELIEF_IDLE)
+        renew_verdict(relief);
+    else if (!pressure->count && !fsd_relief_is_short(relief))
         fsd_pressure_end(pressure);
-    if (pressure->count && is_blocked)
-        refuse(relief, 1, "a client that cannot be ejected holds up reclamation");
-    fsd_pressure_pause_spans(pressure, is_sliding(relief) || pauses_spans(relief));
+    fsd_pressure_pause_spans(pressure, is_sliding(relief) || relief->effort.pauses_spans);
     return pressure->count && relief->stage == FSD_RELIEF_IDLE;
 }

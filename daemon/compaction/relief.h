@@ -9,7 +9,8 @@
  *   RESTING     If more garbage is on its way, relief waits a moment and starts again.
  *
  * With neither room nor garbage, it gives a verdict. Compaction is slow, so in a store that is
- * within a thirty-second of full it gets only a small share of the time, and refusals stay quick.
+ * within a thirty-second of full it gets only a twentieth of the time, and nearly all refusals are
+ * quick.
  */
 #ifndef FSD_COMPACTION_RELIEF_H
 #define FSD_COMPACTION_RELIEF_H
@@ -37,6 +38,17 @@ enum fsd_relief_plan {
     FSD_PLAN_RETURN, /* lowers what the slide has put in the reserve */
 };
 
+/* What relief has done so far for the longest span that is wanted. */
+struct fsd_effort {
+    uint64_t began_ns;
+    bool is_thorough; /* it may compact for a small gain */
+    bool has_surveyed;
+    bool pauses_spans; /* other writers may not take the pages that come free */
+    uint32_t rests;
+    uint32_t plans;
+    uint32_t misses; /* plans that may have brought it no nearer */
+};
+
 struct fsd_relief {
     /* The keeper sets these, and leaves the rest zero. */
     const struct fsd_tools *tools;
@@ -56,16 +68,13 @@ struct fsd_relief {
     uint32_t graces_left;
     uint64_t served_after; /* the last grace period after which it has tried to serve */
 
-    /* The effort for the longest span that is wanted. */
-    uint32_t tries;
-    uint64_t began_ns;
-    bool is_thorough; /* it may compact for a small gain */
-    bool has_surveyed;
+    struct fsd_effort effort;
 
     uint64_t spare_bytes; /* what clients could have had after a perfect compaction, */
     uint64_t freed_bytes; /* when reclamation had freed this much */
     uint64_t rested_ns;   /* when it may be thorough again */
     uint64_t short_ns;    /* when a writer last had to wait for more than a new span */
+    uint64_t renewed_ns;  /* when the verdict was given or renewed; 0: it is not to be renewed */
     uint64_t reaped_ns;
     uint64_t forgot_ns; /* when it last had the planner forget the spans that cannot be emptied */
     uint64_t warned_ns;

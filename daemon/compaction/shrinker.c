@@ -10,6 +10,7 @@
 #define LONGEST_WAIT_NS (15 * FSI_SECOND)
 /* It acts if this part of what is used would go back, and looks after half as much was freed. */
 #define GAIN_SHARE 8U
+#define MOST_MISSES 3U
 
 static bool is_wasteful(const struct fsd_census *census)
 {
@@ -18,14 +19,15 @@ static bool is_wasteful(const struct fsd_census *census)
     return census->chunk_bytes > needed + census->used_bytes / GAIN_SHARE;
 }
 
-/* Each plan is limited, so another follows for as long as the last has gained anything. */
+/* Each plan is limited, so others follow until a few in a row have gained nothing. */
 static void compact(struct fsd_shrinker *shrinker)
 {
     struct fsd_planner *const planner = &shrinker->compactor->planner;
     const uint64_t before = shrinker->compacted_bytes;
 
     shrinker->wasteful_ns = shrinker->compacted_bytes = 0;
-    if (before && shrinker->census.chunk_bytes >= before)
+    shrinker->misses = before && shrinker->census.chunk_bytes >= before ? shrinker->misses + 1 : 0;
+    if (shrinker->misses == MOST_MISSES)
         return;
     if (!before)
         fsd_planner_forget_fixed(planner);

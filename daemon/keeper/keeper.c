@@ -44,7 +44,8 @@ static void assemble(struct fsd_keeper *keeper)
     fsd_inliner_init(&keeper->inliner, tools, &keeper->mover);
     fsd_packer_init(&keeper->packer, tools);
     fsd_adapter_init(&keeper->adapter, tools, &keeper->expiry, &keeper->inliner, &keeper->packer);
-    fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry);
+    fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry,
+                       &keeper->inliner);
 
     fsd_compactor_init(&keeper->compactor, tools, &keeper->mover);
     keeper->shrinker = (struct fsd_shrinker){.compactor = &keeper->compactor};

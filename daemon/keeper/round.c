@@ -78,14 +78,13 @@ bool fsd_round_run(struct fsd_keeper *keeper)
         fsd_reclaim_end_grace(reclaim, fsd_relief_is_short(&keeper->relief));
     }
     busy |= fsd_relief_step(&keeper->relief);
-    fsd_reclaim_advance(reclaim, now_ns);
+    const bool began = fsd_reclaim_advance(reclaim);
     fsd_committer_nudge(&keeper->committer);
 
     /*
      * A grace period that somebody waits for has just ended, or has just begun and may end at once.
      */
-    return busy ||
-           (reclaim->wanted > passed && (reclaim->passed > passed || reclaim->began_ns == now_ns));
+    return busy || (reclaim->wanted > passed && (reclaim->passed > passed || began));
 }
 
 static bool is_asked_for(const struct fsd_keeper *keeper)

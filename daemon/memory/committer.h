@@ -1,6 +1,7 @@
 /*
  * A thread that puts huge pages behind the free pages that clients will take next, and gives those
- * that have long been free back to the kernel. Both are slow, so the adapting thread does neither.
+ * that have long been free back to the kernel. Both are slow, so the adapting thread only commits
+ * single spans, for writers that have outrun this thread.
  */
 #ifndef FSD_MEMORY_COMMITTER_H
 #define FSD_MEMORY_COMMITTER_H

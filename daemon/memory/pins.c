@@ -2,15 +2,16 @@
 
 #define EJECTED_WRITER (FSI_SECTION_EJECTED | FSI_SECTION_WRITES)
 
-static void add(struct fsd_pins *pins, fsi_ref ref, bool by_writer, bool is_draft)
+/* pin.block may point anywhere. */
+static void add(struct fsd_pins *pins, struct fsd_pin pin)
 {
     struct fsd_block block;
 
-    if (!fsd_block_find(pins->segment, fsi_ref_offset(ref), &block))
+    if (!fsd_block_find(pins->segment, fsi_ref_offset(pin.block), &block))
         return;
-    FSD_PUSH(pins->all) =
-        (struct fsd_pin){fsi_ref_at(fsd_block_offset(pins->segment, block)), by_writer, is_draft};
-    pins->draft_bytes += is_draft ? block.bytes : 0;
+    pin.block = fsi_ref_at(fsd_block_offset(pins->segment, block));
+    FSD_PUSH(pins->all) = pin;
+    pins->recent_draft_bytes += pin.is_draft && pin.is_recent ? block.bytes : 0;
 }
 
 static int by_address(const void *a, const void *b)
@@ -21,11 +22,11 @@ static int by_address(const void *a, const void *b)
     return (left > right) - (left < right);
 }
 
-void fsd_pins_gather(struct fsd_pins *pins)
+void fsd_pins_gather(struct fsd_pins *pins, uint64_t recent_epoch)
 {
     pins->all.count = 0;
     pins->has_writer = false;
-    pins->draft_bytes = 0;
+    pins->recent_draft_bytes = 0;
     for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(pins->segment); index++) {
         const struct fsi_slot *const slot = &pins->segment->slots[index];
         const uint64_t section = atomic_load(&slot->section);
@@ -33,9 +34,13 @@ void fsd_pins_gather(struct fsd_pins *pins)
 
         pins->has_writer |= writes;
         for (uint32_t pin = 0; (section & FSI_SECTION_EJECTED) && pin < FSI_PIN_COUNT; pin++)
-            add(pins, atomic_load(&slot->pins[pin]), writes, writes && pin >= FSI_PIN_DRAFT_NODE);
+            add(pins,
+                (struct fsd_pin){atomic_load(&slot->pins[pin]), writes,
+                                 writes && pin >= FSI_PIN_DRAFT_NODE, section >= recent_epoch});
         for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
-            add(pins, atomic_load(&slot->views[depth]), false, false);
+            add(pins,
+                (struct fsd_pin){.block = atomic_load(&slot->views[depth]),
+                                 .is_recent = atomic_load(&slot->view_section) >= recent_epoch});
     }
     if (pins->all.count)
         qsort(pins->all.items, pins->all.count, sizeof *pins->all.items, by_address);
@@ -43,7 +48,7 @@ void fsd_pins_gather(struct fsd_pins *pins)
 
 /* Whether a pinned block starts in [start, start + bytes). */
 static bool any_within(const struct fsd_pins *pins, uint64_t start, uint64_t bytes,
-                       bool drafts_only)
+                       enum fsd_pin_filter filter)
 {
     const struct fsd_pin *const all = pins->all.items;
     size_t low = 0;
@@ -57,26 +62,27 @@ static bool any_within(const struct fsd_pins *pins, uint64_t start, uint64_t byt
             high = middle;
     }
     for (; low < pins->all.count && fsi_ref_offset(all[low].block) < start + bytes; low++) {
-        if (!drafts_only || all[low].is_draft)
+        if (filter == FSD_PINS_ALL ||
+            (filter == FSD_PINS_OF_DRAFTS ? all[low].is_draft : all[low].is_recent))
             return true;
     }
     return false;
 }
 
-bool fsd_pins_hold_block(const struct fsd_pins *pins, fsi_ref ref)
+bool fsd_pins_hold_block(const struct fsd_pins *pins, fsi_ref ref, enum fsd_pin_filter filter)
 {
     return pins->all.count &&
            any_within(pins, fsd_block_offset(pins->segment, fsd_block_of(pins->segment, ref)), 1,
-                      false);
+                      filter);
 }
 
-bool fsd_pins_hold_span(const struct fsd_pins *pins, uint32_t span, bool drafts_only)
+bool fsd_pins_hold_span(const struct fsd_pins *pins, uint32_t span, enum fsd_pin_filter filter)
 {
     const struct fsi_segment *const segment = pins->segment;
     const uint32_t pages = fsd_page_stride(segment, fsi_page_load(segment, span));
 
     return any_within(pins, fsi_pages_bytes(segment, span), fsi_pages_bytes(segment, pages),
-                      drafts_only);
+                      filter);
 }
 
 bool fsd_writer_is_ejected(const struct fsi_segment *segment)

@@ -13,23 +13,33 @@
 struct fsd_pin {
     fsi_ref block; /* its start */
     bool by_writer;
-    bool is_draft; /* the writer may have allocated it, or be about to */
+    bool is_draft;  /* the writer may have allocated it, or be about to */
+    bool is_recent; /* its thread is likelier to be waiting for a CPU than to be stopped */
 };
 
 struct fsd_pins {
     const struct fsi_segment *segment;
     FSD_ARRAY(struct fsd_pin) all; /* by address */
     bool has_writer;
-    uint64_t draft_bytes;
+    uint64_t recent_draft_bytes;
 };
 
-/* Reads them from the slots. The rings must be drained after this, before anything is freed. */
-void fsd_pins_gather(struct fsd_pins *pins);
+enum fsd_pin_filter {
+    FSD_PINS_ALL,
+    FSD_PINS_OF_DRAFTS,
+    FSD_PINS_RECENT,
+};
+
+/*
+ * Reads them from the slots. Those of calls that began at `recent_epoch` or later are recent. The
+ * rings must be drained after this, before anything is freed.
+ */
+void fsd_pins_gather(struct fsd_pins *pins, uint64_t recent_epoch);
 
 /* For a reference into an allocated block. */
-bool fsd_pins_hold_block(const struct fsd_pins *pins, fsi_ref ref);
+bool fsd_pins_hold_block(const struct fsd_pins *pins, fsi_ref ref, enum fsd_pin_filter filter);
 
-bool fsd_pins_hold_span(const struct fsd_pins *pins, uint32_t span, bool drafts_only);
+bool fsd_pins_hold_span(const struct fsd_pins *pins, uint32_t span, enum fsd_pin_filter filter);
 
 /* Whether any thread is ejected inside a write at this moment. */
 bool fsd_writer_is_ejected(const struct fsi_segment *segment);

@@ -107,13 +107,19 @@ void fsd_pressure_suspend_verdict(const struct fsd_pressure *pressure)
     }
 }
 
-void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns)
+void fsd_pressure_renew(const struct fsd_pressure *pressure, uint64_t lasting_ns)
 {
     const struct fsi_segment *const segment = pressure->thread->segment;
 
+    atomic_store(&segment->header->verdict_until, fsi_segment_now(segment) + lasting_ns);
+}
+
+void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns)
+{
+
     FSI_ASSERT(pages > 0);
     atomic_store(&shortage_of(pressure)->refused_pages, pages);
-    atomic_store(&segment->header->verdict_until, fsi_segment_now(segment) + lasting_ns);
+    fsd_pressure_renew(pressure, lasting_ns);
     for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
         if (pages_wanted(pressure, size_class) >= pages)
             answer(pressure, size_class, FSI_WANT_REFUSED);

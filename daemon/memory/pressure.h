@@ -36,6 +36,9 @@ void fsd_pressure_suspend_verdict(const struct fsd_pressure *pressure);
 /* Refuses the classes whose spans have so many pages or more, now and for `lasting_ns`. */
 void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns);
 
+/* Has the last verdict stand for so long from now. */
+void fsd_pressure_renew(const struct fsd_pressure *pressure, uint64_t lasting_ns);
+
 /* For when memory is no longer short. Writers stop saying what they give up. */
 void fsd_pressure_end(const struct fsd_pressure *pressure);
 

@@ -91,7 +91,7 @@ uint64_t fsd_reclaim_stalled_ns(const struct fsd_reclaim *reclaim, uint64_t now_
 {
     if (reclaim->begun == reclaim->passed || reclaim->blocker == UINT32_MAX)
         return 0;
-    return now_ns - reclaim->began_ns;
+    return fsi_max(now_ns, reclaim->began_ns) - reclaim->began_ns;
 }
 
 void fsd_reclaim_hold(struct fsd_reclaim *reclaim)
@@ -153,7 +153,7 @@ bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure)
             return false;
     }
     reclaim->blocker = UINT32_MAX;
-    fsd_pins_gather(&reclaim->pins);
+    fsd_pins_gather(&reclaim->pins, reclaim->epochs[1]);
     return true;
 }
 
@@ -194,7 +194,7 @@ static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch
 
         if (fsd_span_used(reclaim->segment, span) != 0)
             fsd_span_offer(reclaim->segment, span);
-        else if (fsd_pins_hold_span(&reclaim->pins, span, true))
+        else if (fsd_pins_hold_span(&reclaim->pins, span, FSD_PINS_OF_DRAFTS))
             FSD_PUSH(reclaim->kept.emptied) = span;
         else
             fsd_span_dissolve(reclaim->segment, span);
@@ -211,9 +211,11 @@ static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
         const uint32_t bytes = fsd_block_bytes(segment, block);
         const uint32_t span = fsd_span_of(segment, block);
 
-        if (fsd_pins_hold_block(&reclaim->pins, block)) {
+        if (fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_ALL)) {
             FSD_PUSH(reclaim->kept.blocks) = block;
             reclaim->pinned_bytes += bytes;
+            reclaim->recent_bytes +=
+                fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_RECENT) ? bytes : 0;
             continue;
         }
         batch->blocks.items[count++] = block;
@@ -228,21 +230,20 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
 {
     struct fsd_batch *const batch = &reclaim->waiting;
     struct fsd_batch kept = reclaim->kept;
-    const uint64_t pinned_bytes = reclaim->pinned_bytes;
+
     const bool has_blocks = batch->blocks.count || kept.blocks.count;
 
     FSI_ASSERT(reclaim->begun > reclaim->passed && !reclaim->holds);
     reclaim->passed = reclaim->begun;
     reclaim->kept = (struct fsd_batch){0};
-    reclaim->pinned_bytes = 0;
+    reclaim->pinned_bytes = reclaim->recent_bytes = 0;
     if (batch->blocks.count)
         urcu_memb_synchronize_rcu();
     dissolve_emptied(reclaim, &kept);
     dissolve_emptied(reclaim, batch);
     free_blocks(reclaim, &kept);
     free_blocks(reclaim, batch);
-    if (reclaim->pinned_bytes > pinned_bytes)
-        reclaim->kept_ns = reclaim->began_ns;
+
     release_batch(&kept);
     batch->blocks.count = batch->emptied.count = 0;
     if (batch->blocks.capacity > LASTING_BLOCKS)
@@ -255,13 +256,19 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
     }
 }
 
-void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns)
+bool fsd_reclaim_advance(struct fsd_reclaim *reclaim)
 {
+    const uint64_t now_ns = fsi_monotonic_ns();
     const struct fsd_batch spare = reclaim->waiting;
     const bool due = needs_grace(reclaim) && now_ns - reclaim->began_ns >= GRACE_INTERVAL_NS;
 
+    if (now_ns - reclaim->sampled_ns >= FSI_SECOND) {
+        reclaim->epochs[1] = reclaim->epochs[0];
+        reclaim->epochs[0] = atomic_load(&reclaim->segment->header->epoch);
+        reclaim->sampled_ns = now_ns;
+    }
     if (reclaim->begun > reclaim->passed || !(reclaim->wanted > reclaim->begun || due))
-        return;
+        return false;
     reclaim->waiting = reclaim->open;
     reclaim->open = spare;
     reclaim->begun++;
@@ -269,4 +276,5 @@ void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns)
     reclaim->blocker = 0;
     /* A full fence, paired with the exchange in fsi_section_enter(). */
     atomic_fetch_add(&reclaim->segment->header->epoch, FSI_EPOCH_STEP);
+    return true;
 }

@@ -31,10 +31,12 @@ struct fsd_reclaim {
     uint64_t scheduled;     /* the last that is to run even if its batch is empty */
     uint64_t pending_bytes; /* retired and not yet free */
     uint64_t pinned_bytes;  /* of those, in `kept` */
+    uint64_t recent_bytes;  /* of those, under recent pins */
     uint64_t freed_bytes;
-    uint64_t began_ns; /* when the last grace period began */
-    uint64_t kept_ns;  /* when the last one began that left more pinned than the one before */
-    uint32_t blocker;  /* the slots before this one no longer hold it up */
+    uint64_t began_ns;  /* when the last grace period began */
+    uint64_t epochs[2]; /* the header's at `sampled_ns`, and a second before */
+    uint64_t sampled_ns;
+    uint32_t blocker; /* the slots before this one no longer hold it up */
     uint32_t holds;
     uint64_t *touched;      /* a bit for each span with blocks freed since it was last reviewed */
     struct fsd_roll *rolls; /* the open ones */
@@ -100,7 +102,7 @@ bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure);
  */
 void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager);
 
-/* Begins a grace period if one is due. */
-void fsd_reclaim_advance(struct fsd_reclaim *reclaim, uint64_t now_ns);
+/* Begins a grace period if one is due, and tells whether it has. */
+bool fsd_reclaim_advance(struct fsd_reclaim *reclaim);
 
 #endif

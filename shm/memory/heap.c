@@ -52,10 +52,13 @@ bool fsi_pages_claim(const struct fsi_segment *segment, uint32_t first, uint32_t
 
 bool fsi_pages_commit(const struct fsi_segment *segment, uint32_t first, uint32_t count)
 {
-    return fsi_segment_commit(fsi_span_bitmap(segment, first),
-                              fsi_bitmap_word(segment, count) * sizeof(uint64_t)) &&
-           fsi_segment_commit(segment->heap + fsi_pages_bytes(segment, first),
-                              fsi_pages_bytes(segment, count));
+    const bool committed = fsi_segment_commit(fsi_span_bitmap(segment, first),
+                                              fsi_bitmap_word(segment, count) * sizeof(uint64_t)) &&
+                           fsi_segment_commit(segment->heap + fsi_pages_bytes(segment, first),
+                                              fsi_pages_bytes(segment, count));
+
+    atomic_store(&segment->header->commit_failed, !committed);
+    return committed;
 }
 
 uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t limit)
@@ -117,7 +120,6 @@ static uint32_t make_span(struct fsi_thread *thread, uint32_t size_class, uint32
             continue;
         if (cold && !fsi_pages_commit(segment, first, count)) {
             fsi_pages_release(segment, first, count, FSI_PAGE_COLD);
-            atomic_store(&segment->header->commit_failed, 1);
             warm_only = true;
             continue;
         }
@@ -220,10 +222,11 @@ static fsi_ref take_from_next(struct fsi_thread *thread, uint32_t size_class, en
             thread->lacking = size_class;
             return borrow_block(thread, size_class, pin);
         }
-        /* A span stays on the list if it is in the reserve, or another thread has put one in the
-         * shard. */
+        /* A span stays on the list if it is in the reserve, or another thread has filled the place.
+         */
         if (next < fsi_client_pages(thread->segment) &&
-            atomic_compare_exchange_strong(&thread->shard->spans[size_class], &full, next))
+            atomic_compare_exchange_strong(&thread->shard->spans[size_class], &(uint32_t){full},
+                                           next))
             full = next;
         thread->bitmap_word = 0;
         const fsi_ref block = take_block(thread, next, size_class, pin);

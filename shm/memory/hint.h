@@ -2,8 +2,9 @@
  * The hint that a client gives the daemon for each change.
  *
  * A hint is posted inside the section that made the change, so the daemon has seen every hint that
- * names a block once it has drained the rings after a grace period. No call depends on the daemon:
- * each wait here is bounded, and a hint that finds no room is dropped in favour of a collection.
+ * names a block once it has drained the rings after a grace period, or else the block is pinned. No
+ * call depends on the daemon: the wait here is bounded, and a hint that finds no room is dropped in
+ * favour of a collection.
  */
 #ifndef FSD_SHM_MEMORY_HINT_H
 #define FSD_SHM_MEMORY_HINT_H

@@ -58,7 +58,7 @@ struct fsi_header {
 
     /* Off the common path. */
     _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */
-    _Atomic uint32_t commit_failed;             /* the file system, not max_bytes, ran out */
+    _Atomic uint32_t commit_failed;             /* the last commit found the file system full */
     _Atomic uint32_t reap_asked;
     _Atomic uint32_t pages_taken; /* for new spans, ever */
     _Atomic uint32_t slots_used;  /* no slot from here on has ever been taken */

@@ -50,7 +50,8 @@ bool fsi_shortage_await(struct fsi_thread *thread, fsi_refusals *refusals)
 
     if (*refusals >= FINAL_REFUSALS)
         return false;
-    if (silence_ns >= FSI_LONG_SILENCE_NS || verdict_stands(thread->segment, thread->lacking)) {
+    if (silence_ns >= FSI_LONG_SILENCE_NS || !fsi_segment_is_open(thread->segment) ||
+        verdict_stands(thread->segment, thread->lacking)) {
         *refusals = FINAL_REFUSALS;
         return true;
     }

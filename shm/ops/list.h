@@ -7,7 +7,8 @@
  * some time during the section, and so is not freed. A dead node that an index offers may have been
  * unlinked long ago, and its link is never followed.
  *
- * A search leaves `at` pinned. For a thread that is ejected, it may find nothing.
+ * All that holds until the thread is ejected, and then the search finds nothing. It leaves `at`
+ * pinned.
  */
 #ifndef FSD_SHM_OPS_LIST_H
 #define FSD_SHM_OPS_LIST_H

@@ -140,7 +140,7 @@ plant torture "a missed check of the flag by a writer" shm/ops/write.c \
     "steps wide delete" 'not linearizable'
 
 plant torture "a pinned pocket that is rewritten" daemon/chores/inliner.c \
-    'fsd_pins_hold_block(' 'false && fsd_pins_hold_block(' \
+    'may_rewrite =' 'may_rewrite = true ||' \
     "steps wide get-inline" 'not linearizable'
 
 plant torture "a collector that overlooks an ejected writer" daemon/chores/collector.c \

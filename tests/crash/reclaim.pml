@@ -1,17 +1,19 @@
 /*
- * Slots, grace periods and the leak collector, with clients and the daemon dying at any step.
+ * Slots, grace periods, ejection, moving and the leak collector, with clients and the daemon dying
+ * at any step.
  *
- * The map is one link, `root`, which a write swaps as shm/ops/write.c swaps a value or a node. Sets of
- * blocks are bit masks. Each inline has the name of the function that it follows. Left out: the
- * index, dropped maps, the dissolving of spans, and the daemon's own readers, which are liburcu's
- * concern.
+ * The map is one link, `root`, which a write swaps as shm/ops/write.c swaps a value or a node, and a
+ * move as daemon/chores/mover.c does. Sets of blocks are bit masks. Each inline has the name of the
+ * function that it follows. Left out: the index, dropped maps, the dissolving of spans, and the
+ * daemon's own readers, which are liburcu's concern.
  *
  * Proved, within the bounds below: no block is freed while the map, a client or a hint refers to
- * it; none is freed twice; the daemon never waits for ever; and once all is quiet, nothing is
- * allocated but what the map holds.
+ * it; none is freed twice; a move loses no write; and once all is quiet, nothing is allocated but
+ * what the map holds.
  *
  * Two clients make $MODEL_WRITES writes and one read between them, and $MODEL_DEATHS times a client
- * or the daemon dies. $MODEL_BUG plants one bug.
+ * or the daemon dies. The daemon makes $MODEL_MOVES moves, and may eject at any time if
+ * $MODEL_EJECTS is 1. $MODEL_BUG plants one bug.
  */
 
 #define NO_BUG 0
@@ -25,10 +27,16 @@
 #define DEATH_UNCOLLECTED 8
 #define RESTART_UNCOLLECTED 9
 #define REPLAY_HINTS 10
-#define NOTE_WHILE_FREEING 11
-#define WALK_AT_ONCE 12
-#define FINISH_AT_ONCE 13
-#define RETIRE_KEEPS_SUSPECT 14
+#define WALK_AT_ONCE 11
+#define FINISH_AT_ONCE 12
+#define RETIRE_KEEPS_SUSPECT 13
+#define MISSED_PIN 14
+#define MISSED_FLAG 15
+#define UNPINNED_DRAFT 16
+#define DRAFT_NOT_SPARED 17
+#define REMOVED_NOT_SPARED 18
+#define NO_SECOND_COLLECTION 19
+#define MOVE_LOSES_WRITE 20
 
 #define CLIENTS 2
 
@@ -40,6 +48,8 @@ byte bug;
 byte writes_left;
 byte reads_left = 1;
 byte deaths_left;
+byte moves_left;
+bool ejects;
 
 /* The segment. A ring holds one hint, so that it overflows. */
 byte allocated = 1;
@@ -58,11 +68,14 @@ byte removed[CLIENTS];
 byte section[CLIENTS];
 byte loaded[CLIENTS];
 bool writing[CLIENTS];
+bool ejected[CLIENTS];
+byte pins[CLIENTS];
 
 bool dead[CLIENTS]; /* its lock is gone, and it has not been reaped */
 bool killed[CLIENTS]; /* its process here has yet to abandon the call */
 bool busy[CLIENTS];
-byte held[CLIENTS]; /* the block that it found in the map, and may be reading */
+byte found[CLIENTS]; /* the block that it found in the map, and has yet to pin */
+byte held[CLIENTS];  /* the same, once it may be reading it */
 byte draft[CLIENTS];
 
 /* The daemon's private memory. */
@@ -72,10 +85,16 @@ byte draft[CLIENTS];
 #define WALKED 3
 byte open_batch;
 byte waiting_batch;
-byte with_urcu;
+byte kept_batch;
+byte pinned;
+byte pinned_by_writers;
+bool met_writer;
+bool spared_garbage;
+byte moving;
+byte copy;
 bool waiting;
 bool moved_on;
-bool paused;
+
 bool wanted;         /* the collector awaits a grace period that has yet to begin, */
 bool wanted_running; /* or the one that is running */
 bool due;
@@ -89,18 +108,21 @@ byte replay;
 
 #define RINGS_EMPTY (!posted[0] && !posted[1])
 #define GRACE_AWAITED (wanted || wanted_running)
-#define ALL_MOVED_ON (section[0] != OLD && section[1] != OLD)
+#define MOVED_ON(slot) (section[slot] != OLD || ejected[slot])
+#define ALL_MOVED_ON (MOVED_ON(0) && MOVED_ON(1))
+#define WRITER_EJECTED ((ejected[0] && writing[0]) || (ejected[1] && writing[1]))
+#define PINS_OF(slot) (ejected[slot] -> pins[slot] : 0)
+#define MAY_EJECT(slot) (ejects && waiting && !MOVED_ON(slot))
 #define UNREAPED ((dead[0] || dead[1]) && bug != NEVER_REAP)
 
-inline fsi_heap_alloc(block)
+inline find_free(block)
 {
     if
     :: !(allocated & 1) -> block = 1
     :: (allocated & 3) == 1 -> block = 2
     :: (allocated & 7) == 3 -> block = 4
     :: (allocated & 15) == 7 -> block = 8
-    fi;
-    allocated = allocated | block
+    fi
 }
 
 inline begin_call()
@@ -119,9 +141,38 @@ inline announce()
 inline fsi_section_enter()
 {
     if
-    :: d_step { bug != NO_FENCE -> announce() }; held[me] = root
-    :: d_step { bug == NO_FENCE -> held[me] = root }; d_step { announce() }
+    :: d_step { bug != NO_FENCE -> announce() }; found[me] = root
+    :: d_step { bug == NO_FENCE -> found[me] = root }; d_step { announce() }
     fi
+}
+
+/* The daemon's barrier makes the store and the look at the flag as good as one step. */
+inline fsi_pin()
+{
+    pins[me] = (bug == MISSED_PIN -> 0 : found[me]);
+    gives_up = ejected[me] && bug != MISSED_FLAG;
+    held[me] = (gives_up -> 0 : found[me]);
+    found[me] = 0;
+    assert((held[me] & allocated) == held[me])
+}
+
+/* The pin comes first, and setting the bit may come long after it. */
+inline fsi_heap_alloc()
+{
+    do
+    :: d_step {
+           draft[me] == 0 && !gives_up ->
+           find_free(found[me]);
+           pins[me] = (bug == MISSED_PIN -> 0 : held[me]) | (bug == UNPINNED_DRAFT -> 0 : found[me]);
+           gives_up = ejected[me]
+       };
+       d_step {
+           draft[me] = (gives_up -> 0 : found[me] & ~allocated);
+           allocated = allocated | draft[me];
+           found[me] = 0
+       }
+    :: else -> break
+    od
 }
 
 inline fsi_hint_post(new, old)
@@ -136,19 +187,21 @@ inline fsi_hint_post(new, old)
 inline fsi_write_apply()
 {
     if
-    :: d_step { writes -> fsi_heap_alloc(draft[me]) }
-    :: writes && held[me] != 0
+    :: fsi_heap_alloc()
+    :: held[me] != 0
     fi;
     if
-    :: d_step { root == held[me] -> root = draft[me] };
+    :: gives_up
+    :: d_step { !gives_up && root == held[me] -> root = draft[me] };
        fsi_hint_post(draft[me], held[me])
-    :: root != held[me] ->
+    :: !gives_up && root != held[me] ->
        fsi_hint_post(0, draft[me])
     fi
 }
 
 inline forget(who)
 {
+    found[who] = 0;
     held[who] = 0;
     draft[who] = 0;
     loaded[who] = 0
@@ -158,8 +211,11 @@ inline fsi_section_leave()
 {
     section[me] = 0;
     writing[me] = false;
+    ejected[me] = false;
+    pins[me] = 0;
     forget(me);
     writes = false;
+    gives_up = false;
     busy[me] = false
 }
 
@@ -175,6 +231,7 @@ inline kill(who)
 proctype client(byte me)
 {
     bool writes;
+    bool gives_up; /* it would start over, which is just another call */
 end:
     do
     :: if
@@ -183,18 +240,21 @@ end:
        fi;
        {
            fsi_section_enter();
+           d_step { fsi_pin() };
            if
-           :: fsi_write_apply()
-           :: !writes
+           :: writes && !gives_up -> fsi_write_apply()
+           :: else
            fi;
            d_step { fsi_section_leave() }
-       } unless { d_step { killed[me] -> killed[me] = false; writes = false; busy[me] = false } }
+       } unless {
+           d_step { killed[me] -> killed[me] = false; writes = false; gives_up = false; busy[me] = false }
+       }
     od
 }
 
 inline fsd_retire(blocks)
 {
-    assert(((open_batch | waiting_batch | with_urcu) & blocks) == 0);
+    assert(((open_batch | waiting_batch | kept_batch) & blocks) == 0);
     open_batch = open_batch | blocks;
     if
     :: bug != RETIRE_KEEPS_SUSPECT -> suspects = suspects & ~blocks
@@ -205,7 +265,17 @@ inline fsd_retire(blocks)
 inline poll_slot(slot)
 {
     if
-    :: waiting && blocker == slot && (section[slot] != OLD || bug == SKIP_GRACE) -> blocker++
+    :: waiting && blocker == slot && (MOVED_ON(slot) || bug == SKIP_GRACE) -> blocker++
+    :: else
+    fi
+}
+
+inline fsd_pins_gather()
+{
+    if
+    :: moved_on ->
+       pinned = PINS_OF(0) | PINS_OF(1);
+       pinned_by_writers = (writing[0] -> PINS_OF(0) : 0) | (writing[1] -> PINS_OF(1) : 0)
     :: else
     fi
 }
@@ -213,7 +283,16 @@ inline poll_slot(slot)
 inline fsd_reclaim_poll()
 {
     d_step { poll_slot(0) };
-    d_step { poll_slot(1); moved_on = waiting && blocker == CLIENTS }
+    d_step { poll_slot(1); moved_on = waiting && blocker == CLIENTS; fsd_pins_gather() }
+}
+
+inline fsd_ejector_step()
+{
+    if
+    :: d_step { MAY_EJECT(0) -> ejected[0] = true }
+    :: d_step { MAY_EJECT(1) -> ejected[1] = true }
+    :: skip
+    fi
 }
 
 inline release_slot(slot)
@@ -221,6 +300,8 @@ inline release_slot(slot)
     due = due || (writing[slot] && bug != DEATH_UNCOLLECTED);
     section[slot] = 0;
     writing[slot] = false;
+    ejected[slot] = false;
+    pins[slot] = 0;
     dead[slot] = false
 }
 
@@ -254,53 +335,97 @@ inline fsd_adapter_drain()
     d_step { take(1) }
 }
 
+inline spare_pinned(unless_bug)
+{
+    met_writer = met_writer || pinned_by_writers != 0;
+    suspects = suspects & ~(bug == unless_bug -> 0 : pinned_by_writers)
+}
+
 inline fsd_collector_step()
 {
     d_step {
-        due = due || hints_lost;
+        due = due || hints_lost || (phase == IDLE && spared_garbage && !WRITER_EJECTED);
         hints_lost = false;
         if
         :: !GRACE_AWAITED && phase == IDLE && due ->
            due = false;
+           spared_garbage = false;
            phase = ISOLATING;
            wanted = true
         :: !GRACE_AWAITED && phase == ISOLATING ->
-           paused = with_urcu != 0 && bug != NOTE_WHILE_FREEING;
-           if
-           :: !paused ->
-              suspects = allocated & ~(open_batch | waiting_batch);
-              phase = NOTED;
-              wanted = bug != WALK_AT_ONCE
-           :: else
-           fi
+           suspects = allocated & ~(open_batch | waiting_batch | kept_batch);
+           phase = NOTED;
+           wanted = bug != WALK_AT_ONCE
         :: !GRACE_AWAITED && phase == NOTED ->
+           spare_pinned(DRAFT_NOT_SPARED);
            suspects = suspects & ~root;
            phase = WALKED;
            wanted = bug != FINISH_AT_ONCE
         :: !GRACE_AWAITED && phase == WALKED ->
+           spare_pinned(REMOVED_NOT_SPARED);
            fsd_retire(suspects);
            suspects = 0;
+           spared_garbage = met_writer && bug != NO_SECOND_COLLECTION;
+           met_writer = false;
            phase = IDLE
         :: else
         fi
     }
 }
 
+inline fsd_mover_move()
+{
+    if
+    :: d_step {
+           moves_left > 0 && root != 0 ->
+           moves_left--;
+           moving = root;
+           find_free(copy);
+           allocated = allocated | copy
+       };
+       d_step {
+           if
+           :: root == moving || bug == MOVE_LOSES_WRITE ->
+              assert(root == moving);
+              root = copy;
+              fsd_retire(moving)
+           :: else -> fsd_retire(copy)
+           fi;
+           moving = 0;
+           copy = 0
+       }
+    :: skip
+    fi
+}
+
+inline fsd_reclaim_end_grace()
+{
+    waiting_batch = waiting_batch | kept_batch;
+    kept_batch = waiting_batch & pinned;
+    waiting_batch = waiting_batch & ~pinned;
+    assert((allocated & waiting_batch) == waiting_batch);
+    assert(((root | held[0] | held[1] | draft[0] | draft[1]) & waiting_batch) == 0);
+    assert(((added[0] | added[1] | removed[0] | removed[1]) & waiting_batch) == 0);
+    allocated = allocated & ~waiting_batch;
+    waiting_batch = 0;
+    waiting = false;
+    wanted_running = false;
+    blocker = 0;
+    pinned = 0
+}
+
+#define NEEDS_GRACE (wanted || open_batch != 0 || (kept_batch & ~(PINS_OF(0) | PINS_OF(1))) != 0)
+
 inline fsd_reclaim_advance()
 {
     d_step {
         if
-        :: moved_on && !paused ->
-           with_urcu = with_urcu | waiting_batch;
-           waiting_batch = 0;
-           waiting = false;
-           wanted_running = false;
-           blocker = 0
+        :: moved_on -> fsd_reclaim_end_grace()
         :: else
         fi;
         moved_on = false;
         if
-        :: !waiting && (wanted || open_batch != 0) ->
+        :: !waiting && NEEDS_GRACE ->
            waiting = true;
            waiting_batch = open_batch;
            open_batch = 0;
@@ -316,10 +441,11 @@ inline fsd_reclaim_advance()
     }
 }
 
-#define HAS_WORK                                                                            \
-    (!RINGS_EMPTY || hints_lost || UNREAPED || (!waiting && (wanted || open_batch != 0)) || \
-     (waiting && (ALL_MOVED_ON || bug == SKIP_GRACE || bug == REAP_THE_STOPPED)) ||         \
-     (!GRACE_AWAITED && (phase != IDLE || due)))
+#define HAS_WORK                                                                         \
+    (!RINGS_EMPTY || hints_lost || UNREAPED || (!waiting && NEEDS_GRACE) ||              \
+     MAY_EJECT(0) || MAY_EJECT(1) || (moves_left > 0 && root != 0) ||                    \
+     (waiting && (ALL_MOVED_ON || bug == SKIP_GRACE || bug == REAP_THE_STOPPED)) ||      \
+     (!GRACE_AWAITED && (phase != IDLE || due || (spared_garbage && !WRITER_EJECTED))))
 
 inline run_round()
 {
@@ -333,7 +459,9 @@ inline run_round()
        fsd_adapter_drain();
        fsd_reclaim_poll()
     fi;
+    fsd_ejector_step();
     fsd_collector_step();
+    fsd_mover_move();
     fsd_reclaim_advance()
 }
 
@@ -345,7 +473,13 @@ inline recover()
     waiting_batch = 0;
     waiting = false;
     moved_on = false;
-    paused = false;
+    kept_batch = 0;
+    pinned = 0;
+    pinned_by_writers = 0;
+    met_writer = false;
+    spared_garbage = false;
+    moving = 0;
+    copy = 0;
     wanted = false;
     wanted_running = false;
     due = bug != RESTART_UNCOLLECTED;
@@ -363,26 +497,6 @@ end:
     od
 }
 
-/* The callback of call_rcu(), one block at a time. */
-proctype free_batch()
-{
-    byte block;
-end:
-    do
-    :: d_step {
-           with_urcu != 0 ->
-           block = with_urcu & ~(with_urcu - 1);
-           assert(allocated & block);
-           assert(root != block);
-           assert(((held[0] | held[1] | draft[0] | draft[1]) & block) == 0);
-           assert(((added[0] | added[1] | removed[0] | removed[1]) & block) == 0);
-           allocated = allocated & ~block;
-           with_urcu = with_urcu & ~block;
-           block = 0
-       }
-    od
-}
-
 init
 {
     atomic {
@@ -390,19 +504,20 @@ init
             now.bug = strtol(getenv("MODEL_BUG"), NULL, 10);
             now.writes_left = strtol(getenv("MODEL_WRITES"), NULL, 10);
             now.deaths_left = strtol(getenv("MODEL_DEATHS"), NULL, 10);
+            now.moves_left = strtol(getenv("MODEL_MOVES"), NULL, 10);
+            now.ejects = strtol(getenv("MODEL_EJECTS"), NULL, 10);
         };
         run client(0);
         run client(1);
-        run adapter();
-        run free_batch()
+        run adapter()
     };
 end:
     do
     :: d_step { deaths_left > 0 && !killed[0] && busy[0] -> kill(0) }
     :: d_step { deaths_left > 0 && !killed[1] && busy[1] -> kill(1) }
-    :: d_step { deaths_left > 0 && !crashed -> deaths_left--; crashed = true; with_urcu = 0 }
+    :: d_step { deaths_left > 0 && !crashed -> deaths_left--; crashed = true }
     :: d_step {
-           !HAS_WORK && !crashed && with_urcu == 0 && !busy[0] && !busy[1] ->
+           !HAS_WORK && !crashed && copy == 0 && !busy[0] && !busy[1] ->
            assert(!waiting);
            assert(allocated == root)
        }

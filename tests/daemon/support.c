@@ -264,7 +264,7 @@ pid_t stall_client(const char *name)
     const pid_t child = test_fork();
     if (child == 0) {
         prctl(PR_SET_NAME, name);
-        fs_map *map = test_create_map(test_connect(&fsd), "stalled", 0);
+        fs_map *map = test_create_map(test_connect(&fsd), "stalled", FS_ENGINE_NHS);
         unreadable = mmap(NULL, 100, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         (void)signal(SIGSEGV, stop_then_allow);
         _exit(-fs_put(map, "key", 3, unreadable, 100));

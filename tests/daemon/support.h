@@ -70,7 +70,7 @@ fs_map *open_rows(void);
 void put_rows(uint64_t count, size_t value_len, uint8_t generation);
 void expect_rows(uint64_t count, size_t value_len, uint8_t generation);
 
-/* A child of that name that stops inside a library call, until it is continued or killed. */
+/* A child of that name that stops inside a write to an nhs map, and so is never ejected. */
 pid_t stall_client(const char *name);
 
 /* A child that increments a counter as fast as it can, until the store is closed. */

@@ -1,6 +1,8 @@
 /* Room that was freed anywhere serves any size. */
 #include "tests/memory/cases.h"
 
+#include <signal.h>
+
 #define STORE_BYTES (64 * MIB)
 #define LIVE_BYTES (STORE_BYTES * 3 / 4)
 
@@ -98,6 +100,24 @@ START_TEST(values_change_size_under_the_same_keys)
 }
 END_TEST
 
+/* Most of the hints are lost that would have had the values put back in their pockets. */
+START_TEST(overwrites_without_a_daemon_do_not_double_the_rows)
+{
+    const uint64_t rows = 30000;
+    struct fixture fixture;
+
+    fixture_open(&fixture, "32M", 0);
+    rows_put(fixture.map, 0, rows, 400);
+    const uint64_t used = test_settle(&fixture.daemon);
+    test_daemon_stop(&fixture.daemon, SIGKILL);
+    rows_put(fixture.map, 0, rows, 400);
+    test_daemon_start(&fixture.daemon);
+    ck_assert_uint_le(test_settle(&fixture.daemon), used);
+    rows_expect(fixture.map, 0, rows, 400);
+    fixture_close(&fixture);
+}
+END_TEST
+
 START_TEST(a_moved_key_still_expires)
 {
     const uint64_t rows = 40000;
@@ -126,5 +146,6 @@ void fragments_add_tests(TCase *tcase)
     tcase_add_loop_test(tcase, gaps_between_rows_of_any_size_serve_the_largest, 0, 6);
     tcase_add_test(tcase, short_gaps_between_long_rows_are_slid_together);
     tcase_add_loop_test(tcase, values_change_size_under_the_same_keys, 0, 2);
+    tcase_add_test(tcase, overwrites_without_a_daemon_do_not_double_the_rows);
     tcase_add_test(tcase, a_moved_key_still_expires);
 }

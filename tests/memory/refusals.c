@@ -67,6 +67,26 @@ START_TEST(a_refusal_seldom_waits_for_the_daemon)
 }
 END_TEST
 
+START_TEST(a_writer_that_tries_now_and_then_meets_the_verdict)
+{
+    struct fixture fixture;
+    unsigned waits = 0;
+
+    fixture_open(&fixture, "4M", 0);
+    const uint64_t end = rows_fill(&fixture, 0, 1000);
+    const _Atomic uint32_t *const asked = &fixture.client->segment.header->shortage.asked;
+    for (unsigned tries = 0; tries < 8; tries++) {
+        const uint32_t before = *asked;
+
+        test_returns(row_put(fixture.map, end, 1000), -ENOSPC);
+        waits += *asked != before;
+        test_sleep_ms(200);
+    }
+    ck_assert_uint_le(waits, 3);
+    fixture_close(&fixture);
+}
+END_TEST
+
 START_TEST(a_delete_makes_room_at_once)
 {
     static const size_t lens[] = {8, 1000, 100000, FS_VALUE_MAX};
@@ -108,6 +128,7 @@ END_TEST
 void refusals_add_tests(TCase *tcase)
 {
     tcase_add_loop_test(tcase, a_refusal_seldom_waits_for_the_daemon, 0, 3);
+    tcase_add_test(tcase, a_writer_that_tries_now_and_then_meets_the_verdict);
     tcase_add_loop_test(tcase, a_delete_makes_room_at_once, 0, 4);
     tcase_add_test(tcase, keys_that_have_just_expired_make_room);
 }

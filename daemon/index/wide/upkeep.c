@@ -3,6 +3,7 @@
 #include "daemon/index/wide/leaf.h"
 #include "daemon/index/wide/shape.h"
 #include "daemon/index/wide/verify.h"
+#include "daemon/memory/pulse.h"
 
 static bool lists_key(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                       uint32_t position, const struct fsi_key *key)
@@ -205,6 +206,7 @@ static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t l
 {
     const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
 
+    fsd_pulse(handle->segment);
     visitor->visit(visitor->arg, ref);
     for (uint32_t position = 0; levels && position < branch->count; position++)
         reach_block(handle, fsi_branch_child(branch, position), levels - 1, visitor);
