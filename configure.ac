@@ -41,6 +41,18 @@ FSD_PEER([LMDB], [lmdb.h], [lmdb], [mdb_env_create], [liblmdb-dev])
 FSD_PEER([HIREDIS], [hiredis/hiredis.h], [hiredis], [redisConnectUnix], [libhiredis-dev])
 FSD_REPORT_MISSING
 
+dnl Intel's Skylake family runs a jump slowly if it crosses a 32-byte boundary, which makes the
+dnl speed of a lookup a matter of luck. gcc takes the first spelling, and clang the second.
+AC_MSG_CHECKING([how to keep jumps within 32 bytes])
+fsd_saved_cflags=$CFLAGS
+for JUMP_CFLAGS in -Wa,-mbranches-within-32B-boundaries -mbranches-within-32B-boundaries ''; do
+  CFLAGS="$fsd_saved_cflags $JUMP_CFLAGS"
+  AC_COMPILE_IFELSE([AC_LANG_PROGRAM], [break])
+done
+CFLAGS=$fsd_saved_cflags
+AC_MSG_RESULT([${JUMP_CFLAGS:-no way}])
+AC_SUBST([JUMP_CFLAGS])
+
 dnl make expands CHECK_CFLAGS only when it compiles a test, so only then does it stop.
 PKG_CHECK_MODULES([CHECK], [check], [], [
   AC_MSG_WARN([the tests cannot be built without Check (Debian package check)])

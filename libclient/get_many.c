@@ -8,8 +8,10 @@ struct group {
     size_t count;
     struct fs_lookup *items[FSI_LANES];
     struct fsi_key keys[FSI_LANES];
-    fsi_ref refs[FSI_LANES];
+    fsi_ref *refs; /* the slot's `batch` */
 };
+
+_Static_assert(FSI_LANES == FSI_BATCH_PINS, "each lookup has a pin");
 
 /* False: the thread was ejected, and the lookup is still open. */
 FSI_INLINE bool answer(struct fs_lookup *item, int status, const struct fsi_value *value)
@@ -48,8 +50,6 @@ FSI_INLINE bool probe_one(struct group *group, struct fsi_slot *slot, size_t i, 
     const struct fsi_handle *const handle = group->handle;
     struct fsi_value value;
 
-    if (!fsi_pin(slot, FSI_PIN_INDEX, group->refs[i]))
-        return false;
     struct fsi_probe probe = fsi_leaf_probe(handle, slot, fsi_leaf_at(handle, group->refs[i]),
                                             &group->keys[i], long_key, vector);
     if (probe.verdict == FSI_FOUND)
@@ -57,6 +57,7 @@ FSI_INLINE bool probe_one(struct group *group, struct fsi_slot *slot, size_t i, 
     if (FSI_LIKELY(probe.verdict == FSI_ABSENT))
         return answer(group->items[i], -ENOENT, NULL);
     __builtin_prefetch(fsi_resolve(handle->heap, fsi_ref_in(probe.word)));
+    atomic_signal_fence(memory_order_release); /* this takes the pin off the leaf */
     group->refs[i] = fsc_probe_start(handle, &probe);
     return false;
 }
@@ -72,7 +73,7 @@ FSI_INLINE uint64_t probe_all(struct group *group, enum fsi_vector vector)
 
     if (!fsi_wide_descend_many(handle, group->keys, count, group->refs))
         return all_of(group);
-    for (size_t i = 0; i < count && fsi_pin(slot, FSI_PIN_INDEX, group->refs[i]); i++)
+    for (size_t i = 0; i < count; i++)
         hits |= (uint64_t)fsi_leaf_prefetch_probe(handle, fsi_leaf_at(handle, group->refs[i]),
                                                   &group->keys[i], vector)
                 << i;
@@ -131,8 +132,9 @@ static int run_group(fs_map *map, struct group *group)
         if (status < 0)
             continue;
         group->thread = call.thread;
+        group->refs = call.thread->slot->batch;
         if (call.ejections)
-            memset(group->refs, 0, sizeof group->refs);
+            memset(group->refs, 0, FSI_LANES * sizeof *group->refs);
         open = walk_open(group, call.ejections ? open : search_all(group));
         status = open ? FSI_EJECTED : 0;
     } while (fsc_leave(&call, status));

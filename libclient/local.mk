@@ -13,7 +13,7 @@ libclient_libfsclient_la_SOURCES = \
 	libclient/map.c \
 	libclient/status.c \
 	libclient/view.c libclient/write.c
-libclient_libfsclient_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
+libclient_libfsclient_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt $(JUMP_CFLAGS)
 libclient_libfsclient_la_LIBADD = shm/libfsshm.la libclient/libfscontrol.la
 # nodelete: thread-exit and fork handlers outlive a dlclose().
 libclient_libfsclient_la_LDFLAGS = -version-info 2:0:1 -Wl,-z,nodelete \

@@ -105,7 +105,7 @@ FIELD(fsi_shape, blocks, 6, 2);
 
 SIZE(fsi_shard, 896);
 
-SIZE(fsi_slot, 128);
+SIZE(fsi_slot, 256);
 FIELD(fsi_slot, posted, 8, 4);
 FIELD(fsi_slot, pins, 16, 32);
 FIELD(fsi_slot, views, 48, 8);
@@ -113,6 +113,7 @@ FIELD(fsi_slot, view_section, 56, 8);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
 FIELD(fsi_slot, ejections, 72, 4);
+FIELD(fsi_slot, batch, 128, 128);
 
 SIZE(fsi_hint, 16);
 FIELD(fsi_hint, map_and_kind, 0, 4);

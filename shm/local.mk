@@ -1,5 +1,5 @@
 noinst_LTLIBRARIES += shm/libfsshm.la
-shm_libfsshm_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt
+shm_libfsshm_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt $(JUMP_CFLAGS)
 shm_libfsshm_la_SOURCES = \
 	shm/control.h \
 	shm/descriptors.h \

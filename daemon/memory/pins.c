@@ -37,6 +37,11 @@ void fsd_pins_gather(struct fsd_pins *pins, uint64_t recent_epoch)
             add(pins,
                 (struct fsd_pin){atomic_load(&slot->pins[pin]), writes,
                                  writes && pin >= FSI_PIN_DRAFT_NODE, section >= recent_epoch});
+        for (uint32_t pin = 0;
+             (section & EJECTED_WRITER) == FSI_SECTION_EJECTED && pin < FSI_BATCH_PINS; pin++)
+            add(pins, (struct fsd_pin){
+                          .block = {__atomic_load_n(&slot->batch[pin].units, __ATOMIC_ACQUIRE)},
+                          .is_recent = section >= recent_epoch});
         for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
             add(pins,
                 (struct fsd_pin){.block = atomic_load(&slot->views[depth]),

@@ -52,6 +52,14 @@ FSI_INLINE void fsi_pair_store(struct fsi_pair *pair, struct fsi_pair value)
     __asm__ volatile("vmovdqa %1, %0" : "=m"(*pair) : "x"(both) : "memory");
 }
 
+/* An acquire load and a test in one instruction, which compilers do not make of an atomic load. */
+FSI_INLINE bool fsi_flag_is_set(const _Atomic uint64_t *word, uint8_t flag)
+{
+    bool is_set;
+    __asm__ volatile("testb %2, %1" : "=@ccnz"(is_set) : "m"(*word), "iq"(flag) : "memory");
+    return is_set;
+}
+
 /* Works on every x86-64 CPU, with or without atomic 16-byte loads. */
 FSI_INLINE bool fsi_pair_cas(struct fsi_pair *pair, struct fsi_pair expected,
                              struct fsi_pair desired)

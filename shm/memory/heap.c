@@ -210,8 +210,9 @@ static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum
 }
 
 /* For when the shard's span is `full`. */
-static fsi_ref take_from_next(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin,
-                              uint32_t full, bool may_make)
+__attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *thread,
+                                                        uint32_t size_class, enum fsi_pin pin,
+                                                        uint32_t full, bool may_make)
 {
     while (!fsi_is_ejected(thread->slot)) {
         uint32_t next = take_vacancy(thread, size_class);
@@ -238,16 +239,22 @@ static fsi_ref take_from_next(struct fsi_thread *thread, uint32_t size_class, en
     return FSI_NULL;
 }
 
+/* The daemon stays in the first shard, so that a load fills each span before the next. */
+__attribute__((noinline)) static void choose_shard(struct fsi_thread *thread)
+{
+    if (thread->slot_index >= FSI_DAEMON_SLOTS)
+        thread->shard =
+            &thread->segment->shards[(uint32_t)sched_getcpu() % thread->segment->shard_count];
+}
+
 FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin,
                             bool may_make)
 {
     FSI_ASSERT(size_class < FSI_CLASS_COUNT);
     FSI_ASSERT(fsi_thread_may_write(thread));
-    /* The daemon stays in the first shard, so that a load fills each span before the next. */
-    if (FSI_UNLIKELY(++thread->allocations % BLOCKS_PER_SHARD == 0) &&
-        thread->slot_index >= FSI_DAEMON_SLOTS)
-        thread->shard =
-            &thread->segment->shards[(uint32_t)sched_getcpu() % thread->segment->shard_count];
+
+    if (FSI_UNLIKELY(++thread->allocations % BLOCKS_PER_SHARD == 0))
+        choose_shard(thread);
 
     const uint32_t span =
         atomic_load_explicit(&thread->shard->spans[size_class], memory_order_relaxed);

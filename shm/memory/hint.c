@@ -62,7 +62,8 @@ static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
                FSI_RING_HINTS;
 }
 
-static void note_garbage(const struct fsi_segment *segment, struct fsi_hint hint)
+__attribute__((cold, noinline)) static void note_garbage(const struct fsi_segment *segment,
+                                                         struct fsi_hint hint)
 {
     const uint32_t kind = hint.map_and_kind & FSI_HINT_KIND_MASK;
 

@@ -109,6 +109,7 @@ enum fsi_pin {
 };
 
 #define FSI_VIEW_COUNT 2U
+#define FSI_BATCH_PINS 32U
 
 struct fsi_slot {
     /* 0, or the epoch at which the thread's read-side section began, with its flags. */
@@ -122,6 +123,9 @@ struct fsi_slot {
     _Alignas(FSI_CACHE_LINE) _Atomic uint32_t taken; /* hints that the daemon has taken; a futex */
     _Atomic uint32_t ring_awaited;                   /* the owner sleeps on `taken` */
     _Atomic uint32_t ejections; /* how often the owner's call has started over */
+
+    /* A batch of lookups keeps its index blocks here, so one look at the flag pins them all. */
+    _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_PINS];
 };
 
 /* What one call did; hint.h has the meanings. */

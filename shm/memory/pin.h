@@ -34,8 +34,7 @@ extern struct fsi_slot fsi_no_slot;
 
 FSI_INLINE bool fsi_is_ejected(const struct fsi_slot *slot)
 {
-    return FSI_UNLIKELY(atomic_load_explicit(&slot->section, memory_order_acquire) &
-                        FSI_SECTION_EJECTED);
+    return FSI_UNLIKELY(fsi_flag_is_set(&slot->section, FSI_SECTION_EJECTED));
 }
 
 /* Enough by itself only before the section begins. The release ends all use of the last block. */

@@ -50,6 +50,8 @@ static const struct scenario scenarios[] = {
     {"get-absent", DEED_CALL, {CALL_GET}, ONCE},
     {"scan", DEED_SCAN, AFTER_PUT(2), EACH_ENGINE},
     {"reverse-scan", DEED_REVERSE_SCAN, AFTER_PUT(2), EACH_ENGINE},
+    {"batch", DEED_BATCH, AFTER_PUT(TINY(2)), ONCE},
+    {"view", DEED_CALL, {CALL_GET, .views = true}, AFTER_PUT(MEDIUM(2)), ONCE},
     {"create-map", DEED_ON_MAP, {CALL_ADD}, ONCE},
     {"drop-map", DEED_ON_MAP, {CALL_DELETE}, .setup = {CALL_ADD}, ONCE},
     {"attach", DEED_ATTACH, ONCE},
@@ -209,12 +211,13 @@ static size_t record_traces(struct plan *plan)
 
 /*
  * A kill in code that only reads leaves nothing behind but the slot, and the engines' gets cover
- * that. Scans only read, and so does all that sets the other kinds of wide and nhs apart.
+ * that. Scans and batches only read, and so does all that sets the other kinds of wide and nhs
+ * apart.
  */
 static bool is_tried(const struct test_kind *kind, const struct scenario *scenario, uint32_t step,
                      enum fate fate)
 {
-    if (scenario->deed == DEED_SCAN || scenario->deed == DEED_REVERSE_SCAN ||
+    if (deed_reads_several(scenario->deed) ||
         (kind - test_kinds >= TEST_ENGINE_COUNT && !(kind->flags & FS_ENGINE_FRASER)))
         return fate == FATE_HOLD;
     return fate != FATE_HOLD_THEN_KILL || step % 16 == 0;

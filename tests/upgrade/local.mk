@@ -3,7 +3,11 @@ if !SANITIZERS
 TESTS += tests/upgrade/upgrade.sh
 endif
 EXTRA_DIST += tests/upgrade/layout-1.segment.gz tests/upgrade/packages.sh tests/upgrade/release.sh \
-	tests/upgrade/upgrade.sh tests/upgrade/veteran.c tests/upgrade/veteran.sh
+	tests/upgrade/speed.sh tests/upgrade/upgrade.sh tests/upgrade/veteran.c tests/upgrade/veteran.sh
+
+.PHONY: release-speed
+release-speed: all
+	@$(AM_TESTS_ENVIRONMENT) bash $(srcdir)/tests/upgrade/speed.sh
 
 .PHONY: distclean-releases
 distclean-local: distclean-releases

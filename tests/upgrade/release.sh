@@ -12,16 +12,17 @@ release_source() {
     (cd "$1" && expect_status 0 ./autogen.sh)
 }
 
+# release_install OPTIMISATION
 # Sets $release to a folder with its bin/, lib/ and include/. It is built once for each build tree.
 release_install() {
-    release=${top_builddir:?}/release-$release_commit
+    release=${top_builddir:?}/release-$release_commit$1
     [[ ! -e $release/done ]] || return 0
     rm -rf "$release"
     release_source "$release/source"
     (
         unset MAKEFLAGS
         cd "$release/source" || exit
-        expect_status 0 ./configure --prefix="$release" --disable-static --disable-dependency-tracking CFLAGS=-O0
+        expect_status 0 ./configure --prefix="$release" --disable-static --disable-dependency-tracking CFLAGS="$1"
         expect_status 0 make -j"$(nproc)" install
     )
     rm -rf "$release/source"

@@ -8,7 +8,7 @@
 # shellcheck source=tests/upgrade/veteran.sh
 . "$top_srcdir/tests/upgrade/veteran.sh"
 need git jq
-release_install
+release_install -O0
 
 # leave_old_store SIGNAL OPTION...: the old program stays attached.
 leave_old_store() {

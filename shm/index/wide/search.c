@@ -132,12 +132,10 @@ FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_k
 
     for (size_t i = 0; i < count; i++)
         blocks[i] = fsi_ref_in(root);
-    for (uint32_t level = fsi_root_levels(root); level > 0; level--) {
+    for (uint32_t level = fsi_root_levels(root); level > 0 && !fsi_is_ejected(slot); level--) {
         for (size_t i = 0; i < count; i++) {
             const struct fsi_branch *const branch = fsi_resolve(heap, blocks[i]);
 
-            if (!fsi_pin(slot, FSI_PIN_INDEX, blocks[i]))
-                return false;
             blocks[i] = fsi_branch_child(branch, fsi_branch_position(branch, &keys[i], vector));
 
             if (level <= fetched_levels)
@@ -146,7 +144,7 @@ FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_k
                 fsi_branch_prefetch_rest(fsi_resolve(heap, blocks[i]), &keys[i]);
         }
     }
-    return !fsi_is_null(fsi_ref_in(root));
+    return !fsi_is_null(fsi_ref_in(root)) && !fsi_is_ejected(slot);
 }
 
 FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,

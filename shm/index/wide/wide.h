@@ -127,7 +127,10 @@ bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, 
 uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                            const struct fsi_key *key);
 
-/* Finds and prefetches each key's leaf. False: the index is empty. */
+/*
+ * Finds and prefetches each key's leaf. A client gives its slot's `batch` as `leaves`, which pins
+ * them. False: the index is empty.
+ */
 bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                            size_t count, fsi_ref *leaves);
 

@@ -19,6 +19,10 @@ static struct {
     uint64_t remaining_ms;
 } bytes;
 
+enum {
+    BATCH_MAX = 8
+};
+
 uint64_t call_clock(void)
 {
     struct timespec now;
@@ -39,6 +43,14 @@ void call_prepare(struct call *call)
     call->began = call_clock();
 }
 
+static int copy_view(const void *value, size_t len, void *arg)
+{
+    (void)arg;
+    bytes.value_len = len <= sizeof bytes.value ? len : 0;
+    memcpy(bytes.value, value, bytes.value_len);
+    return 0;
+}
+
 int call_invoke(fs_map *map, struct call *call)
 {
     const uint8_t *key = bytes.key;
@@ -46,7 +58,9 @@ int call_invoke(fs_map *map, struct call *call)
     const uint32_t ttl_ms = call->ttl_ms;
     switch (call->op) {
     case CALL_GET:
-        return fs_get(map, key, len, bytes.value, sizeof bytes.value, &bytes.value_len);
+        return call->views
+                   ? fs_view(map, key, len, copy_view, NULL)
+                   : fs_get(map, key, len, bytes.value, sizeof bytes.value, &bytes.value_len);
     case CALL_TTL:
         return fs_ttl(map, key, len, &bytes.remaining_ms);
     case CALL_PUT:
@@ -126,6 +140,25 @@ void call_scan(fs_map *map, uint32_t from, uint32_t to, bool reverse, int64_t *s
     }
     test_require(status == 0, "scanning: %s", fs_strerror(status));
     fs_cursor_close(cursor);
+}
+
+void call_batch(fs_map *map, uint32_t from, uint32_t to, int64_t *seen)
+{
+    static uint8_t values[BATCH_MAX][SAMPLE_VALUE_MAX];
+    uint8_t keys[BATCH_MAX][SAMPLE_KEY_MAX];
+    struct fs_lookup items[BATCH_MAX];
+
+    test_require(to - from <= BATCH_MAX, "the batch is too long");
+    for (uint32_t i = 0; i < to - from; i++)
+        items[i] =
+            (struct fs_lookup){keys[i], sample_key(from + i, keys[i]), values[i], sizeof values[i]};
+    test_ok(fs_get_many(map, items, to - from));
+    for (uint32_t i = 0; i < to - from; i++) {
+        test_require(items[i].status == 0 || items[i].status == -ENOENT, "get of key %u: %s",
+                     from + i, fs_strerror(items[i].status));
+        seen[i] =
+            items[i].status ? SAMPLE_ABSENT : sample_value_number(values[i], items[i].value_len);
+    }
 }
 
 struct call call_as_get(uint32_t process, uint32_t key, int64_t seen, uint64_t began,

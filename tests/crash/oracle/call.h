@@ -35,6 +35,7 @@ struct call {
     uint64_t ended; /* for an unfinished call, when its process was seen dead */
     int64_t result; /* the value read, the counter's sum, or whether there is a deadline */
     int status;
+    bool views; /* a get goes through fs_view() */
 };
 
 /* Nanoseconds on the clock of deadlines. No load or store crosses the reading. */
@@ -53,6 +54,9 @@ int64_t call_read(fs_map *map, uint32_t key);
 
 /* Scans the keys in [from, to) into seen[key - from], and fails the test on a key out of order. */
 void call_scan(fs_map *map, uint32_t from, uint32_t to, bool reverse, int64_t *seen);
+
+/* The same for a few keys, through fs_get_many(). */
+void call_batch(fs_map *map, uint32_t from, uint32_t to, int64_t *seen);
 
 /* The get that would have seen this value, between those times. */
 struct call call_as_get(uint32_t process, uint32_t key, int64_t seen, uint64_t began,

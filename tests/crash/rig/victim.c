@@ -49,6 +49,9 @@ static int perform(enum deed deed, struct handles *handles, struct victim_notes 
     case DEED_REVERSE_SCAN:
         call_scan(handles->map, SCAN_FROM, SCAN_TO, deed == DEED_REVERSE_SCAN, notes->seen);
         return 0;
+    case DEED_BATCH:
+        call_batch(handles->map, SCAN_FROM, SCAN_TO, notes->seen);
+        return 0;
     case DEED_ATTACH:
         return attach(handles);
     case DEED_DETACH:
@@ -159,7 +162,7 @@ static void note_deed(const struct victim *victim, struct rival *rival)
     const enum deed deed = victim->notes->scenario->deed;
     if (deed == DEED_CALL || deed == DEED_FIRST_CALL || deed == DEED_ON_MAP)
         rival_note(rival, *call);
-    if ((deed == DEED_SCAN || deed == DEED_REVERSE_SCAN) && call->status == 0)
+    if (deed_reads_several(deed) && call->status == 0)
         for (uint32_t key = SCAN_FROM; key < SCAN_TO; key++)
             rival_note(rival, call_as_get(VICTIM_PROCESS, key, victim->notes->seen[key - SCAN_FROM],
                                           call->began, call->ended));

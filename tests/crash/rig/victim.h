@@ -10,10 +10,16 @@ enum deed {
     DEED_FIRST_CALL, /* which takes a slot and a page as well */
     DEED_SCAN,
     DEED_REVERSE_SCAN,
+    DEED_BATCH,
     DEED_ATTACH,
     DEED_DETACH,
     DEED_ON_MAP /* the call is rival_invoke_on_map()'s */
 };
+
+static inline bool deed_reads_several(enum deed deed)
+{
+    return deed == DEED_SCAN || deed == DEED_REVERSE_SCAN || deed == DEED_BATCH;
+}
 
 struct scenario {
     const char *name;
