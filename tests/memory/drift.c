@@ -73,17 +73,22 @@ static void delete_one(struct worker *worker)
     forget(worker, row);
 }
 
+static bool has_room(const struct drift *drift, uint64_t bytes)
+{
+    for (uint32_t worker = 0; worker < drift->workers; worker++)
+        bytes += drift->live[worker];
+    return bytes <= drift->live_limit;
+}
+
+/* The first look keeps reservations that will fail from counting against the other workers. */
 static bool reserve(const struct worker *worker, uint64_t bytes)
 {
-    struct drift *const drift = worker->drift;
-    uint64_t live = 0;
-
-    drift->live[worker->index] += bytes;
-    for (uint32_t other = 0; other < drift->workers; other++)
-        live += drift->live[other];
-    if (live > drift->live_limit)
-        drift->live[worker->index] -= bytes;
-    return live <= drift->live_limit;
+    if (!has_room(worker->drift, bytes))
+        return false;
+    worker->drift->live[worker->index] += bytes;
+    const bool fits = has_room(worker->drift, 0);
+    worker->drift->live[worker->index] -= fits ? 0 : bytes;
+    return fits;
 }
 
 static void put_one(struct worker *worker)
@@ -95,8 +100,10 @@ static void put_one(struct worker *worker)
     uint8_t key[8];
 
     while (!reserve(worker, cost_of(len))) {
-        if (!worker->present)
+        if (!worker->present) {
+            test_sleep_ms(10);
             return;
+        }
         delete_one(worker);
     }
     fs_key_from_u64(key, number_of(worker, row));

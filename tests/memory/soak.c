@@ -151,14 +151,14 @@ START_TEST(a_soak_ends_with_no_failed_call_and_flat_memory)
     uint64_t random = test_seed();
     uint64_t peaks[2] = {0}; /* of the daemon's own memory, in each half */
     uint32_t paused[PAUSED_MAX] = {0};
+    uint64_t turn = 1;
     struct team team;
 
     test_daemon_init(&team.fixture.daemon, "64M", true);
     fixture_start(&team.fixture, 0);
     rows_put(team.fixture.map, DRIFT_KEY_END, DRIFT_KEY_END + LASTING_ROWS, 40);
     team_start(&team, random, is_torture() ? DRIFT_WORKERS_MAX : 30, STORE_BYTES / 10 * 7);
-    for (uint64_t start = test_now_ms(), turn = 1, ms; ms = test_now_ms() - start, ms < length_ms;
-         turn++) {
+    for (uint64_t start = test_now_ms(), ms; ms = test_now_ms() - start, ms < length_ms; turn++) {
         uint64_t *const peak = &peaks[2 * ms / length_ms];
         const uint64_t private_bytes = test_private_bytes(&team.fixture.daemon);
 
@@ -172,8 +172,9 @@ START_TEST(a_soak_ends_with_no_failed_call_and_flat_memory)
     for (size_t place = 0; place < PAUSED_MAX; place++)
         test_ok(kill(team.pids[paused[place]], SIGCONT));
     const uint64_t committed = test_status_number(&team.fixture.daemon, "committed_bytes");
-    printf("the daemon's own memory peaked at %lu and then %lu KiB; %lu KiB are committed\n",
-           peaks[0] >> 10, peaks[1] >> 10, committed >> 10);
+    printf("%lu pauses and kills; the daemon's own memory peaked at %lu and then %lu KiB; %lu KiB "
+           "are committed\n",
+           turn - 1, peaks[0] >> 10, peaks[1] >> 10, committed >> 10);
     team_finish(&team, "soak");
     ck_assert_uint_le(committed, STORE_BYTES + (2 << 20) + (team.drift->workers + 20) * (64 << 10));
     ck_assert(TEST_SANITIZED || peaks[1] <= peaks[0] + (8 << 20));
