@@ -82,21 +82,21 @@ FIELD(fsi_header, maps, 140, 4);
 FIELD(fsi_header, bell, 256, 4);
 FIELD(fsi_header, hints_lost, 260, 4);
 FIELD(fsi_header, verdict_until, 264, 8);
+FIELD(fsi_header, writers_paused, 272, 4);
 FIELD(fsi_header, pulse, 384, 4);
 FIELD(fsi_header, commit_failed, 388, 4);
 FIELD(fsi_header, reap_asked, 392, 4);
 FIELD(fsi_header, pages_taken, 396, 4);
 FIELD(fsi_header, slots_used, 400, 4);
 FIELD(fsi_header, map_serials, 408, 8);
-FIELD(fsi_header, shortage, 512, 864);
+FIELD(fsi_header, shortage, 512, 856);
 FIELD(fsi_header, shapes, 1408, 1672);
 
-SIZE(fsi_shortage, 864);
+SIZE(fsi_shortage, 856);
 FIELD(fsi_shortage, asked, 0, 4);
-FIELD(fsi_shortage, spans_paused, 4, 4);
-FIELD(fsi_shortage, refused_pages, 8, 4);
-FIELD(fsi_shortage, coming_bytes, 16, 8);
-FIELD(fsi_shortage, classes, 24, 836);
+FIELD(fsi_shortage, refused_pages, 4, 4);
+FIELD(fsi_shortage, coming_bytes, 8, 8);
+FIELD(fsi_shortage, classes, 16, 836);
 
 SIZE(fsi_shape, 8);
 FIELD(fsi_shape, block_bytes, 0, 4);

@@ -52,9 +52,9 @@ static void serve(struct fsd_relief *relief)
 {
     struct fsd_pressure *const pressure = relief->pressure;
     const uint32_t longest = fsd_pressure_longest(pressure);
-    bool made = fsd_pressure_serve(pressure, is_sliding(relief)            ? UINT32_MAX
-                                             : relief->effort.pauses_spans ? longest
-                                                                           : 0);
+    bool made = fsd_pressure_serve(pressure, is_sliding(relief)              ? UINT32_MAX
+                                             : relief->effort.pauses_writers ? longest
+                                                                             : 0);
 
     if (fsd_pressure_longest(pressure) < longest && relief->stage != FSD_RELIEF_IDLE) {
         end_effort(relief);
@@ -134,9 +134,10 @@ static bool start_plan(struct fsd_relief *relief, enum fsd_relief_plan plan, uin
 
 /*
  * Lowering comes first, since it frees the most. Under writes it always finds something to do, so
- * after that a slide is preferred.
+ * after that a slide is preferred. All but the first plan keep every writer waiting, so they are
+ * only for a store with `plenty` of room.
  */
-static bool compact(struct fsd_relief *relief, uint32_t pages)
+static bool compact(struct fsd_relief *relief, uint32_t pages, bool plenty)
 {
     struct fsd_effort *const effort = &relief->effort;
     const uint64_t now_ns = relief->tools->now_ns;
@@ -145,11 +146,12 @@ static bool compact(struct fsd_relief *relief, uint32_t pages)
         relief->forgot_ns = now_ns;
         fsd_planner_forget_fixed(&relief->compactor->planner);
     }
-    if (effort->plans >= MOST_PLANS || effort->misses >= MOST_MISSES ||
+    if (effort->plans >= (plenty ? MOST_PLANS : 1) || effort->misses >= MOST_MISSES ||
         !((effort->plans && start_plan(relief, FSD_PLAN_SLIDE, pages)) ||
-          start_plan(relief, FSD_PLAN_LOWER, pages) || start_plan(relief, FSD_PLAN_SLIDE, pages)))
+          start_plan(relief, FSD_PLAN_LOWER, pages) ||
+          (plenty && start_plan(relief, FSD_PLAN_SLIDE, pages))))
         return false;
-    effort->pauses_spans = effort->plans++ > 0;
+    effort->pauses_writers = effort->plans++ > 0;
     return true;
 }
 
@@ -220,7 +222,7 @@ static bool rest(struct fsd_relief *relief, uint64_t plenty)
             ? effort->rests >= QUICK_RESTS || fsd_reclaim_is_idle(reclaim)
             : later < plenty || relief->tools->now_ns - effort->began_ns >= LONGEST_HOPE_NS)
         return false;
-    effort->pauses_spans = effort->rests++ > 0 && soon >= plenty;
+    effort->pauses_writers = effort->rests++ > 0 && soon >= plenty;
     relief->stage = FSD_RELIEF_RESTING;
     relief->grace = fsd_reclaim_schedule(relief->tools->reclaim);
     return true;
@@ -237,7 +239,7 @@ static bool strive(struct fsd_relief *relief)
     const bool has_room =
         relief->spare_bytes >= (is_thorough ? fsi_pages_bytes(segment, pages) : plenty);
 
-    if ((has_room && compact(relief, pages)) || rest(relief, plenty))
+    if ((has_room && compact(relief, pages, relief->spare_bytes >= plenty)) || rest(relief, plenty))
         return true;
     /* The verdict covers each shorter span too for which the answer would be the same. */
     const uint64_t usable = is_thorough || relief->spare_bytes >= share ? relief->spare_bytes : 0;
@@ -265,7 +267,7 @@ static void decide(struct fsd_relief *relief)
         serve(relief);
     }
     while (relief->stage != FSD_RELIEF_IDLE && !strive(relief)) {
-        relief->effort.pauses_spans = false;
+        relief->effort.pauses_writers = false;
         serve(relief);
         if (!relief->pressure->count)
             end_effort(relief);
@@ -330,9 +332,9 @@ bool fsd_relief_step(struct fsd_relief *relief)
 
     if (has_news)
         fsd_pressure_listen(pressure);
-    if (blocked) { /* a slide could not end, so it must not keep writers from the free pages */
+    if (blocked) { /* a slide could not end, so it must not keep writers paused */
         relief->plan = FSD_PLAN_NONE;
-        relief->effort.pauses_spans = false;
+        relief->effort.pauses_writers = false;
     }
     if (relief->plan != FSD_PLAN_NONE && fsd_compactor_is_idle(relief->compactor))
         end_plan(relief);
@@ -350,6 +352,6 @@ bool fsd_relief_step(struct fsd_relief *relief)
         renew_verdict(relief);
     else if (!pressure->count && !fsd_relief_is_short(relief))
         fsd_pressure_end(pressure);
-    fsd_pressure_pause_spans(pressure, is_sliding(relief) || relief->effort.pauses_spans);
+    fsd_pressure_pause_writers(pressure, is_sliding(relief) || relief->effort.pauses_writers);
     return pressure->count && relief->stage == FSD_RELIEF_IDLE;
 }

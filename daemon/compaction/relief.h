@@ -43,7 +43,7 @@ struct fsd_effort {
     uint64_t began_ns;
     bool is_thorough; /* it may compact for a small gain */
     bool has_surveyed;
-    bool pauses_spans; /* other writers may not take the pages that come free */
+    bool pauses_writers;
     uint32_t rests;
     uint32_t plans;
     uint32_t misses; /* plans that may have brought it no nearer */

@@ -9,12 +9,12 @@ static struct fsi_shortage *shortage_of(const struct fsd_pressure *pressure)
     return &pressure->thread->segment->header->shortage;
 }
 
-/* An earlier daemon may have left writers waiting, or spans paused. */
+/* An earlier daemon may have left writers waiting, or paused. */
 void fsd_pressure_init(struct fsd_pressure *pressure, struct fsi_thread *thread)
 {
     *pressure = (struct fsd_pressure){.thread = thread};
     pressure->asked = atomic_load(&shortage_of(pressure)->asked) - 1;
-    fsd_pressure_pause_spans(pressure, false);
+    fsd_pressure_pause_writers(pressure, false);
     fsd_pressure_end(pressure);
 }
 
@@ -74,11 +74,10 @@ bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages)
     bool made = false;
 
     for (uint32_t size_class = FSI_CLASS_COUNT; pressure->count && size_class-- > 0;) {
-        if (!pressure->is_wanted[size_class])
+        if (!pressure->is_wanted[size_class] || pages_wanted(pressure, size_class) < least_pages)
             continue;
         if (fsi_vacancy_from(fsi_vacancies(segment, size_class), 0, limit) == limit) {
-            if (pages_wanted(pressure, size_class) < least_pages ||
-                !fsi_span_make(pressure->thread, size_class, 0, limit))
+            if (!fsi_span_make(pressure->thread, size_class, 0, limit))
                 continue;
             made = true;
         }
@@ -87,9 +86,9 @@ bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages)
     return made;
 }
 
-void fsd_pressure_pause_spans(const struct fsd_pressure *pressure, bool paused)
+void fsd_pressure_pause_writers(const struct fsd_pressure *pressure, bool paused)
 {
-    _Atomic uint32_t *const flag = &shortage_of(pressure)->spans_paused;
+    _Atomic uint32_t *const flag = &pressure->thread->segment->header->writers_paused;
 
     if (atomic_load(flag) != paused)
         atomic_store(flag, paused);

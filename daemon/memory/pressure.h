@@ -22,13 +22,13 @@ void fsd_pressure_listen(struct fsd_pressure *pressure);
 uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure);
 
 /*
- * Answers each class that has a span with room. It makes one if need be, for the classes whose
- * spans have `least_pages` or more. True: it has made some.
+ * Answers each class whose spans have `least_pages` or more, if one of them has room or one can be
+ * made. True: it has made some.
  */
 bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages);
 
-/* Keeps clients from making spans, or lets them again. */
-void fsd_pressure_pause_spans(const struct fsd_pressure *pressure, bool paused);
+/* Keeps clients from allocating, or lets them again. */
+void fsd_pressure_pause_writers(const struct fsd_pressure *pressure, bool paused);
 
 /* Comes before the daemon frees all that it can. Writers say what they give up from now on. */
 void fsd_pressure_suspend_verdict(const struct fsd_pressure *pressure);

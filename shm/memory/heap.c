@@ -90,9 +90,16 @@ static uint32_t free_run(const struct fsi_segment *segment, uint32_t first, uint
     return count;
 }
 
+/* A client does, unless it has waited for the daemon in vain. */
+static bool heeds_daemon(struct fsi_thread *thread)
+{
+    return thread->slot_index >= FSI_DAEMON_SLOTS &&
+           fsi_daemon_silence_ns(thread) < FSI_BRIEF_SILENCE_NS;
+}
+
 /*
  * Takes the lowest free pages, which keeps the rest in one piece. Whoever commits a page is charged
- * for it, so a client leaves that to the daemon, unless the daemon does not answer.
+ * for it, so a client leaves that to the daemon.
  */
 static uint32_t make_span(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
                           uint32_t limit)
@@ -101,20 +108,15 @@ static uint32_t make_span(struct fsi_thread *thread, uint32_t size_class, uint32
     const _Atomic uint64_t *const free_pages = fsi_vacancies(segment, FSI_FREE_PAGES);
     const struct fsi_page claim = {.size_class = size_class, .slot = thread->slot_index};
     const uint32_t count = segment->shapes[size_class].pages;
-    const bool defers =
-        thread->slot_index >= FSI_DAEMON_SLOTS &&
-        (!thread->silence_ns || fsi_daemon_silence_ns(thread) < FSI_BRIEF_SILENCE_NS);
     bool warm_only = false;
     bool cold;
 
-    if (defers && atomic_load(&segment->header->shortage.spans_paused))
-        return 0;
     for (uint32_t first;
          first = fsi_vacancy_from(free_pages, from, limit), first + count <= limit;) {
         const uint32_t run = free_run(segment, first, count, warm_only, &cold);
 
         from = first + (run < count ? run + 1 : 1);
-        if (run == count && cold && defers)
+        if (run == count && cold && heeds_daemon(thread))
             return 0;
         if (run < count || !fsi_pages_claim(segment, first, count, claim, &cold))
             continue;
@@ -219,10 +221,8 @@ __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *threa
 
         if (!next && may_make)
             next = make_span(thread, size_class, 0, thread->page_limit);
-        if (!next) {
-            thread->lacking = size_class;
+        if (!next)
             return borrow_block(thread, size_class, pin);
-        }
         /* A span stays on the list if it is in the reserve, or another thread has filled the place.
          */
         if (next < fsi_client_pages(thread->segment) &&
@@ -252,6 +252,11 @@ FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum
 {
     FSI_ASSERT(size_class < FSI_CLASS_COUNT);
     FSI_ASSERT(fsi_thread_may_write(thread));
+    thread->lacking = size_class;
+    if (FSI_UNLIKELY(
+            atomic_load_explicit(&thread->segment->header->writers_paused, memory_order_relaxed)) &&
+        heeds_daemon(thread))
+        return FSI_NULL;
 
     if (FSI_UNLIKELY(++thread->allocations % BLOCKS_PER_SHARD == 0))
         choose_shard(thread);

@@ -34,8 +34,8 @@ enum fsi_bell {
 
 /* What writers that lack memory and the daemon tell each other; shortage.h explains it. */
 struct fsi_shortage {
-    _Atomic uint32_t asked;         /* changes when a class becomes wanted */
-    _Atomic uint32_t spans_paused;  /* only the daemon may make spans */
+    _Atomic uint32_t asked; /* changes when a class becomes wanted */
+
     _Atomic uint32_t refused_pages; /* the verdict: there is no room for a span this long */
     _Atomic uint64_t coming_bytes;  /* about how many pages' worth writers have given up since */
     _Atomic uint32_t classes[FSI_CLASS_COUNT]; /* enum fsi_want, and futexes */
@@ -54,7 +54,8 @@ struct fsi_header {
     /* Read by every write. */
     _Alignas(FSI_APART) _Atomic uint32_t bell; /* enum fsi_bell, and a futex */
     _Atomic uint32_t hints_lost;
-    _Atomic uint64_t verdict_until; /* on the store's clock; 0: memory has not been short lately */
+    _Atomic uint64_t verdict_until;  /* on the store's clock; 0: memory has not been short lately */
+    _Atomic uint32_t writers_paused; /* only the daemon may allocate */
 
     /* Off the common path. */
     _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */

@@ -19,7 +19,8 @@ static bool verdict_stands(const struct fsi_segment *segment, uint32_t size_clas
     const uint32_t pages = segment->shapes[size_class].pages;
 
     /* The daemon ends a verdict before it clears what is coming, so the verdict is read last. */
-    return !(atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING) &&
+    return !atomic_load(&header->writers_paused) &&
+           !(atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING) &&
            atomic_load(&shortage->coming_bytes) < fsi_pages_bytes(segment, pages) &&
            fsi_segment_now(segment) < atomic_load(&header->verdict_until) &&
            pages >= atomic_load(&shortage->refused_pages);

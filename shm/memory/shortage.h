@@ -7,6 +7,9 @@
  * for a short while: there is no room for a span of so many pages. Writers that meet a verdict need
  * not ask. But those who give blocks up meanwhile say so, and if these could make the difference,
  * the verdict does not count.
+ *
+ * Busy writers could take all the room that the daemon makes for one that needs a long span. So if
+ * a first attempt fails, the daemon pauses them, and they wait as if they had found no block.
  */
 #ifndef FSD_SHM_MEMORY_SHORTAGE_H
 #define FSD_SHM_MEMORY_SHORTAGE_H

@@ -40,7 +40,7 @@ struct fsi_thread {
     struct fsi_shard *shard;
     uint32_t allocations;
     uint32_t bitmap_word;
-    uint32_t lacking; /* the size class of the last block that it could not get */
+    uint32_t lacking; /* the size class of the last block that it tried to get */
     uint32_t view_depth;
     uint64_t random;
     struct fsi_fingers fingers[FSI_FINGER_SETS];
