@@ -30,7 +30,7 @@
  * A call that writes may also return:
  *
  *  -EROFS   the client is read-only
- *  -ENOSPC  the store is full, after a short wait for memory on its way back; never a delete
+ *  -ENOSPC  the store is full, after a wait for any memory on its way back; never a delete
  *
  * The first call in a forked child attaches the child, and can fail as fs_connect() does.
  * A call that fails has changed nothing in the store, and one that makes a handle leaves NULL.
@@ -159,8 +159,9 @@ int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count);
 /*
  * Shows the value to visit without copying it, and returns what visit returns, or -ENOENT.
  * The bytes are valid and constant while visit runs and must not be written. visit may call the
- * library, except to close this map or its client. Keep it short: no memory is reclaimed meanwhile.
- * A child that visit forks must not read the bytes.
+ * library, except to close this map or its client. It may take as long as it likes, and keeps only
+ * this value from being freed. From the third nested call on, visit gets a copy. A child that visit
+ * forks must not read the bytes.
  */
 int fs_view(fs_map *map, const void *key, size_t key_len,
             int (*visit)(const void *value, size_t value_len, void *arg), void *arg);

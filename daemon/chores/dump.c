@@ -40,7 +40,8 @@ static bool is_old(const struct dump *dump, fsi_ref ref)
     return !dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref);
 }
 
-/* Where the next group may start, since an index that was refused memory may list no node near it.
+/*
+ * Where the next group may start, since an index that was refused memory may list no node near it.
  */
 static fsi_ref resume_from(struct dump *dump)
 {

@@ -77,8 +77,10 @@ static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *no
     return true;
 }
 
-/* If the daemon dies in here, the next one finds what looks like a deleted node and an inserted
- * one. */
+/*
+ * If the daemon dies in here, the next one finds what looks like a deleted node and an inserted
+ * one.
+ */
 static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
                     const struct fsi_place *place, fsi_ref copy)
 {

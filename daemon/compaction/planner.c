@@ -14,25 +14,22 @@ struct gap {
     bool follows_obstacle; /* between it and the last one lies a span that must stay */
 };
 
-static bool has_bit(const uint64_t *bits, uint32_t span)
+static bool is_fixed(const struct fsd_planner *planner, uint32_t span)
 {
-    return bits[span / 64] & fsi_bit(span);
+    return planner->fixed[span / 64] & fsi_bit(span);
 }
 
 void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools)
 {
     const size_t words = fsi_page_words(tools->segment->page_count);
 
-    *planner = (struct fsd_planner){.tools = tools,
-                                    .fixed = fsd_zeroed(words, sizeof(uint64_t)),
-                                    .pinned = fsd_zeroed(words, sizeof(uint64_t))};
+    *planner = (struct fsd_planner){.tools = tools, .fixed = fsd_zeroed(words, sizeof(uint64_t))};
 }
 
 void fsd_planner_release(struct fsd_planner *planner)
 {
     free(planner->spans.items);
     free(planner->fixed);
-    free(planner->pinned);
 }
 
 void fsd_planner_survey(struct fsd_planner *planner)
@@ -47,9 +44,8 @@ void fsd_planner_survey(struct fsd_planner *planner)
 static bool can_drain(const struct fsd_planner *planner, uint32_t span, struct fsi_page page)
 {
     return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
-           !has_bit(planner->fixed, span) &&
-           !(has_bit(planner->pinned, span) &&
-             fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_ALL));
+           !is_fixed(planner, span) &&
+           !fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_OLD);
 }
 
 static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
@@ -100,7 +96,8 @@ void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
     }
 }
 
-/* The shortest window of the clients' pages that has so many free and no obstacle; or an empty one.
+/*
+ * The shortest window of the clients' pages that has so many free and no obstacle; or an empty one.
  */
 static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t pages)
 {
@@ -167,21 +164,14 @@ void fsd_planner_forget_fixed(struct fsd_planner *planner)
            fsi_page_words(planner->tools->segment->page_count) * sizeof(uint64_t));
 }
 
-/* A span that was emptied may since have given way to another, but not to one that is DRAINING. */
-static bool is_held(const struct fsd_planner *planner, uint32_t span)
-{
-    const enum fsi_page_state state = fsi_page_load(planner->tools->segment, span).state;
-
-    return state > FSI_PAGE_OPEN &&
-           fsd_pins_hold_span(&planner->tools->reclaim->pins, span,
-                              state == FSI_PAGE_EMPTIED ? FSD_PINS_OF_DRAFTS : FSD_PINS_ALL);
-}
-
 bool fsd_planner_is_held_up(const struct fsd_planner *planner)
 {
     for (size_t i = 0; i < planner->spans.count; i++) {
-        if (is_held(planner, planner->spans.items[i]) &&
-            !has_bit(planner->fixed, planner->spans.items[i]))
+        const uint32_t span = planner->spans.items[i];
+
+        if (fsi_page_load(planner->tools->segment, span).state == FSI_PAGE_DRAINING &&
+            !is_fixed(planner, span) &&
+            fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_RECENT))
             return true;
     }
     return false;
@@ -196,8 +186,6 @@ void fsd_planner_finish(struct fsd_planner *planner)
     for (size_t i = 0; i < planner->spans.count; i++) {
         const uint32_t span = planner->spans.items[i];
 
-        planner->pinned[span / 64] &= ~fsi_bit(span);
-        planner->pinned[span / 64] |= is_held(planner, span) ? fsi_bit(span) : 0;
         if (fsi_page_load(segment, span).state == FSI_PAGE_DRAINING) {
             fsd_span_offer(segment, span);
             planner->fell_short = true;

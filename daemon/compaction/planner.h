@@ -26,9 +26,7 @@ struct fsd_planner {
 
     bool fell_short; /* the last plan did not empty all its spans */
 
-    /* A bit for each span that an earlier plan could not empty. */
-    uint64_t *fixed;  /* it had a block that cannot be moved */
-    uint64_t *pinned; /* it stayed pinned; this counts only while it is pinned */
+    uint64_t *fixed; /* a bit for each span in which a pass has met a block that cannot be moved */
 };
 
 void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools);
@@ -57,7 +55,7 @@ void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages);
 void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block);
 void fsd_planner_forget_fixed(struct fsd_planner *planner);
 
-/* Whether a span of the plan is still there because it is pinned. */
+/* Whether a span of the plan is still there because of a recent pin. */
 bool fsd_planner_is_held_up(const struct fsd_planner *planner);
 
 /* Ends the plan, and opens the spans that it did not empty again. */

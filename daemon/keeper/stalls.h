@@ -36,7 +36,8 @@ void fsd_stalls_step(struct fsd_stalls *stalls, uint64_t now_ns);
 void fsd_stalls_describe(const struct fsd_stalls *stalls, uint32_t slot, uint64_t now_ns,
                          struct fsd_client_status *client);
 
-/* The client whose stall matters most, if any, and the bytes that wait for it. Any thread may ask.
+/*
+ * The client whose stall matters most, if any, and the bytes that wait for it. Any thread may ask.
  */
 bool fsd_stalls_worst(struct fsd_stalls *stalls, struct fsd_client_status *client, uint64_t *bytes);
 

@@ -51,6 +51,13 @@ void fsd_pins_gather(struct fsd_pins *pins, uint64_t recent_epoch)
         qsort(pins->all.items, pins->all.count, sizeof *pins->all.items, by_address);
 }
 
+static bool passes(const struct fsd_pin *pin, enum fsd_pin_filter filter)
+{
+    if (filter == FSD_PINS_OF_DRAFTS)
+        return pin->is_draft;
+    return filter == FSD_PINS_ALL || pin->is_recent == (filter == FSD_PINS_RECENT);
+}
+
 /* Whether a pinned block starts in [start, start + bytes). */
 static bool any_within(const struct fsd_pins *pins, uint64_t start, uint64_t bytes,
                        enum fsd_pin_filter filter)
@@ -67,8 +74,7 @@ static bool any_within(const struct fsd_pins *pins, uint64_t start, uint64_t byt
             high = middle;
     }
     for (; low < pins->all.count && fsi_ref_offset(all[low].block) < start + bytes; low++) {
-        if (filter == FSD_PINS_ALL ||
-            (filter == FSD_PINS_OF_DRAFTS ? all[low].is_draft : all[low].is_recent))
+        if (passes(&all[low], filter))
             return true;
     }
     return false;

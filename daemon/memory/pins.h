@@ -28,6 +28,7 @@ enum fsd_pin_filter {
     FSD_PINS_ALL,
     FSD_PINS_OF_DRAFTS,
     FSD_PINS_RECENT,
+    FSD_PINS_OLD,
 };
 
 /*

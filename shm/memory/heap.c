@@ -223,7 +223,8 @@ __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *threa
             next = make_span(thread, size_class, 0, thread->page_limit);
         if (!next)
             return borrow_block(thread, size_class, pin);
-        /* A span stays on the list if it is in the reserve, or another thread has filled the place.
+        /*
+         * A span stays on the list if it is in the reserve, or another thread has filled the place.
          */
         if (next < fsi_client_pages(thread->segment) &&
             atomic_compare_exchange_strong(&thread->shard->spans[size_class], &(uint32_t){full},

@@ -8,7 +8,8 @@
  * final, or others' garbage could keep a writer waiting for ever.
  */
 #define FINAL_REFUSALS 2U
-/* A block frees pages only if the rest of its span goes too, so it counts for less than its size.
+/*
+ * A block frees pages only if the rest of its span goes too, so it counts for less than its size.
  */
 #define LEAST_SHARE 8U
 

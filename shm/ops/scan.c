@@ -163,7 +163,8 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
     return fsi_list_entry(handle, key);
 }
 
-/* Notes the last FSI_SCAN_ROWS nodes on the way up to the key, and counts all that it has passed.
+/*
+ * Notes the last FSI_SCAN_ROWS nodes on the way up to the key, and counts all that it has passed.
  */
 static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const struct fsi_key *key,
                          fsi_ref passed[FSI_SCAN_ROWS])

@@ -1,4 +1,5 @@
-/* Linked into the daemon, where the linker's --wrap puts these between the round and the real ones.
+/*
+ * Linked into the daemon, where the linker's --wrap puts these between the round and the real ones.
  */
 #include "tests/crash/rig/restless.h"
 

@@ -50,7 +50,7 @@ void stage_order(const struct stage *stage, enum restless_order order)
     fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
 }
 
-/* The compactor itself would wait a second for a held client's pins. */
+/* It does not wait for the end, since the compactor gives a held client's pins a second. */
 void stage_move_all(const struct stage *stage)
 {
     stage_order(stage, RESTLESS_ONCE);
