@@ -25,17 +25,17 @@ void fsd_inliner_release(struct fsd_inliner *inliner)
  * A node that is alive now is retired with this grace period's batch at the earliest, so it is not
  * freed before its turn comes.
  */
-static void add(struct fsd_inliner *inliner, struct fsd_inlinable item)
+FSI_INLINE void add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node, bool is_stray)
 {
-    if (fsi_node_is_dead(fsi_node_at(inliner->tools->segment->heap, item.node)))
+    if (fsi_node_is_dead(fsi_node_at(inliner->tools->segment->heap, node)))
         return;
     const uint64_t grace = fsd_reclaim_schedule(inliner->tools->reclaim);
-    FSD_PUSH(inliner->waiting[grace % 2]) = item;
+    FSD_PUSH(inliner->waiting[grace % 2]) = (struct fsd_inlinable){map, node, is_stray};
 }
 
 void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node)
 {
-    add(inliner, (struct fsd_inlinable){map, node, false});
+    add(inliner, map, node, false);
 }
 
 static bool can_move(const struct fsi_map *map)
@@ -48,7 +48,7 @@ void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref
     const struct fsi_segment *const segment = inliner->tools->segment;
 
     if (fsi_node_at(segment->heap, ref)->pocket_words && can_move(fsi_map_at(segment, map)))
-        add(inliner, (struct fsd_inlinable){map, ref, true});
+        add(inliner, map, ref, true);
 }
 
 static void move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)

@@ -28,26 +28,38 @@ bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t
            len <= fsd_block_offset(segment, block) + block.bytes - offset;
 }
 
-void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count)
+/*
+ * Blocks that were allocated together tend to be freed together, and then share one atomic update.
+ */
+uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count,
+                         uint64_t *touched)
 {
     struct fsd_block ahead[FREE_AHEAD];
+    uint64_t bytes = 0;
+    uint64_t bits = 0;
 
-    for (size_t i = 0; i < count + FREE_AHEAD; i++) {
-        struct fsd_block *const block = &ahead[i % FREE_AHEAD];
+    for (size_t i = 0; i < fsi_min(count, FREE_AHEAD); i++)
+        ahead[i] = fsd_block_of(segment, refs[i]);
+    for (size_t i = 0; i < count; i++) {
+        const struct fsd_block block = ahead[i % FREE_AHEAD];
+        const size_t word = fsd_block_word(segment, block);
 
-        if (i >= FREE_AHEAD) {
-            FSI_ASSERT(atomic_load(&segment->bitmaps[fsd_block_word(segment, *block)]) &
-                       fsi_bit(block->index));
-            if (FSI_DEBUG) /* AddressSanitizer cannot see inside the segment */
-                memset(segment->heap + fsd_block_offset(segment, *block), FSD_POISON, block->bytes);
-            atomic_fetch_and(&segment->bitmaps[fsd_block_word(segment, *block)],
-                             ~fsi_bit(block->index));
+        if (i + FREE_AHEAD < count) {
+            ahead[i % FREE_AHEAD] = fsd_block_of(segment, refs[i + FREE_AHEAD]);
+            __builtin_prefetch(&segment->bitmaps[fsd_block_word(segment, ahead[i % FREE_AHEAD])]);
         }
-        if (i < count) {
-            *block = fsd_block_of(segment, refs[i]);
-            __builtin_prefetch(&segment->bitmaps[fsd_block_word(segment, *block)]);
+        FSI_ASSERT(atomic_load(&segment->bitmaps[word]) & ~bits & fsi_bit(block.index));
+        if (FSI_DEBUG) /* AddressSanitizer cannot see inside the segment */
+            memset(segment->heap + fsd_block_offset(segment, block), FSD_POISON, block.bytes);
+        bytes += block.bytes;
+        bits |= fsi_bit(block.index);
+        if (i + 1 == count || fsd_block_word(segment, ahead[(i + 1) % FREE_AHEAD]) != word) {
+            atomic_fetch_and(&segment->bitmaps[word], ~bits);
+            touched[block.span / 64] |= fsi_bit(block.span);
+            bits = 0;
         }
     }
+    return bytes;
 }
 
 /* Every processor that has the 16-byte compare-and-swap of x86-64-v2 has popcnt too. */

@@ -72,8 +72,12 @@ bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct f
  */
 bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len);
 
-/* For blocks that nothing can reach any more. */
-void fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count);
+/*
+ * For blocks that nothing can reach any more. Sets their spans' bits in `touched`, and returns
+ * their size.
+ */
+uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count,
+                         uint64_t *touched);
 
 /* How many of its blocks are allocated. */
 uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);

@@ -201,29 +201,35 @@ static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch
     }
 }
 
-static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
+/* Takes the pinned blocks out of the batch. */
+static void keep_pinned(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
 {
-    const struct fsi_segment *const segment = reclaim->segment;
     size_t count = 0;
 
     for (size_t i = 0; i < batch->blocks.count; i++) {
         const fsi_ref block = batch->blocks.items[i];
-        const uint32_t bytes = fsd_block_bytes(segment, block);
-        const uint32_t span = fsd_span_of(segment, block);
 
-        if (fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_ALL)) {
-            FSD_PUSH(reclaim->kept.blocks) = block;
-            reclaim->pinned_bytes += bytes;
-            reclaim->recent_bytes +=
-                fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_RECENT) ? bytes : 0;
+        if (!fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_ALL)) {
+            batch->blocks.items[count++] = block;
             continue;
         }
-        batch->blocks.items[count++] = block;
-        reclaim->touched[span / 64] |= fsi_bit(span);
-        reclaim->pending_bytes -= bytes;
-        reclaim->freed_bytes += bytes;
+        const uint32_t bytes = fsd_block_bytes(reclaim->segment, block);
+        FSD_PUSH(reclaim->kept.blocks) = block;
+        reclaim->pinned_bytes += bytes;
+        reclaim->recent_bytes +=
+            fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_RECENT) ? bytes : 0;
     }
-    fsd_blocks_free(segment, batch->blocks.items, count);
+    batch->blocks.count = count;
+}
+
+static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
+{
+    if (reclaim->pins.all.count)
+        keep_pinned(reclaim, batch);
+    const uint64_t bytes = fsd_blocks_free(reclaim->segment, batch->blocks.items,
+                                           batch->blocks.count, reclaim->touched);
+    reclaim->pending_bytes -= bytes;
+    reclaim->freed_bytes += bytes;
 }
 
 void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
