@@ -133,10 +133,12 @@ static int run_group(fs_map *map, struct group *group)
             continue;
         group->thread = call.thread;
         group->refs = call.thread->slot->batch;
-        if (call.ejections)
-            memset(group->refs, 0, FSI_LANES * sizeof *group->refs);
+
         open = walk_open(group, call.ejections ? open : search_all(group));
         status = open ? FSI_EJECTED : 0;
+        /* These are no start for another section, and would pin whatever came to lie there. */
+        atomic_signal_fence(memory_order_release);
+        memset(group->refs, 0, FSI_LANES * sizeof *group->refs);
     } while (fsc_leave(&call, status));
     for (; open; open &= open - 1)
         group->items[__builtin_ctzll(open)]->status = status;

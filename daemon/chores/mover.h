@@ -15,7 +15,7 @@ struct fsd_mover {
 };
 
 /* Moves a node's blob, if it has one, to another block of the same class, if there is one. */
-void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref node);
+void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref);
 
 /* Whether the node's value has left a pocket that is much larger than it would need. */
 bool fsd_pocket_is_wasted(const struct fsi_segment *segment, const struct fsi_node *node);

@@ -128,9 +128,12 @@ static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *han
     fsd_slice_end(slice, fsi_is_null(ref) ? NULL : &key);
 }
 
-static void reach_index_block(void *suspects, fsi_ref block)
+static void reach_index_block(void *arg, fsi_ref block)
 {
-    fsd_roll_strike(suspects, block);
+    const struct fsd_sweeper *const sweeper = arg;
+
+    fsd_pulse(sweeper->tools->segment);
+    fsd_roll_strike(sweeper->suspects, block);
 }
 
 static void sweep_slice(struct fsd_sweeper *sweeper)
@@ -150,8 +153,7 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
         sweep_data(sweeper, &handle, count);
         index->sweep(sweeper->tools->supply, &handle, slice);
         if (index->reach)
-            index->reach(&handle, slice,
-                         &(struct fsd_block_visitor){reach_index_block, sweeper->suspects});
+            index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
     }
     if (dropped || slice->is_last) {
         sweeper->current++;

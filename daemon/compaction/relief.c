@@ -23,7 +23,7 @@
 #define REST_FACTOR 20U
 /* One for the writes under way, one to free what they gave up, and one to dissolve. */
 #define FREEING_GRACES 3U
-#define QUICK_RESTS 3U
+#define MOST_IDLE_RESTS 3U
 #define MOST_MISSES 16U
 #define MOST_PLANS 256U
 
@@ -47,19 +47,31 @@ static void end_effort(struct fsd_relief *relief)
     relief->effort = (struct fsd_effort){0};
 }
 
-/* A slide needs the free pages where they are, until it has emptied the reserve again. */
+/* While a save holds reclamation, no effort can get on, so there is nothing to pause for. */
+static bool pauses_writers(const struct fsd_relief *relief)
+{
+    return (is_sliding(relief) || relief->effort.pauses_writers) && !relief->tools->reclaim->holds;
+}
+
+/*
+ * The effort's class comes first, and then the others from the largest down. A slide needs the free
+ * pages where they are, until it has emptied the reserve again.
+ */
 static void serve(struct fsd_relief *relief)
 {
     struct fsd_pressure *const pressure = relief->pressure;
-    const uint32_t longest = fsd_pressure_longest(pressure);
-    bool made = fsd_pressure_serve(pressure, is_sliding(relief)              ? UINT32_MAX
-                                             : relief->effort.pauses_writers ? longest
-                                                                             : 0);
+    bool made = false;
 
-    if (fsd_pressure_longest(pressure) < longest && relief->stage != FSD_RELIEF_IDLE) {
-        end_effort(relief);
-        made |= fsd_pressure_serve(pressure, is_sliding(relief) ? UINT32_MAX : 0);
+    if (relief->stage != FSD_RELIEF_IDLE && !(is_sliding(relief) && pauses_writers(relief))) {
+        made = fsd_pressure_serve(pressure, relief->effort.size_class);
+        if (!pressure->is_wanted[relief->effort.size_class])
+            end_effort(relief);
     }
+    fsd_pressure_pause_writers(pressure, pauses_writers(relief));
+    for (uint32_t size_class = FSI_CLASS_COUNT; !pauses_writers(relief) && size_class-- > 0;)
+        made |= fsd_pressure_serve(pressure, size_class);
+    if (relief->stage != FSD_RELIEF_IDLE && !pressure->is_wanted[relief->effort.size_class])
+        end_effort(relief);
     if (made)
         fsd_committer_hurry(relief->committer, relief->tools->now_ns);
     relief->served_after = relief->tools->reclaim->passed;
@@ -73,7 +85,8 @@ static void begin_retiring(struct fsd_relief *relief)
                             (relief->effort.rests ? FSD_CAUSE_DEATH : 0);
 
     if (relief->stage == FSD_RELIEF_IDLE)
-        relief->effort = (struct fsd_effort){.began_ns = tools->now_ns,
+        relief->effort = (struct fsd_effort){.size_class = fsd_pressure_longest(relief->pressure),
+                                             .began_ns = tools->now_ns,
                                              .is_thorough = tools->now_ns >= relief->rested_ns};
     relief->renewed_ns = 0;
     relief->short_ns = tools->now_ns;
@@ -199,6 +212,7 @@ static void renew_verdict(struct fsd_relief *relief)
     if (tools->reclaim->freed_bytes != relief->freed_bytes ||
         atomic_load(&tools->segment->header->commit_failed)) {
         relief->renewed_ns = 0;
+        fsd_pressure_renew(relief->pressure, SHORTEST_VERDICT_NS);
     } else if (tools->now_ns - relief->renewed_ns >= USUAL_VERDICT_NS / 2 ||
                tools->now_ns == relief->renewed_ns) {
         relief->renewed_ns = tools->now_ns;
@@ -219,20 +233,21 @@ static bool rest(struct fsd_relief *relief, uint64_t plenty)
 
     /* If it is plenty already, and could not be brought together, more will hardly help. */
     if (relief->spare_bytes >= plenty
-            ? effort->rests >= QUICK_RESTS || fsd_reclaim_is_idle(reclaim)
+            ? effort->idle_rests >= MOST_IDLE_RESTS || fsd_reclaim_is_idle(reclaim)
             : later < plenty || relief->tools->now_ns - effort->began_ns >= LONGEST_HOPE_NS)
         return false;
+    effort->idle_rests = relief->spare_bytes >= plenty ? effort->idle_rests + 1 : 0;
     effort->pauses_writers = effort->rests++ > 0 && soon >= plenty;
     relief->stage = FSD_RELIEF_RESTING;
     relief->grace = fsd_reclaim_schedule(relief->tools->reclaim);
     return true;
 }
 
-/* Compacts or rests for the longest span that is wanted. False: it has refused that instead. */
+/* Compacts or rests for the effort's class. False: it has answered that class instead. */
 static bool strive(struct fsd_relief *relief)
 {
     const struct fsi_segment *const segment = relief->tools->segment;
-    const uint32_t pages = fsd_pressure_longest(relief->pressure);
+    const uint32_t pages = segment->shapes[relief->effort.size_class].pages;
     const uint64_t share = segment->max_bytes / NEARLY_FULL_SHARE;
     const uint64_t plenty = fsi_max(fsi_pages_bytes(segment, pages), share);
     const bool is_thorough = relief->effort.is_thorough;
@@ -241,6 +256,11 @@ static bool strive(struct fsd_relief *relief)
 
     if ((has_room && compact(relief, pages, relief->spare_bytes >= plenty)) || rest(relief, plenty))
         return true;
+    /* Those who wait only because they were paused are not to be refused. */
+    relief->effort.pauses_writers = false;
+    serve(relief);
+    if (relief->stage == FSD_RELIEF_IDLE)
+        return false;
     /* The verdict covers each shorter span too for which the answer would be the same. */
     const uint64_t usable = is_thorough || relief->spare_bytes >= share ? relief->spare_bytes : 0;
     refuse(relief, (uint32_t)fsi_min(pages, (usable >> segment->page_shift) + 1),
@@ -266,11 +286,15 @@ static void decide(struct fsd_relief *relief)
         survey(relief);
         serve(relief);
     }
-    while (relief->stage != FSD_RELIEF_IDLE && !strive(relief)) {
-        relief->effort.pauses_writers = false;
-        serve(relief);
-        if (!relief->pressure->count)
+    /* The other classes are judged now too, or one that keeps asking could keep them waiting. */
+    while (relief->stage != FSD_RELIEF_IDLE && !strive(relief) &&
+           relief->stage != FSD_RELIEF_IDLE) {
+        if (!relief->pressure->count) {
             end_effort(relief);
+            break;
+        }
+        relief->effort.size_class = fsd_pressure_longest(relief->pressure);
+        relief->effort.plans = relief->effort.misses = 0;
     }
 }
 
@@ -327,6 +351,7 @@ static const char *blockage(const struct fsd_relief *relief)
 bool fsd_relief_step(struct fsd_relief *relief)
 {
     struct fsd_pressure *const pressure = relief->pressure;
+    const struct fsd_reclaim *const reclaim = relief->tools->reclaim;
     const char *const blocked = blockage(relief);
     const bool has_news = fsd_pressure_has_news(pressure);
 
@@ -339,7 +364,7 @@ bool fsd_relief_step(struct fsd_relief *relief)
     if (relief->plan != FSD_PLAN_NONE && fsd_compactor_is_idle(relief->compactor))
         end_plan(relief);
     else if (pressure->count &&
-             (has_news || blocked || relief->served_after != relief->tools->reclaim->passed))
+             (has_news || blocked || reclaim->holds || relief->served_after != reclaim->passed))
         serve(relief);
 
     if (pressure->count)
@@ -352,6 +377,6 @@ bool fsd_relief_step(struct fsd_relief *relief)
         renew_verdict(relief);
     else if (!pressure->count && !fsd_relief_is_short(relief))
         fsd_pressure_end(pressure);
-    fsd_pressure_pause_writers(pressure, is_sliding(relief) || relief->effort.pauses_writers);
+    fsd_pressure_pause_writers(pressure, pauses_writers(relief));
     return pressure->count && relief->stage == FSD_RELIEF_IDLE;
 }

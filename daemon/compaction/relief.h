@@ -38,13 +38,15 @@ enum fsd_relief_plan {
     FSD_PLAN_RETURN, /* lowers what the slide has put in the reserve */
 };
 
-/* What relief has done so far for the longest span that is wanted. */
+/* Relief works for one size class at a time, and takes the one with the longest spans first. */
 struct fsd_effort {
+    uint32_t size_class;
     uint64_t began_ns;
     bool is_thorough; /* it may compact for a small gain */
     bool has_surveyed;
     bool pauses_writers;
     uint32_t rests;
+    uint32_t idle_rests; /* those in a row that were taken with plenty of room */
     uint32_t plans;
     uint32_t misses; /* plans that may have brought it no nearer */
 };

@@ -40,6 +40,16 @@ void fsd_index_note_shrink(struct fsd_supply *supply)
     supply->shrinks++;
 }
 
+uint32_t fsd_index_block_bytes(const struct fsi_handle *handle, fsi_ref block)
+{
+    return fsd_block_bytes(handle->segment, block);
+}
+
+void fsd_index_set_bytes(struct fsi_map *map, uint64_t bytes)
+{
+    map->index_bytes = (int64_t)bytes;
+}
+
 void fsd_index_recount(struct fsi_map *map)
 {
     if (!atomic_load(&map->root))

@@ -33,6 +33,12 @@ void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle
 /* Says that memory was given up, after which a change that was refused may be worth another try. */
 void fsd_index_note_shrink(struct fsd_supply *supply);
 
+/* The size of the block that the index was given. */
+uint32_t fsd_index_block_bytes(const struct fsi_handle *handle, fsi_ref block);
+
+/* Replaces index_bytes with a fresh count. */
+void fsd_index_set_bytes(struct fsi_map *map, uint64_t bytes);
+
 /* Clears index_bytes if the map has no index. A daemon that died may have left it wrong. */
 void fsd_index_recount(struct fsi_map *map);
 

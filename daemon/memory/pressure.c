@@ -44,11 +44,14 @@ static uint32_t pages_wanted(const struct fsd_pressure *pressure, uint32_t size_
 
 uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure)
 {
-    size_t longest = 0;
+    uint32_t longest = 0;
 
-    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++)
-        longest = fsi_max(longest, pages_wanted(pressure, size_class));
-    return (uint32_t)longest;
+    FSI_ASSERT(pressure->count > 0);
+    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
+        if (pages_wanted(pressure, size_class) > pages_wanted(pressure, longest))
+            longest = size_class;
+    }
+    return longest;
 }
 
 /* `verdict` is FSI_WANT_REFUSED or 0. */
@@ -66,23 +69,17 @@ static void answer(struct fsd_pressure *pressure, uint32_t size_class, uint32_t 
     pressure->count--;
 }
 
-/* From the largest class down, since the small ones fit anywhere. */
-bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages)
+bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t size_class)
 {
     const struct fsi_segment *const segment = pressure->thread->segment;
     const uint32_t limit = fsi_client_pages(segment);
-    bool made = false;
 
-    for (uint32_t size_class = FSI_CLASS_COUNT; pressure->count && size_class-- > 0;) {
-        if (!pressure->is_wanted[size_class] || pages_wanted(pressure, size_class) < least_pages)
-            continue;
-        if (fsi_vacancy_from(fsi_vacancies(segment, size_class), 0, limit) == limit) {
-            if (!fsi_span_make(pressure->thread, size_class, 0, limit))
-                continue;
-            made = true;
-        }
+    if (!pressure->is_wanted[size_class])
+        return false;
+    const bool has_room = fsi_vacancy_from(fsi_vacancies(segment, size_class), 0, limit) < limit;
+    const bool made = !has_room && fsi_span_make(pressure->thread, size_class, 0, limit);
+    if (has_room || made)
         answer(pressure, size_class, 0);
-    }
     return made;
 }
 

@@ -18,14 +18,11 @@ bool fsd_pressure_has_news(const struct fsd_pressure *pressure);
 /* Reads which classes are wanted. */
 void fsd_pressure_listen(struct fsd_pressure *pressure);
 
-/* The length of the longest span that is wanted, or 0. */
+/* Of the classes that are wanted, one with the longest spans. There is at least one. */
 uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure);
 
-/*
- * Answers each class whose spans have `least_pages` or more, if one of them has room or one can be
- * made. True: it has made some.
- */
-bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t least_pages);
+/* Answers a class that is wanted, if a span has room or one can be made. True: it has made one. */
+bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t size_class);
 
 /* Keeps clients from allocating, or lets them again. */
 void fsd_pressure_pause_writers(const struct fsd_pressure *pressure, bool paused);

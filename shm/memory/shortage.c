@@ -12,6 +12,8 @@
  * A block frees pages only if the rest of its span goes too, so it counts for less than its size.
  */
 #define LEAST_SHARE 8U
+/* So counted, this part of a small store is worth waiting for, whatever the length of the span. */
+#define STORE_SHARE 256U
 
 static bool verdict_stands(const struct fsi_segment *segment, uint32_t size_class)
 {
@@ -22,7 +24,8 @@ static bool verdict_stands(const struct fsi_segment *segment, uint32_t size_clas
     /* The daemon ends a verdict before it clears what is coming, so the verdict is read last. */
     return !atomic_load(&header->writers_paused) &&
            !(atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING) &&
-           atomic_load(&shortage->coming_bytes) < fsi_pages_bytes(segment, pages) &&
+           atomic_load(&shortage->coming_bytes) <
+               fsi_min(fsi_pages_bytes(segment, pages), segment->max_bytes / STORE_SHARE) &&
            fsi_segment_now(segment) < atomic_load(&header->verdict_until) &&
            pages >= atomic_load(&shortage->refused_pages);
 }

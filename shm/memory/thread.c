@@ -1,5 +1,7 @@
 #include "shm/memory/thread.h"
 
+#include <string.h>
+
 void fsi_thread_init(struct fsi_thread *thread, const struct fsi_segment *segment,
                      uint32_t slot_index)
 {
@@ -43,6 +45,7 @@ void fsi_slot_clear(struct fsi_slot *slot)
     for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
         atomic_store(&slot->views[depth], FSI_NULL);
     atomic_store(&slot->view_section, 0);
+    memset(slot->batch, 0, sizeof slot->batch);
     atomic_store(&slot->ejections, 0);
     atomic_store(&slot->owner, 0);
 }

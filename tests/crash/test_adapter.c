@@ -174,6 +174,11 @@ static void run_trial(struct scene *scene, struct plan *plan, struct trial trial
         captive_release(&scene->captive);
     verify(scene);
     stage_require_clean(&scene->stage);
+    const struct fsi_map *map = scene->stage.map->handle.map;
+    const uint64_t used = test_settle(&scene->stage.daemon) - scene->stage.empty_bytes;
+    test_require(!(scene->stage.kind->flags & FS_ENGINE_WIDE) ||
+                     (uint64_t)(map->data_bytes + map->index_bytes) == used,
+                 "the map's tally does not add up to the %" PRIu64 " bytes in use", used);
     verify(scene);
     clear(scene);
     plan->kills += trial.kills;

@@ -228,11 +228,23 @@ static int dawdle(const void *value, size_t len, void *arg)
     return stamp_is_on(value, len, 0) ? 0 : -EBADMSG;
 }
 
+static _Noreturn void view_for_ever(fs_map *map)
+{
+    for (const uint8_t key[8] = {0};;)
+        test_ok(fs_view(map, key, sizeof key, dawdle, NULL));
+}
+
+static _Noreturn void write_for_ever(fs_map *map)
+{
+    for (uint64_t number = 0;; number++)
+        test_ok(row_put(map, ROWS + number % ROWS, 8));
+}
+
 /* One client is slow in its callbacks, one is stopped most of the time, and writers keep dying. */
 START_TEST(the_collector_finishes_among_stalls_and_deaths)
 {
     atomic_bool *const done = test_shared(sizeof *done);
-    const uint8_t key[8] = {0};
+
     struct fixture fixture;
 
     fixture_open(&fixture, "1G", _i);
@@ -241,8 +253,8 @@ START_TEST(the_collector_finishes_among_stalls_and_deaths)
     rows_put(doomed, 0, 1000, 32000);
     fs_map_close(doomed);
     const pid_t viewer = test_fork();
-    while (viewer == 0)
-        test_ok(fs_view(fixture.map, key, sizeof key, dawdle, NULL));
+    if (viewer == 0)
+        view_for_ever(fixture.map);
     const pid_t sleeper = stop_busy_client(&fixture, GETS, done);
     test_ok(fs_map_drop(fixture.client, "doomed"));
 
@@ -250,8 +262,8 @@ START_TEST(the_collector_finishes_among_stalls_and_deaths)
     for (unsigned turn = 1; test_status_number(&fixture.daemon, "collected_bytes") < 32000000;
          turn++) {
         const pid_t writer = test_fork();
-        for (uint64_t number = 0; writer == 0; number++)
-            test_ok(row_put(fixture.map, ROWS + number % ROWS, 8));
+        if (writer == 0)
+            write_for_ever(fixture.map);
         test_sleep_ms(10);
         test_kill(writer);
         test_sleep_ms(40);

@@ -3,7 +3,6 @@
 #include "daemon/index/wide/leaf.h"
 #include "daemon/index/wide/shape.h"
 #include "daemon/index/wide/verify.h"
-#include "daemon/memory/pulse.h"
 
 static bool lists_key(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                       uint32_t position, const struct fsi_key *key)
@@ -110,10 +109,20 @@ static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
     }
 }
 
+static uint64_t bytes_under(const struct fsi_handle *handle, fsi_ref ref, uint32_t levels)
+{
+    const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
+    uint64_t bytes = fsd_index_block_bytes(handle, ref);
+
+    for (uint32_t position = 0; levels && position < branch->count; position++)
+        bytes += bytes_under(handle, fsi_branch_child(branch, position), levels - 1);
+    return bytes;
+}
+
 /*
  * Empties each leaf that was being edited; the sweep that follows every start fills it again. Such
  * a leaf may list a node twice, or one outside its range. Unlisting that node would then leave a
- * reference to it behind.
+ * reference to it behind. The blocks of a change that was cut short are counted out.
  */
 static void recover(const struct fsi_handle *handle)
 {
@@ -132,6 +141,8 @@ static void recover(const struct fsi_handle *handle)
             fsd_leaf_end(leaf);
         }
     }
+    const uint64_t root = atomic_load(&handle->map->root);
+    fsd_index_set_bytes(handle->map, bytes_under(handle, fsi_ref_in(root), fsi_root_levels(root)));
 }
 
 /* Whether the next leaf may hold keys up to `last`. */
@@ -206,7 +217,6 @@ static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t l
 {
     const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
 
-    fsd_pulse(handle->segment);
     visitor->visit(visitor->arg, ref);
     for (uint32_t position = 0; levels && position < branch->count; position++)
         reach_block(handle, fsi_branch_child(branch, position), levels - 1, visitor);

@@ -66,7 +66,9 @@ static void expect_status_to_match(struct run *run)
 
     const uint64_t used = test_settle(&fixture->daemon) - fixture->empty_bytes;
     ck_assert_uint_ge(used, payload);
-    /* A node keeps the room of its first value, up to 512 bytes, when a longer one replaces it. */
+    /*
+     * A node may keep the room of its first value, up to 512 bytes, when a longer one replaces it.
+     */
     ck_assert_uint_le(used, payload * 3 / 2 + model->present * 700);
     ck_assert_uint_ge(fixture_map_number(fixture, "bytes"), payload);
     ck_assert_uint_le(fixture_map_number(fixture, "bytes"), used + fixture->empty_bytes);
