@@ -1,10 +1,12 @@
 /*
  * Death at every instruction. Each call is traced once. Then, for each step of the trace, a
- * client is brought to that step and held while a rival works, and one is killed there.
+ * client is brought to that step and held while a rival works, one is held and ejected there if its
+ * engine allows, and one is killed there.
  *
  * Each daemon has one victim at a time, so no collection that another death set off can hide a
  * leak.
  */
+#include "libclient/client.h"
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/linear.h"
 #include "tests/crash/rig/victim.h"
@@ -21,7 +23,7 @@
 enum {
     HOUR_MS = 3600000,
     SOON_MS = 120, /* passes while the victim is held */
-    SAMPLE_ONE_IN = 160,
+    SAMPLE_ONE_IN = 200,
     SEEK_TRIES = 3
 };
 
@@ -65,6 +67,7 @@ enum {
 enum fate {
     FATE_KILL,
     FATE_HOLD,
+    FATE_EJECT,
     FATE_HOLD_THEN_KILL,
     FATES
 };
@@ -108,13 +111,17 @@ static bool bring_to_step(struct victim *victim, struct rival *rival, const stru
     return false;
 }
 
-static void interfere(struct rival *rival, const struct scenario *scenario, uint32_t step)
+static void interfere(struct rival *rival, const struct scenario *scenario, struct trial trial)
 {
+    const uint32_t step = trial.step;
+    const bool ejects = trial.fate != FATE_HOLD && (rival->stage->kind->flags & FS_ENGINE_WIDE);
+
+    *restless_patience_in(&rival->stage->client->segment) = !ejects;
     if (scenario->deed == DEED_ON_MAP)
         rival_call(rival, (struct call){step % 2 ? CALL_ADD : CALL_DELETE, .key = RIVAL_MAP_KEY});
     else
         rival_interfere(rival, step + test_seed());
-    if (rival->stage->kind->flags & FS_ENGINE_WIDE)
+    if (ejects)
         rival_flood(rival);
     rival_recycle(rival);
     if (scenario->setup.ttl_ms == SOON_MS) {
@@ -143,8 +150,8 @@ static void run_trial(struct victim *victim, struct rival *rival, struct plan *p
 {
     plan->strays += !bring_to_step(victim, rival, plan, trial);
     if (trial.fate != FATE_KILL)
-        interfere(rival, &scenarios[trial.scenario], trial.step);
-    if (trial.fate == FATE_HOLD)
+        interfere(rival, &scenarios[trial.scenario], trial);
+    if (trial.fate == FATE_HOLD || trial.fate == FATE_EJECT)
         victim_release(victim, rival);
     else
         victim_kill(victim, rival);
@@ -154,7 +161,7 @@ static void run_trial(struct victim *victim, struct rival *rival, struct plan *p
 
 static void lane(void *arg, char doing[STAGE_DOING_MAX])
 {
-    static const char *const fates[FATES] = {"killed", "held", "held, then killed"};
+    static const char *const fates[FATES] = {"killed", "held", "ejected", "held, then killed"};
     static struct rival rival;
     struct plan *plan = arg;
     struct victim victim = {0};
@@ -217,6 +224,8 @@ static size_t record_traces(struct plan *plan)
 static bool is_tried(const struct test_kind *kind, const struct scenario *scenario, uint32_t step,
                      enum fate fate)
 {
+    if (fate == FATE_EJECT)
+        return kind->flags & FS_ENGINE_WIDE;
     if (deed_reads_several(scenario->deed) ||
         (kind - test_kinds >= TEST_ENGINE_COUNT && !(kind->flags & FS_ENGINE_FRASER)))
         return fate == FATE_HOLD;
@@ -252,9 +261,9 @@ START_TEST(a_client_may_die_or_stop_at_any_instruction)
         plan->count /= SAMPLE_ONE_IN;
     stage_run_lanes(plan->count, lane, plan);
     stage_report("steps %s: %zu instructions, %" PRIu64 " kills, %" PRIu64 " holds, %" PRIu64
-                 " holds then kills; %" PRIu64 " off the traced path",
+                 " ejections, %" PRIu64 " holds then kills; %" PRIu64 " off the traced path",
                  plan->kind->name, instructions, plan->done[FATE_KILL], plan->done[FATE_HOLD],
-                 plan->done[FATE_HOLD_THEN_KILL], plan->strays);
+                 plan->done[FATE_EJECT], plan->done[FATE_HOLD_THEN_KILL], plan->strays);
 }
 END_TEST
 

@@ -15,7 +15,8 @@ void __wrap_fsd_ejector_step(struct fsd_ejector *ejector, uint64_t now_ns, uint6
                              bool is_short)
 {
     (void)is_short;
-    __real_fsd_ejector_step(ejector, now_ns, stalled_ns ? stalled_ns + FSI_MS : 0, true);
+    if (!*restless_patience_in(ejector->segment))
+        __real_fsd_ejector_step(ejector, now_ns, stalled_ns ? stalled_ns + FSI_MS : 0, true);
 }
 
 static void drain_every_span(struct fsd_compactor *compactor)

@@ -1,6 +1,7 @@
 /*
- * The crash tests' daemon ejects a client as soon as it holds a grace period up, and moves every
- * block that it can when a test asks. The test asks through a word in the segment's first page.
+ * The crash tests' daemon ejects a client as soon as it holds a grace period up, unless a test asks
+ * for patience, and moves every block that it can when a test asks for that. The test asks through
+ * words in the segment's first page.
  */
 #ifndef FSD_TESTS_CRASH_RIG_RESTLESS_H
 #define FSD_TESTS_CRASH_RIG_RESTLESS_H
@@ -17,6 +18,12 @@ enum restless_order {
 static inline _Atomic uint32_t *restless_order_in(const struct fsi_segment *segment)
 {
     return (_Atomic uint32_t *)(segment->header + 1);
+}
+
+/* While this is not 0, nobody is ejected. */
+static inline _Atomic uint32_t *restless_patience_in(const struct fsi_segment *segment)
+{
+    return restless_order_in(segment) + 1;
 }
 
 #endif
