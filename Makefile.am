@@ -1,7 +1,8 @@
 # One Makefile builds the whole tree; each folder lists its own part in local.mk.
 ACLOCAL_AMFLAGS = -I m4
 
-AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -I$(top_srcdir) -I$(top_srcdir)/libclient
+AM_CPPFLAGS = -D_GNU_SOURCE -include config.h -I$(top_srcdir) -I$(top_srcdir)/libclient \
+	$(XXHASH_CFLAGS)
 STRICT_CFLAGS = -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Wcast-qual \
 	-Wwrite-strings -Wformat=2 -Wundef -Wvla $(WERROR_CFLAGS)
 BASE_CFLAGS = -std=c11 -pthread -Wall -Wextra

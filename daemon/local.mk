@@ -33,6 +33,10 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/index/fraser/verify.c daemon/index/fraser/verify.h \
 	daemon/index/nhs/upkeep.c \
 	daemon/index/nhs/verify.c daemon/index/nhs/verify.h \
+	daemon/index/shortcut/directory.c daemon/index/shortcut/directory.h \
+	daemon/index/shortcut/table.c daemon/index/shortcut/table.h \
+	daemon/index/shortcut/upkeep.c daemon/index/shortcut/upkeep.h \
+	daemon/index/shortcut/verify.c daemon/index/shortcut/verify.h \
 	daemon/index/wide/branch.c daemon/index/wide/branch.h \
 	daemon/index/wide/leaf.c daemon/index/wide/leaf.h \
 	daemon/index/wide/plan.c daemon/index/wide/plan.h \
@@ -45,10 +49,12 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/dump.c daemon/chores/dump.h \
 	daemon/chores/expiry.c daemon/chores/expiry.h \
 	daemon/chores/footprint.c daemon/chores/footprint.h \
+	daemon/chores/horizon.c daemon/chores/horizon.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \
 	daemon/chores/loader.c daemon/chores/loader.h \
 	daemon/chores/mover.c daemon/chores/mover.h \
 	daemon/chores/packer.c daemon/chores/packer.h \
+	daemon/chores/rebuilder.c daemon/chores/rebuilder.h \
 	daemon/chores/sweeper.c daemon/chores/sweeper.h \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \

@@ -2,6 +2,7 @@
 
 #include "libclient/attachment.h"
 #include "libclient/fork.h"
+#include "shm/memory/bell.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -34,8 +35,14 @@ static void unbind(struct fsc_binding *binding)
         link = &(*link)->next_of_client;
     *link = binding->next_of_client;
     binding->client = NULL;
-    if (binding->token == atomic_load(client->token))
-        fsi_slot_clear(binding->thread.slot);
+    if (binding->token != atomic_load(client->token))
+        return;
+    /* A signal handler has interrupted a write, which will never post its hint. */
+    if (atomic_load(&binding->thread.slot->section) & FSI_SECTION_WRITES) {
+        atomic_store(&client->segment.header->hints_lost, 1);
+        fsi_bell_ring(client->segment.header, FSI_BELL_ASLEEP);
+    }
+    fsi_slot_clear(binding->thread.slot);
 }
 
 /* With the lock held. */

@@ -1,15 +1,24 @@
 #include "libclient/get.h"
 
-int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
-               const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
+int fsc_lookup_from(const struct fsi_handle *handle, struct fsi_thread *thread,
+                    const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
 {
     struct fsi_place place;
 
     fsi_list_find_from(handle, fsi_fingers_for(thread, handle), key, start, &place);
-    if (place.found &&
-        fsi_value_read(handle->segment, fsi_node_at(handle->heap, place.at), &place.word, value))
-        return 0;
-    return fsi_unless_ejected(-ENOENT);
+    return place.found ? fsc_read_found(handle, place.at, place.word, value)
+                       : fsi_unless_ejected(-ENOENT);
+}
+
+int fsc_lookup_hashed(const struct fsi_handle *handle, struct fsi_thread *thread,
+                      const struct fsi_key *key, uint64_t hash, struct fsi_value *value)
+{
+    const struct fsi_probe probe = fsi_shortcut_search(handle, key, hash);
+
+    if (probe.verdict == FSI_UNKNOWN)
+        return fsc_lookup_from(handle, thread, key, FSI_NULL, value);
+    return probe.verdict == FSI_FOUND ? fsc_read_found(handle, probe.node, probe.word, value)
+                                      : -ENOENT;
 }
 
 int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
@@ -22,11 +31,14 @@ int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_
     if (status < 0)
         return status;
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    return fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value);
+    if (map->handle.engine != FSI_ENGINE_WIDE)
+        return fsc_lookup_from(&map->handle, call->thread, &sought, FSI_NULL, value);
+    return fsc_lookup_hashed(&map->handle, call->thread, &sought,
+                             fsi_key_hash(&map->handle, &sought), value);
 }
 
-static int get_any(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
-                   size_t *value_len)
+__attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_t key_len,
+                                             void *buf, size_t buf_len, size_t *value_len)
 {
     struct fsc_call call = {0};
     struct fsi_value value;
@@ -40,31 +52,31 @@ static int get_any(fs_map *map, const void *key, size_t key_len, void *buf, size
     return status;
 }
 
-__attribute__((noinline)) static int get_from(const fs_map *map, const void *key, size_t key_len,
-                                              void *buf, size_t buf_len, size_t *value_len,
-                                              fsi_ref start)
+__attribute__((noinline)) static int get_thoroughly(const fs_map *map, const void *key,
+                                                    size_t key_len, void *buf, size_t buf_len,
+                                                    size_t *value_len)
 {
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_value value;
-    const int status = fsc_lookup(&map->handle, fsc_current.thread, &sought, start, &value);
+    const int status = fsc_lookup_hashed(&map->handle, fsc_current.thread, &sought,
+                                         fsi_key_hash(&map->handle, &sought), &value);
 
     return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }
 
 /*
  * The common case of fs_get(). The fewer its instructions, the more of a caller's
- * lookups the processor has in flight at once, so all that is unusual goes to get_any().
+ * lookups the processor has in flight at once, so all that is unusual is done elsewhere.
  */
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
-                        size_t *value_len, bool long_key, enum fsi_vector vector)
+                        size_t *value_len)
 {
     const struct fsi_handle *const handle = &map->handle;
 
     if (FSI_UNLIKELY(!fsc_is_bound(map->token)))
         return get_any(map, key, key_len, buf, buf_len, value_len);
-    if (long_key ? key_len <= 8 : key_len > 8)
-        __builtin_unreachable();
     const struct fsi_key sought = fsi_key_of(key, key_len);
+    const uint64_t hash = fsi_key_hash(handle, &sought);
     struct fsi_slot *const slot = fsi_own_slot;
     fsi_pin_store(slot, FSI_PIN_MAP, handle->ref);
     fsi_section_enter(map->header, slot, FSI_SECTION_EJECTABLE);
@@ -73,44 +85,45 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
 
-    const fsi_ref leaf = fsi_wide_leaf_for(handle, slot, &sought, vector);
-    struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
+    const struct fsi_probe probe = fsi_shortcut_glance(handle, map->header, slot, &sought, hash);
     struct fsi_value value;
     int status = -ENOENT;
 
-    if (FSI_LIKELY(!fsi_is_null(leaf)))
-        probe = fsi_leaf_probe(handle, slot, fsi_leaf_at(handle, leaf), &sought, long_key, vector);
     if (probe.verdict == FSI_FOUND) {
-        status = fsc_probe_read(handle, &probe, &value);
+        status = fsc_read_found(handle, probe.node, probe.word, &value);
         if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
     } else if (FSI_UNLIKELY(probe.verdict != FSI_ABSENT)) {
-        status =
-            get_from(map, key, key_len, buf, buf_len, value_len, fsc_probe_start(handle, &probe));
+        status = get_thoroughly(map, key, key_len, buf, buf_len, value_len);
     }
     fsi_section_leave(slot);
     return FSI_UNLIKELY(status == FSI_EJECTED) ? get_any(map, key, key_len, buf, buf_len, value_len)
                                                : status;
 }
 
-#define DEFINE_GET(name, attributes, long_key, vector)                                  \
-    attributes static int name(fs_map *map, const void *key, size_t key_len, void *buf, \
-                               size_t buf_len, size_t *value_len)                       \
-    {                                                                                   \
-        return get_wide(map, key, key_len, buf, buf_len, value_len, long_key, vector);  \
-    }
-#define DEFINE_GETS(suffix, attributes, vector)               \
-    DEFINE_GET(get_short_##suffix, attributes, false, vector) \
-    DEFINE_GET(get_long_##suffix, attributes, true, vector)
+/* Each of these two is compiled for its own lengths. */
+__attribute__((flatten)) static int get_short(fs_map *map, const void *key, size_t key_len,
+                                              void *buf, size_t buf_len, size_t *value_len)
+{
+    if (key_len - 1 >= 8)
+        __builtin_unreachable();
+    return get_wide(map, key, key_len, buf, buf_len, value_len);
+}
 
-FSI_FOR_EACH_VECTOR(DEFINE_GETS)
+__attribute__((flatten)) static int get_long(fs_map *map, const void *key, size_t key_len,
+                                             void *buf, size_t buf_len, size_t *value_len)
+{
+    if (key_len <= 8)
+        __builtin_unreachable();
+    return get_wide(map, key, key_len, buf, buf_len, value_len);
+}
 
 void fsc_choose_get(fs_map *map)
 {
     const bool wide = map->handle.engine == FSI_ENGINE_WIDE;
 
-    map->get[0] = wide ? FSI_FOR_VECTOR(map->handle.vector, get_short) : get_any;
-    map->get[1] = wide ? FSI_FOR_VECTOR(map->handle.vector, get_long) : get_any;
+    map->get[0] = wide ? get_short : get_any;
+    map->get[1] = wide ? get_long : get_any;
 }
 
 int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,

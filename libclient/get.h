@@ -4,24 +4,29 @@
 
 #include "libclient/call.h"
 #include "shm/data/value.h"
-#include "shm/index/wide/lookup.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/ops/list.h"
 
-/* Sets map->get for the map's engine and the client's instruction set. */
+/* Sets map->get for the map's engine. */
 void fsc_choose_get(fs_map *map);
 
 /*
- * Looks a key up, from a node believed to be before it or from null, and pins its value. -ENOENT or
- * FSI_EJECTED.
+ * Looks a key up in the data layer, from a node believed to be before it or from null, and pins its
+ * value. -ENOENT or FSI_EJECTED.
  */
-int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
-               const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
+int fsc_lookup_from(const struct fsi_handle *handle, struct fsi_thread *thread,
+                    const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
 
-/* Reads the value of the node that a probe has found, with the same results. */
-FSI_INLINE int fsc_probe_read(const struct fsi_handle *handle, struct fsi_probe *probe,
+/* The same in a wide map, by way of the shortcut. */
+int fsc_lookup_hashed(const struct fsi_handle *handle, struct fsi_thread *thread,
+                      const struct fsi_key *key, uint64_t hash, struct fsi_value *value);
+
+/* Reads the value of a node that has been found, with the same results. */
+FSI_INLINE int fsc_read_found(const struct fsi_handle *handle, fsi_ref node, uint64_t word,
                               struct fsi_value *value)
 {
-    return FSI_LIKELY(fsi_value_read(handle->segment, probe->node, &probe->word, value))
+    return FSI_LIKELY(
+               fsi_value_read(handle->segment, fsi_node_at(handle->heap, node), &word, value))
                ? 0
                : fsi_unless_ejected(-ENOENT);
 }
@@ -29,14 +34,6 @@ FSI_INLINE int fsc_probe_read(const struct fsi_handle *handle, struct fsi_probe 
 /* Begins a section, and looks a key up in it. */
 int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
                        struct fsi_value *value);
-
-/* Where fsc_lookup() is to go on after a probe that gave no answer. */
-FSI_INLINE fsi_ref fsc_probe_start(const struct fsi_handle *handle, const struct fsi_probe *probe)
-{
-    return probe->verdict == FSI_WALK
-               ? fsi_ref_at((uint64_t)((const uint8_t *)probe->node - handle->heap))
-               : FSI_NULL;
-}
 
 FSI_INLINE int fsc_check_get(const void *key, size_t key_len, const void *buf, size_t buf_len)
 {

@@ -1,5 +1,6 @@
 /* Lookups in groups, each stage of which prefetches for the next. */
 #include "libclient/get.h"
+#include "shm/index/wide/wide.h"
 #include "shm/ops/lanes.h"
 
 struct group {
@@ -8,7 +9,8 @@ struct group {
     size_t count;
     struct fs_lookup *items[FSI_LANES];
     struct fsi_key keys[FSI_LANES];
-    fsi_ref *refs; /* the slot's `batch` */
+    uint64_t hashes[FSI_LANES]; /* in a wide map */
+    fsi_ref *refs;              /* the slot's `batch` */
 };
 
 _Static_assert(FSI_LANES == FSI_BATCH_PINS, "each lookup has a pin");
@@ -26,75 +28,119 @@ FSI_INLINE uint64_t all_of(const struct group *group)
     return (UINT64_C(1) << group->count) - 1;
 }
 
-/* Finishes each lookup that has a bit in `open`, from its node in refs. Returns those left. */
-static uint64_t walk_open(const struct group *group, uint64_t open)
+/*
+ * Finishes each lookup that has a bit in `open`. In an nhs or fraser map it starts from its node in
+ * refs. Returns those left.
+ */
+static uint64_t finish_open(const struct group *group, uint64_t open)
 {
+    const struct fsi_handle *const handle = group->handle;
     struct fsi_value value;
 
     for (; open; open &= open - 1) {
         const int i = __builtin_ctzll(open);
+        const int status =
+            handle->engine == FSI_ENGINE_WIDE
+                ? fsc_lookup_hashed(handle, group->thread, &group->keys[i], group->hashes[i],
+                                    &value)
+                : fsc_lookup_from(handle, group->thread, &group->keys[i], group->refs[i], &value);
 
-        if (!answer(
-                group->items[i],
-                fsc_lookup(group->handle, group->thread, &group->keys[i], group->refs[i], &value),
-                &value))
+        if (!answer(group->items[i], status, &value))
             break;
     }
     return open;
 }
 
-/* Answers a lookup if one node is enough. Otherwise false, with a start for it in refs. */
-FSI_INLINE bool probe_one(struct group *group, struct fsi_slot *slot, size_t i, bool long_key,
-                          enum fsi_vector vector)
+/* Hashes each key, puts its table in refs and fetches its home bucket. */
+FSI_INLINE void find_tables(struct group *group, struct fsi_shortcut shortcut)
 {
     const struct fsi_handle *const handle = group->handle;
-    struct fsi_value value;
+    uint8_t *const heap = handle->heap;
 
-    struct fsi_probe probe = fsi_leaf_probe(handle, slot, fsi_leaf_at(handle, group->refs[i]),
-                                            &group->keys[i], long_key, vector);
-    if (probe.verdict == FSI_FOUND)
-        return answer(group->items[i], fsc_probe_read(handle, &probe, &value), &value);
-    if (FSI_LIKELY(probe.verdict == FSI_ABSENT))
-        return answer(group->items[i], -ENOENT, NULL);
-    __builtin_prefetch(fsi_resolve(handle->heap, fsi_ref_in(probe.word)));
-    atomic_signal_fence(memory_order_release); /* this takes the pin off the leaf */
-    group->refs[i] = fsc_probe_start(handle, &probe);
-    return false;
+    for (size_t i = 0; i < group->count; i++) {
+        const uint64_t hash = fsi_key_hash(handle, &group->keys[i]);
+        const fsi_ref table = fsi_shortcut_table(heap, shortcut, hash);
+
+        group->hashes[i] = hash;
+        group->refs[i] = table;
+        __builtin_prefetch(fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0));
+    }
 }
 
-/* Returns a bit for each lookup that is still open. */
-FSI_INLINE uint64_t probe_all(struct group *group, enum fsi_vector vector)
+/*
+ * Replaces each table in refs with the first node that has the key's tag, and fetches that. Sets a
+ * bit in *tagged if there is one, and in *doubted if the key may be elsewhere. It has no branch on
+ * whether the key is there, which no predictor can learn.
+ */
+FSI_INLINE void find_nodes(struct group *group, struct fsi_shortcut shortcut, uint64_t horizon,
+                           uint64_t *tagged, uint64_t *doubted)
+{
+    uint8_t *const heap = group->handle->heap;
+
+    for (size_t i = 0; i < group->count; i++) {
+        const uint64_t hash = group->hashes[i];
+        const fsi_ref table = group->refs[i];
+        const struct fsi_bucket *const home =
+            fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0);
+        const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hash));
+        const bool is_passed = atomic_load(&home->passed);
+        const uint32_t first =
+            fsi_bucket_node(home, matches | 1U << (FSI_BUCKET_ENTRIES - 1)).units;
+        const fsi_ref node = {first & -(uint32_t)(matches != 0)};
+
+        *tagged |= (uint64_t)(matches != 0) << i;
+        *doubted |= (uint64_t)(is_passed | fsi_bucket_has_notice(home, hash, horizon)) << i;
+        fsi_prefetch_node(fsi_node_at(heap, node), 1U + (shortcut.flags & FSI_SHORTCUT_LINES));
+        if (FSI_UNLIKELY(is_passed & !matches))
+            __builtin_prefetch(fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 1));
+        atomic_signal_fence(memory_order_release); /* this takes the pin off the table */
+        group->refs[i] = node;
+    }
+}
+
+/* Takes a glance at the shortcut for each lookup. Returns a bit for each that is still open. */
+__attribute__((flatten)) static uint64_t glance_at_all(struct group *group)
 {
     const struct fsi_handle *const handle = group->handle;
+    const struct fsi_header *const header = handle->segment->header;
     struct fsi_slot *const slot = group->thread->slot;
-    const size_t count = group->count;
-    uint64_t hits = 0;
-    uint64_t open = 0;
+    const uint64_t horizon = atomic_load(&header->horizon);
+    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+    uint64_t tagged = 0;
+    uint64_t doubted = 0;
+    struct fsi_value value;
 
-    if (!fsi_wide_descend_many(handle, group->keys, count, group->refs))
+    if (!fsi_pin(slot, FSI_PIN_INDEX, shortcut.directory) || fsi_is_null(shortcut.directory)) {
+        for (size_t i = 0; i < group->count; i++)
+            group->hashes[i] = fsi_key_hash(handle, &group->keys[i]);
+        fsi_wide_descend_many(handle, group->keys, group->count, group->refs);
         return all_of(group);
-    for (size_t i = 0; i < count; i++)
-        hits |= (uint64_t)fsi_leaf_prefetch_probe(handle, fsi_leaf_at(handle, group->refs[i]),
-                                                  &group->keys[i], vector)
-                << i;
-    /* The misses and then the hits, so that the branch between the two can be predicted. */
-    for (uint64_t order = (all_of(group) & ~hits) | hits << FSI_LANES; order; order &= order - 1) {
-        const size_t i = (size_t)__builtin_ctzll(order) % FSI_LANES;
+    }
+    find_tables(group, shortcut);
+    if (fsi_is_ejected(slot))
+        return all_of(group);
+    find_nodes(group, shortcut, horizon, &tagged, &doubted);
+    if (fsi_is_ejected(slot))
+        return all_of(group);
 
-        if (!(group->keys[i].len > 8 ? probe_one(group, slot, i, true, vector)
-                                     : probe_one(group, slot, i, false, vector)))
+    uint64_t open = all_of(group) & ~tagged;
+    if (fsi_notices_suffice(handle, header, shortcut, horizon)) {
+        for (uint64_t absent = open & ~doubted; absent; absent &= absent - 1)
+            group->items[__builtin_ctzll(absent)]->status = -ENOENT;
+        open &= doubted;
+    }
+    for (; tagged; tagged &= tagged - 1) {
+        const int i = __builtin_ctzll(tagged);
+        const struct fsi_node *const node = fsi_node_at(handle->heap, group->refs[i]);
+        const uint64_t word = fsi_node_word(node);
+
+        if (FSI_UNLIKELY(!fsi_node_has_key(node, &group->keys[i]) || fsi_word_is_dead(word) ||
+                         !answer(group->items[i],
+                                 fsc_read_found(handle, group->refs[i], word, &value), &value)))
             open |= UINT64_C(1) << i;
     }
     return open;
 }
-
-#define DEFINE_PROBE_ALL(suffix, attributes, vector)                   \
-    attributes static uint64_t probe_all_##suffix(struct group *group) \
-    {                                                                  \
-        return probe_all(group, vector);                               \
-    }
-
-FSI_FOR_EACH_VECTOR(DEFINE_PROBE_ALL)
 
 static void gather(struct group *group, struct fs_lookup *items, size_t count)
 {
@@ -115,7 +161,7 @@ static void gather(struct group *group, struct fs_lookup *items, size_t count)
 static uint64_t search_all(struct group *group)
 {
     if (group->handle->engine == FSI_ENGINE_WIDE)
-        return FSI_FOR_VECTOR(group->handle->vector, probe_all)(group);
+        return glance_at_all(group);
     fsi_lanes_descend(group->handle, group->keys, group->count, group->refs);
     return all_of(group);
 }
@@ -134,7 +180,7 @@ static int run_group(fs_map *map, struct group *group)
         group->thread = call.thread;
         group->refs = call.thread->slot->batch;
 
-        open = walk_open(group, call.ejections ? open : search_all(group));
+        open = finish_open(group, call.ejections ? open : search_all(group));
         status = open ? FSI_EJECTED : 0;
         /* These are no start for another section, and would pin whatever came to lie there. */
         atomic_signal_fence(memory_order_release);

@@ -9,6 +9,7 @@
 #include "shm/data/value.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/index/nhs/nhs.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/index/wide/wide.h"
 #include "shm/memory/attachment.h"
 #include "shm/memory/heap.h"
@@ -73,12 +74,16 @@ FREEZE(FSI_CODE_MOVED, 1);
 FREEZE(FSI_CODE_INLINE, 0x400);
 FREEZE(FSI_CODE_TIMED, 0x800);
 FREEZE(FSI_CODE_BLOB, 0x1000);
+FREEZE(FSI_NOTICE_KEYS, 0xffff);
+FREEZE(FSI_SHORTCUT_GIVEN_UP, 8);
 FREEZE(FSI_TOWER_MAX, 30);
 FREEZE(FSI_TOWER_BUILT, 32);
 FREEZE(FSI_TOWER_DELETED, 64);
 
 SIZE(fsi_header, 3200);
+FIELD(fsi_header, hash_seed, 80, 8);
 FIELD(fsi_header, maps, 140, 4);
+FIELD(fsi_header, horizon, 144, 8);
 FIELD(fsi_header, bell, 256, 4);
 FIELD(fsi_header, hints_lost, 260, 4);
 FIELD(fsi_header, verdict_until, 264, 8);
@@ -113,6 +118,7 @@ FIELD(fsi_slot, view_section, 56, 8);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
 FIELD(fsi_slot, ejections, 72, 4);
+FIELD(fsi_slot, linking, 80, 8);
 FIELD(fsi_slot, batch, 128, 128);
 
 SIZE(fsi_hint, 16);
@@ -132,11 +138,15 @@ FIELD(fsi_map, older, 20, 4);
 FIELD(fsi_map, serial, 24, 8);
 FIELD(fsi_map, engine, 32, 4);
 FIELD(fsi_map, form, 36, 4);
+FIELD(fsi_map, shortcut, 40, 8);
+FIELD(fsi_map, notice, 48, 8);
 FIELD(fsi_map, entries, 128, 8);
 FIELD(fsi_map, data_bytes, 136, 8);
 FIELD(fsi_map, index_bytes, 144, 8);
 FIELD(fsi_map, changes, 152, 8);
 FIELD(fsi_map, churn, 160, 8);
+FIELD(fsi_map, shortcut_entries, 168, 8);
+FIELD(fsi_map, scatter, 176, 8);
 FIELD(fsi_map, name, 256, 256);
 
 SIZE(fsi_node, 16);
@@ -174,3 +184,15 @@ FIELD(fsi_branch, count, 0, 2);
 FIELD(fsi_branch, skip, 2, 2);
 FIELD(fsi_branch, has_text, 4, 4);
 FIELD(fsi_branch, children, 256, 128);
+
+SIZE(fsi_shortcut, 8);
+FIELD(fsi_shortcut, directory, 0, 4);
+FIELD(fsi_shortcut, bucket_mask, 4, 2);
+FIELD(fsi_shortcut, shift, 6, 1);
+FIELD(fsi_shortcut, flags, 7, 1);
+
+SIZE(fsi_bucket, 64);
+FIELD(fsi_bucket, notice, 0, 8);
+FIELD(fsi_bucket, tags, 8, 11);
+FIELD(fsi_bucket, passed, 19, 1);
+FIELD(fsi_bucket, nodes, 20, 44);

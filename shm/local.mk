@@ -19,6 +19,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/memory/shortage.c shm/memory/shortage.h \
 	shm/memory/thread.c shm/memory/thread.h \
 	shm/data/counter.c shm/data/counter.h \
+	shm/data/hash.h \
 	shm/data/key.h \
 	shm/data/map.c shm/data/map.h \
 	shm/data/node.h \
@@ -28,9 +29,9 @@ shm_libfsshm_la_SOURCES = \
 	shm/index/fraser/search.c \
 	shm/index/fraser/tower.c \
 	shm/index/nhs/nhs.c shm/index/nhs/nhs.h \
-	shm/index/wide/lookup.h \
 	shm/index/wide/rank.h \
 	shm/index/wide/search.c \
+	shm/index/wide/shortcut.c shm/index/wide/shortcut.h \
 	shm/index/wide/wide.h \
 	shm/ops/catalog.c shm/ops/catalog.h \
 	shm/ops/lanes.c shm/ops/lanes.h \

@@ -1,12 +1,11 @@
 #include "daemon/chores/footprint.h"
 
+#include "daemon/index/shortcut/upkeep.h"
 #include "daemon/memory/format.h"
 #include "shm/data/value.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/index/wide/wide.h"
 #include "shm/memory/heap.h"
-
-#include <xxhash.h>
 
 /* A map takes one block, and its sentinel another of the same size. */
 #define BLOCKS_PER_MAP 2U
@@ -16,7 +15,7 @@
 /* A hash stands in for chance, so that counting and loading give a key the same tower. */
 static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
 {
-    const uint32_t levels = fsi_tower_levels_for(XXH3_64bits(row->key, row->key_len));
+    const uint32_t levels = fsi_tower_levels_for(fsi_hash(0, row->key, row->key_len));
 
     return style == FSD_STYLE_BARE ? 0 : levels - (style == FSD_STYLE_TIGHT && levels > 0);
 }
@@ -63,6 +62,7 @@ void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engi
     footprint->form = form;
     footprint->maps++;
     footprint->index_bytes += sizeof(struct fsi_leaf);
+    footprint->shortcut_bytes += FSI_MIN_BLOCK + 2 * sizeof(struct fsi_bucket);
 }
 
 void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row)
@@ -78,6 +78,8 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
     footprint->rows++;
     if (footprint->engine != FSI_ENGINE_FRASER)
         footprint->index_bytes += INDEX_BYTES_PER_ROW;
+    if (footprint->engine == FSI_ENGINE_WIDE)
+        footprint->shortcut_bytes += FSD_SHORTCUT_BYTES_PER_ENTRY;
 }
 
 /*
@@ -109,12 +111,16 @@ static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
 static uint64_t comfortable_bytes(const struct fsd_footprint *footprint, struct fsd_budget *budget)
 {
     allot(footprint, FSD_STYLE_USUAL, budget);
-    return budget->bytes + budget->index_bytes + fsi_reserved_bytes(footprint->max_bytes);
+    return budget->bytes + budget->index_bytes + footprint->shortcut_bytes +
+           fsi_reserved_bytes(footprint->max_bytes);
 }
 
 bool fsd_footprint_budget(const struct fsd_footprint *footprint, struct fsd_budget *budget)
 {
-    if (comfortable_bytes(footprint, budget) > footprint->max_bytes)
+    const uint64_t comfortable = comfortable_bytes(footprint, budget);
+
+    budget->shortcut_bytes = comfortable <= footprint->max_bytes ? footprint->shortcut_bytes : 0;
+    if (comfortable - footprint->shortcut_bytes > footprint->max_bytes)
         allot(footprint, FSD_STYLE_TIGHT, budget);
     if (budget->bytes > footprint->max_bytes)
         allot(footprint, FSD_STYLE_BARE, budget);

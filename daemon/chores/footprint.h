@@ -44,7 +44,8 @@ struct fsd_footprint {
     enum fsi_form form;
     uint64_t maps;
     uint64_t rows;
-    uint64_t index_bytes; /* an estimate */
+    uint64_t index_bytes;    /* an estimate, without the shortcuts */
+    uint64_t shortcut_bytes; /* likewise */
     uint64_t blocks[FSD_STYLE_COUNT][FSI_CLASS_COUNT];
 };
 
@@ -59,7 +60,8 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
 struct fsd_budget {
     enum fsd_style style;
     uint64_t bytes;                   /* for the header, the maps and the rows */
-    uint64_t index_bytes;             /* an estimate */
+    uint64_t index_bytes;             /* an estimate, without the shortcuts */
+    uint64_t shortcut_bytes;          /* 0: there may be no room for them, so they come later */
     uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
 };
 

@@ -1,5 +1,6 @@
 #include "daemon/chores/loader.h"
 
+#include "daemon/index/shortcut/upkeep.h"
 #include "daemon/memory/blocks.h"
 #include "daemon/memory/committer.h"
 #include "shm/data/value.h"
@@ -25,6 +26,9 @@ int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine 
     if (status < 0)
         return status;
     fsi_handle_init(&loader->handle, loader->thread.segment, ref, FSI_VECTOR_PLAIN);
+    if (engine == FSI_ENGINE_WIDE && !loader->budget.shortcut_bytes)
+        fsd_shortcut_publish(loader->handle.map,
+                             (struct fsi_shortcut){.flags = FSD_SHORTCUT_GIVEN_UP});
     for (uint32_t level = 0; level <= FSI_TOWER_MAX; level++)
         loader->last[level] = loader->handle.sentinel;
     return 0;

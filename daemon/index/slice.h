@@ -15,6 +15,7 @@ struct fsd_slice {
     struct fsi_bound first; /* both ends are included */
     struct fsi_bound last;
     bool is_last;          /* it reaches past every key */
+    uint64_t number;       /* how many of the map's slices came before it */
     fsi_ref before;        /* a node before the slice that was seen alive, or null */
     uint64_t before_grace; /* it is not freed before this grace period is over */
     fsi_ref nodes[FSD_SLICE_NODES];
@@ -26,13 +27,14 @@ static inline void fsd_slice_begin(struct fsd_slice *slice)
 {
     slice->first.len = 0;
     slice->is_last = false;
+    slice->number = 0;
     slice->before = FSI_NULL;
     slice->count = 0;
 }
 
 static inline bool fsd_slice_is_first(const struct fsd_slice *slice)
 {
-    return slice->first.len == 0;
+    return slice->number == 0;
 }
 
 /* Ends the slice at a key, or with NULL past every key. */
@@ -52,6 +54,7 @@ static inline void fsd_slice_next(struct fsd_slice *slice, uint64_t grace)
     fsi_bound_set_above(&slice->first, slice->last.bytes, slice->last.len);
     slice->before = slice->count ? slice->nodes[slice->count - 1] : FSI_NULL;
     slice->before_grace = grace;
+    slice->number++;
     slice->count = 0;
 }
 

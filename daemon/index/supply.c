@@ -8,13 +8,47 @@ void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
     *supply = (struct fsd_supply){.thread = thread, .reclaim = reclaim};
 }
 
-fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes)
+fsi_ref fsd_index_alloc_optional(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                 size_t bytes, bool may_use_reserve)
 {
-    const fsi_ref block = fsi_heap_alloc(supply->thread, fsi_class_for(bytes), FSI_PIN_DRAFT_NODE);
+    struct fsi_thread *const thread = supply->thread;
 
-    supply->refusals += fsi_is_null(block);
+    if (!may_use_reserve)
+        thread->page_limit = fsi_client_pages(handle->segment);
+    const fsi_ref block = fsi_heap_alloc(thread, fsi_class_for(bytes), FSI_PIN_DRAFT_NODE);
+    thread->page_limit = handle->segment->page_count;
     handle->map->index_bytes += fsd_block_bytes(handle->segment, block);
     return block;
+}
+
+fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes)
+{
+    const fsi_ref block = fsd_index_alloc_optional(supply, handle, bytes, true);
+
+    supply->refusals += fsi_is_null(block);
+    return block;
+}
+
+void fsd_index_wish(struct fsd_supply *supply, uint64_t bytes)
+{
+    supply->wished_bytes = supply->wished_bytes ? fsi_min(supply->wished_bytes, bytes) : bytes;
+}
+
+bool fsd_index_take_grant(struct fsd_supply *supply, uint64_t bytes)
+{
+    if (bytes > supply->granted_bytes) {
+        fsd_index_wish(supply, bytes);
+        return false;
+    }
+    supply->granted_bytes -= bytes;
+    return true;
+}
+
+void fsd_supply_grant(struct fsd_supply *supply, uint64_t bytes)
+{
+    supply->granted_bytes = bytes;
+    if (bytes)
+        supply->wished_bytes = 0;
 }
 
 fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)

@@ -14,6 +14,10 @@ struct fsd_supply {
     struct fsd_reclaim *reclaim;
     uint64_t refusals; /* how often an index has found no memory */
     uint64_t shrinks;  /* how often one has become smaller for good */
+
+    /* For shortcuts, which a map can do without. */
+    uint64_t wished_bytes;  /* the least that one of them needs to be rebuilt, or 0 */
+    uint64_t granted_bytes; /* what a sweep may still spend on that */
 };
 
 void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
@@ -23,6 +27,19 @@ void fsd_supply_init(struct fsd_supply *supply, struct fsi_thread *thread,
  * Null if the store is full. An index only speeds searches up, so the change can wait for a sweep.
  */
 fsi_ref fsd_index_alloc(struct fsd_supply *supply, const struct fsi_handle *handle, size_t bytes);
+
+/* The same for a block that the index can do without, whose refusal calls for no sweep. */
+fsi_ref fsd_index_alloc_optional(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                 size_t bytes, bool may_use_reserve);
+
+/* Takes so much of what has been granted. False: that is less, and the wish is noted. */
+bool fsd_index_take_grant(struct fsd_supply *supply, uint64_t bytes);
+
+/* Notes a wish for a grant. */
+void fsd_index_wish(struct fsd_supply *supply, uint64_t bytes);
+
+/* Replaces the grant. Unless that is with nothing, the wishes are forgotten. */
+void fsd_supply_grant(struct fsd_supply *supply, uint64_t bytes);
 
 /* An unpublished copy of a block that is to be moved. Null: it is not, or there is no room. */
 fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block);

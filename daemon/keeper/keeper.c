@@ -46,6 +46,8 @@ static void assemble(struct fsd_keeper *keeper)
     fsd_adapter_init(&keeper->adapter, tools, &keeper->expiry, &keeper->inliner, &keeper->packer);
     fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry,
                        &keeper->inliner);
+    keeper->horizon = (struct fsd_horizon){.tools = tools, .collector = &keeper->collector};
+    keeper->rebuilder = (struct fsd_rebuilder){.tools = tools, .collector = &keeper->collector};
 
     fsd_compactor_init(&keeper->compactor, tools, &keeper->mover);
     keeper->shrinker = (struct fsd_shrinker){.compactor = &keeper->compactor};

@@ -57,6 +57,8 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     atomic_store_explicit(&keeper->alive_ns, now_ns, memory_order_relaxed);
 
     const bool sections_ended = fsd_reclaim_poll(reclaim, fsd_ejector_is_sure(&keeper->ejector));
+    if (sections_ended)
+        fsd_horizon_renew_notices(&keeper->horizon);
     fsd_reaper_step(&keeper->reaper, now_ns);
     fsd_ejector_step(&keeper->ejector, now_ns, fsd_reclaim_stalled_ns(reclaim, now_ns),
                      is_short(keeper));
@@ -66,6 +68,8 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     bool busy = hints >= BUSY_HINTS;
     busy |= expire(keeper, hints);
     busy |= fsd_collector_step(&keeper->collector, hints);
+    fsd_horizon_step(&keeper->horizon, sections_ended, keeper->adapter.applied);
+    fsd_rebuilder_step(&keeper->rebuilder);
     busy |= fsd_compactor_step(&keeper->compactor, hints);
     if (!fsd_relief_is_short(&keeper->relief))
         busy |= fsd_packer_step(&keeper->packer);

@@ -6,6 +6,8 @@
 #ifndef FSD_KEEPER_STATE_H
 #define FSD_KEEPER_STATE_H
 
+#include "daemon/chores/horizon.h"
+#include "daemon/chores/rebuilder.h"
 #include "daemon/compaction/relief.h"
 #include "daemon/compaction/shrinker.h"
 #include "daemon/keeper/errand.h"
@@ -31,6 +33,8 @@ struct fsd_keeper {
     struct fsd_packer packer;
     struct fsd_adapter adapter;
     struct fsd_collector collector;
+    struct fsd_horizon horizon;
+    struct fsd_rebuilder rebuilder;
 
     struct fsd_compactor compactor;
     struct fsd_shrinker shrinker;

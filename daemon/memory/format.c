@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 /* So that on a full file system a new client can still post the hints of its deletes. */
@@ -87,6 +88,9 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     memcpy(header.preamble.boot_id, boot_id, sizeof header.preamble.boot_id);
     header.max_bytes = max_bytes;
     header.client_slots = slot_count;
+    /* Early in a boot this does not wait for entropy. */
+    if (getrandom(&header.hash_seed, sizeof header.hash_seed, GRND_INSECURE) < 0)
+        return -errno;
     fsd_shapes_for(max_bytes, header.shapes);
     atomic_init(&header.epoch, FSI_EPOCH_STEP);
     atomic_init(&header.slots_used, FSI_DAEMON_SLOTS);

@@ -85,8 +85,9 @@ static uint64_t file_bytes_of(const struct fsd_filling *filling)
 {
     const struct fsi_geometry at =
         fsi_geometry_of(filling->dimensions.max_bytes, filling->dimensions.slots);
-    const uint64_t heap =
-        fsi_min(filling->budget.bytes + filling->budget.index_bytes, filling->dimensions.max_bytes);
+    const uint64_t heap = fsi_min(filling->budget.bytes + filling->budget.index_bytes +
+                                      filling->budget.shortcut_bytes,
+                                  filling->dimensions.max_bytes);
 
     /* The last term covers the first clients' rings, and the spans that the indexes only begin. */
     return heap + heap / (8 * FSI_MIN_BLOCK) + (at.bitmaps - at.pages) + (1U << 20);

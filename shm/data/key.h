@@ -67,6 +67,22 @@ FSI_INLINE int fsi_bytes_compare(const uint8_t *a, size_t a_len, const uint8_t *
     return order ? order : (a_len > b_len) - (a_len < b_len);
 }
 
+FSI_INLINE __m128i fsi_equal_16(const uint8_t *a, const uint8_t *b)
+{
+    return _mm_cmpeq_epi8(_mm_loadu_si128((const void *)a), _mm_loadu_si128((const void *)b));
+}
+
+/* For over 8 bytes, of which the first 8 are known to be equal. Quicker than a call of memcmp(). */
+FSI_INLINE bool fsi_long_bytes_equal(const uint8_t *a, const uint8_t *b, size_t len)
+{
+    if (len <= 16)
+        return fsi_load_big_endian(a + len - 8) == fsi_load_big_endian(b + len - 8);
+    __m128i equal = fsi_equal_16(a + len - 16, b + len - 16);
+    for (size_t at = 8; at + 16 < len; at += 16)
+        equal = _mm_and_si128(equal, fsi_equal_16(a + at, b + at));
+    return _mm_movemask_epi8(equal) == 0xffff;
+}
+
 FSI_INLINE int fsi_key_compare(const struct fsi_key *a, const struct fsi_key *b)
 {
     if (a->head != b->head)

@@ -83,6 +83,7 @@ void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segmen
         .form = (enum fsi_form)shared->form,
         .vector = vector,
         .serial = shared->serial,
+        .hash_seed = segment->header->hash_seed,
     };
 }
 

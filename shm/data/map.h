@@ -19,6 +19,8 @@ struct fsi_map {
     uint64_t serial; /* tells this map from a later one in the same block */
     uint32_t engine;
     uint32_t form;
+    _Atomic uint64_t shortcut; /* wide: a struct fsi_shortcut */
+    _Atomic uint64_t notice;   /* wide: one for all its keys (shm/index/wide/shortcut.h) */
 
     /* The tally, which only the daemon reads and writes. */
     _Alignas(FSI_APART) int64_t entries;
@@ -26,6 +28,8 @@ struct fsi_map {
     int64_t index_bytes;
     uint64_t changes; /* how often entries and data_bytes have been updated */
     uint64_t churn;   /* wide: deletes since its leaves were last packed */
+    uint64_t shortcut_entries;
+    uint64_t scatter; /* wide: inserts since its nodes were last laid out in order */
 
     _Alignas(256) char name[FSI_NAME_MAX + 1];
 };
@@ -45,6 +49,7 @@ struct fsi_handle {
     enum fsi_form form;
     enum fsi_vector vector;
     uint64_t serial;
+    uint64_t hash_seed;
 };
 
 /* The flags of a section on the map. The searches of nhs and fraser pin nothing. */

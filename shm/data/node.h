@@ -94,6 +94,13 @@ FSI_INLINE int fsi_node_compare(const struct fsi_node *node, const struct fsi_ke
     return fsi_key_compare(&own, key);
 }
 
+FSI_INLINE bool fsi_node_has_key(const struct fsi_node *node, const struct fsi_key *key)
+{
+    if (node->key_len != key->len || fsi_load_big_endian(node->bytes) != key->head)
+        return false;
+    return key->len <= 8 || fsi_long_bytes_equal(node->bytes, key->bytes, key->len);
+}
+
 /* Where in `bytes` the pocket starts. */
 FSI_INLINE size_t fsi_node_pocket_at(size_t key_len)
 {
@@ -141,14 +148,24 @@ FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t 
     fsi_copy(node->bytes, key, key_len);
 }
 
-/* Fetches a node's first line, and up to three more. */
+/* Fetches up to three lines that follow a node's first. */
+FSI_INLINE void fsi_prefetch_rest(const struct fsi_node *node, uint32_t lines)
+{
+    if (lines > 0) {
+        fsi_prefetch((const uint8_t *)node + FSI_CACHE_LINE, 1);
+        if (lines > 1)
+            fsi_prefetch((const uint8_t *)node + 2 * FSI_CACHE_LINE, 1);
+        if (lines > 2)
+            fsi_prefetch((const uint8_t *)node + 3 * FSI_CACHE_LINE, 1);
+    }
+}
+
+/* Fetches 1 to 4 lines of a node. */
 FSI_INLINE void fsi_prefetch_node(const struct fsi_node *node, uint32_t lines)
 {
     __builtin_prefetch(node);
     if (lines > 1)
-        fsi_prefetch((const uint8_t *)node + FSI_CACHE_LINE, 2);
-    if (lines > 3)
-        fsi_prefetch((const uint8_t *)node + 3 * FSI_CACHE_LINE, 1);
+        fsi_prefetch_rest(node, lines - 1);
 }
 
 /* Changes the value's code while it is still that of `word`, whatever happens to the link. */

@@ -45,11 +45,13 @@ struct fsi_header {
     struct fsi_preamble preamble;
     uint64_t max_bytes;
     uint32_t client_slots;
+    uint64_t hash_seed;
 
     /* Read by every call and seldom written. */
     _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
     _Atomic uint32_t generation;                /* changes when a handle may have turned stale */
     _Atomic fsi_ref maps;                       /* the newest map */
+    _Atomic uint64_t horizon; /* an older notice is settled (shm/index/wide/shortcut.h) */
 
     /* Read by every write. */
     _Alignas(FSI_APART) _Atomic uint32_t bell; /* enum fsi_bell, and a futex */
@@ -99,7 +101,7 @@ enum fsi_daemon_slot {
 /* What a call may have pinned at one time. */
 enum fsi_pin {
     FSI_PIN_MAP,
-    FSI_PIN_INDEX,      /* a branch or a leaf */
+    FSI_PIN_INDEX,      /* a block of the tree or the shortcut */
     FSI_PIN_NODE,       /* the one that a search has come to */
     FSI_PIN_OTHER_NODE, /* one that is read beside it */
     FSI_PIN_BEFORE,     /* the block whose link is to be swapped, or that the link led to */
@@ -124,8 +126,9 @@ struct fsi_slot {
     _Alignas(FSI_CACHE_LINE) _Atomic uint32_t taken; /* hints that the daemon has taken; a futex */
     _Atomic uint32_t ring_awaited;                   /* the owner sleeps on `taken` */
     _Atomic uint32_t ejections; /* how often the owner's call has started over */
+    _Atomic uint64_t linking;   /* a wide map and, in the low half, the node that it is to get */
 
-    /* A batch of lookups keeps its index blocks here, so one look at the flag pins them all. */
+    /* A batch of lookups keeps its tables or nodes here, so one look at the flag pins them all. */
     _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_PINS];
 };
 

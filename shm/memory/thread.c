@@ -41,6 +41,7 @@ bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segme
 
 void fsi_slot_clear(struct fsi_slot *slot)
 {
+    atomic_store(&slot->linking, 0);
     fsi_section_leave(slot);
     for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
         atomic_store(&slot->views[depth], FSI_NULL);

@@ -1,6 +1,7 @@
 #include "shm/ops/write.h"
 
 #include "shm/data/counter.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
 #include "shm/ops/list.h"
@@ -21,7 +22,9 @@ struct attempt {
     struct fsi_thread *thread;
     struct fsi_fingers *fingers;
     struct fsi_write *write;
-    struct fsi_place place;
+    struct fsi_place place; /* from the shortcut, it has no `before` */
+    bool has_hash;
+    uint64_t hash;
     struct fsi_value value; /* what the key is to have */
     bool extends;           /* its deadline is to move further off, to write->value.deadline */
     int64_t sum;
@@ -162,6 +165,21 @@ static uint32_t timed_flag(const struct attempt *attempt)
     return attempt->value.deadline ? FSI_HINT_TIMED : 0;
 }
 
+/* Tells readers of the shortcut, and the daemon, that the node is about to be linked. */
+static void give_notice(const struct attempt *attempt, fsi_ref node)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+
+    atomic_store_explicit(&attempt->thread->slot->linking,
+                          (uint64_t)handle->ref.units << 32 | node.units, memory_order_release);
+    if (attempt->has_hash)
+        fsi_shortcut_give_notice(handle, attempt->hash);
+    else if (fsi_is_null(attempt->place.at))
+        fsi_map_give_notice(handle);
+    else
+        fsi_shortcut_give_notice(handle, fsi_key_hash(handle, &attempt->write->key));
+}
+
 static int insert(struct attempt *attempt)
 {
     const struct fsi_handle *const handle = attempt->handle;
@@ -175,13 +193,18 @@ static int insert(struct attempt *attempt)
     const uint32_t code =
         fits ? fsi_value_write_inline(fsi_node_at(handle->heap, ref), &attempt->value)
              : attempt->blob.ref.units;
-    if (!fsi_list_link(handle, attempt->fingers, &attempt->place, ref, code))
+    if (handle->engine == FSI_ENGINE_WIDE)
+        give_notice(attempt, ref);
+    const bool is_linked = fsi_list_link(handle, attempt->fingers, &attempt->place, ref, code);
+    if (is_linked)
+        post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code), FSI_NULL);
+    atomic_store_explicit(&attempt->thread->slot->linking, 0, memory_order_release);
+    if (!is_linked)
         return RETRY;
 
     attempt->node.ref = FSI_NULL;
     if (!fits)
         attempt->blob.ref = FSI_NULL;
-    post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code), FSI_NULL);
     if (handle->engine == FSI_ENGINE_FRASER && fsi_fraser_build(handle, ref, &attempt->path))
         post(attempt, FSI_HINT_REMOVED, ref, FSI_NULL, FSI_NULL);
     return 0;
@@ -231,16 +254,50 @@ static int erase(struct attempt *attempt)
     return 0;
 }
 
-static int try_once(struct attempt *attempt)
+/*
+ * The shortcut is enough for a write that neither links nor unlinks a node. During a streak the
+ * list is quicker.
+ */
+static bool find_by_shortcut(struct attempt *attempt)
+{
+    const struct fsi_handle *const handle = attempt->handle;
+    const struct fsi_write *const write = attempt->write;
+
+    if (handle->engine != FSI_ENGINE_WIDE || !fsi_is_null(attempt->fingers->streak))
+        return false;
+    attempt->hash = fsi_key_hash(handle, &write->key);
+    attempt->has_hash = true;
+
+    const struct fsi_probe probe = fsi_shortcut_search(handle, &write->key, attempt->hash);
+    attempt->place = (struct fsi_place){
+        .at = probe.node, .word = probe.word, .found = probe.verdict == FSI_FOUND};
+    if (probe.verdict == FSI_ABSENT)
+        return write->operation >= FSI_CAS;
+    return probe.verdict == FSI_FOUND && write->operation < FSI_DELETE;
+}
+
+/* Pins the value at the place, and reads it unless it is only to be replaced. */
+static bool read_old(struct attempt *attempt, struct fsi_value *old)
 {
     const struct fsi_handle *const handle = attempt->handle;
     struct fsi_place *const place = &attempt->place;
+
+    if (attempt->write->operation != FSI_PUT)
+        return fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word,
+                              old);
+    fsi_pin(attempt->thread->slot, FSI_PIN_BLOB, fsi_code_blob(fsi_word_code(place->word)));
+    return false;
+}
+
+static int try_once(struct attempt *attempt)
+{
+    struct fsi_place *const place = &attempt->place;
     struct fsi_value old;
 
-    fsi_list_find_to_write(handle, attempt->fingers, &attempt->write->key, place, &attempt->path);
-    const bool present =
-        place->found &&
-        fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word, &old);
+    if (!find_by_shortcut(attempt))
+        fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place,
+                               &attempt->path);
+    const bool present = place->found && read_old(attempt, &old);
     if (fsi_is_ejected(attempt->thread->slot))
         return FSI_EJECTED;
     if (place->found && fsi_word_is_dead(place->word))
@@ -266,7 +323,7 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     attempt.thread = thread;
     attempt.fingers = fsi_fingers_for(thread, handle);
     attempt.write = write;
-    attempt.extends = false;
+    attempt.has_hash = attempt.extends = false;
     attempt.sum = 0;
     attempt.node = attempt.blob = (struct draft){FSI_NULL, 0};
     do

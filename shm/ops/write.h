@@ -8,10 +8,10 @@
 enum fsi_operation {
     FSI_PUT,
     FSI_ADD,
-    FSI_CAS,
     FSI_INCR,
+    FSI_CAS, /* this and the rest never insert */
     FSI_EXPIRE,
-    FSI_DELETE,
+    FSI_DELETE, /* this and the rest delete */
     FSI_DELETE_IF,
     FSI_DELETE_EXPIRED, /* the daemon's: frees a key that is already absent */
 };

@@ -16,6 +16,7 @@ layers=(
     "daemon/base libclient"
     "daemon/memory"
     "daemon/index"
+    "daemon/index/shortcut"
     "daemon/index/wide daemon/index/nhs daemon/index/fraser"
     "daemon/chores"
     "daemon/compaction"

@@ -1,4 +1,6 @@
 /* Adapting the wide index: listing and unlisting nodes, and making up for lost hints. */
+#include "daemon/index/shortcut/upkeep.h"
+#include "daemon/index/shortcut/verify.h"
 #include "daemon/index/wide/branch.h"
 #include "daemon/index/wide/leaf.h"
 #include "daemon/index/wide/shape.h"
@@ -14,98 +16,131 @@ static bool lists_key(const struct fsi_handle *handle, const struct fsi_leaf *le
            fsi_node_compare(fsi_leaf_node(handle, leaf, position), key) == 0;
 }
 
-/* False: the leaf is full, and the node belongs at *position. */
-static bool list_in(const struct fsi_handle *handle, struct fsi_leaf *leaf, fsi_ref node,
-                    const struct fsi_key *key, uint32_t *position)
-{
-    *position = fsi_leaf_position(handle, leaf, key);
-    const bool key_is_listed = lists_key(handle, leaf, *position, key);
+/* A node to list or unlist. */
+struct entry {
+    fsi_ref node;
+    const struct fsi_key *key;
+    uint64_t hash;
+};
 
-    if (key_is_listed && fsi_same(fsi_leaf_ref(leaf, *position), node))
-        return true;
-    if (!key_is_listed && fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
-        return false;
-    fsd_leaf_begin(leaf);
-    /* The data layer has one node for a key, so another that is listed with this key is dead. */
-    if (key_is_listed)
-        atomic_store(&leaf->nodes[*position], node);
-    else
-        fsd_leaf_insert(handle, leaf, *position, node);
-    fsd_leaf_end(leaf);
+/* False: the leaf is full, and the node belongs at *position. */
+static bool list_in(struct fsd_supply *supply, const struct fsi_handle *handle,
+                    struct fsi_leaf *leaf, const struct entry *entry, uint32_t *position)
+{
+    *position = fsi_leaf_position(handle, leaf, entry->key);
+    if (!lists_key(handle, leaf, *position, entry->key)) {
+        if (fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
+            return false;
+        fsd_leaf_begin(leaf);
+        fsd_leaf_insert(handle, leaf, *position, entry->node);
+        fsd_leaf_end(leaf);
+    } else if (!fsi_same(fsi_leaf_ref(leaf, *position), entry->node)) {
+        /* The data layer has one node for a key, so another that is listed with this key is dead.
+         */
+        fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, *position), entry->hash);
+        atomic_store(&leaf->nodes[*position], entry->node);
+    }
     return true;
 }
 
-/* `leaf` is the key's leaf, or NULL if that is not known. Returns the same, as it is afterwards. */
-static struct fsi_leaf *list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
-                                  fsi_ref node, const struct fsi_key *key, struct fsi_leaf *leaf)
+/* Returns the leaf that then lists the node, or NULL if there is no memory. */
+static struct fsi_leaf *list_in_tree(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                     const struct entry *entry)
 {
     struct fsi_wide_path path;
     uint32_t position;
 
-    if (fsi_node_is_dead(fsi_node_at(handle->heap, node)) ||
-        (leaf && list_in(handle, leaf, node, key, &position)))
-        return leaf;
     do {
-        if (!fsi_wide_descend(handle, key, &path)) {
+        if (!fsi_wide_descend(handle, entry->key, &path)) {
             path.leaf = fsd_wide_new_leaf(supply, handle);
             if (fsi_is_null(path.leaf))
                 return NULL;
             atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
         }
-        leaf = fsi_leaf_at(handle, path.leaf);
-    } while (!list_in(handle, leaf, node, key, &position) &&
-             (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position)));
+        if (list_in(supply, handle, fsi_leaf_at(handle, path.leaf), entry, &position))
+            return fsi_leaf_at(handle, path.leaf);
+    } while (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position));
+    return NULL;
+}
+
+/* `leaf` is the key's leaf, or NULL if that is not known. Returns the same, as it is afterwards. */
+static struct fsi_leaf *list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                  const struct entry *entry, struct fsi_leaf *leaf)
+{
+    uint32_t position;
+
+    if (fsi_node_is_dead(fsi_node_at(handle->heap, entry->node)))
+        return leaf;
+    if (!leaf || !list_in(supply, handle, leaf, entry, &position))
+        leaf = list_in_tree(supply, handle, entry);
+    if (leaf)
+        fsd_shortcut_list(supply, handle, entry->node, entry->hash);
+    else
+        fsd_shortcut_give_up(supply, handle);
     return leaf;
 }
 
-static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
-                        const struct fsi_key *key, struct fsi_leaf *leaf)
+static void unlist_at(struct fsd_supply *supply, const struct fsi_handle *handle,
+                      struct fsi_leaf *leaf, uint32_t position, uint64_t hash)
+{
+    fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, position), hash);
+    fsd_leaf_begin(leaf);
+    fsd_leaf_remove(leaf, position);
+    fsd_leaf_end(leaf);
+}
+
+static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct entry *entry, struct fsi_leaf *leaf)
 {
     struct fsi_wide_path path;
     const bool has_path = !leaf;
 
     if (has_path) {
-        if (!fsi_wide_descend(handle, key, &path))
+        if (!fsi_wide_descend(handle, entry->key, &path))
             return;
         leaf = fsi_leaf_at(handle, path.leaf);
     }
-    const uint32_t position = fsd_leaf_find(leaf, node);
+    const uint32_t position = fsd_leaf_find(leaf, entry->node);
     if (position == FSI_LEAF_ENTRIES)
         return;
-    fsd_leaf_begin(leaf);
-    fsd_leaf_remove(leaf, position);
-    fsd_leaf_end(leaf);
+    unlist_at(supply, handle, leaf, position, entry->hash);
     if (fsi_leaf_count(leaf) <= FSD_SPARSE_ENTRIES &&
-        (has_path || fsi_wide_descend(handle, key, &path)))
+        (has_path || fsi_wide_descend(handle, entry->key, &path)))
         fsd_wide_tidy(supply, handle, &path);
 }
 
 /*
- * Finds the leaves for all the keys at once, so that their cache misses overlap. One change can
- * move a later key to another leaf, but only by editing the leaf that was found for it. So a leaf
- * whose version is unchanged is still the right one, and for any other the search is repeated.
+ * Finds the leaves and buckets for all the keys at once, so that their cache misses overlap. One
+ * change can move a later key to another leaf, but only by editing the leaf that was found for it.
+ * So a leaf whose version is unchanged is still the right one, and for any other the search is
+ * repeated.
  */
 static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
 {
     fsi_ref leaves[FSD_INDEX_GROUP];
     uint64_t versions[FSD_INDEX_GROUP];
+    uint64_t hashes[FSD_INDEX_GROUP];
 
+    for (size_t i = 0; i < count; i++)
+        hashes[i] = fsi_key_hash(handle, &keys[i]);
     const bool has_leaves = fsi_wide_descend_many(handle, keys, count, leaves);
     for (size_t i = 0; has_leaves && i < count; i++)
         fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, leaves[i]));
+    fsd_shortcut_prefetch(handle, hashes, count);
     for (size_t i = 0; has_leaves && i < count; i++)
         versions[i] = atomic_load(&fsi_leaf_at(handle, leaves[i])->version);
 
     for (size_t i = 0; i < count; i++) {
+        const struct entry entry = {changes[i].node, &keys[i], hashes[i]};
         struct fsi_leaf *leaf = has_leaves ? fsi_leaf_at(handle, leaves[i]) : NULL;
 
         if (leaf && atomic_load(&leaf->version) != versions[i])
             leaf = NULL;
         if (changes[i].removes)
-            unlist_node(supply, handle, changes[i].node, &keys[i], leaf);
+            unlist_node(supply, handle, &entry, leaf);
         else
-            list_node(supply, handle, changes[i].node, &keys[i], leaf);
+            list_node(supply, handle, &entry, leaf);
     }
 }
 
@@ -122,7 +157,8 @@ static uint64_t bytes_under(const struct fsi_handle *handle, fsi_ref ref, uint32
 /*
  * Empties each leaf that was being edited; the sweep that follows every start fills it again. Such
  * a leaf may list a node twice, or one outside its range. Unlisting that node would then leave a
- * reference to it behind. The blocks of a change that was cut short are counted out.
+ * reference to it behind. The shortcut may list no node that the tree lacks, so it starts again
+ * too. The blocks of a change that was cut short are counted out.
  */
 static void recover(const struct fsi_handle *handle)
 {
@@ -134,6 +170,7 @@ static void recover(const struct fsi_handle *handle)
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
         if (atomic_load(&leaf->version) % 2) {
+            fsd_shortcut_restart(handle);
             if (path.depth)
                 fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
             fsd_leaf_truncate(leaf, 0);
@@ -142,7 +179,8 @@ static void recover(const struct fsi_handle *handle)
         }
     }
     const uint64_t root = atomic_load(&handle->map->root);
-    fsd_index_set_bytes(handle->map, bytes_under(handle, fsi_ref_in(root), fsi_root_levels(root)));
+    fsd_index_set_bytes(handle->map, bytes_under(handle, fsi_ref_in(root), fsi_root_levels(root)) +
+                                         fsd_shortcut_recount(handle));
 }
 
 /* Whether the next leaf may hold keys up to `last`. */
@@ -155,8 +193,8 @@ static bool ends_before(const struct fsi_handle *handle, const struct fsi_leaf *
 }
 
 /* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
-static bool purge_leaf(const struct fsi_handle *handle, struct fsi_leaf *leaf,
-                       const struct fsi_key *last, bool *needs_tidying)
+static bool purge_leaf(struct fsd_supply *supply, const struct fsi_handle *handle,
+                       struct fsi_leaf *leaf, const struct fsi_key *last, bool *needs_tidying)
 {
     const uint32_t count = fsi_leaf_count(leaf);
     const bool more = ends_before(handle, leaf, last);
@@ -164,9 +202,8 @@ static bool purge_leaf(const struct fsi_handle *handle, struct fsi_leaf *leaf,
     *needs_tidying = count == 0;
     for (uint32_t position = count; position-- > 0;) {
         if (fsi_node_is_dead(fsi_leaf_node(handle, leaf, position))) {
-            fsd_leaf_begin(leaf);
-            fsd_leaf_remove(leaf, position);
-            fsd_leaf_end(leaf);
+            unlist_at(supply, handle, leaf, position,
+                      fsd_node_hash(handle, fsi_leaf_ref(leaf, position)));
             *needs_tidying = true;
         }
     }
@@ -180,8 +217,8 @@ static bool descend_to(const struct fsi_handle *handle, const struct fsi_bound *
     return fsi_wide_descend(handle, &key, path);
 }
 
-static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
-                  const struct fsd_slice *slice)
+static void unlist_dead(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct fsd_slice *slice)
 {
     const struct fsi_key first_key = fsi_bound_key(&slice->first);
     const struct fsi_key last_key = fsi_bound_key(&slice->last);
@@ -190,7 +227,8 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     bool needs_tidying;
 
     for (bool more = fsi_wide_descend(handle, &first_key, &path); more;) {
-        more = purge_leaf(handle, fsi_leaf_at(handle, path.leaf), &last_key, &needs_tidying);
+        more =
+            purge_leaf(supply, handle, fsi_leaf_at(handle, path.leaf), &last_key, &needs_tidying);
         if (needs_tidying)
             fsd_wide_lowest_key(handle, &path, &from);
         /* Tidying changes the shape, and may bring entries that are yet to be purged in here. */
@@ -200,16 +238,40 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
             more = more && fsi_wide_step(handle, &path, false);
         }
     }
+}
+
+static void list_living(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct fsd_slice *slice)
+{
+    uint64_t hashes[FSD_SLICE_NODES];
+    struct fsi_leaf *leaf = NULL;
+
+    for (size_t i = 0; i < slice->count; i++)
+        hashes[i] = fsd_node_hash(handle, slice->nodes[i]);
+    fsd_shortcut_prefetch(handle, hashes, slice->count);
 
     /* After one refusal, the rest of the slice would only meet more. */
     const uint64_t refusals = supply->refusals;
-    struct fsi_leaf *leaf = NULL;
     for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
-        if (!leaf || fsd_leaf_find(leaf, slice->nodes[i]) == FSI_LEAF_ENTRIES)
-            leaf = list_node(supply, handle, slice->nodes[i], &key, NULL);
+        if (leaf && fsd_leaf_find(leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
+            fsd_shortcut_list(supply, handle, slice->nodes[i], hashes[i]);
+        else
+            leaf =
+                list_node(supply, handle, &(struct entry){slice->nodes[i], &key, hashes[i]}, NULL);
     }
+}
+
+static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+                  const struct fsd_slice *slice)
+{
+    if (fsd_slice_is_first(slice))
+        fsd_shortcut_begin_sweep(supply, handle);
+    unlist_dead(supply, handle, slice);
+    list_living(supply, handle, slice);
+    if (slice->is_last)
+        fsd_shortcut_end_sweep(handle);
 }
 
 static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t levels,
@@ -223,24 +285,30 @@ static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t l
 }
 
 /*
- * Visits the whole tree at the first slice. Between slices a block's keys can move into a range
+ * Visits every block at the first slice. Between slices a block's keys can move into a range
  * that is already done, so a visit by key could miss it. This reads only branches, and so is quick.
  */
 static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice,
                   const struct fsd_block_visitor *visitor)
 {
     const uint64_t root = atomic_load(&handle->map->root);
+    const struct fsd_directory directory = fsd_directory_of(handle);
 
-    if (root && fsd_slice_is_first(slice))
-        reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
+    if (!root || !fsd_slice_is_first(slice))
+        return;
+    reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
+    fsd_directory_visit(&directory, visitor);
 }
 
 static void move(struct fsd_supply *supply, const struct fsi_handle *handle,
                  const struct fsd_slice *slice)
 {
     const struct fsi_key last = fsi_bound_key(&slice->last);
+    const struct fsd_directory directory = fsd_directory_of(handle);
     struct fsi_wide_path path;
 
+    if (fsd_slice_is_first(slice))
+        fsd_directory_move(supply, handle, &directory);
     for (bool more = descend_to(handle, &slice->first, &path); more;) {
         fsd_wide_move_path(supply, handle, &path);
         more = ends_before(handle, fsi_leaf_at(handle, path.leaf), &last) &&
@@ -265,6 +333,16 @@ static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle, str
     return more;
 }
 
+static void verify(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                   struct fsd_findings *findings)
+{
+    const uint64_t faults = findings->count;
+
+    fsd_wide_verify(handle, slice, findings);
+    if (findings->count == faults)
+        fsd_shortcut_verify(handle, slice, findings);
+}
+
 const struct fsd_index fsd_wide_index = {.apply = apply,
                                          .recover = recover,
                                          .sweep = sweep,
@@ -272,4 +350,4 @@ const struct fsd_index fsd_wide_index = {.apply = apply,
                                          .move = move,
                                          .pack = pack,
                                          .verify_search = fsd_wide_verify_search,
-                                         .verify = fsd_wide_verify};
+                                         .verify = verify};

@@ -1,5 +1,5 @@
 /* The searches that wide.h declares. */
-#include "shm/index/wide/lookup.h"
+#include "shm/index/wide/rank.h"
 
 _Static_assert(sizeof(struct fsi_leaf) == (size_t)FSI_LEAF_LINES * FSI_CACHE_LINE, "whole lines");
 _Static_assert(sizeof(struct fsi_branch) == (size_t)FSI_BRANCH_LINES * FSI_CACHE_LINE, "likewise");
@@ -47,9 +47,8 @@ uint32_t fsi_branch_break_tie(const struct fsi_branch *branch, const struct fsi_
 
 /* The first position in [low, high) whose real key is not below this one, or high. */
 static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
-                             const struct fsi_key *key, uint32_t low, uint32_t high, bool *equal)
+                             const struct fsi_key *key, uint32_t low, uint32_t high)
 {
-    *equal = false;
     while (low < high) {
         const uint32_t middle = (low + high) / 2;
         const fsi_ref ref = fsi_leaf_ref(leaf, middle);
@@ -60,10 +59,8 @@ static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_l
         fsi_prefetch_node(node, atomic_load_explicit(&leaf->node_lines, memory_order_relaxed));
         const int order = fsi_node_compare(node, key);
 
-        if (order == 0) {
-            *equal = true;
+        if (order == 0)
             return middle;
-        }
         if (order < 0)
             low = middle + 1;
         else
@@ -72,29 +69,21 @@ static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_l
     return low;
 }
 
-struct fsi_probe fsi_leaf_probe_ties(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
-                                     const struct fsi_key *key, uint32_t first, uint32_t count)
+/* Prefetches the nodes from `first` on that have this head, and returns where they end. */
+FSI_INLINE uint32_t fetch_ties(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
+                               uint32_t first, uint32_t count, fsi_wide_head head)
 {
-    const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, first, count, leaf->heads[first]);
-    struct fsi_probe probe = {FSI_UNKNOWN, NULL, 0};
-    bool equal;
+    uint32_t end = first;
 
-    if (first > 0)
-        fsi_prefetch(fsi_leaf_node(handle, leaf, first - 1), 2);
-    if (end < count)
-        fsi_prefetch(fsi_leaf_node(handle, leaf, end), 2);
-    const uint32_t position = search_nodes(handle, leaf, key, first, end, &equal);
-    if ((!equal && position == 0) ||
-        !fsi_probe_pin(&probe, handle, fsi_own_slot, leaf, equal ? position : position - 1))
-        return probe;
+    while (end < count && leaf->heads[end] == head) {
+        const struct fsi_node *const node = fsi_leaf_node(handle, leaf, end++);
 
-    /* The leaf may have been edited since, so the verdict rests on this one node. */
-
-    probe.word = fsi_node_word(probe.node);
-    const int order = fsi_node_compare(probe.node, key);
-    if (order <= 0 && !fsi_word_is_dead(probe.word))
-        probe.verdict = order == 0 ? FSI_FOUND : FSI_WALK;
-    return probe;
+        __builtin_prefetch(node);
+        __builtin_prefetch(node->bytes + atomic_load_explicit(&leaf->skip, memory_order_relaxed) +
+                           8);
+        __builtin_prefetch((const uint8_t *)node + FSI_CACHE_LINE);
+    }
+    return end;
 }
 
 FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *key,
@@ -154,12 +143,11 @@ FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct 
     const size_t skip = atomic_load_explicit(&leaf->skip, memory_order_relaxed);
     const fsi_wide_head head = fsi_wide_head_of(fsi_key_head_after(key, skip));
     const uint32_t rank = (uint32_t)fsi_min(fsi_leaf_rank(leaf, head, vector), count);
-    bool equal;
 
     /* A key of up to 8 bytes that does not end in a zero is the least with its head. */
     if (!skip && key->len <= 8 && (key->len == 0 || key->bytes[key->len - 1] != 0))
         return rank;
-    const uint32_t end = fsi_leaf_fetch_ties(handle, leaf, rank, count, head);
+    const uint32_t end = fetch_ties(handle, leaf, rank, count, head);
     if (skip && count) {
         const fsi_ref ref = fsi_leaf_ref(leaf, rank ? rank - 1 : 0);
         const struct fsi_node *const sample = fsi_node_at(handle->heap, ref);
@@ -170,7 +158,7 @@ FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct 
         if (order)
             return order < 0 ? 0 : count;
     }
-    return search_nodes(handle, leaf, key, rank, end, &equal);
+    return search_nodes(handle, leaf, key, rank, end);
 }
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): attributes cannot be parenthesised */

@@ -1,0 +1,32 @@
+/*
+ * The horizon is the epoch before which every notice is settled: the shortcuts list whatever was
+ * linked under it (shm/index/wide/README.md).
+ *
+ * It follows the grace periods, since a writer gives notice, links and posts its hint in one
+ * section. Two things break that chain. A grace period does not wait for an ejected writer, so its
+ * notice is renewed for it. And a hint may be lost, so after a loss the horizon waits for a sweep.
+ */
+#ifndef FSD_CHORES_HORIZON_H
+#define FSD_CHORES_HORIZON_H
+
+#include "daemon/chores/collector.h"
+
+struct fsd_horizon {
+    const struct fsd_tools *tools;
+    const struct fsd_collector *collector;
+    uint64_t collection;  /* the last that has been seen before its sweep, */
+    uint64_t swept_epoch; /* and the epoch whose grace period had passed by then */
+    uint64_t noted_epoch; /* the last in which a notice may have been given */
+    uint64_t hints;
+};
+
+/* Comes after a poll that said true, and before the rings are drained. */
+void fsd_horizon_renew_notices(const struct fsd_horizon *horizon);
+
+/*
+ * Comes later in every round, after the collector's step. `has_passed` is what the poll said, and
+ * `hints` counts all that have been applied.
+ */
+void fsd_horizon_step(struct fsd_horizon *horizon, bool has_passed, uint64_t hints);
+
+#endif

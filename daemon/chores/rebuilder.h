@@ -1,0 +1,18 @@
+/*
+ * The rebuilder brings back the shortcuts that were given up for lack of memory. When the store has
+ * room for one again, it grants that room to the indexes and asks for a sweep.
+ */
+#ifndef FSD_CHORES_REBUILDER_H
+#define FSD_CHORES_REBUILDER_H
+
+#include "daemon/chores/collector.h"
+
+struct fsd_rebuilder {
+    const struct fsd_tools *tools;
+    struct fsd_collector *collector;
+    uint64_t due_ns; /* when it may look again */
+};
+
+void fsd_rebuilder_step(struct fsd_rebuilder *rebuilder);
+
+#endif

@@ -1,0 +1,93 @@
+/*
+ * The directory of a shortcut, and how it grows and shrinks: by extendible hashing, one table at a
+ * time. New tables and a new directory are built aside, and one store publishes them.
+ *
+ * A small map has one table, which doubles until it takes a page of the heap. From then on a table
+ * is split in two. Each table has a run of places in the directory, whose length is a power of two.
+ */
+#ifndef FSD_INDEX_SHORTCUT_DIRECTORY_H
+#define FSD_INDEX_SHORTCUT_DIRECTORY_H
+
+#include "daemon/index/index.h"
+#include "daemon/index/shortcut/table.h"
+
+/* The directory with 2^17 places is the largest that fits a block. */
+#define FSD_LEAST_SHIFT 15U
+#define FSD_MOST_SHIFT 32U
+
+/* A private view of a map's shortcut. Without a directory it has no places. */
+struct fsd_directory {
+    struct fsi_shortcut shortcut;
+    uint8_t *heap;
+    size_t places;
+    fsi_ref *tables;
+    uint16_t *counts; /* they follow the tables: at each run's first place, its table's entries */
+};
+
+struct fsd_run {
+    size_t first;
+    size_t len;
+};
+
+FSI_INLINE size_t fsd_directory_bytes(size_t places)
+{
+    return places * (sizeof(fsi_ref) + sizeof(uint16_t));
+}
+
+FSI_INLINE struct fsd_directory fsd_directory_view(uint8_t *heap, struct fsi_shortcut shortcut)
+{
+    const size_t places =
+        fsi_is_null(shortcut.directory) ? 0 : (size_t)1 << (FSD_MOST_SHIFT - shortcut.shift);
+    fsi_ref *const tables = fsi_resolve(heap, shortcut.directory);
+
+    return (struct fsd_directory){shortcut, heap, places, tables, (void *)(tables + places)};
+}
+
+FSI_INLINE struct fsd_directory fsd_directory_of(const struct fsi_handle *handle)
+{
+    return fsd_directory_view(handle->heap, fsi_shortcut_of(handle->map));
+}
+
+FSI_INLINE struct fsd_table fsd_directory_table(const struct fsd_directory *directory, size_t place)
+{
+    return (struct fsd_table){directory->heap, directory->tables[place],
+                              directory->shortcut.bucket_mask};
+}
+
+/* The run that has this place. */
+FSI_INLINE struct fsd_run fsd_directory_run(const struct fsd_directory *directory, size_t place)
+{
+    size_t len = 1;
+
+    while (len < directory->places &&
+           fsi_same(directory->tables[place], directory->tables[place ^ len]))
+        len *= 2;
+    return (struct fsd_run){place & ~(len - 1), len};
+}
+
+/* Makes this the map's shortcut. */
+void fsd_shortcut_publish(struct fsi_map *map, struct fsi_shortcut shortcut);
+
+/* Visits the directory's block and each table, if there are any. */
+void fsd_directory_visit(const struct fsd_directory *directory,
+                         const struct fsd_block_visitor *visitor);
+
+/* Each of the rest leaves the view out of date. Without the memory for it, it changes nothing. */
+
+/* Makes more room for the keys of a run, or the first table of a shortcut that has none. */
+void fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct fsd_directory *directory, struct fsd_run run);
+
+/* Merges a run's table with its neighbour, or halves it, if they are sparse enough. */
+void fsd_directory_shrink(struct fsd_supply *supply, const struct fsi_handle *handle,
+                          const struct fsd_directory *directory, struct fsd_run run);
+
+/* Moves the blocks that lie in draining spans. */
+void fsd_directory_move(struct fsd_supply *supply, const struct fsi_handle *handle,
+                        const struct fsd_directory *directory);
+
+/* Retires all the blocks, and leaves the shortcut with nothing but these flags. */
+void fsd_directory_clear(struct fsd_supply *supply, const struct fsi_handle *handle,
+                         const struct fsd_directory *directory, uint8_t flags);
+
+#endif

@@ -1,0 +1,134 @@
+#include "daemon/index/shortcut/upkeep.h"
+
+/* A table grows when it has so many entries to a bucket. */
+#define MOST_PER_BUCKET 9U
+
+/* A processor without the instruction ignores it. */
+__attribute__((target("prfchw"))) void fsd_shortcut_prefetch(const struct fsi_handle *handle,
+                                                             const uint64_t *hashes, size_t count)
+{
+    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+
+    for (size_t i = 0; i < count && !fsi_is_null(shortcut.directory); i++)
+        __builtin_prefetch(fsi_bucket_at(handle->heap,
+                                         fsi_shortcut_table(handle->heap, shortcut, hashes[i]),
+                                         shortcut.bucket_mask, hashes[i], 0),
+                           1);
+}
+
+/* While it grows, a table and the two that replace it take memory at the same time. */
+static uint64_t bytes_to_rebuild(const struct fsi_handle *handle)
+{
+    const uint64_t entries = (uint64_t)(handle->map->entries > 0 ? handle->map->entries : 1);
+    const uint64_t bytes = entries * FSD_SHORTCUT_BYTES_PER_ENTRY;
+
+    return bytes + 2 * fsi_min(bytes, UINT64_C(1) << handle->segment->page_shift);
+}
+
+void fsd_shortcut_give_up(struct fsd_supply *supply, const struct fsi_handle *handle)
+{
+    const struct fsd_directory directory = fsd_directory_of(handle);
+
+    if (directory.shortcut.flags & FSI_SHORTCUT_GIVEN_UP)
+        return;
+    fsd_directory_clear(supply, handle, &directory, FSD_SHORTCUT_GIVEN_UP);
+    fsd_index_wish(supply, bytes_to_rebuild(handle));
+    if (directory.places)
+        fsd_index_note_shrink(supply);
+}
+
+static struct fsd_run run_for(const struct fsd_directory *directory, uint64_t hash)
+{
+    return fsd_directory_run(directory, fsi_hash_place(hash, directory->shortcut.shift));
+}
+
+void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                       uint64_t hash)
+{
+    struct fsd_directory directory = fsd_directory_of(handle);
+    struct fsd_run run = directory.places ? run_for(&directory, hash) : (struct fsd_run){0, 1};
+
+    if (directory.places ? fsd_table_has(fsd_directory_table(&directory, run.first), node, hash)
+                         : directory.shortcut.flags & FSI_SHORTCUT_GIVEN_UP)
+        return;
+    if (FSI_UNLIKELY(!directory.places ||
+                     directory.counts[run.first] >=
+                         fsd_table_buckets(directory.shortcut.bucket_mask) * MOST_PER_BUCKET)) {
+        fsd_directory_grow(supply, handle, &directory, run);
+        directory = fsd_directory_of(handle);
+        run = directory.places ? run_for(&directory, hash) : run;
+    }
+    if (directory.places && fsd_table_add(fsd_directory_table(&directory, run.first), node, hash)) {
+        directory.counts[run.first]++;
+        handle->map->shortcut_entries++;
+    } else {
+        fsd_shortcut_give_up(supply, handle);
+    }
+}
+
+void fsd_shortcut_unlist(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                         uint64_t hash)
+{
+    const struct fsd_directory directory = fsd_directory_of(handle);
+
+    if (!directory.places)
+        return;
+    const struct fsd_run run = run_for(&directory, hash);
+    const struct fsd_table table = fsd_directory_table(&directory, run.first);
+
+    /* Its key lives on in the copy, which a reader that misses this node may have missed too. */
+    if (fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, node))))
+        fsi_bucket_give_notice(handle->segment->header, fsd_table_bucket(table, hash, 0), hash);
+    if (!fsd_table_remove(table, node, hash))
+        return;
+    directory.counts[run.first]--;
+    if (--handle->map->shortcut_entries == 0)
+        fsd_directory_clear(supply, handle, &directory,
+                            directory.shortcut.flags & FSI_SHORTCUT_PARTIAL);
+    else
+        fsd_directory_shrink(supply, handle, &directory, run);
+}
+
+void fsd_shortcut_begin_sweep(struct fsd_supply *supply, const struct fsi_handle *handle)
+{
+    if ((fsi_shortcut_of(handle->map).flags & FSI_SHORTCUT_GIVEN_UP) &&
+        fsd_index_take_grant(supply, bytes_to_rebuild(handle)))
+        fsd_shortcut_restart(handle);
+}
+
+void fsd_shortcut_end_sweep(const struct fsi_handle *handle)
+{
+    struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+
+    if ((shortcut.flags & FSD_SHORTCUT_GIVEN_UP) != FSI_SHORTCUT_PARTIAL)
+        return;
+    shortcut.flags ^= FSI_SHORTCUT_PARTIAL;
+    fsd_shortcut_publish(handle->map, shortcut);
+}
+
+uint64_t fsd_shortcut_recount(const struct fsi_handle *handle)
+{
+    const struct fsd_directory directory = fsd_directory_of(handle);
+    uint64_t bytes = fsd_index_block_bytes(handle, directory.shortcut.directory);
+    fsi_ref nodes[FSD_TABLE_MOST_ENTRIES];
+
+    handle->map->shortcut_entries = 0;
+    for (size_t place = 0; place < directory.places;
+         place += fsd_directory_run(&directory, place).len) {
+        directory.counts[place] =
+            (uint16_t)fsd_table_read(fsd_directory_table(&directory, place), nodes);
+        handle->map->shortcut_entries += directory.counts[place];
+        bytes += fsd_index_block_bytes(handle, directory.tables[place]);
+    }
+    if (handle->map->shortcut_entries)
+        return bytes;
+    fsd_shortcut_publish(handle->map, (struct fsi_shortcut){.flags = directory.shortcut.flags &
+                                                                     FSD_SHORTCUT_GIVEN_UP});
+    return 0;
+}
+
+void fsd_shortcut_restart(const struct fsi_handle *handle)
+{
+    fsd_shortcut_publish(handle->map, (struct fsi_shortcut){.flags = FSI_SHORTCUT_PARTIAL});
+    handle->map->shortcut_entries = 0;
+}

@@ -1,0 +1,45 @@
+/*
+ * Keeping a wide map's shortcut in step with its tree.
+ *
+ * The shortcut lists a node only while the tree does. So whatever takes the dead nodes out of the
+ * tree, key by key, takes them out of the shortcut too, which has no order to sweep it in.
+ *
+ * A shortcut that cannot list some node could never say that a key is absent. It is given up then,
+ * which leaves its memory to the tree, and a later sweep rebuilds it.
+ */
+#ifndef FSD_INDEX_SHORTCUT_UPKEEP_H
+#define FSD_INDEX_SHORTCUT_UPKEEP_H
+
+#include "daemon/index/shortcut/directory.h"
+
+/* What a shortcut takes for each entry, at most, once it has a few tables. */
+#define FSD_SHORTCUT_BYTES_PER_ENTRY 11U
+
+/* The flags of one that is given up. */
+#define FSD_SHORTCUT_GIVEN_UP (FSI_SHORTCUT_PARTIAL | FSI_SHORTCUT_GIVEN_UP)
+
+/* Starts fetching the home buckets. */
+void fsd_shortcut_prefetch(const struct fsi_handle *handle, const uint64_t *hashes, size_t count);
+
+/* Comes after the tree has listed the node. It may be listed already. */
+void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                       uint64_t hash);
+
+/* Comes before the tree unlists a dead node. It may not be listed. */
+void fsd_shortcut_unlist(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,
+                         uint64_t hash);
+
+/* For when there was no memory to list a node. */
+void fsd_shortcut_give_up(struct fsd_supply *supply, const struct fsi_handle *handle);
+
+/* These come before the first slice of a sweep, and after its last. */
+void fsd_shortcut_begin_sweep(struct fsd_supply *supply, const struct fsi_handle *handle);
+void fsd_shortcut_end_sweep(const struct fsi_handle *handle);
+
+/* Counts its entries afresh after a daemon has died, and returns the size of its blocks. */
+uint64_t fsd_shortcut_recount(const struct fsi_handle *handle);
+
+/* Leaves the blocks to the collector, and starts again from nothing. A sweep must follow. */
+void fsd_shortcut_restart(const struct fsi_handle *handle);
+
+#endif

@@ -1,0 +1,220 @@
+/*
+ * The shortcut: a hash table from a key to its data node. Like the tree, it is an index that only
+ * the daemon fills, and it lags behind the data layer. README.md in this folder draws it, and says
+ * why a reader may still believe that a key is absent.
+ */
+#ifndef FSD_SHM_INDEX_WIDE_SHORTCUT_H
+#define FSD_SHM_INDEX_WIDE_SHORTCUT_H
+
+#include "shm/data/hash.h"
+#include "shm/data/map.h"
+
+#define FSI_BUCKET_ENTRIES 11U
+/* A search that has not ended after so many buckets leaves the answer to the tree. */
+#define FSI_BUCKETS_SEARCHED 16U
+
+/* A notice has an epoch in its high bits, and below that a bit for each key that it covers. */
+#define FSI_NOTICE_KEYS UINT64_C(0xffff)
+
+struct fsi_bucket {
+    _Alignas(FSI_CACHE_LINE) _Atomic uint64_t notice;
+    _Atomic uint8_t tags[FSI_BUCKET_ENTRIES]; /* a byte of each key's hash; 0: the place is free */
+    _Atomic uint8_t passed; /* 0: no node is listed further on for lack of room here */
+    _Atomic fsi_ref nodes[FSI_BUCKET_ENTRIES];
+};
+
+/* What a map's `shortcut` word holds. All zeros is the shortcut of an empty map. */
+struct fsi_shortcut {
+    fsi_ref directory;    /* 2^(32 - shift) references to tables, or null */
+    uint16_t bucket_mask; /* the offset of a table's last bucket */
+    uint8_t shift;
+    uint8_t flags;
+};
+
+enum fsi_shortcut_flags {
+    FSI_SHORTCUT_LINES = 3,    /* how many cache lines most nodes take after their first */
+    FSI_SHORTCUT_PARTIAL = 4,  /* it may lack any node */
+    FSI_SHORTCUT_GIVEN_UP = 8, /* with PARTIAL: it is empty, and stays so until a sweep */
+};
+
+FSI_INLINE struct fsi_shortcut fsi_shortcut_of(const struct fsi_map *map)
+{
+    const uint64_t word = atomic_load(&map->shortcut);
+    struct fsi_shortcut shortcut;
+
+    memcpy(&shortcut, &word, sizeof shortcut);
+    return shortcut;
+}
+
+FSI_INLINE uint64_t fsi_key_hash(const struct fsi_handle *handle, const struct fsi_key *key)
+{
+    return fsi_hash(handle->hash_seed, key->bytes, key->len);
+}
+
+FSI_INLINE uint8_t fsi_hash_tag(uint64_t hash)
+{
+    const uint8_t tag = (uint8_t)(hash >> 16);
+
+    return (uint8_t)(tag + !tag);
+}
+
+FSI_INLINE uint64_t fsi_hash_notice_bit(uint64_t hash)
+{
+    return UINT64_C(1) << hash % 16;
+}
+
+/*
+ * The place in the directory. It is bent so that the last tables get about twice as many keys as
+ * the first. Otherwise all would be split at the same time, and then all be half empty.
+ */
+FSI_INLINE size_t fsi_hash_place(uint64_t hash, uint32_t shift)
+{
+    const uint64_t even = hash >> 32;
+    const uint64_t bend = even * (even ^ UINT32_MAX) >> 34;
+
+    return (even + bend + bend / 4) >> shift;
+}
+
+/*
+ * The home bucket for a hash, or with `steps` the one that is tried when so many are full. The
+ * second is the other line of the pair, which processors fetch together with the first.
+ */
+FSI_INLINE struct fsi_bucket *fsi_bucket_at(uint8_t *heap, fsi_ref table, uint32_t bucket_mask,
+                                            uint64_t hash, uint32_t steps)
+{
+    return (void *)(heap + fsi_ref_offset(table) +
+                    ((hash ^ (uint64_t)steps * FSI_CACHE_LINE) & bucket_mask));
+}
+
+/* For a directory that is pinned. */
+FSI_INLINE fsi_ref fsi_shortcut_table(uint8_t *heap, struct fsi_shortcut shortcut, uint64_t hash)
+{
+    const fsi_ref *const tables = fsi_resolve(heap, shortcut.directory);
+
+    return tables[fsi_hash_place(hash, shortcut.shift)];
+}
+
+/* Pins the table for a hash. False: there is none, or the thread is ejected. */
+FSI_INLINE bool fsi_shortcut_pin_table(uint8_t *heap, struct fsi_slot *slot,
+                                       struct fsi_shortcut shortcut, uint64_t hash, fsi_ref *table)
+{
+    if (FSI_UNLIKELY(fsi_is_null(shortcut.directory)) ||
+        !fsi_pin(slot, FSI_PIN_INDEX, shortcut.directory))
+        return false;
+    *table = fsi_shortcut_table(heap, shortcut, hash);
+    return fsi_pin(slot, FSI_PIN_INDEX, *table);
+}
+
+/*
+ * A bit for each place with this tag. The fence pairs with the daemon's release of a tag, which
+ * follows its store of the node.
+ */
+FSI_INLINE uint32_t fsi_bucket_match(const struct fsi_bucket *bucket, uint8_t tag)
+{
+    const __m128i tags = _mm_loadu_si128(
+        (const void *)((const uint8_t *)bucket + offsetof(struct fsi_bucket, tags)));
+
+    atomic_thread_fence(memory_order_acquire);
+    return (uint32_t)_mm_movemask_epi8(_mm_cmpeq_epi8(tags, _mm_set1_epi8((char)tag))) &
+           ((1U << FSI_BUCKET_ENTRIES) - 1);
+}
+
+/* The node at the lowest of the places that have a bit in `matches`. */
+FSI_INLINE fsi_ref fsi_bucket_node(const struct fsi_bucket *bucket, uint32_t matches)
+{
+    return atomic_load(&bucket->nodes[__builtin_ctz(matches)]);
+}
+
+FSI_INLINE uint64_t fsi_notice_at(uint64_t epoch)
+{
+    return epoch * ((FSI_NOTICE_KEYS + 1) / FSI_EPOCH_STEP);
+}
+
+/* Whether a key that the shortcut did not list may be in the map, by its home bucket's notice. */
+FSI_INLINE bool fsi_bucket_has_notice(const struct fsi_bucket *home, uint64_t hash,
+                                      uint64_t horizon)
+{
+    const uint64_t notice = atomic_load(&home->notice);
+
+    return (notice >= horizon) & ((notice & fsi_hash_notice_bit(hash)) != 0);
+}
+
+/*
+ * Whether the buckets' notices, which have just been read, tell of every key that is not listed.
+ * `horizon` is the header's from before the shortcut was loaded. If it has moved since, a writer
+ * may have wiped a notice that this reader still needed.
+ */
+FSI_INLINE bool fsi_notices_suffice(const struct fsi_handle *handle,
+                                    const struct fsi_header *header, struct fsi_shortcut shortcut,
+                                    uint64_t horizon)
+{
+    return !(shortcut.flags & FSI_SHORTCUT_PARTIAL) &&
+           atomic_load(&handle->map->notice) < horizon && atomic_load(&header->horizon) == horizon;
+}
+
+enum fsi_verdict {
+    FSI_FOUND,   /* `node` has the key and is pinned, and `word` was its word and not dead */
+    FSI_ABSENT,  /* at some time during the probe, the data layer had no living node for the key */
+    FSI_UNKNOWN, /* the tree must be asked, or the thread is ejected */
+};
+
+struct fsi_probe {
+    enum fsi_verdict verdict;
+    fsi_ref node;
+    uint64_t word;
+};
+
+/* Looks a key up in the shortcut. */
+struct fsi_probe fsi_shortcut_search(const struct fsi_handle *handle, const struct fsi_key *key,
+                                     uint64_t hash);
+
+/*
+ * The same, but it looks no further than the home bucket and the first node with the key's tag.
+ * That settles about nine lookups in ten.
+ */
+FSI_INLINE struct fsi_probe fsi_shortcut_glance(const struct fsi_handle *handle,
+                                                const struct fsi_header *header,
+                                                struct fsi_slot *slot, const struct fsi_key *key,
+                                                uint64_t hash)
+{
+    uint8_t *const heap = handle->heap;
+    const uint64_t horizon = atomic_load(&header->horizon);
+    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+    struct fsi_probe probe = {FSI_UNKNOWN, FSI_NULL, 0};
+    fsi_ref table;
+
+    if (!fsi_shortcut_pin_table(heap, slot, shortcut, hash, &table))
+        return probe;
+    const struct fsi_bucket *const home = fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0);
+    const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hash));
+    if (!matches) {
+        if (FSI_LIKELY(!atomic_load(&home->passed) && !fsi_bucket_has_notice(home, hash, horizon) &&
+                       fsi_notices_suffice(handle, header, shortcut, horizon)))
+            probe.verdict = FSI_ABSENT;
+        return probe;
+    }
+    probe.node = fsi_bucket_node(home, matches);
+    const struct fsi_node *const node = fsi_node_at(heap, probe.node);
+    if (!fsi_pin(slot, FSI_PIN_NODE, probe.node))
+        return probe;
+    probe.word = fsi_node_word(node);
+    fsi_prefetch_rest(node, shortcut.flags & FSI_SHORTCUT_LINES);
+    if (FSI_LIKELY(fsi_node_has_key(node, key) && !fsi_word_is_dead(probe.word)))
+        probe.verdict = FSI_FOUND;
+    return probe;
+}
+
+/* Adds keys to a bucket's notice, and dates it with the present epoch. */
+void fsi_bucket_give_notice(const struct fsi_header *header, struct fsi_bucket *home,
+                            uint64_t hash);
+
+/*
+ * Comes before a node with this hash is linked, in the same section. A thread that is ejected may
+ * give none, but then it cannot link the node either.
+ */
+void fsi_shortcut_give_notice(const struct fsi_handle *handle, uint64_t hash);
+
+/* The same for all keys of the map at once. It spares a run of appends a cache miss for each. */
+void fsi_map_give_notice(const struct fsi_handle *handle);
+
+#endif
