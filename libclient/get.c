@@ -1,24 +1,22 @@
 #include "libclient/get.h"
 
-int fsc_lookup_from(const struct fsi_handle *handle, struct fsi_thread *thread,
-                    const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
+int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+               const struct fsi_key *key, fsi_ref start, struct fsi_value *value)
 {
     struct fsi_place place;
 
+    if (handle->engine == FSI_ENGINE_WIDE) {
+        const struct fsi_probe probe = fsi_shortcut_search(handle, key, fsi_key_hash(handle, key));
+
+        if (probe.verdict == FSI_FOUND)
+            return fsc_read_found(handle, probe.node, probe.word, value);
+        if (probe.verdict == FSI_ABSENT)
+            return -ENOENT;
+        start = FSI_NULL;
+    }
     fsi_list_find_from(handle, fsi_fingers_for(thread, handle), key, start, &place);
     return place.found ? fsc_read_found(handle, place.at, place.word, value)
                        : fsi_unless_ejected(-ENOENT);
-}
-
-int fsc_lookup_hashed(const struct fsi_handle *handle, struct fsi_thread *thread,
-                      const struct fsi_key *key, uint64_t hash, struct fsi_value *value)
-{
-    const struct fsi_probe probe = fsi_shortcut_search(handle, key, hash);
-
-    if (probe.verdict == FSI_UNKNOWN)
-        return fsc_lookup_from(handle, thread, key, FSI_NULL, value);
-    return probe.verdict == FSI_FOUND ? fsc_read_found(handle, probe.node, probe.word, value)
-                                      : -ENOENT;
 }
 
 int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_call *call,
@@ -31,10 +29,7 @@ int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_
     if (status < 0)
         return status;
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    if (map->handle.engine != FSI_ENGINE_WIDE)
-        return fsc_lookup_from(&map->handle, call->thread, &sought, FSI_NULL, value);
-    return fsc_lookup_hashed(&map->handle, call->thread, &sought,
-                             fsi_key_hash(&map->handle, &sought), value);
+    return fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value);
 }
 
 __attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_t key_len,
@@ -58,8 +53,7 @@ __attribute__((noinline)) static int get_thoroughly(const fs_map *map, const voi
 {
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_value value;
-    const int status = fsc_lookup_hashed(&map->handle, fsc_current.thread, &sought,
-                                         fsi_key_hash(&map->handle, &sought), &value);
+    const int status = fsc_lookup(&map->handle, fsc_current.thread, &sought, FSI_NULL, &value);
 
     return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }

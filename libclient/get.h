@@ -11,15 +11,11 @@
 void fsc_choose_get(fs_map *map);
 
 /*
- * Looks a key up in the data layer, from a node believed to be before it or from null, and pins its
- * value. -ENOENT or FSI_EJECTED.
+ * Looks a key up, and pins its value. -ENOENT or FSI_EJECTED. In an nhs or fraser map it starts
+ * from a node believed to be before the key, or from null.
  */
-int fsc_lookup_from(const struct fsi_handle *handle, struct fsi_thread *thread,
-                    const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
-
-/* The same in a wide map, by way of the shortcut. */
-int fsc_lookup_hashed(const struct fsi_handle *handle, struct fsi_thread *thread,
-                      const struct fsi_key *key, uint64_t hash, struct fsi_value *value);
+int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
+               const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
 
 /* Reads the value of a node that has been found, with the same results. */
 FSI_INLINE int fsc_read_found(const struct fsi_handle *handle, fsi_ref node, uint64_t word,

@@ -3,17 +3,36 @@
 #include "shm/index/wide/wide.h"
 #include "shm/ops/lanes.h"
 
+/* A set of a group's lookups has a bit for each. */
+typedef uint32_t lookup_set;
+
 struct group {
     const struct fsi_handle *handle;
     struct fsi_thread *thread;
+    struct fs_lookup *items;
     size_t count;
-    struct fs_lookup *items[FSI_LANES];
-    struct fsi_key keys[FSI_LANES];
-    uint64_t hashes[FSI_LANES]; /* in a wide map */
-    fsi_ref *refs;              /* the slot's `batch` */
+    fsi_ref *refs; /* the slot's `batch` */
 };
 
-_Static_assert(FSI_LANES == FSI_BATCH_PINS, "each lookup has a pin");
+_Static_assert(FSI_LANES == FSI_BATCH_PINS && FSI_LANES == 8 * sizeof(lookup_set),
+               "each lookup has a pin and a bit");
+
+#define FOR_EACH_IN(set, i)                                                             \
+    for (lookup_set rest = (set), i; rest && (i = (uint32_t)__builtin_ctz(rest), true); \
+         rest &= rest - 1)
+
+FSI_INLINE struct fsi_key key_of(const struct fs_lookup *item)
+{
+    return fsi_key_of(item->key, item->key_len);
+}
+
+/* False: the lookup is answered already, with an error. */
+FSI_INLINE bool begin(struct fs_lookup *item)
+{
+    item->value_len = 0;
+    item->status = fsc_check_get(item->key, item->key_len, item->buf, item->buf_len);
+    return FSI_LIKELY(item->status == 0);
+}
 
 /* False: the thread was ejected, and the lookup is still open. */
 FSI_INLINE bool answer(struct fs_lookup *item, int status, const struct fsi_value *value)
@@ -23,154 +42,173 @@ FSI_INLINE bool answer(struct fs_lookup *item, int status, const struct fsi_valu
     return status != FSI_EJECTED;
 }
 
-FSI_INLINE uint64_t all_of(const struct group *group)
+static lookup_set begin_all(const struct group *group)
 {
-    return (UINT64_C(1) << group->count) - 1;
+    lookup_set open = 0;
+
+    for (size_t i = 0; i < group->count; i++)
+        open |= (lookup_set)begin(&group->items[i]) << i;
+    return open;
 }
 
-/*
- * Finishes each lookup that has a bit in `open`. In an nhs or fraser map it starts from its node in
- * refs. Returns those left.
- */
-static uint64_t finish_open(const struct group *group, uint64_t open)
+/* Takes the lookups down the index together, and returns those that are open. */
+static lookup_set descend_all(const struct group *group)
 {
-    const struct fsi_handle *const handle = group->handle;
-    struct fsi_value value;
+    const lookup_set open = begin_all(group);
+    struct fsi_key keys[FSI_LANES];
 
-    for (; open; open &= open - 1) {
-        const int i = __builtin_ctzll(open);
-        const int status =
-            handle->engine == FSI_ENGINE_WIDE
-                ? fsc_lookup_hashed(handle, group->thread, &group->keys[i], group->hashes[i],
-                                    &value)
-                : fsc_lookup_from(handle, group->thread, &group->keys[i], group->refs[i], &value);
+    for (size_t i = 0; i < group->count; i++)
+        keys[i] = open >> i & 1 ? key_of(&group->items[i]) : fsi_key_of("", 0);
+    if (group->handle->engine == FSI_ENGINE_WIDE)
+        fsi_wide_descend_many(group->handle, keys, group->count, group->refs);
+    else
+        fsi_lanes_descend(group->handle, keys, group->count, group->refs);
+    return open;
+}
 
-        if (!answer(group->items[i], status, &value))
-            break;
+/* Puts each key's home bucket in refs, and fetches it. Returns the lookups that are open. */
+FSI_INLINE lookup_set find_homes(const struct group *group, struct fsi_shortcut shortcut,
+                                 uint64_t *hashes)
+{
+    uint8_t *const heap = group->handle->heap;
+    const uint64_t seed = group->handle->hash_seed;
+    struct fs_lookup *const items = group->items;
+    fsi_ref *const refs = group->refs;
+    const size_t count = group->count;
+    lookup_set open = UINT32_MAX >> (FSI_LANES - count);
+
+    for (size_t i = 0; i < count; i++) {
+        if (!begin(&items[i])) {
+            open ^= 1U << i;
+            continue;
+        }
+        const struct fsi_key key = key_of(&items[i]);
+        const uint64_t hash = fsi_hash(seed, &key);
+        const fsi_ref home =
+            fsi_bucket_ref(fsi_shortcut_table(heap, shortcut, hash), shortcut.bucket_mask, hash, 0);
+
+        hashes[i] = hash;
+        refs[i] = home;
+        __builtin_prefetch(fsi_resolve(heap, home));
     }
     return open;
 }
 
-/* Hashes each key, puts its table in refs and fetches its home bucket. */
-FSI_INLINE void find_tables(struct group *group, struct fsi_shortcut shortcut)
-{
-    const struct fsi_handle *const handle = group->handle;
-    uint8_t *const heap = handle->heap;
-
-    for (size_t i = 0; i < group->count; i++) {
-        const uint64_t hash = fsi_key_hash(handle, &group->keys[i]);
-        const fsi_ref table = fsi_shortcut_table(heap, shortcut, hash);
-
-        group->hashes[i] = hash;
-        group->refs[i] = table;
-        __builtin_prefetch(fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0));
-    }
-}
-
 /*
- * Replaces each table in refs with the first node that has the key's tag, and fetches that. Sets a
- * bit in *tagged if there is one, and in *doubted if the key may be elsewhere. It has no branch on
- * whether the key is there, which no predictor can learn.
+ * Replaces each bucket in refs with its first node that has the key's tag, if there is one, and
+ * returns those lookups. It has no branch on that, which no predictor can learn.
  */
-FSI_INLINE void find_nodes(struct group *group, struct fsi_shortcut shortcut, uint64_t horizon,
-                           uint64_t *tagged, uint64_t *doubted)
+FSI_INLINE lookup_set find_nodes(const struct group *group, lookup_set open, const uint64_t *hashes)
 {
     uint8_t *const heap = group->handle->heap;
+    fsi_ref *const refs = group->refs;
+    lookup_set tagged = 0;
 
-    for (size_t i = 0; i < group->count; i++) {
-        const uint64_t hash = group->hashes[i];
-        const fsi_ref table = group->refs[i];
-        const struct fsi_bucket *const home =
-            fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0);
-        const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hash));
-        const bool is_passed = atomic_load(&home->passed);
-        const uint32_t first =
-            fsi_bucket_node(home, matches | 1U << (FSI_BUCKET_ENTRIES - 1)).units;
-        const fsi_ref node = {first & -(uint32_t)(matches != 0)};
+    FOR_EACH_IN (open, i) {
+        const uint32_t own = refs[i].units;
+        const struct fsi_bucket *const home = fsi_resolve(heap, refs[i]);
+        const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hashes[i]));
+        const uint32_t node = fsi_bucket_node(home, matches | 1U << (FSI_BUCKET_ENTRIES - 1)).units;
+        const uint32_t all_if_tagged = -(uint32_t)(matches != 0);
+        const fsi_ref ref = {own ^ ((own ^ node) & all_if_tagged)};
 
-        *tagged |= (uint64_t)(matches != 0) << i;
-        *doubted |= (uint64_t)(is_passed | fsi_bucket_has_notice(home, hash, horizon)) << i;
-        fsi_prefetch_node(fsi_node_at(heap, node), 1U + (shortcut.flags & FSI_SHORTCUT_LINES));
-        if (FSI_UNLIKELY(is_passed & !matches))
-            __builtin_prefetch(fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 1));
-        atomic_signal_fence(memory_order_release); /* this takes the pin off the table */
-        group->refs[i] = node;
+        tagged |= rest & -rest & all_if_tagged;
+        refs[i] = ref; /* after the loads above, which are acquires */
+        __builtin_prefetch(fsi_resolve(heap, ref));
     }
+    return tagged;
 }
 
-/* Takes a glance at the shortcut for each lookup. Returns a bit for each that is still open. */
-__attribute__((flatten)) static uint64_t glance_at_all(struct group *group)
+/* Answers the lookups whose home buckets show that they are absent, and returns the others. */
+FSI_INLINE lookup_set answer_absent(const struct group *group, lookup_set untagged,
+                                    const uint64_t *hashes, uint64_t horizon)
+{
+    uint8_t *const heap = group->handle->heap;
+    lookup_set open = 0;
+
+    FOR_EACH_IN (untagged, i) {
+        const struct fsi_bucket *const home = fsi_resolve(heap, group->refs[i]);
+
+        group->items[i].status = -ENOENT;
+        if (FSI_LIKELY(fsi_bucket_denies(home, hashes[i], horizon)))
+            continue;
+        open |= 1U << i;
+        __builtin_prefetch(fsi_resolve(heap, fsi_bucket_neighbour(group->refs[i])));
+    }
+    return open;
+}
+
+/* Answers the lookups whose nodes have their keys, and returns the others. */
+FSI_INLINE lookup_set answer_found(const struct group *group, lookup_set tagged)
+{
+    const struct fsi_handle *const handle = group->handle;
+    struct fsi_value value;
+    lookup_set open = 0;
+
+    FOR_EACH_IN (tagged, i) {
+        struct fs_lookup *const item = &group->items[i];
+        const struct fsi_key key = key_of(item);
+        const fsi_ref ref = group->refs[i];
+        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+        const uint64_t word = fsi_node_word(node);
+
+        if (FSI_UNLIKELY(!fsi_node_has_key(node, &key) || fsi_word_is_dead(word) ||
+                         !answer(item, fsc_read_found(handle, ref, word, &value), &value)))
+            open |= 1U << i;
+    }
+    return open;
+}
+
+/* Does for all what fsi_shortcut_glance() does for one, and returns those that are still open. */
+__attribute__((flatten, noinline)) static lookup_set glance_at_all(const struct group *group)
 {
     const struct fsi_handle *const handle = group->handle;
     const struct fsi_header *const header = handle->segment->header;
     struct fsi_slot *const slot = group->thread->slot;
     const uint64_t horizon = atomic_load(&header->horizon);
     const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
-    uint64_t tagged = 0;
-    uint64_t doubted = 0;
+    uint64_t hashes[FSI_LANES];
+
+    if (!fsi_pin(slot, FSI_PIN_INDEX, shortcut.directory))
+        return begin_all(group);
+    if (fsi_is_null(shortcut.directory))
+        return descend_all(group);
+    const lookup_set open = find_homes(group, shortcut, hashes);
+    if (fsi_is_ejected(slot))
+        return open;
+    const lookup_set tagged = find_nodes(group, open, hashes);
+    if (fsi_is_ejected(slot))
+        return open;
+    FOR_EACH_IN (shortcut.flags &FSI_SHORTCUT_LINES ? tagged : 0, i)
+        fsi_prefetch_rest(fsi_node_at(handle->heap, group->refs[i]),
+                          shortcut.flags & FSI_SHORTCUT_LINES);
+
+    const lookup_set doubted = answer_absent(group, open ^ tagged, hashes, horizon);
+    return (fsi_notices_suffice(handle, header, shortcut, horizon) ? doubted : open ^ tagged) |
+           answer_found(group, tagged);
+}
+
+/* Finishes the lookups one by one. Returns those that an ejection has left open. */
+static lookup_set finish(const struct group *group, lookup_set open)
+{
     struct fsi_value value;
 
-    if (!fsi_pin(slot, FSI_PIN_INDEX, shortcut.directory) || fsi_is_null(shortcut.directory)) {
-        for (size_t i = 0; i < group->count; i++)
-            group->hashes[i] = fsi_key_hash(handle, &group->keys[i]);
-        fsi_wide_descend_many(handle, group->keys, group->count, group->refs);
-        return all_of(group);
+    FOR_EACH_IN (open, i) {
+        const struct fsi_key key = key_of(&group->items[i]);
+
+        if (!answer(&group->items[i],
+                    fsc_lookup(group->handle, group->thread, &key, group->refs[i], &value), &value))
+            return rest;
     }
-    find_tables(group, shortcut);
-    if (fsi_is_ejected(slot))
-        return all_of(group);
-    find_nodes(group, shortcut, horizon, &tagged, &doubted);
-    if (fsi_is_ejected(slot))
-        return all_of(group);
-
-    uint64_t open = all_of(group) & ~tagged;
-    if (fsi_notices_suffice(handle, header, shortcut, horizon)) {
-        for (uint64_t absent = open & ~doubted; absent; absent &= absent - 1)
-            group->items[__builtin_ctzll(absent)]->status = -ENOENT;
-        open &= doubted;
-    }
-    for (; tagged; tagged &= tagged - 1) {
-        const int i = __builtin_ctzll(tagged);
-        const struct fsi_node *const node = fsi_node_at(handle->heap, group->refs[i]);
-        const uint64_t word = fsi_node_word(node);
-
-        if (FSI_UNLIKELY(!fsi_node_has_key(node, &group->keys[i]) || fsi_word_is_dead(word) ||
-                         !answer(group->items[i],
-                                 fsc_read_found(handle, group->refs[i], word, &value), &value)))
-            open |= UINT64_C(1) << i;
-    }
-    return open;
-}
-
-static void gather(struct group *group, struct fs_lookup *items, size_t count)
-{
-    size_t valid = 0;
-
-    for (struct fs_lookup *item = items; item < items + count; item++) {
-        item->value_len = 0;
-        item->status = fsc_check_get(item->key, item->key_len, item->buf, item->buf_len);
-        if (FSI_LIKELY(item->status == 0)) {
-            group->items[valid] = item;
-            group->keys[valid++] = fsi_key_of(item->key, item->key_len);
-        }
-    }
-    group->count = valid;
-}
-
-/* Takes the lookups as far as they go together, and returns a bit for each that is still open. */
-static uint64_t search_all(struct group *group)
-{
-    if (group->handle->engine == FSI_ENGINE_WIDE)
-        return glance_at_all(group);
-    fsi_lanes_descend(group->handle, group->keys, group->count, group->refs);
-    return all_of(group);
+    return 0;
 }
 
 /* After an ejection, the lookups that are still open start over one by one. */
 static int run_group(fs_map *map, struct group *group)
 {
     struct fsc_call call = {0};
-    uint64_t open = all_of(group);
+    lookup_set open = 0;
+    bool has_begun = false;
     int status;
 
     do {
@@ -179,32 +217,33 @@ static int run_group(fs_map *map, struct group *group)
             continue;
         group->thread = call.thread;
         group->refs = call.thread->slot->batch;
-
-        open = finish_open(group, call.ejections ? open : search_all(group));
+        if (!has_begun)
+            open =
+                map->handle.engine == FSI_ENGINE_WIDE ? glance_at_all(group) : descend_all(group);
+        has_begun = true;
+        open = finish(group, open);
         status = open ? FSI_EJECTED : 0;
         /* These are no start for another section, and would pin whatever came to lie there. */
         atomic_signal_fence(memory_order_release);
         memset(group->refs, 0, FSI_LANES * sizeof *group->refs);
     } while (fsc_leave(&call, status));
-    for (; open; open &= open - 1)
-        group->items[__builtin_ctzll(open)]->status = status;
+    FOR_EACH_IN (has_begun ? open : begin_all(group), i)
+        group->items[i].status = status;
     return status;
 }
 
 int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count)
 {
-    struct group group;
     size_t done = 0;
     int status = 0;
 
     if (!map || (!items && count))
         return -EINVAL;
-    group.handle = &map->handle;
     /* A section for each group, so that a huge batch does not hold reclamation up. */
-    for (; done < count && status == 0; done += FSI_LANES) {
-        gather(&group, items + done, fsi_min(count - done, FSI_LANES));
-        status = run_group(map, &group);
-    }
+    for (; done < count && status == 0; done += FSI_LANES)
+        status = run_group(map, &(struct group){.handle = &map->handle,
+                                                .items = items + done,
+                                                .count = fsi_min(count - done, FSI_LANES)});
     for (; done < count; done++)
         items[done].status = status;
     return status;

@@ -15,7 +15,7 @@
 /* A hash stands in for chance, so that counting and loading give a key the same tower. */
 static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
 {
-    const uint32_t levels = fsi_tower_levels_for(fsi_hash(0, row->key, row->key_len));
+    const uint32_t levels = fsi_tower_levels_for(XXH3_64bits(row->key, row->key_len));
 
     return style == FSD_STYLE_BARE ? 0 : levels - (style == FSD_STYLE_TIGHT && levels > 0);
 }

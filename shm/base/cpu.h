@@ -60,6 +60,14 @@ FSI_INLINE bool fsi_flag_is_set(const _Atomic uint64_t *word, uint8_t flag)
     return is_set;
 }
 
+/* The two halves of a product, one over the other. gcc would pass them through memory. */
+FSI_INLINE uint64_t fsi_fold(uint64_t a, uint64_t b)
+{
+    uint64_t high;
+    __asm__("mulq %2" : "+a"(a), "=d"(high) : "r"(b) : "cc");
+    return a ^ high;
+}
+
 /* Works on every x86-64 CPU, with or without atomic 16-byte loads. */
 FSI_INLINE bool fsi_pair_cas(struct fsi_pair *pair, struct fsi_pair expected,
                              struct fsi_pair desired)

@@ -2,15 +2,22 @@
 #ifndef FSD_SHM_DATA_HASH_H
 #define FSD_SHM_DATA_HASH_H
 
-#include "shm/base/cpu.h"
+#include "shm/data/key.h"
 
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
-/* Each store has its own seed, so whoever only supplies keys cannot make them collide. */
-FSI_INLINE uint64_t fsi_hash(uint64_t seed, const void *bytes, size_t len)
+/*
+ * Each store has its own seed, so whoever only supplies keys cannot make them collide. A short key
+ * is one word already, and mixing that takes a third of XXH3's instructions.
+ */
+FSI_INLINE uint64_t fsi_hash(uint64_t seed, const struct fsi_key *key)
 {
-    return XXH3_64bits_withSeed(bytes, len, seed);
+    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
+
+    if (key->len > 8)
+        return XXH3_64bits_withSeed(key->bytes, key->len, seed);
+    return fsi_fold(fsi_fold(key->head ^ seed, golden) + key->len, golden);
 }
 
 #endif

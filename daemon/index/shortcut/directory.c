@@ -54,7 +54,7 @@ static bool allocate(struct fsd_supply *supply, const struct fsi_handle *handle,
         const size_t bytes =
             i < change->table_count
                 ? change->bucket_mask + FSI_CACHE_LINE
-                : fsd_directory_bytes((size_t)1 << (FSD_MOST_SHIFT - change->shift));
+                : fsd_directory_bytes((size_t)1 << (FSI_PLACE_BITS - change->shift));
 
         blocks[i] = fsd_index_alloc_optional(supply, handle, bytes, !change->grows);
         if (fsi_is_null(blocks[i])) {
@@ -157,7 +157,7 @@ void fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *hand
     const uint32_t mask = directory->shortcut.bucket_mask;
     const uint64_t full_tables =
         handle->map->shortcut_entries / FSI_BUCKET_ENTRIES / fsd_table_buckets(mask) + 1;
-    struct change change = {run, 1, 0, FSD_MOST_SHIFT, true};
+    struct change change = {run, 1, 0, FSI_PLACE_BITS, true};
 
     if (directory->places && mask + FSI_CACHE_LINE < fsi_pages_bytes(handle->segment, 1))
         change.bucket_mask = 2 * mask + FSI_CACHE_LINE;
@@ -165,7 +165,7 @@ void fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *hand
         change = (struct change){run, 2, mask, directory->shortcut.shift - (uint32_t)(run.len == 1),
                                  true};
     if (change.shift >= FSD_LEAST_SHIFT &&
-        (size_t)1 << (FSD_MOST_SHIFT - change.shift) <=
+        (size_t)1 << (FSI_PLACE_BITS - change.shift) <=
             fsi_max(directory->places, MOST_PLACES_PER_FULL_TABLE * full_tables))
         make(supply, handle, directory, &change);
 }

@@ -12,8 +12,7 @@
 #include "daemon/index/shortcut/table.h"
 
 /* The directory with 2^17 places is the largest that fits a block. */
-#define FSD_LEAST_SHIFT 15U
-#define FSD_MOST_SHIFT 32U
+#define FSD_LEAST_SHIFT (FSI_PLACE_BITS - 17)
 
 /* A private view of a map's shortcut. Without a directory it has no places. */
 struct fsd_directory {
@@ -37,7 +36,7 @@ FSI_INLINE size_t fsd_directory_bytes(size_t places)
 FSI_INLINE struct fsd_directory fsd_directory_view(uint8_t *heap, struct fsi_shortcut shortcut)
 {
     const size_t places =
-        fsi_is_null(shortcut.directory) ? 0 : (size_t)1 << (FSD_MOST_SHIFT - shortcut.shift);
+        fsi_is_null(shortcut.directory) ? 0 : (size_t)1 << (FSI_PLACE_BITS - shortcut.shift);
     fsi_ref *const tables = fsi_resolve(heap, shortcut.directory);
 
     return (struct fsd_directory){shortcut, heap, places, tables, (void *)(tables + places)};

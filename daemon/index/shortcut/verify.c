@@ -27,7 +27,7 @@ static bool view_directory(struct verifying *verifying, struct fsi_shortcut shor
 {
     const uint32_t table_bytes = shortcut.bucket_mask + FSI_CACHE_LINE;
 
-    if (shortcut.shift < FSD_LEAST_SHIFT || shortcut.shift > FSD_MOST_SHIFT ||
+    if (shortcut.shift < FSD_LEAST_SHIFT || shortcut.shift > FSI_PLACE_BITS ||
         (table_bytes & (table_bytes - 1)))
         return fault(verifying, shortcut.directory, "the shortcut has an impossible size");
     verifying->directory = fsd_directory_view(verifying->handle->heap, shortcut);

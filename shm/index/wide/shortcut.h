@@ -16,6 +16,8 @@
 /* A notice has an epoch in its high bits, and below that a bit for each key that it covers. */
 #define FSI_NOTICE_KEYS UINT64_C(0xffff)
 
+#define FSI_PLACE_BITS 60U
+
 struct fsi_bucket {
     _Alignas(FSI_CACHE_LINE) _Atomic uint64_t notice;
     _Atomic uint8_t tags[FSI_BUCKET_ENTRIES]; /* a byte of each key's hash; 0: the place is free */
@@ -25,7 +27,7 @@ struct fsi_bucket {
 
 /* What a map's `shortcut` word holds. All zeros is the shortcut of an empty map. */
 struct fsi_shortcut {
-    fsi_ref directory;    /* 2^(32 - shift) references to tables, or null */
+    fsi_ref directory;    /* 2^(FSI_PLACE_BITS - shift) references to tables, or null */
     uint16_t bucket_mask; /* the offset of a table's last bucket */
     uint8_t shift;
     uint8_t flags;
@@ -48,7 +50,7 @@ FSI_INLINE struct fsi_shortcut fsi_shortcut_of(const struct fsi_map *map)
 
 FSI_INLINE uint64_t fsi_key_hash(const struct fsi_handle *handle, const struct fsi_key *key)
 {
-    return fsi_hash(handle->hash_seed, key->bytes, key->len);
+    return fsi_hash(handle->hash_seed, key);
 }
 
 FSI_INLINE uint8_t fsi_hash_tag(uint64_t hash)
@@ -64,26 +66,38 @@ FSI_INLINE uint64_t fsi_hash_notice_bit(uint64_t hash)
 }
 
 /*
- * The place in the directory. It is bent so that the last tables get about twice as many keys as
- * the first. Otherwise all would be split at the same time, and then all be half empty.
+ * The place in the directory. It is bent so that the first places get 5/3 as many keys as the last.
+ * Otherwise all tables would be split at the same time, and then all be half empty.
  */
 FSI_INLINE size_t fsi_hash_place(uint64_t hash, uint32_t shift)
 {
-    const uint64_t even = hash >> 32;
-    const uint64_t bend = even * (even ^ UINT32_MAX) >> 34;
+    const uint64_t even = hash >> 35;
 
-    return (even + bend + bend / 4) >> shift;
+    return even * (even + (3U << 29)) >> shift;
 }
 
 /*
  * The home bucket for a hash, or with `steps` the one that is tried when so many are full. The
  * second is the other line of the pair, which processors fetch together with the first.
  */
+FSI_INLINE fsi_ref fsi_bucket_ref(fsi_ref table, uint32_t bucket_mask, uint64_t hash,
+                                  uint32_t steps)
+{
+    return (fsi_ref){table.units +
+                     (((uint32_t)hash ^ steps * FSI_CACHE_LINE) & bucket_mask) / FSI_UNIT};
+}
+
 FSI_INLINE struct fsi_bucket *fsi_bucket_at(uint8_t *heap, fsi_ref table, uint32_t bucket_mask,
                                             uint64_t hash, uint32_t steps)
 {
     return (void *)(heap + fsi_ref_offset(table) +
-                    ((hash ^ (uint64_t)steps * FSI_CACHE_LINE) & bucket_mask));
+                    (((uint32_t)hash ^ steps * FSI_CACHE_LINE) & bucket_mask));
+}
+
+/* The other line of a bucket's pair. */
+FSI_INLINE fsi_ref fsi_bucket_neighbour(fsi_ref bucket)
+{
+    return (fsi_ref){bucket.units ^ FSI_CACHE_LINE / FSI_UNIT};
 }
 
 /* For a directory that is pinned. */
@@ -115,7 +129,8 @@ FSI_INLINE uint32_t fsi_bucket_match(const struct fsi_bucket *bucket, uint8_t ta
         (const void *)((const uint8_t *)bucket + offsetof(struct fsi_bucket, tags)));
 
     atomic_thread_fence(memory_order_acquire);
-    return (uint32_t)_mm_movemask_epi8(_mm_cmpeq_epi8(tags, _mm_set1_epi8((char)tag))) &
+    return (uint32_t)_mm_movemask_epi8(
+               _mm_cmpeq_epi8(tags, _mm_set1_epi32((int32_t)(tag * 0x01010101U)))) &
            ((1U << FSI_BUCKET_ENTRIES) - 1);
 }
 
@@ -136,7 +151,14 @@ FSI_INLINE bool fsi_bucket_has_notice(const struct fsi_bucket *home, uint64_t ha
 {
     const uint64_t notice = atomic_load(&home->notice);
 
-    return (notice >= horizon) & ((notice & fsi_hash_notice_bit(hash)) != 0);
+    return FSI_UNLIKELY(notice >= horizon) && (notice & fsi_hash_notice_bit(hash));
+}
+
+/* Whether a key whose tag is not in its home bucket is nowhere else either, as far as that knows.
+ */
+FSI_INLINE bool fsi_bucket_denies(const struct fsi_bucket *home, uint64_t hash, uint64_t horizon)
+{
+    return !atomic_load(&home->passed) && !fsi_bucket_has_notice(home, hash, horizon);
 }
 
 /*
@@ -188,7 +210,7 @@ FSI_INLINE struct fsi_probe fsi_shortcut_glance(const struct fsi_handle *handle,
     const struct fsi_bucket *const home = fsi_bucket_at(heap, table, shortcut.bucket_mask, hash, 0);
     const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hash));
     if (!matches) {
-        if (FSI_LIKELY(!atomic_load(&home->passed) && !fsi_bucket_has_notice(home, hash, horizon) &&
+        if (FSI_LIKELY(fsi_bucket_denies(home, hash, horizon) &&
                        fsi_notices_suffice(handle, header, shortcut, horizon)))
             probe.verdict = FSI_ABSENT;
         return probe;
