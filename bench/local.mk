@@ -1,7 +1,7 @@
 # What every benchmark needs. Whatever links it also links $(BENCH_LDADD).
 noinst_LTLIBRARIES += bench/libfsbench.la
 bench_libfsbench_la_SOURCES = \
-	bench/common/clock.h bench/common/random.h \
+	bench/common/clock.h bench/common/random.h bench/common/zipf.h \
 	bench/common/daemon.c bench/common/daemon.h \
 	bench/common/histogram.c bench/common/histogram.h \
 	bench/common/parse.c bench/common/parse.h \

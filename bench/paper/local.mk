@@ -28,7 +28,6 @@ bench_paper_libfspaper_la_SOURCES = \
 	bench/paper/txn/tpcc_transact.c \
 	bench/paper/txn/txn.c bench/paper/txn/txn.h \
 	bench/paper/txn/ycsb.c bench/paper/txn/ycsb.h \
-	bench/paper/txn/zipf.h \
 	bench/paper/report/chart_bars.c \
 	bench/paper/report/chart_curves.c \
 	bench/paper/report/claims.c bench/paper/report/claims.h \

@@ -2,8 +2,8 @@
 #ifndef FSD_BENCH_PAPER_TXN_YCSB_H
 #define FSD_BENCH_PAPER_TXN_YCSB_H
 
+#include "bench/common/zipf.h"
 #include "bench/paper/txn/driver.h"
-#include "bench/paper/txn/zipf.h"
 
 enum {
     YCSB_REQUESTS = 16, /* in a transaction */

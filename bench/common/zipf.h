@@ -2,8 +2,8 @@
  * Zipfian ranks by the approximation that YCSB and DBx1000 use: Gray and others, "Quickly
  * generating billion-record synthetic databases". Rank r has a weight of 1 / (r + 1)^theta.
  */
-#ifndef FSD_BENCH_PAPER_TXN_ZIPF_H
-#define FSD_BENCH_PAPER_TXN_ZIPF_H
+#ifndef FSD_BENCH_COMMON_ZIPF_H
+#define FSD_BENCH_COMMON_ZIPF_H
 
 #include "bench/common/random.h"
 
