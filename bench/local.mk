@@ -18,19 +18,24 @@ BENCH_LDADD = bench/libfsbench.la libclient/libfscontrol.la libclient/libfsclien
 noinst_LTLIBRARIES += bench/libfsservice.la
 bench_libfsservice_la_SOURCES = \
 	bench/commands/claims.c bench/commands/commands.h bench/commands/compare.c \
+	bench/commands/compare_field.c bench/commands/compare_field.h \
 	bench/commands/compare_plan.c bench/commands/compare_plan.h \
+	bench/commands/compare_rows.c bench/commands/compare_rows.h \
 	bench/commands/options.c bench/commands/options.h \
 	bench/commands/print.c bench/commands/print.h \
 	bench/commands/report.c bench/commands/report.h \
 	bench/commands/run.c bench/commands/run_plan.c bench/commands/run_plan.h \
+	bench/keys/deck.c bench/keys/deck.h bench/keys/spell.c bench/keys/spell.h \
 	bench/keys/file.c bench/keys/keys.c bench/keys/keys.h bench/keys/paths.c bench/keys/table.h \
 	bench/stores/fsd.c bench/stores/pair.h bench/stores/store.c bench/stores/store.h \
-	bench/stores/warm.c \
+	bench/stores/counter.h bench/stores/warm.c \
 	bench/trial/contents.c bench/trial/contents.h bench/trial/crew.c bench/trial/crew.h \
+	bench/trial/ends.c bench/trial/roles.h bench/trial/spread.c \
+	bench/trial/stalls.c bench/trial/stalls.h \
 	bench/trial/syscalls.c bench/trial/syscalls.h bench/trial/trial.c bench/trial/trial.h \
 	bench/trial/workload.c bench/trial/workload.h
 bench_libfsservice_la_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)
-bench_libfsservice_la_LIBADD = $(XXHASH_LIBS)
+bench_libfsservice_la_LIBADD = $(XXHASH_LIBS) -lm
 if HAVE_LMDB
 bench_libfsservice_la_SOURCES += bench/stores/lmdb.c
 bench_libfsservice_la_LIBADD += $(LMDB_LIBS)

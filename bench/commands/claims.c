@@ -6,6 +6,7 @@
 #include "bench/common/process.h"
 #include "bench/common/progress.h"
 #include "bench/trial/contents.h"
+#include "bench/trial/stalls.h"
 #include "bench/trial/syscalls.h"
 #include "shm/base/cpu.h"
 #include "shm/base/kind.h"
@@ -24,6 +25,7 @@ static const char usage[] =
     "  idle       an idle daemon uses under 0.5% of a core (2^22 keys, 10s)\n"
     "  ascending  ascending keys load no slower than random ones (10M keys)\n"
     "  foresight  what Foresight gains over off (2^24 keys, every engine, 250ms)\n"
+    "  stalls     the slowest put and get while a map is loaded (2^24 keys)\n"
     "\n"
     "  --only LIST         which of these to show (all, in some minutes)\n"
     "  --engine LIST       of wide, nhs and fraser (wide, or as above)\n"
@@ -213,8 +215,31 @@ static void show_foresight(const struct showing *showing, enum fsi_engine engine
     free(entrants);
 }
 
-static const char *const claim_names[] = {"syscalls",  "churn",     "idle",
-                                          "ascending", "foresight", NULL};
+static void show_stalls(const struct showing *showing, enum fsi_engine engine)
+{
+    static const char *const rows[][3] = {{"load-put", "load-put-worst", "load-put-own"},
+                                          {"load-get", "load-get-worst", "load-get-own"}};
+    struct bench_store *const store = create(showing->keys, engine, FSI_FORM_COUNT);
+    struct bench_stalls stalls[BENCH_COUNT(rows)];
+
+    bench_time_load(store, showing->seed, &stalls[0], &stalls[1]);
+    for (size_t i = 0; i < BENCH_COUNT(rows); i++) {
+        const double worst_ms[] = {(double)stalls[i].worst_ns / BENCH_MS,
+                                   (double)stalls[i].worst_unpreempted_ns / BENCH_MS};
+        struct bench_line line = bench_line_of(store, rows[i][0], "ops/s", &stalls[i].rate, 1);
+
+        line.latency = &stalls[i].latency;
+        bench_report_add(showing->report, &line);
+        for (size_t k = 0; k < BENCH_COUNT(worst_ms); k++) {
+            line = bench_line_of(store, rows[i][1 + k], "ms", &worst_ms[k], 1);
+            bench_report_add(showing->report, &line);
+        }
+    }
+    bench_retire(store);
+}
+
+static const char *const claim_names[] = {"syscalls",  "churn",  "idle", "ascending",
+                                          "foresight", "stalls", NULL};
 
 static const struct claim {
     void (*show)(const struct showing *showing, enum fsi_engine engine);
@@ -231,6 +256,8 @@ static const struct claim {
     {show_ascending, "Loading from one process until the index is complete", 10000000, 0, 3, false},
     {show_foresight, "Gets from one process, against off (wide against nhs-off)", 1U << 24,
      250 * BENCH_MS, 5, true},
+    {show_stalls, "Every put of a load, and every get of another process meanwhile", 1U << 24, 0, 0,
+     false},
 };
 
 static void show(const struct claim *claim, struct showing showing)

@@ -1,6 +1,6 @@
 /* fsbench compare: the table of targets. Each data set is loaded once and serves all its rows. */
 #include "bench/commands/commands.h"
-#include "bench/commands/compare_plan.h"
+#include "bench/commands/compare_field.h"
 #include "bench/commands/report.h"
 #include "bench/common/clock.h"
 #include "bench/common/process.h"
@@ -10,19 +10,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define STORES_MAX (BENCH_STORE_FSD + 1)
-#define ENTRANTS_MAX (STORES_MAX + 2) /* fsd once for each set of instructions */
+#define ENTRANTS_MAX (BENCH_FIELD_STORES + 2) /* fsd once for each set of instructions */
 
-/* The stores that hold one set of keys, fsd first. */
-struct field {
-    const struct bench_comparison *plan;
-    struct bench_report *report;
-    struct bench_keys *keys;
-    struct bench_store *stores[STORES_MAX];
-    unsigned count;
-};
-
-static struct bench_work work_of(const struct field *field, const struct bench_compare_row *row)
+static struct bench_work work_of(const struct bench_field *field,
+                                 const struct bench_compare_row *row)
 {
     return (struct bench_work){.workload = row->workload,
                                .processes = row->processes,
@@ -30,12 +21,13 @@ static struct bench_work work_of(const struct field *field, const struct bench_c
                                .updates = row->updates,
                                .batch_keys = 32,
                                .scan_rows = 100,
+                               .deck = row->all_hit ? field->all_hit : NULL,
                                .duration_ns = field->plan->options.duration_ns,
                                .seed = field->plan->options.seed};
 }
 
 /* fsd's lines come first. Without a baseline, a target for the ratio cannot be judged. */
-static void add_lines(const struct field *field, const struct bench_compare_row *row,
+static void add_lines(const struct bench_field *field, const struct bench_compare_row *row,
                       struct bench_line *lines, unsigned count, unsigned fsd_count,
                       const char *baseline)
 {
@@ -50,7 +42,7 @@ static void add_lines(const struct field *field, const struct bench_compare_row 
         lines[i].title = i ? "" : row->title;
         if (base > 0 && strcmp(lines[i].store, baseline) != 0)
             lines[i].baseline = base;
-        if (i < fsd_count && (base > 0 || !baseline)) {
+        if (i < fsd_count && row->target > 0 && (base > 0 || !baseline)) {
             lines[i].goal =
                 row->method == BENCH_BY_MEMORY ? BENCH_GOAL_AT_MOST : BENCH_GOAL_AT_LEAST;
             lines[i].target = row->target;
@@ -59,10 +51,23 @@ static void add_lines(const struct field *field, const struct bench_compare_row 
     }
 }
 
-static void run_race(const struct field *field, const struct bench_compare_row *row)
+/* Those that take part in the row, as a bit for each. */
+static uint32_t peers_of(const struct bench_compare_row *row)
+{
+    if (row->method > BENCH_BY_MEMORY)
+        return 0;
+    if (row->method == BENCH_BY_RACE_WITH_IDLE || bench_workload_needs_order(row->workload))
+        return 1U << BENCH_STORE_LMDB;
+    return 1U << BENCH_STORE_LMDB | 1U << BENCH_STORE_REDIS;
+}
+
+static void run_race(const struct bench_field *field, const struct bench_compare_row *row)
 {
     const struct bench_comparison *const plan = field->plan;
     const struct bench_work work = work_of(field, row);
+    const bool idle = row->method == BENCH_BY_RACE_WITH_IDLE;
+    const char *const baseline = idle ? "lmdb-idle" : bench_peer_names[BENCH_STORE_LMDB];
+    const struct bench_work lone_gets = work_of(field, &(struct bench_compare_row){.processes = 1});
     struct bench_entrant *const entrants = bench_alloc(ENTRANTS_MAX, sizeof *entrants);
     struct bench_line lines[ENTRANTS_MAX];
     char names[ENTRANTS_MAX][16];
@@ -74,8 +79,10 @@ static void run_race(const struct field *field, const struct bench_compare_row *
         (void)snprintf(names[count], sizeof names[count], "fsd-%s", plan->vectors[count]);
     }
     for (unsigned i = 1; i < field->count; i++) {
-        if (field->stores[i]->ops->scan || !bench_workload_needs_order(row->workload))
-            entrants[count++].store = field->stores[i];
+        if (peers_of(row) >> field->stores[i]->spec.kind & 1) {
+            entrants[count].store = field->stores[i];
+            entrants[count++].work = idle ? &lone_gets : NULL;
+        }
     }
     bench_contest(row->title, entrants, count, &work, plan->options.repetitions);
     for (unsigned parity = 0; parity <= (row->workload == BENCH_WORKLOAD_APPEND); parity++) {
@@ -86,23 +93,25 @@ static void run_race(const struct field *field, const struct bench_compare_row *
                                           row->workload == BENCH_WORKLOAD_QUEUE ? 1 : parity);
             if (i > 0 && i < plan->vector_count)
                 lines[i].store = names[i];
+            if (entrants[i].work)
+                lines[i].store = baseline;
         }
         add_lines(field, parity ? &bench_compare_newest : row, lines, count, plan->vector_count,
-                  bench_peer_names[BENCH_STORE_LMDB]);
+                  baseline);
     }
     free(entrants);
 }
 
-static void run_memory(const struct field *field, const struct bench_compare_row *row)
+static void run_memory(const struct bench_field *field, const struct bench_compare_row *row)
 {
-    struct bench_line lines[STORES_MAX];
+    struct bench_line lines[BENCH_FIELD_STORES];
 
     for (unsigned i = 0; i < field->count; i++)
         lines[i] = bench_line_of_memory(field->stores[i]);
     add_lines(field, row, lines, field->count, 1, NULL);
 }
 
-static void run_adapter(const struct field *field, const struct bench_compare_row *row)
+static void run_adapter(const struct bench_field *field, const struct bench_compare_row *row)
 {
     const struct bench_work work = work_of(field, row);
     struct bench_entrant fsd = {.store = field->stores[0], .vector = field->plan->vectors[0]};
@@ -118,7 +127,7 @@ static void run_adapter(const struct field *field, const struct bench_compare_ro
 }
 
 /* A second map is loaded afterwards, so that old and fresh can take turns as rivals do. */
-static void run_churn(const struct field *field, const struct bench_compare_row *row)
+static void run_churn(const struct bench_field *field, const struct bench_compare_row *row)
 {
     const char *const vector = field->plan->vectors[0];
     struct bench_work work = work_of(field, row);
@@ -141,10 +150,11 @@ static void run_churn(const struct field *field, const struct bench_compare_row 
     bench_retire(maps[1].store);
 }
 
-static void run_row(const struct field *field, const struct bench_compare_row *row)
+static void run_row(const struct bench_field *field, const struct bench_compare_row *row)
 {
     switch (row->method) {
     case BENCH_BY_RACE:
+    case BENCH_BY_RACE_WITH_IDLE:
         run_race(field, row);
         break;
     case BENCH_BY_MEMORY:
@@ -158,63 +168,31 @@ static void run_row(const struct field *field, const struct bench_compare_row *r
     }
 }
 
-static void load_field(struct field *field, enum bench_shape shape, uint64_t size, bool rivals)
+/* Counters have values of their own, so their rows get a field apart from the others. */
+static void run_field(const struct bench_comparison *plan, struct bench_report *report,
+                      struct bench_field_spec spec)
 {
-    const struct bench_comparison *const plan = field->plan;
-    const bool from_file = shape == BENCH_SHAPE_PATH && plan->paths;
-    const struct bench_keys_spec keys = {.shape = from_file ? BENCH_SHAPE_FILE : shape,
-                                         .file = plan->paths,
-                                         .size = size,
-                                         .range = 2 * size,
-                                         .seed = plan->options.seed};
-
-    field->keys = bench_keys_make(&keys);
-    if (field->keys->range < keys.range)
-        bench_fail("%s has %" PRIu64 " keys; a size of %" PRIu64 " needs twice that size",
-                   plan->paths, field->keys->range, size);
-
-    struct bench_store_spec spec = {.kind = BENCH_STORE_FSD,
-                                    .keys = field->keys,
-                                    .value_size = shape == BENCH_SHAPE_INTEGER ? 8 : 100,
-                                    .flags = plan->engine_flag};
-
-    field->stores[field->count++] = bench_store_create(&spec);
-    for (spec.kind = 0; rivals && spec.kind < BENCH_STORE_FSD; spec.kind++) {
-        if (plan->peers >> spec.kind & 1 &&
-            (spec.kind != BENCH_STORE_REDIS || size <= plan->redis_limit))
-            field->stores[field->count++] = bench_store_create(&spec);
-    }
-    bench_report_note(field->report, "%" PRIu64 " keys: %s (%.0f bytes); %zu-byte values", size,
-                      field->keys->origin, field->keys->mean_length, spec.value_size);
-    bench_load(field->stores, field->count);
-}
-
-static void run_shape(const struct bench_comparison *plan, struct bench_report *report,
-                      enum bench_shape shape, uint64_t size)
-{
-    struct field field = {.plan = plan, .report = report};
     const struct bench_compare_row *rows[BENCH_COMPARE_ROWS];
     size_t count = 0;
-    bool rivals = false;
 
     for (size_t i = 0; i < BENCH_COMPARE_ROWS; i++) {
-        if (plan->rows >> i & 1 && bench_compare_rows[i].shape == shape) {
-            rows[count++] = &bench_compare_rows[i];
-            rivals |= bench_compare_rows[i].method <= BENCH_BY_MEMORY;
-        }
+        const struct bench_compare_row *const row = &bench_compare_rows[i];
+
+        if (!(plan->rows >> i & 1) || row->shape != spec.shape ||
+            (row->workload == BENCH_WORKLOAD_COUNTER) != spec.counters)
+            continue;
+        rows[count++] = row;
+        spec.peers |= peers_of(row) & plan->peers;
+        spec.all_hit |= row->all_hit;
     }
     if (count == 0)
         return;
-    load_field(&field, shape, size, rivals);
+
+    struct bench_field field = bench_field_load(plan, report, &spec);
+
     for (size_t i = 0; i < count; i++)
         run_row(&field, rows[i]);
-    /* Reading a store through takes seconds, and is worth it only after writes. */
-    for (unsigned i = 0; i < field.count; i++) {
-        if (field.stores[i]->changed)
-            bench_verify(field.stores[i]);
-        bench_store_destroy(field.stores[i]);
-    }
-    bench_keys_free(field.keys);
+    bench_field_retire(&field);
 }
 
 static void describe(const struct bench_comparison *plan, struct bench_report *report)
@@ -227,7 +205,7 @@ static void describe(const struct bench_comparison *plan, struct bench_report *r
                                plan->options.repetitions, "churn", bench_seconds(plan->churn_ns)));
     bench_report_note(report,
                       "fsd is the %s engine with %s. Medians of %u x %g s, taken in turns; "
-                      "half the lookups hit.",
+                      "half the lookups hit, unless all do.",
                       plan->engine, plan->vectors[0], plan->options.repetitions, duration);
     bench_report_note(report, "Ratios are to LMDB, or for a churned map to a fresh one. "
                               "\"daemon\" is the server's share of a core.");
@@ -248,8 +226,13 @@ int bench_compare_main(int argc, char **argv)
 
     describe(&plan, report);
     for (size_t i = 0; i < plan.size_count; i++) {
-        for (enum bench_shape shape = 0; shape < BENCH_SHAPE_FILE; shape++)
-            run_shape(&plan, report, shape, plan.sizes[i]);
+        for (enum bench_shape shape = 0; shape < BENCH_SHAPE_FILE; shape++) {
+            struct bench_field_spec spec = {.shape = shape, .size = plan.sizes[i]};
+
+            run_field(&plan, report, spec);
+            spec.counters = true;
+            run_field(&plan, report, spec);
+        }
     }
     bench_report_close(report);
     return 0;

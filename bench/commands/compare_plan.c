@@ -9,26 +9,6 @@
 #include <errno.h>
 #include <unistd.h>
 
-const struct bench_compare_row bench_compare_rows[BENCH_COMPARE_ROWS] = {
-    {"get", "get, 1 process", 3, .processes = 1},
-    {"get-2", "get, 2 processes", 3, .processes = 2},
-    {"get-many", "get-many of 32", 10, .workload = BENCH_WORKLOAD_GET_MANY, .processes = 1},
-    {"scan", "scan of 100 rows", 1.2, .workload = BENCH_WORKLOAD_SCAN, .processes = 1},
-    {"memory", "memory", 72, .method = BENCH_BY_MEMORY},
-    {"update", "50% writes, 2 proc.", 3, .workload = BENCH_WORKLOAD_UPDATE, .processes = 2,
-     .updates = 50},
-    {"adapter", "adapter's CPU second", 10e6, BENCH_BY_ADAPTER, .workload = BENCH_WORKLOAD_UPDATE,
-     .processes = 1, .updates = 100},
-    {"churn", "get after churn", 0.85, BENCH_BY_CHURN, .workload = BENCH_WORKLOAD_UPDATE,
-     .processes = 2, .updates = 100},
-    {"queue", "queue", 1, .workload = BENCH_WORKLOAD_QUEUE, .processes = 2},
-    {"append", "append", 1, .workload = BENCH_WORKLOAD_APPEND, .processes = 2},
-    {"get-user", "get, user keys", 2, .shape = BENCH_SHAPE_USER, .processes = 1},
-    {"get-path", "get, file paths", 2, .shape = BENCH_SHAPE_PATH, .processes = 1},
-};
-
-const struct bench_compare_row bench_compare_newest = {"newest", "newest, meanwhile", .target = 1};
-
 static const char usage[] =
     "Usage: fsbench compare [OPTION...]\n"
     "\n"
@@ -36,27 +16,27 @@ static const char usage[] =
     "The whole table takes some minutes, and at 2^24 keys many GiB of memory.\n"
     "\n"
     "  --sizes LIST        keys to load (2^20,2^24)\n"
-    "  --rows LIST         of get, get-2, get-many, scan, memory, update, adapter,\n"
-    "                      churn, queue, append, get-user and get-path (all)\n"
+    "  --rows LIST         of get, get-2, get-hit, get-many, scan, memory, overwrite,\n"
+    "                      get-busy, update, churn, queue, append, counter, adapter,\n"
+    "                      adapter-overwrite, adapter-append and adapter-counter; the\n"
+    "                      first four also with -user, -url or -path added (all)\n"
+    "  --shapes LIST       of integer, user, url and path: only their rows, and get,\n"
+    "                      get-2, get-hit and get-many then mean each of them (all)\n"
     "  --peers LIST        lmdb, redis, all or none (those that are there)\n"
     "  --redis-limit N     leave Redis out above this size (2^20)\n"
     "  --engine ENGINE     wide, nhs or fraser (wide)\n"
     "  --vector LIST       run fsd with each of avx512, avx2 and plain (the widest)\n"
-    "  --paths FILE        keys for get-path, twice the size (this host's files)\n"
+    "  --paths FILE        keys of the -path rows, twice the size (this host's)\n"
     "  --churn TIME        how long the row churn writes (1m)\n"
     "  --duration TIME     of each repetition (250ms)\n"
     "  --repetitions N     (5)\n";
 
 static const struct option own[] = {
-    {"sizes", required_argument, NULL, 's'},
-    {"rows", required_argument, NULL, 'r'},
-    {"peers", required_argument, NULL, 'P'},
-    {"redis-limit", required_argument, NULL, 'l'},
-    {"engine", required_argument, NULL, 'e'},
-    {"vector", required_argument, NULL, 'V'},
-    {"paths", required_argument, NULL, 'p'},
-    {"churn", required_argument, NULL, 'c'},
-    {0},
+    {"sizes", required_argument, NULL, 's'},       {"rows", required_argument, NULL, 'r'},
+    {"shapes", required_argument, NULL, 'K'},      {"peers", required_argument, NULL, 'P'},
+    {"redis-limit", required_argument, NULL, 'l'}, {"engine", required_argument, NULL, 'e'},
+    {"vector", required_argument, NULL, 'V'},      {"paths", required_argument, NULL, 'p'},
+    {"churn", required_argument, NULL, 'c'},       {0},
 };
 
 static uint32_t parse_rows(const char *text)
@@ -66,6 +46,30 @@ static uint32_t parse_rows(const char *text)
     for (size_t i = 0; i < BENCH_COMPARE_ROWS; i++)
         names[i] = bench_compare_rows[i].name;
     return bench_parse_choices("--rows", text, names);
+}
+
+static bool is_named(uint32_t rows, const char *name)
+{
+    for (size_t i = 0; name && i < BENCH_COMPARE_ROWS; i++) {
+        if (strcmp(bench_compare_rows[i].name, name) == 0)
+            return rows >> i & 1;
+    }
+    return false;
+}
+
+static uint32_t rows_of_shapes(uint32_t named, uint32_t shapes)
+{
+    uint32_t rows = 0;
+
+    for (size_t i = 0; i < BENCH_COMPARE_ROWS; i++) {
+        const struct bench_compare_row *const row = &bench_compare_rows[i];
+
+        if (shapes >> row->shape & 1 && (named >> i & 1 || is_named(named, row->kin)))
+            rows |= 1U << i;
+    }
+    if (!rows)
+        bench_fail("none of those --rows has keys of those --shapes");
+    return rows;
 }
 
 static void take_vectors(struct bench_comparison *plan, const char *text)
@@ -91,6 +95,7 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
         .churn_ns = 60 * BENCH_SECOND,
         .redis_limit = 1U << 20,
     };
+    uint32_t shapes = 0;
     unsigned engine = 0;
     int option;
 
@@ -103,6 +108,8 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
                                                  plan.sizes, BENCH_COUNT(plan.sizes));
         else if (option == 'r')
             plan.rows = parse_rows(optarg);
+        else if (option == 'K')
+            shapes = bench_parse_choices("--shapes", optarg, bench_shape_names);
         else if (option == 'P')
             plan.peers = bench_peers_parse(optarg);
         else if (option == 'l')
@@ -116,7 +123,9 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
         else
             plan.churn_ns = bench_parse_duration("--churn", optarg);
     }
-    /* Its row comes last, minutes from now. */
+    if (shapes)
+        plan.rows = rows_of_shapes(plan.rows, shapes);
+    /* Its rows come last, minutes from now. */
     if (plan.paths && strcmp(plan.paths, "-") != 0 && access(plan.paths, R_OK) != 0)
         bench_fail("%s: %s", plan.paths, strerror(errno));
     plan.engine = fsi_engine_names[engine];

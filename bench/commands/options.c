@@ -6,13 +6,16 @@
 #include "bench/trial/trial.h"
 #include "shm/base/cpu.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
 
 enum {
     OPTION_DURATION = 256,
     OPTION_REPETITIONS,
     OPTION_SEED,
+    OPTION_NO_HUGE_PAGES,
     OPTION_FORMAT,
     OPTION_JSON,
     OPTION_OUTPUT,
@@ -25,6 +28,7 @@ static const struct option common[] = {
     {"duration", required_argument, NULL, OPTION_DURATION},
     {"repetitions", required_argument, NULL, OPTION_REPETITIONS},
     {"seed", required_argument, NULL, OPTION_SEED},
+    {"no-huge-pages", no_argument, NULL, OPTION_NO_HUGE_PAGES},
     {"format", required_argument, NULL, OPTION_FORMAT},
     {"json", no_argument, NULL, OPTION_JSON},
     {"output", required_argument, NULL, OPTION_OUTPUT},
@@ -35,6 +39,7 @@ static const struct option common[] = {
 
 static const char common_usage[] =
     "  --seed N            for keys and calls (1)\n"
+    "  --no-huge-pages     deny them to every store and worker\n"
     "  --format FORMAT     table, json or csv (table); --json is --format json\n"
     "  --output FILE       write the results there\n"
     "  --quiet             show no progress\n"
@@ -57,6 +62,12 @@ static void take_common(int option, const char *usage, struct bench_options *opt
         break;
     case OPTION_SEED:
         options->seed = bench_parse_count("--seed", optarg, 0, INT64_MAX);
+        break;
+    case OPTION_NO_HUGE_PAGES:
+        /* Workers and private servers inherit it, and it makes MADV_COLLAPSE fail too. */
+        if (prctl(PR_SET_THP_DISABLE, 1UL, 0UL, 0UL, 0UL) != 0)
+            bench_fail("cannot turn huge pages off: %s", strerror(errno));
+        options->no_huge_pages = true;
         break;
     case OPTION_FORMAT:
         options->format = (enum bench_format)bench_parse_choice("--format", optarg, formats);

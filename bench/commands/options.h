@@ -3,6 +3,7 @@
 #define FSD_BENCH_COMMANDS_OPTIONS_H
 
 #include <getopt.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 enum bench_format {
@@ -15,6 +16,7 @@ struct bench_options {
     uint64_t duration_ns;
     unsigned repetitions;
     uint64_t seed;
+    bool no_huge_pages;
     enum bench_format format;
     const char *output; /* NULL: standard output */
 };

@@ -96,6 +96,9 @@ struct bench_report *bench_report_open(const struct bench_options *options)
     report->document = json_pack("{ss sI s[] s[]}", "version", PACKAGE_VERSION, "seed",
                                  (json_int_t)options->seed, "notes", "results");
     describe_host(report);
+    bench_report_set(report, "no_huge_pages", json_boolean(options->no_huge_pages));
+    if (options->no_huge_pages)
+        bench_report_note(report, "Huge pages are turned off.");
     return report;
 }
 

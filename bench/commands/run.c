@@ -19,6 +19,18 @@ static const char *flag_name(unsigned flags, const unsigned *choices, const char
     return *names ? *names : "unknown";
 }
 
+static double hit_share(const struct bench_plan *plan, const struct bench_keys *keys)
+{
+    return plan->hits < 0 ? (double)keys->size / (double)keys->range : plan->hits / 100.0;
+}
+
+static struct bench_deck *deck_for(const struct bench_plan *plan, const struct bench_keys *keys)
+{
+    if (plan->hits < 0 && plan->theta <= 0)
+        return NULL;
+    return bench_deck_make(keys, hit_share(plan, keys), plan->theta, plan->options.seed);
+}
+
 static void describe(struct bench_report *report, const struct bench_plan *plan,
                      const struct bench_entrant *fsd)
 {
@@ -32,21 +44,26 @@ static void describe(struct bench_report *report, const struct bench_plan *plan,
     const char *const order = bench_order_names[plan->keys.order];
     const char *const workload = bench_workload_names[work->workload];
 
-    bench_report_set(report, "settings",
-                     json_pack("{ss ss ss ss sI sI ss sf sI ss si si si si si sf si}", "workload",
-                               workload, "engine", engine, "foresight", form, "vector", vector,
-                               "size", (json_int_t)keys->size, "range", (json_int_t)keys->range,
-                               "key_shape", shape, "mean_key_size", keys->mean_length, "value_size",
-                               (json_int_t)spec->value_size, "order", order, "processes",
-                               work->processes, "threads", work->threads, "updates", work->updates,
-                               "batch", work->batch_keys, "scan_rows", work->scan_rows, "duration",
-                               bench_seconds(work->duration_ns), "repetitions", fsd->trials));
+    bench_report_set(
+        report, "settings",
+        json_pack("{ss ss ss ss sI sI ss sf sI ss si si si si si sf si sf sf}", "workload",
+                  workload, "engine", engine, "foresight", form, "vector", vector, "size",
+                  (json_int_t)keys->size, "range", (json_int_t)keys->range, "key_shape", shape,
+                  "mean_key_size", keys->mean_length, "value_size", (json_int_t)spec->value_size,
+                  "order", order, "processes", work->processes, "threads", work->threads, "updates",
+                  work->updates, "batch", work->batch_keys, "scan_rows", work->scan_rows,
+                  "duration", bench_seconds(work->duration_ns), "repetitions", fsd->trials, "hits",
+                  100 * hit_share(plan, keys), "zipf", plan->theta));
     bench_report_note(report, "map:  %s engine, Foresight %s, %s, %zu-byte values", engine, form,
                       vector, spec->value_size);
     bench_report_note(report, "keys: %s; %" PRIu64 " of %" PRIu64 " loaded in %s order",
                       keys->origin, keys->size, keys->range, order);
+    if (plan->theta > 0)
+        bench_report_note(report, "skew: Zipfian, theta %g", plan->theta);
 
-    char *const mix = work->updates ? bench_format(" with %u%% writes", work->updates) : NULL;
+    char *const mix = work->updates && !bench_workload_role(work->workload, 1)
+                          ? bench_format(" with %u%% writes", work->updates)
+                          : NULL;
 
     bench_report_note(report, "work: %s%s; %u process%s of %u thread%s; %u x %g s", workload,
                       mix ? mix : "", work->processes, work->processes == 1 ? "" : "es",
@@ -78,12 +95,16 @@ static void conclude(struct bench_report *report, const struct bench_entrant *fs
     bench_report_note(
         report, "Verified: the map holds the %" PRIu64 " pairs that the successful calls left.",
         entries);
+    if (fsd->store->spec.counters)
+        bench_report_note(report, "Its counters add up to the %" PRIu64 " increments.",
+                          fsd->store->ledger.increments);
 }
 
 int bench_run_main(int argc, char **argv)
 {
     struct bench_plan plan = bench_plan_parse(argc, argv);
     struct bench_keys *const keys = bench_keys_make(&plan.keys);
+    struct bench_deck *const deck = deck_for(&plan, keys);
     struct bench_entrant *const entrants = bench_alloc(STORES_MAX, sizeof *entrants);
     const enum bench_workload workload = plan.work.workload;
     struct bench_line loads[STORES_MAX];
@@ -92,6 +113,7 @@ int bench_run_main(int argc, char **argv)
     unsigned count = 1;
 
     plan.store.keys = keys;
+    plan.work.deck = deck;
     entrants[0].store = bench_store_create(&plan.store);
     entrants[0].vector = plan.vector;
     for (plan.store.kind = 0; plan.store.kind < BENCH_STORE_FSD; plan.store.kind++) {
@@ -131,6 +153,7 @@ int bench_run_main(int argc, char **argv)
     while (count)
         bench_store_destroy(entrants[--count].store);
     free(entrants);
+    bench_deck_free(deck);
     bench_keys_free(keys);
     return 0;
 }

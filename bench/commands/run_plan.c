@@ -30,14 +30,17 @@ static const char usage[] =
     "\n"
     "  --size N            keys to load (2^20, or all of a file)\n"
     "  --range N           keys to draw from (twice the size, or all of a file)\n"
-    "  --key-shape SHAPE   integer, user or path (integer)\n"
+    "  --key-shape SHAPE   integer, user, url or path (integer)\n"
     "  --keys FILE         take the keys from a file, one a line; - is standard input\n"
     "  --value-size BYTES  (8)\n"
     "  --order ORDER       load in random, ascending or descending order (random)\n"
     "\n"
-    "  --workload WORK     get, get-many, scan, update, overwrite, append or queue\n"
-    "                      (get, or update if --updates is given)\n"
+    "  --workload WORK     get, get-many, scan, update, overwrite, counter, get-busy,\n"
+    "                      append or queue (get, or update if --updates is given)\n"
     "  --updates PERCENT   writes among the calls of update (50) or overwrite (100)\n"
+    "  --hits PERCENT      loaded keys among those of get, get-many or scan\n"
+    "                      (50, or the size's share of the range)\n"
+    "  --zipf THETA        skew the keys' popularity, from 0 to below 1 (0: even)\n"
     "  --batch N           keys in each call of get-many (32)\n"
     "  --scan-rows N       rows in each scan (100)\n"
     "  --processes N       (2)\n"
@@ -55,7 +58,8 @@ static const struct option own[] = {
     {"order", required_argument, NULL, 'o'},     {"workload", required_argument, NULL, 'w'},
     {"updates", required_argument, NULL, 'u'},   {"batch", required_argument, NULL, 'b'},
     {"scan-rows", required_argument, NULL, 'R'}, {"processes", required_argument, NULL, 'p'},
-    {"threads", required_argument, NULL, 't'},   {0},
+    {"threads", required_argument, NULL, 't'},   {"hits", required_argument, NULL, 'H'},
+    {"zipf", required_argument, NULL, 'z'},      {0},
 };
 
 /* Choices whose defaults depend on others. */
@@ -64,6 +68,7 @@ struct choices {
     unsigned form;
     unsigned shape;
     unsigned workload;
+    bool value_size; /* was given */
 };
 
 static unsigned small_count(const char *option, unsigned min, unsigned max)
@@ -104,6 +109,7 @@ static void take_option(int option, struct bench_plan *plan, struct choices *cho
         break;
     case 'v':
         plan->store.value_size = bench_parse_bytes("--value-size", optarg, 0, FS_VALUE_MAX);
+        choices->value_size = true;
         break;
     case 'o':
         plan->keys.order =
@@ -113,9 +119,13 @@ static void take_option(int option, struct bench_plan *plan, struct choices *cho
         choices->workload = bench_parse_choice("--workload", optarg, bench_workload_names);
         break;
     case 'u':
-        if (*optarg && optarg[strlen(optarg) - 1] == '%')
-            optarg[strlen(optarg) - 1] = '\0';
-        plan->work.updates = small_count("--updates", 0, 100);
+        plan->work.updates = bench_parse_percent("--updates", optarg);
+        break;
+    case 'H':
+        plan->hits = (int)bench_parse_percent("--hits", optarg);
+        break;
+    case 'z':
+        plan->theta = bench_parse_theta("--zipf", optarg);
         break;
     case 'b':
         plan->work.batch_keys = small_count("--batch", 1, BENCH_BATCH);
@@ -147,11 +157,13 @@ static void settle_work(struct bench_plan *plan, unsigned chosen)
         work->updates = usual;
     if (work->updates && !usual)
         bench_fail("--updates goes with the update and overwrite workloads, not with %s", name);
+    if (work->workload == BENCH_WORKLOAD_GET_BUSY)
+        work->updates = 100;
     if (usual && !work->updates) /* LMDB may then keep one read transaction */
         work->workload = BENCH_WORKLOAD_GET;
     if (work->processes * work->threads > WORKERS_MAX)
         bench_fail("--processes times --threads is more than %u", WORKERS_MAX);
-    if (bench_workload_appends(work->workload) && work->processes * work->threads < 2)
+    if (bench_workload_role(work->workload, 1) && work->processes * work->threads < 2)
         bench_fail("%s needs at least 2 processes or threads, one for each role", name);
     if (bench_workload_needs_order(work->workload) && plan->peers >> BENCH_STORE_REDIS & 1)
         bench_fail("Redis keeps its keys in no order, so it cannot run %s", name);
@@ -163,24 +175,49 @@ static void settle_keys(struct bench_plan *plan, unsigned shape)
 {
     struct bench_keys_spec *const keys = &plan->keys;
     const enum bench_workload workload = plan->work.workload;
+    const bool all_loaded =
+        workload == BENCH_WORKLOAD_OVERWRITE || workload == BENCH_WORKLOAD_COUNTER;
 
     if (keys->file && shape != UNSET)
         bench_fail("give either --keys or --key-shape");
     if (keys->file || shape != UNSET)
         keys->shape = keys->file ? BENCH_SHAPE_FILE : (enum bench_shape)shape;
-    if (bench_workload_appends(workload) && keys->shape > BENCH_SHAPE_USER)
-        bench_fail("%s makes new keys, so it needs --key-shape integer or user",
+    if (bench_workload_appends(workload) && !bench_shape_is_computed(keys->shape))
+        bench_fail("%s makes new keys, so it needs --key-shape integer, user or url",
                    bench_workload_names[workload]);
-    if (workload == BENCH_WORKLOAD_OVERWRITE) {
+    if (all_loaded) {
         if (keys->size && keys->range && keys->size != keys->range)
-            bench_fail("overwrite works on the loaded keys alone, so --range must equal --size");
+            bench_fail("%s works on the loaded keys alone, so --range must equal --size",
+                       bench_workload_names[workload]);
         keys->size = keys->range = keys->size ? keys->size : keys->range;
     }
     if (!keys->file && !keys->size)
         keys->size = keys->range ? (keys->range + 1) / 2 : DEFAULT_SIZE;
     if (!keys->file && !keys->range)
-        keys->range = workload == BENCH_WORKLOAD_OVERWRITE ? keys->size : 2 * keys->size;
+        keys->range = all_loaded ? keys->size : 2 * keys->size;
     keys->seed = plan->options.seed;
+}
+
+static void check_draws(const struct bench_plan *plan)
+{
+    const enum bench_workload workload = plan->work.workload;
+    const char *const name = bench_workload_names[workload];
+
+    if (plan->hits >= 0 && bench_workload_writes(workload))
+        bench_fail("--hits goes with the get, get-many and scan workloads, not with %s", name);
+    if (plan->theta > 0 && bench_workload_appends(workload))
+        bench_fail("%s draws no keys, so it takes no --zipf", name);
+}
+
+static void settle_store(struct bench_plan *plan, bool value_size_given)
+{
+    if (plan->store.socket && plan->options.no_huge_pages)
+        bench_fail("--no-huge-pages needs a private daemon, so it does not go with --socket");
+    if (plan->work.workload != BENCH_WORKLOAD_COUNTER)
+        return;
+    if (value_size_given)
+        bench_fail("a counter is as long as its digits, so it takes no --value-size");
+    bench_store_use_counters(&plan->store);
 }
 
 struct bench_plan bench_plan_parse(int argc, char **argv)
@@ -190,8 +227,9 @@ struct bench_plan bench_plan_parse(int argc, char **argv)
         .store = {.kind = BENCH_STORE_FSD, .value_size = sizeof(uint64_t)},
         .work =
             {.processes = 2, .threads = 1, .updates = UNSET, .batch_keys = 32, .scan_rows = 100},
+        .hits = -1,
     };
-    struct choices choices = {0, UNSET, UNSET, UNSET};
+    struct choices choices = {0, UNSET, UNSET, UNSET, false};
     int option;
 
     optind = 0;
@@ -205,5 +243,7 @@ struct bench_plan bench_plan_parse(int argc, char **argv)
                    fsi_form_names[choices.form]);
     settle_work(&plan, choices.workload);
     settle_keys(&plan, choices.shape);
+    settle_store(&plan, choices.value_size);
+    check_draws(&plan);
     return plan;
 }

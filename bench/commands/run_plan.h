@@ -10,6 +10,8 @@ struct bench_plan {
     struct bench_keys_spec keys;
     struct bench_store_spec store;
     struct bench_work work;
+    int hits; /* percent; negative: the size's share of the range */
+    double theta;
     const char *vector; /* or NULL */
     uint32_t peers;     /* a bit for each enum bench_store_kind */
 };

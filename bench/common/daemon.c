@@ -11,6 +11,7 @@
 #include <stdlib.h>
 
 #define STATUS_TIMEOUT_MS 120000
+#define SETTLE_NS_A_KEY 4000U
 #define MEBIBYTE (UINT64_C(1) << 20)
 
 struct bench_daemon {
@@ -150,8 +151,14 @@ uint64_t bench_daemon_map_number(const struct bench_daemon *daemon, const char *
 
 void bench_daemon_settle(const struct bench_daemon *daemon)
 {
+    bench_daemon_settle_load(daemon, 0);
+}
+
+void bench_daemon_settle_load(const struct bench_daemon *daemon, uint64_t keys)
+{
     /* A daemon that has other clients may never come to rest. */
-    const uint64_t deadline = bench_now_ns() + (daemon->server ? 120 : 5) * BENCH_SECOND;
+    const uint64_t deadline =
+        bench_now_ns() + (daemon->server ? 600 : 5) * BENCH_SECOND + keys * SETTLE_NS_A_KEY;
 
     while (bench_now_ns() < deadline) {
         json_t *const status = fetch_status(daemon);

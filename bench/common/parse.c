@@ -80,6 +80,27 @@ uint64_t bench_parse_duration(const char *option, const char *text)
     return duration.ns;
 }
 
+unsigned bench_parse_percent(const char *option, const char *text)
+{
+    const size_t length = strlen(text);
+    char *const number =
+        bench_format("%.*s", (int)length - (length && text[length - 1] == '%'), text);
+    const uint64_t percent = bench_parse_count(option, number, 0, 100);
+
+    free(number);
+    return (unsigned)percent;
+}
+
+double bench_parse_theta(const char *option, const char *text)
+{
+    char *end;
+    const double theta = strtod(text, &end);
+
+    if (end == text || *end || !(theta >= 0 && theta < 1))
+        bench_fail("%s: '%s' is not a number from 0 to below 1, such as 0.99", option, text);
+    return theta;
+}
+
 unsigned bench_parse_choice(const char *option, const char *text, const char *const *names)
 {
     char list[512] = "";

@@ -17,6 +17,12 @@ uint64_t bench_parse_bytes(const char *option, const char *text, uint64_t min, u
 /* A duration in nanoseconds, as fsi_duration_parse() reads it. From 1 ms to a day. */
 uint64_t bench_parse_duration(const char *option, const char *text);
 
+/* From 0 to 100, with or without a percent sign. */
+unsigned bench_parse_percent(const char *option, const char *text);
+
+/* A Zipfian skew: at least 0, and below 1. */
+double bench_parse_theta(const char *option, const char *text);
+
 /* The index of text among names, which end with NULL. */
 unsigned bench_parse_choice(const char *option, const char *text, const char *const *names);
 

@@ -2,55 +2,25 @@
 
 #include "bench/common/process.h"
 #include "bench/common/random.h"
+#include "bench/keys/spell.h"
 
-#include <fsclient.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
-#define USER_KEY "user:0000001234:profile"
-#define USER_KEY_LENGTH (sizeof USER_KEY - 1)
-/* A table this small stays in the cache, and its runs would recur often enough to be predicted. */
-#define SMALL_TABLE 16384U
-
-const char *const bench_shape_names[] = {"integer", "user", "path", NULL};
+const char *const bench_shape_names[] = {"integer", "user", "url", "path", NULL};
 const char *const bench_order_names[] = {"random", "ascending", "descending", NULL};
-
-/* The eight decimal digits of a number below 10^8, as they lie in memory, halved in parallel. */
-static uint64_t eight_digits(uint64_t number)
-{
-    const uint64_t fours = number / 10000 | number % 10000 << 32;
-    const uint64_t hundreds = fours * 10486 >> 20 & UINT64_C(0x0000007f0000007f);
-    const uint64_t twos = hundreds | (fours - hundreds * 100) << 16;
-    const uint64_t tens = twos * 103 >> 10 & UINT64_C(0x000f000f000f000f);
-
-    return tens | (twos - tens * 10) << 8 | UINT64_C(0x3030303030303030);
-}
-
-static void spell_user(char *text, uint64_t index)
-{
-    const uint32_t high = (uint32_t)(index / 100000000);
-    const uint64_t low = eight_digits(index % 100000000);
-
-    memcpy(text, USER_KEY, sizeof USER_KEY);
-    text[5] = (char)('0' + high / 10);
-    text[6] = (char)('0' + high % 10);
-    memcpy(text + 7, &low, sizeof low);
-}
 
 void bench_keys_spell(const struct bench_keys *keys, struct bench_batch *batch, size_t count)
 {
     switch (keys->shape) {
     case BENCH_SHAPE_INTEGER:
-        for (size_t i = 0; i < count; i++) {
-            fs_key_from_u64(&batch->text[i], batch->indexes[i]);
-            batch->keys[i] = (struct bench_key){&batch->text[i], sizeof(uint64_t)};
-        }
+        bench_spell_integers(batch, count);
         break;
     case BENCH_SHAPE_USER:
-        for (size_t i = 0; i < count; i++) {
-            spell_user((char *)&batch->text[3 * i], batch->indexes[i]);
-            batch->keys[i] = (struct bench_key){&batch->text[3 * i], USER_KEY_LENGTH};
-        }
+        bench_spell_users(batch, count);
+        break;
+    case BENCH_SHAPE_URL:
+        bench_spell_urls(batch, count, keys->range);
         break;
     default:
         for (size_t i = 0; i < count; i++) {
@@ -66,7 +36,7 @@ void bench_keys_draw(const struct bench_keys *keys, struct bench_batch *batch, u
     const uint64_t range = keys->range;
     uint64_t state = *random;
 
-    if (bench_keys_are_computed(keys) || range <= SMALL_TABLE) {
+    if (bench_keys_are_computed(keys) || range <= BENCH_FEW_KEYS) {
         for (size_t i = 0; i < BENCH_BATCH; i++)
             batch->indexes[i] = bench_random_below(&state, range);
     } else {
@@ -79,20 +49,35 @@ void bench_keys_draw(const struct bench_keys *keys, struct bench_batch *batch, u
     bench_keys_spell(keys, batch, BENCH_BATCH);
 }
 
+size_t bench_keys_to_load(const struct bench_keys *keys, struct bench_batch *batch, uint64_t first)
+{
+    const size_t count = keys->size - first < BENCH_BATCH ? keys->size - first : BENCH_BATCH;
+
+    for (size_t i = 0; i < count; i++)
+        batch->indexes[i] = keys->load_order[first + i];
+    bench_keys_spell(keys, batch, count);
+    return count;
+}
+
+uint32_t bench_keys_pick(const struct bench_keys *keys, uint64_t place)
+{
+    return (uint32_t)bench_shuffle(place, keys->range, keys->pick_seed);
+}
+
 static int compare_in_table(const void *left, const void *right, void *table)
 {
     return bench_key_compare(bench_table_key(table, *(const uint32_t *)left),
                              bench_table_key(table, *(const uint32_t *)right));
 }
 
-static void choose_loaded(struct bench_keys *keys, enum bench_order order, uint64_t seed)
+static void choose_loaded(struct bench_keys *keys, enum bench_order order)
 {
     uint32_t *const indexes = bench_alloc_large(keys->size, sizeof *indexes);
 
     keys->load_order = indexes;
     keys->loaded = bench_alloc_large(keys->range / 64 + 1, sizeof *keys->loaded);
     for (uint64_t i = 0; i < keys->size; i++)
-        indexes[i] = (uint32_t)bench_shuffle(i, keys->range, seed);
+        indexes[i] = bench_keys_pick(keys, i);
     for (uint64_t i = 0; i < keys->size; i++)
         keys->loaded[indexes[i] / 64] |= UINT64_C(1) << indexes[i] % 64;
     if (order == BENCH_ORDER_RANDOM)
@@ -123,18 +108,31 @@ static void measure_table(struct bench_keys *keys)
     }
 }
 
+/* The mean length is that of a sample from all over the range. */
+static void describe_computed(struct bench_keys *keys)
+{
+    static const char *const origins[] = {[BENCH_SHAPE_INTEGER] = "8-byte integers",
+                                          [BENCH_SHAPE_USER] = "keys like " BENCH_USER_KEY,
+                                          [BENCH_SHAPE_URL] = "URLs like " BENCH_URL_KEY};
+    struct bench_batch batch;
+
+    for (size_t i = 0; i < BENCH_BATCH; i++)
+        batch.indexes[i] = i * keys->range / BENCH_BATCH;
+    bench_keys_spell(keys, &batch, BENCH_BATCH);
+    for (size_t i = 0; i < BENCH_BATCH; i++)
+        keys->mean_length += (double)batch.keys[i].length / BENCH_BATCH;
+    keys->longest = BENCH_COMPUTED_MAX;
+    keys->origin = bench_format("%s", origins[keys->shape]);
+}
+
 struct bench_keys *bench_keys_make(const struct bench_keys_spec *spec)
 {
     struct bench_keys *const keys = bench_alloc(1, sizeof *keys);
 
     keys->shape = spec->shape;
     if (bench_keys_are_computed(keys)) {
-        const bool user = spec->shape == BENCH_SHAPE_USER;
-
         keys->range = spec->range;
-        keys->longest = user ? USER_KEY_LENGTH : sizeof(uint64_t);
-        keys->mean_length = (double)keys->longest;
-        keys->origin = bench_format("%s", user ? "keys like " USER_KEY : "8-byte integers");
+        describe_computed(keys);
     } else {
         keys->origin =
             spec->shape == BENCH_SHAPE_FILE
@@ -146,7 +144,8 @@ struct bench_keys *bench_keys_make(const struct bench_keys_spec *spec)
     if (keys->size > keys->range)
         bench_fail("cannot load %" PRIu64 " keys out of a range of %" PRIu64 " (%s)", keys->size,
                    keys->range, keys->origin);
-    choose_loaded(keys, spec->order, bench_random_stream(spec->seed, 1));
+    keys->pick_seed = bench_random_stream(spec->seed, 1);
+    choose_loaded(keys, spec->order);
     return keys;
 }
 

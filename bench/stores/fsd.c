@@ -179,6 +179,13 @@ static int fsd_remove(void *opaque, const void *key, size_t length)
     return fs_delete(session->map, key, length);
 }
 
+static int fsd_increment(void *opaque, const void *key, size_t length, int64_t *count)
+{
+    const struct session *const session = opaque;
+
+    return fs_incr(session->map, key, length, 1, count);
+}
+
 static void fsd_walk(void *opaque, bench_visit *visit, void *argument)
 {
     const struct session *const session = opaque;
@@ -269,6 +276,7 @@ const struct bench_store_ops bench_fsd_ops = {
     .add = fsd_add,
     .put = fsd_put,
     .remove = fsd_remove,
+    .increment = fsd_increment,
     .walk = fsd_walk,
     .scan = fsd_scan,
     .append = fsd_add,

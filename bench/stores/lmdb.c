@@ -74,6 +74,15 @@ static struct bench_key from_key(struct session *session, MDB_val key)
     return (struct bench_key){&session->integer, sizeof session->integer};
 }
 
+/* The order of MDB_INTEGERKEY, whose own function compares a leaf's keys two bytes at a time. */
+static int compare_integers(const MDB_val *left, const MDB_val *right)
+{
+    const uint64_t a = bench_value_stamp(left->mv_data);
+    const uint64_t b = bench_value_stamp(right->mv_data);
+
+    return (a > b) - (a < b);
+}
+
 static void open_env(struct bench_store *store, unsigned txn_flags)
 {
     struct state *const state = store->state;
@@ -87,6 +96,8 @@ static void open_env(struct bench_store *store, unsigned txn_flags)
                          MDB_NOSYNC | MDB_NOMETASYNC | MDB_WRITEMAP | MDB_NOTLS, 0600));
     require(mdb_txn_begin(state->env, NULL, txn_flags, &txn));
     require(mdb_dbi_open(txn, NULL, integer_keys ? MDB_INTEGERKEY : 0, &state->dbi));
+    if (integer_keys)
+        require(mdb_set_compare(txn, state->dbi, compare_integers));
     require(mdb_txn_commit(txn));
 }
 
@@ -275,6 +286,29 @@ static int lmdb_remove(void *opaque, const void *bytes, size_t length)
     return end_write(session, txn, mdb_del(txn, session->dbi, &key, NULL));
 }
 
+/* The cursor, which goes with its transaction, saves the put a second search. */
+static int lmdb_increment(void *opaque, const void *bytes, size_t length, int64_t *count)
+{
+    struct session *const session = opaque;
+    MDB_txn *const txn = begin_write(session);
+    MDB_val key = to_key(session, bytes, length);
+    MDB_val value;
+    MDB_cursor *cursor;
+    char digits[BENCH_COUNTER_DIGITS + 1];
+    char *const end = digits + sizeof digits;
+
+    require(mdb_cursor_open(txn, session->dbi, &cursor));
+
+    const int code = mdb_cursor_get(cursor, &key, &value, MDB_SET);
+
+    if (code != MDB_SUCCESS)
+        return end_write(session, txn, code);
+    *count = bench_counter_read(value.mv_data, value.mv_size) + 1;
+    value.mv_data = bench_counter_write(end, *count);
+    value.mv_size = (size_t)(end - (char *)value.mv_data);
+    return end_write(session, txn, mdb_cursor_put(cursor, &key, &value, MDB_CURRENT));
+}
+
 static void lmdb_walk(void *opaque, bench_visit *visit, void *argument)
 {
     struct session *const session = opaque;
@@ -358,6 +392,7 @@ const struct bench_store_ops bench_lmdb_ops = {
     .add = lmdb_add,
     .put = lmdb_put,
     .remove = lmdb_remove,
+    .increment = lmdb_increment,
     .walk = lmdb_walk,
     .scan = lmdb_scan,
     .append = lmdb_append,

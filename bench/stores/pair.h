@@ -21,6 +21,7 @@
 struct bench_ledger {
     uint64_t count;
     uint64_t digest;
+    uint64_t increments; /* the sum of the counters */
 };
 
 /* The bits of an index that a value of this size holds. */
@@ -53,6 +54,21 @@ static inline void bench_ledger_enter(struct bench_ledger *ledger, int sign, str
 {
     ledger->count += (uint64_t)sign;
     ledger->digest += (uint64_t)sign * XXH3_64bits_withSeed(key.bytes, key.length, index);
+}
+
+/* A counter's key is in the digest once for being there, and once more for each increment. */
+static inline void bench_ledger_increment(struct bench_ledger *ledger, struct bench_key key,
+                                          uint64_t times)
+{
+    ledger->increments += times;
+    ledger->digest += times * XXH3_64bits(key.bytes, key.length);
+}
+
+static inline void bench_ledger_merge(struct bench_ledger *into, const struct bench_ledger *from)
+{
+    into->count += from->count;
+    into->digest += from->digest;
+    into->increments += from->increments;
 }
 
 #endif

@@ -226,6 +226,17 @@ static int redis_remove(void *session, const void *key, size_t length)
     return status;
 }
 
+static int redis_increment(void *session, const void *key, size_t length, int64_t *count)
+{
+    send_words(session, 2, (const char *[]){"INCR", key}, (const size_t[]){4, length});
+
+    redisReply *const reply = receive(session);
+
+    *count = reply->integer;
+    freeReplyObject(reply);
+    return 0;
+}
+
 static void visit_keys(struct session *session, const redisReply *keys, bench_visit *visit,
                        void *argument)
 {
@@ -274,5 +285,6 @@ const struct bench_store_ops bench_redis_ops = {
     .add = redis_add,
     .put = redis_put,
     .remove = redis_remove,
+    .increment = redis_increment,
     .walk = redis_walk,
 };

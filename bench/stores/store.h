@@ -4,6 +4,7 @@
 
 #include "bench/common/daemon.h"
 #include "bench/keys/keys.h"
+#include "bench/stores/counter.h"
 #include "bench/stores/pair.h"
 
 #include <fsclient.h>
@@ -32,6 +33,7 @@ struct bench_store_spec {
     enum bench_store_kind kind;
     const struct bench_keys *keys;
     size_t value_size;
+    bool counters;      /* value_size is then that of a new one */
     const char *socket; /* fsd: NULL for a private daemon */
     unsigned flags;     /* fsd: engine and form */
 };
@@ -80,6 +82,8 @@ struct bench_store_ops {
     int (*add)(void *session, const void *key, size_t length, const void *value);
     int (*put)(void *session, const void *key, size_t length, const void *value);
     int (*remove)(void *session, const void *key, size_t length);
+    /* Adds 1 to a counter that exists, and gives its new value. */
+    int (*increment)(void *session, const void *key, size_t length, int64_t *count);
     /* Shows every row, in order if the store is ordered. */
     void (*walk)(void *session, bench_visit *visit, void *argument);
 
@@ -99,6 +103,12 @@ extern const struct bench_store_ops bench_redis_ops;
 
 /* Why this build or host cannot run that kind, or NULL. */
 const char *bench_store_missing(enum bench_store_kind kind);
+
+static inline void bench_store_use_counters(struct bench_store_spec *spec)
+{
+    spec->counters = true;
+    spec->value_size = sizeof BENCH_COUNTER_START - 1;
+}
 
 /* An empty store, of a kind that is not missing. It is removed at exit too. */
 struct bench_store *bench_store_create(const struct bench_store_spec *spec);

@@ -4,6 +4,9 @@
 
 #include "bench/stores/store.h"
 
+/* Fails if this host has too little memory to load count stores like this one. */
+void bench_require_room(const struct bench_store *store, unsigned count);
+
 /*
  * Loads each empty store from a process of its own, all at once, and lets them settle. Returns the
  * keys a second from the first call to the end of that; with several stores it means little.

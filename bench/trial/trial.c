@@ -223,8 +223,7 @@ static void collect(const struct trial *trial, double seconds)
         bench_histogram_merge(&entrant->latency[parity], &tally->latency);
         entrant->lookups += tally->lookups;
         entrant->hits += tally->hits;
-        entrant->store->ledger.count += tally->ledger.count;
-        entrant->store->ledger.digest += tally->ledger.digest;
+        bench_ledger_merge(&entrant->store->ledger, &tally->ledger);
     }
     entrant->store->next_index = trial->ends.next_index;
 }
@@ -306,8 +305,8 @@ void bench_contest(const char *title, struct bench_entrant *entrants, unsigned c
         struct trial *const trial = (struct trial *)(trials + number * size);
 
         trial->entrant = &entrants[number];
-        trial->work = work;
-        trial->workers = workers;
+        trial->work = entrants[number].work ? entrants[number].work : work;
+        trial->workers = trial->work->processes * trial->work->threads;
         trial->repetitions = repetitions;
         trial->first_stream = streams_used;
         streams_used += workers;

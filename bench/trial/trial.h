@@ -11,6 +11,8 @@
 struct bench_entrant {
     struct bench_store *store;
     const char *vector; /* for $FSD_VECTOR, or NULL */
+    /* If set, is done in place of the contest's work, and has no more workers than that. */
+    const struct bench_work *work;
     /* If set, is called about ten times a second with the share of the trial that has passed. */
     void (*watch)(const struct bench_entrant *entrant, double share);
     void *watched;

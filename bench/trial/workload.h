@@ -2,6 +2,7 @@
 #ifndef FSD_BENCH_TRIAL_WORKLOAD_H
 #define FSD_BENCH_TRIAL_WORKLOAD_H
 
+#include "bench/keys/deck.h"
 #include "bench/stores/store.h"
 
 #include <stdatomic.h>
@@ -12,6 +13,8 @@ enum bench_workload {
     BENCH_WORKLOAD_SCAN,
     BENCH_WORKLOAD_UPDATE,
     BENCH_WORKLOAD_OVERWRITE,
+    BENCH_WORKLOAD_COUNTER,
+    BENCH_WORKLOAD_GET_BUSY,
     BENCH_WORKLOAD_APPEND,
     BENCH_WORKLOAD_QUEUE
 };
@@ -22,9 +25,10 @@ struct bench_work {
     enum bench_workload workload;
     unsigned processes;
     unsigned threads;    /* in each process */
-    unsigned updates;    /* percent, for update and overwrite */
+    unsigned updates;    /* percent, for update, overwrite and the writers of get-busy */
     unsigned batch_keys; /* for get-many: at most BENCH_BATCH */
     unsigned scan_rows;
+    const struct bench_deck *deck; /* NULL: keys are drawn evenly from the range */
     uint64_t duration_ns;
     uint64_t seed;
 };

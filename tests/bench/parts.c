@@ -88,6 +88,31 @@ START_TEST(user_keys_are_spelt_as_printf_would)
 }
 END_TEST
 
+START_TEST(urls_rise_with_their_indexes_over_many_hosts)
+{
+    const struct bench_keys keys = {.shape = BENCH_SHAPE_URL, .range = 50000};
+    static struct bench_batch batch;
+    unsigned hosts = 1;
+
+    /* Batches overlap by a key, and go beyond the range as appends do. */
+    for (uint64_t first = 0; first < keys.range + 1000; first += BENCH_BATCH - 1) {
+        for (size_t i = 0; i < BENCH_BATCH; i++)
+            batch.indexes[i] = first + i;
+        bench_keys_spell(&keys, &batch, BENCH_BATCH);
+        for (size_t i = 1; i < BENCH_BATCH; i++) {
+            const struct bench_key key = batch.keys[i];
+            const char *const text = key.bytes;
+
+            if (key.length < 50 || key.length > BENCH_COMPUTED_MAX || memchr(text, 0, key.length) ||
+                bench_key_compare(batch.keys[i - 1], key) >= 0)
+                ck_abort_msg("%.*s is misspelt or out of order", (int)key.length, text);
+            hosts += memcmp(text, batch.keys[i - 1].bytes, strcspn(text + 8, "/") + 8) != 0;
+        }
+    }
+    ck_assert_uint_eq(hosts, 36);
+}
+END_TEST
+
 static struct bench_key loaded_key(const struct bench_keys *keys, struct bench_batch *batch,
                                    uint64_t position)
 {
@@ -112,30 +137,6 @@ START_TEST(keys_load_in_the_order_asked_for)
         ck_assert(rises > 450 && rises < 550);
     else
         ck_assert_uint_eq(rises, spec.order == BENCH_ORDER_ASCENDING ? 999 : 0);
-    bench_keys_free(keys);
-}
-END_TEST
-
-START_TEST(half_the_draws_hit_unpredictably)
-{
-    const struct bench_keys_spec spec = {.shape = _i, .size = 10000, .range = 20000, .seed = 1};
-    struct bench_keys *const keys = bench_keys_make(&spec);
-    static struct bench_batch batch;
-    uint64_t state = 1;
-    unsigned hits = 0;
-    unsigned changes = 0;
-
-    for (unsigned round = 0; round < 400; round++) {
-        bench_keys_draw(keys, &batch, &state);
-        for (size_t i = 1; i <= 250; i++) {
-            const bool hit = bench_keys_was_loaded(keys, batch.indexes[i]);
-
-            hits += hit;
-            changes += hit != bench_keys_was_loaded(keys, batch.indexes[i - 1]);
-        }
-    }
-    ck_assert_double_eq_tol(hits, 50000, 2000);
-    ck_assert_double_eq_tol(changes, 50000, 2000);
     bench_keys_free(keys);
 }
 END_TEST
@@ -190,8 +191,8 @@ int main(void)
     tcase_add_test(parts, summary_has_median_and_spread);
     tcase_add_test(parts, numbers_read_as_documented);
     tcase_add_test(parts, user_keys_are_spelt_as_printf_would);
+    tcase_add_test(parts, urls_rise_with_their_indexes_over_many_hosts);
     tcase_add_loop_test(parts, keys_load_in_the_order_asked_for, 0, 3 * BENCH_SHAPE_FILE);
-    tcase_add_loop_test(parts, half_the_draws_hit_unpredictably, 0, BENCH_SHAPE_FILE);
     tcase_add_loop_test(parts, a_file_gives_the_same_keys_however_it_was_saved, 0,
                         sizeof saved_files / sizeof *saved_files);
     suite_add_tcase(suite, parts);

@@ -10,6 +10,7 @@ int __real_fs_put(fs_map *map, const void *key, size_t key_len, const void *valu
 int __real_fs_delete(fs_map *map, const void *key, size_t key_len);
 int __real_fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t size,
                   size_t *len);
+int __real_fs_incr(fs_map *map, const void *key, size_t key_len, int64_t delta, int64_t *result);
 
 static bool planted(const char *fault)
 {
@@ -54,12 +55,23 @@ int __wrap_fs_delete(fs_map *map, const void *key, size_t key_len)
     return planted_once("lost-delete") ? 0 : __real_fs_delete(map, key, key_len);
 }
 
+int __wrap_fs_incr(fs_map *map, const void *key, size_t key_len, int64_t delta, int64_t *result)
+{
+    static const char lowest[8];
+
+    if (planted_once("double-count"))
+        delta *= 2;
+    return __real_fs_incr(map, planted("other-counter") ? lowest : key, key_len, delta, result);
+}
+
 int __wrap_fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t size, size_t *len)
 {
     const int status = __real_fs_get(map, key, key_len, buf, size, len);
 
     if (status == 0 && planted_once("wrong-value"))
         *(char *)buf ^= 1;
+    if (planted_once("slow-get"))
+        usleep(30000);
     if (planted_once("crash"))
         abort();
     if (planted("syscall") && fs_key_to_u64(key) == 0)

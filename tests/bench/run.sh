@@ -15,6 +15,15 @@ for workload in get get-many update overwrite; do
         .median > 0 and .p50_ns > 0 and .p50_ns <= .p99_ns and .p99_ns <= .p999_ns)"
 done
 expect_json '.entries == 1000 and .results[0].server_cpu >= 0'
+expect_status 0 run --json --workload counter --threads 2 --peers $peers --size 3 --zipf 0.5
+expect_json '.verified and .entries == 3 and .results[0].row == "counter" and .settings.zipf == 0.5'
+expect_status 0 run --json --workload get-busy --peers $ordered --key-shape url
+expect_json '[.results[] | select(.store == "fsd" and .median > 0) | .row][:2] == ["get", "update"]'
+expect_json '.settings | .key_shape == "url" and .mean_key_size > 50 and .hits == 50'
+expect_status 0 run --json --hits 100% --workload get-many
+expect_json '.hit_share == 1'
+expect_status 0 run --json --hits 20 --zipf 0.99
+expect_json '.hit_share > 0.1 and .hit_share < 0.3'
 for workload in scan append queue; do
     expect_status 0 run --json --workload $workload --threads 2 --peers $ordered --key-shape user \
         --repetitions 2
@@ -58,6 +67,15 @@ expect_error 2 "'btree' is not one of wide, nhs, fraser" run --engine btree
 expect_error 2 'the wide engine has one form' run --foresight off
 expect_error 2 'not with scan' run --workload scan --updates 5
 expect_error 2 'at least 2 processes or threads' run --workload queue --processes 1
+expect_error 2 '--hits: 101 is not between 0 and 100' run --hits 101
+expect_error 2 'not with update' run --hits 90 --updates 5
+expect_error 2 'no lookup can miss' run --hits 90 --range 1000
+for theta in 1 -0.1 nan 0.5x ''; do
+    expect_error 2 "--zipf: '$theta' is not a number from 0 to below 1" run --zipf "$theta"
+done
+expect_error 2 'takes no --zipf' run --workload append --zipf 0.5
+expect_error 2 'takes no --value-size' run --workload counter --value-size 8
+expect_error 2 'needs a private daemon' run --no-huge-pages --socket "$work/nobody"
 expect_error 2 '--size needs a value' run --size
 expect_error 2 "option '--frobnicate'" run --frobnicate
 expect_error 2 "unknown command 'frobnicate'" "$program" frobnicate

@@ -11,14 +11,28 @@ expect_sound_verdicts() {
 }
 
 expect_status 0 "$program" compare --sizes 1000 --churn 20ms --json "${brief[@]}"
-expect_json '[.results[] | select(.store == "fsd" and .median > 0) | .row] == ["get", "get-2",
-    "get-many", "scan", "memory", "update", "adapter", "churn", "queue", "append", "newest",
-    "get-user", "get-path"]'
+# Writes to a key that exists need not post a hint, so the adapter's rate for them may be 0.
+expect_json '[.results[].row | select(test("adapter-(overwrite|counter)"))] | length == 2'
+# shellcheck disable=SC2016 # a variable of jq
+expect_json '[.results[] | select(.store == "fsd" and .median > 0) | .row] -
+    ["adapter-overwrite", "adapter-counter"] == ["get", "get-2",
+    "get-hit", "get-many", "scan", "memory", "overwrite", "get-busy", "update", "adapter", "churn",
+    "queue", "append", "newest", "adapter-append", "counter",
+    (("user", "url", "path") as $shape | ("get", "get-2", "get-hit", "get-many") + "-" + $shape)]'
 expect_sound_verdicts
 if has_peer lmdb; then
-    expect_json 'all(.results[] | select(.store == "fsd"); .met != null)'
+    expect_json '[.results[] | select(.store == "fsd" and .met == null) | .row] ==
+        ["overwrite", "adapter-overwrite", "adapter-append", "counter", "adapter-counter"]'
+    expect_json '[.results[] | select(.row == "get-busy") | [.store, .target]] ==
+        [["fsd", 4], ["lmdb-idle", null]]'
     expect_json '.results[0].ratio / (.results[0].median / .results[1].median) | . > 0.999 and . < 1.001'
 fi
+
+expect_status 0 "$program" compare --sizes 100 --rows get-hit,scan --shapes url,user --peers none \
+    --json "${brief[@]}"
+expect_json '[.results[].row] == ["get-hit-user", "get-hit-url"]'
+expect_error 2 'none of those --rows' "$program" compare --rows scan --shapes url
+expect_error 2 "'uuid' is not one of integer, user, url, path" "$program" compare --shapes uuid
 
 seq -f '/srv/file%g' 400 >"$work/paths"
 expect_status 0 "$program" compare --sizes 100,200 --rows get-path --paths "$work/paths" \
@@ -38,5 +52,8 @@ expect_json '[.results[] | select(.met != null) | .row] | unique ==
     ["ascending", "churn-4", "idle", "syscalls"]'
 expect_json '[.results[] | select(.row == "foresight" and .ratio > 0) | .store] |
     contains(["wide", "nhs-validate", "fraser-validate"])'
+expect_json '[.results[] | select(.row | startswith("load-"))] | length == 6 and
+    all(.[0, 3]; .p50_ns > 0 and .p50_ns <= .p999_ns) and
+    .[1].median >= .[2].median and .[1].median * 1.1e6 >= .[0].p999_ns'
 expect_sound_verdicts
 expect_nothing_left
