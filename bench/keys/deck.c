@@ -27,7 +27,7 @@ struct pile {
 
 static struct pile make_pile(uint64_t first, uint64_t count, double theta)
 {
-    struct pile pile = {.first = first, .count = count, .skewed = theta > 0 && count > 1};
+    struct pile pile = {.first = first, .count = count, .skewed = theta > 0 && count > 2};
 
     if (pile.skewed)
         pile.zipf = paper_zipf_make(count, theta);

@@ -1,5 +1,4 @@
-/* Spelling takes a few nanoseconds a key: every copy has a fixed size, and no branch depends on
- * one. */
+/* Spelling counts in every rate, so each copy has a fixed size and no branch depends on a key. */
 #include "bench/keys/spell.h"
 
 #include "bench/common/process.h"
