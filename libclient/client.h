@@ -6,7 +6,7 @@
 #include <fsclient.h>
 #pragma GCC visibility pop
 
-#include "shm/data/map.h"
+#include "shm/index/wide/guide.h"
 
 #include <errno.h>
 #include <sys/types.h>
@@ -39,6 +39,7 @@ struct fs_map {
     const _Atomic uint64_t *token;
     const struct fsi_header *header;
     struct fsi_handle handle;
+    struct fsi_guide guide;
     fs_client *client;
 };
 

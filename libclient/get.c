@@ -37,8 +37,10 @@ __attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_
 {
     struct fsc_call call = {0};
     struct fsi_value value;
-    int status;
+    int status = fsc_check_get(key, key_len, buf, buf_len);
 
+    if (status < 0)
+        return status;
     do {
         status = fsc_enter_at_value(map, key, key_len, &call, &value);
         if (status == 0)
@@ -58,19 +60,21 @@ __attribute__((noinline)) static int get_thoroughly(const fs_map *map, const voi
     return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }
 
-/*
- * The common case of fs_get(). The fewer its instructions, the more of a caller's
- * lookups the processor has in flight at once, so all that is unusual is done elsewhere.
- */
+/* The common case of fs_get(). All that is unusual is done elsewhere. */
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
                         size_t *value_len)
 {
     const struct fsi_handle *const handle = &map->handle;
 
-    if (FSI_UNLIKELY(!fsc_is_bound(map->token)))
+    if (FSI_UNLIKELY(fsc_check_get(key, key_len, buf, buf_len) < 0))
         return get_any(map, key, key_len, buf, buf_len, value_len);
     const struct fsi_key sought = fsi_key_of(key, key_len);
     const uint64_t hash = fsi_key_hash(handle, &sought);
+
+    if (key_len > 8)
+        fsi_guide_prefetch(&map->guide, handle->heap, hash);
+    if (FSI_UNLIKELY(!fsc_is_bound(map->token)))
+        return get_any(map, key, key_len, buf, buf_len, value_len);
     struct fsi_slot *const slot = fsi_own_slot;
     fsi_pin_store(slot, FSI_PIN_MAP, handle->ref);
     fsi_section_enter(map->header, slot, FSI_SECTION_EJECTABLE);
@@ -78,12 +82,19 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         fsi_section_leave(slot);
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
+    fsi_guide_follow(&map->guide, fsi_shortcut_of(handle->map));
 
     const struct fsi_probe probe = fsi_shortcut_glance(handle, map->header, slot, &sought, hash);
     struct fsi_value value;
     int status = -ENOENT;
 
     if (probe.verdict == FSI_FOUND) {
+        if (FSI_LIKELY(fsi_value_is_plain(fsi_node_at(handle->heap, probe.node), key_len,
+                                          probe.word, &value))) {
+            status = fsc_copy_out(&value, buf, buf_len, value_len);
+            fsi_section_leave(slot);
+            return status;
+        }
         status = fsc_read_found(handle, probe.node, probe.word, &value);
         if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
@@ -95,11 +106,12 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
                                                : status;
 }
 
-/* Each of these two is compiled for its own lengths. */
-__attribute__((flatten)) static int get_short(fs_map *map, const void *key, size_t key_len,
-                                              void *buf, size_t buf_len, size_t *value_len)
+/* This and the next are each compiled for their own lengths. */
+__attribute__((flatten, noinline)) static int get_short(fs_map *map, const void *key,
+                                                        size_t key_len, void *buf, size_t buf_len,
+                                                        size_t *value_len)
 {
-    if (key_len - 1 >= 8)
+    if (key_len > 8)
         __builtin_unreachable();
     return get_wide(map, key, key_len, buf, buf_len, value_len);
 }
@@ -112,21 +124,36 @@ __attribute__((flatten)) static int get_long(fs_map *map, const void *key, size_
     return get_wide(map, key, key_len, buf, buf_len, value_len);
 }
 
+/*
+ * The processor overlaps two gets only if few instructions lie between the load of one's node and
+ * the prefetch of the other's bucket. So that comes first of all, and the hash is made again while
+ * the bucket is on its way.
+ */
+static int prefetch_and_get_short(fs_map *map, const void *key, size_t key_len, void *buf,
+                                  size_t buf_len, size_t *value_len)
+{
+    if (key_len > 8)
+        __builtin_unreachable();
+    const struct fsi_key sought = fsi_key_of(key, key_len);
+
+    fsi_guide_prefetch(&map->guide, map->handle.heap, fsi_key_hash(&map->handle, &sought));
+    return get_short(map, key, key_len, buf, buf_len, value_len);
+}
+
 void fsc_choose_get(fs_map *map)
 {
     const bool wide = map->handle.engine == FSI_ENGINE_WIDE;
 
-    map->get[0] = wide ? get_short : get_any;
+    fsi_guide_init(&map->guide, &map->handle);
+    map->get[0] = wide ? prefetch_and_get_short : get_any;
     map->get[1] = wide ? get_long : get_any;
 }
 
 int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
            size_t *value_len)
 {
-    const int status = FSI_LIKELY(map) ? fsc_check_get(key, key_len, buf, buf_len) : -EINVAL;
-
-    if (FSI_UNLIKELY(status < 0))
-        return status;
+    if (FSI_UNLIKELY(!map || !key))
+        return -EINVAL;
     return map->get[key_len > 8](map, key, key_len, buf, buf_len, value_len);
 }
 

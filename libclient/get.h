@@ -7,7 +7,7 @@
 #include "shm/index/wide/shortcut.h"
 #include "shm/ops/list.h"
 
-/* Sets map->get for the map's engine. */
+/* Sets map->get for the map's engine, and map->guide. */
 void fsc_choose_get(fs_map *map);
 
 /*

@@ -29,6 +29,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/index/fraser/search.c \
 	shm/index/fraser/tower.c \
 	shm/index/nhs/nhs.c shm/index/nhs/nhs.h \
+	shm/index/wide/guide.h \
 	shm/index/wide/rank.h \
 	shm/index/wide/search.c \
 	shm/index/wide/shortcut.c shm/index/wide/shortcut.h \

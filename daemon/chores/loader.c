@@ -27,7 +27,7 @@ int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine 
         return status;
     fsi_handle_init(&loader->handle, loader->thread.segment, ref, FSI_VECTOR_PLAIN);
     if (engine == FSI_ENGINE_WIDE && !loader->budget.shortcut_bytes)
-        fsd_shortcut_publish(loader->handle.map,
+        fsd_shortcut_publish(&loader->handle,
                              (struct fsi_shortcut){.flags = FSD_SHORTCUT_GIVEN_UP});
     for (uint32_t level = 0; level <= FSI_TOWER_MAX; level++)
         loader->last[level] = loader->handle.sentinel;

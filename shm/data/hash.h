@@ -7,17 +7,18 @@
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
+/* 2^64 divided by the golden ratio. */
+#define FSI_GOLDEN UINT64_C(0x9e3779b97f4a7c15)
+
 /*
  * Each store has its own seed, so whoever only supplies keys cannot make them collide. A short key
  * is one word already, and mixing that takes a third of XXH3's instructions.
  */
 FSI_INLINE uint64_t fsi_hash(uint64_t seed, const struct fsi_key *key)
 {
-    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
-
     if (key->len > 8)
         return XXH3_64bits_withSeed(key->bytes, key->len, seed);
-    return fsi_fold(fsi_fold(key->head ^ seed, golden) + key->len, golden);
+    return fsi_fold(fsi_fold(key->head ^ seed, FSI_GOLDEN) + key->len, FSI_GOLDEN);
 }
 
 #endif

@@ -124,10 +124,13 @@ FSI_INLINE size_t fsi_node_size_for(size_t key_len, size_t pocket_bytes)
                         FSI_UNIT);
 }
 
-/* memcpy(), without the call for the commonest lengths. */
+/* memcpy(), without the call for the commonest lengths. With 8 the addresses do not depend on
+ the length, so later loads need not wait for it. */
 FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
 {
-    if (FSI_LIKELY(len - 8 <= 8)) {
+    if (FSI_LIKELY(len == 8)) {
+        memcpy(to, from, 8);
+    } else if (len - 8 <= 8) {
         memcpy(to, from, 8);
         memcpy(to + len - 8, from + len - 8, 8);
     } else if (len) {

@@ -37,6 +37,16 @@ struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struc
 bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_node *node,
                            uint64_t *word, struct fsi_value *value);
 
+/* Reads a value that is in the pocket and has no deadline. False: it is any other, or dead. */
+FSI_INLINE bool fsi_value_is_plain(const struct fsi_node *node, size_t key_len, uint64_t word,
+                                   struct fsi_value *value)
+{
+    const uint32_t len = fsi_word_code(word) - FSI_CODE_INLINE;
+
+    *value = (struct fsi_value){node->bytes + fsi_node_pocket_at(key_len), len, 0};
+    return len <= FSI_INLINE_MAX;
+}
+
 /*
  * Reads and pins the value of a pinned node whose word was *word. The node was seen alive, or
  * reached from one that was. Updates *word if it had to look again, or at the node's copy. False:
@@ -45,12 +55,8 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
 FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct fsi_node *node,
                                uint64_t *word, struct fsi_value *value)
 {
-    const uint32_t len = fsi_word_code(*word) - FSI_CODE_INLINE;
-
-    if (FSI_LIKELY(len <= FSI_INLINE_MAX)) {
-        *value = (struct fsi_value){node->bytes + fsi_node_pocket_at(node->key_len), len, 0};
+    if (FSI_LIKELY(fsi_value_is_plain(node, node->key_len, *word, value)))
         return true;
-    }
     /* Through copies, so that the caller's stay in registers. */
     uint64_t slow_word = *word;
     struct fsi_value slow_value = {0};

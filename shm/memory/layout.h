@@ -4,6 +4,7 @@
  *
  *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
+ *   guide        copies of the shortcuts' directories, for prefetching     "
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
@@ -147,6 +148,7 @@ struct fsi_ring {
 /* Where each part starts in the file. */
 struct fsi_geometry {
     size_t pages;
+    size_t guide;
     size_t vacancies;
     size_t shards;
     size_t attachments;
@@ -157,6 +159,12 @@ struct fsi_geometry {
 };
 
 struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots);
+
+/* The places in the guide: a power of two, and several times what all directories can have. */
+FSI_INLINE uint32_t fsi_guide_places(uint32_t page_count)
+{
+    return 4U << (31 - __builtin_clz(page_count));
+}
 
 /* The words in one bit-for-each-page list. */
 FSI_INLINE size_t fsi_page_words(uint32_t page_count)

@@ -45,6 +45,7 @@ struct fsi_segment {
     uint8_t *heap;             /* references resolve against this; unwritable if read-only */
     struct fsi_header *header; /* the start of the writable mapping */
     _Atomic uint64_t *pages;
+    _Atomic uint32_t *guide;
     _Atomic uint64_t *vacancies;
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;

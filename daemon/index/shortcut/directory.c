@@ -1,6 +1,7 @@
 #include "daemon/index/shortcut/directory.h"
 
 #include "daemon/memory/blocks.h"
+#include "shm/index/wide/guide.h"
 
 /* Tables are merged or halved if that leaves at most so many entries to a bucket. */
 #define MERGED_PER_BUCKET 6U
@@ -26,12 +27,22 @@ struct draft {
     uint64_t lines; /* that those take after their first */
 };
 
-void fsd_shortcut_publish(struct fsi_map *map, struct fsi_shortcut shortcut)
+void fsd_shortcut_publish(const struct fsi_handle *handle, struct fsi_shortcut shortcut)
 {
+    const struct fsd_directory directory = fsd_directory_view(handle->heap, shortcut);
+    struct fsi_guide guide;
     uint64_t word;
 
     memcpy(&word, &shortcut, sizeof word);
-    atomic_store(&map->shortcut, word);
+    atomic_store(&handle->map->shortcut, word);
+
+    /* A single table stays in the cache, and many of them would overwrite the larger copies. */
+    fsi_guide_init(&guide, handle);
+    for (size_t place = 0; directory.places > 1 && place < directory.places; place++) {
+        if (atomic_load(fsi_guide_at(&guide, place)) != directory.tables[place].units)
+            atomic_store_explicit(fsi_guide_at(&guide, place), directory.tables[place].units,
+                                  memory_order_relaxed);
+    }
 }
 
 void fsd_directory_visit(const struct fsd_directory *directory,
@@ -147,7 +158,7 @@ static void make(struct fsd_supply *supply, const struct fsi_handle *handle,
     }
     draft.directory.shortcut.flags =
         (old->shortcut.flags & FSI_SHORTCUT_PARTIAL) | lines_to_fetch(&draft);
-    fsd_shortcut_publish(handle->map, draft.directory.shortcut);
+    fsd_shortcut_publish(handle, draft.directory.shortcut);
     fsd_index_retire(supply, handle, old->shortcut.directory);
 }
 
@@ -242,7 +253,7 @@ void fsd_directory_move(struct fsd_supply *supply, const struct fsi_handle *hand
         fsd_table_give_notice(fsd_directory_table(&copy, run.first), handle->segment->header);
         fsd_index_retire(supply, handle, directory->tables[run.first]);
     }
-    fsd_shortcut_publish(handle->map, shortcut);
+    fsd_shortcut_publish(handle, shortcut);
     fsd_index_retire(supply, handle, directory->shortcut.directory);
 }
 
@@ -263,7 +274,7 @@ void fsd_directory_clear(struct fsd_supply *supply, const struct fsi_handle *han
 {
     struct clearing clearing = {supply, handle};
 
-    fsd_shortcut_publish(handle->map, (struct fsi_shortcut){.flags = flags});
+    fsd_shortcut_publish(handle, (struct fsi_shortcut){.flags = flags});
     handle->map->shortcut_entries = 0;
     fsd_directory_visit(directory, &(struct fsd_block_visitor){retire_block, &clearing});
 }

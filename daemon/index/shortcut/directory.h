@@ -64,8 +64,8 @@ FSI_INLINE struct fsd_run fsd_directory_run(const struct fsd_directory *director
     return (struct fsd_run){place & ~(len - 1), len};
 }
 
-/* Makes this the map's shortcut. */
-void fsd_shortcut_publish(struct fsi_map *map, struct fsi_shortcut shortcut);
+/* Makes this the map's shortcut, and copies its directory to the guide. */
+void fsd_shortcut_publish(const struct fsi_handle *handle, struct fsi_shortcut shortcut);
 
 /* Visits the directory's block and each table, if there are any. */
 void fsd_directory_visit(const struct fsd_directory *directory,

@@ -103,7 +103,7 @@ void fsd_shortcut_end_sweep(const struct fsi_handle *handle)
     if ((shortcut.flags & FSD_SHORTCUT_GIVEN_UP) != FSI_SHORTCUT_PARTIAL)
         return;
     shortcut.flags ^= FSI_SHORTCUT_PARTIAL;
-    fsd_shortcut_publish(handle->map, shortcut);
+    fsd_shortcut_publish(handle, shortcut);
 }
 
 uint64_t fsd_shortcut_recount(const struct fsi_handle *handle)
@@ -122,13 +122,13 @@ uint64_t fsd_shortcut_recount(const struct fsi_handle *handle)
     }
     if (handle->map->shortcut_entries)
         return bytes;
-    fsd_shortcut_publish(handle->map, (struct fsi_shortcut){.flags = directory.shortcut.flags &
-                                                                     FSD_SHORTCUT_GIVEN_UP});
+    fsd_shortcut_publish(
+        handle, (struct fsi_shortcut){.flags = directory.shortcut.flags & FSD_SHORTCUT_GIVEN_UP});
     return 0;
 }
 
 void fsd_shortcut_restart(const struct fsi_handle *handle)
 {
-    fsd_shortcut_publish(handle->map, (struct fsi_shortcut){.flags = FSI_SHORTCUT_PARTIAL});
+    fsd_shortcut_publish(handle, (struct fsi_shortcut){.flags = FSI_SHORTCUT_PARTIAL});
     handle->map->shortcut_entries = 0;
 }

@@ -219,8 +219,8 @@ FSI_INLINE struct fsi_probe fsi_shortcut_glance(const struct fsi_handle *handle,
     const struct fsi_node *const node = fsi_node_at(heap, probe.node);
     if (!fsi_pin(slot, FSI_PIN_NODE, probe.node))
         return probe;
-    probe.word = fsi_node_word(node);
     fsi_prefetch_rest(node, shortcut.flags & FSI_SHORTCUT_LINES);
+    probe.word = fsi_node_word(node);
     if (FSI_LIKELY(fsi_node_has_key(node, key) && !fsi_word_is_dead(probe.word)))
         probe.verdict = FSI_FOUND;
     return probe;
