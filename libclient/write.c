@@ -13,6 +13,7 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
                struct fsi_write *write)
 {
     struct fsc_call call = {0};
+    uint64_t hash = 0;
     int status = map ? fsc_check_key(key, key_len) : -EINVAL;
 
     if (status == 0)
@@ -25,13 +26,18 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
         return status;
 
     write->key = fsi_key_of(key, key_len);
+    if (map->handle.engine == FSI_ENGINE_WIDE) {
+        hash = fsi_key_hash(&map->handle, &write->key);
+        fsi_guide_prefetch(&map->guide, map->handle.heap, hash);
+    }
     do {
         status = fsc_enter(map, FSI_SECTION_WRITES, &call);
         if (status < 0)
             continue;
+        fsi_guide_follow(&map->guide, fsi_shortcut_of(map->handle.map));
         if (ttl_ms)
             write->value.deadline = fsi_deadline_after(map->handle.segment, ttl_ms);
-        status = fsi_write_apply(&map->handle, call.thread, write);
+        status = fsi_write_apply(&map->handle, call.thread, write, hash);
     } while (fsc_leave(&call, status));
     return status;
 }

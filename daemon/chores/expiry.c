@@ -2,6 +2,7 @@
 
 #include "daemon/memory/pulse.h"
 #include "shm/base/clock.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/memory/hint.h"
 #include "shm/ops/write.h"
 
@@ -145,7 +146,8 @@ static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
     struct fsi_write write = {.operation = FSI_DELETE_EXPIRED,
                               .key = fsi_node_key(fsi_node_at(handle.heap, timer.node))};
     fsi_hint_prepare(expiry->tools->thread);
-    if (fsi_write_apply(&handle, expiry->tools->thread, &write) == 0)
+    if (fsi_write_apply(&handle, expiry->tools->thread, &write,
+                        fsi_key_hash(&handle, &write.key)) == 0)
         expiry->expired++;
     else
         fsd_expiry_watch(expiry, timer.map, timer.node);

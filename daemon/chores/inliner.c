@@ -104,7 +104,7 @@ void fsd_inliner_run(struct fsd_inliner *inliner)
         urcu_memb_synchronize_rcu(); /* a snapshot may be reading the pockets too */
     for (size_t i = 0; i < count; i++) {
         if (i + 2 * FETCH_AHEAD < count)
-            __builtin_prefetch(fsi_node_at(heap, items[i + 2 * FETCH_AHEAD].node));
+            fsi_prefetch_to_write(fsi_node_at(heap, items[i + 2 * FETCH_AHEAD].node));
         if (i + FETCH_AHEAD < count) {
             const uint64_t word = fsi_node_word(fsi_node_at(heap, items[i + FETCH_AHEAD].node));
             __builtin_prefetch(fsi_resolve(heap, fsi_code_blob(fsi_word_code(word))));

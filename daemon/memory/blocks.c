@@ -46,7 +46,8 @@ uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs,
 
         if (i + FREE_AHEAD < count) {
             ahead[i % FREE_AHEAD] = fsd_block_of(segment, refs[i + FREE_AHEAD]);
-            __builtin_prefetch(&segment->bitmaps[fsd_block_word(segment, ahead[i % FREE_AHEAD])]);
+            fsi_prefetch_to_write(
+                &segment->bitmaps[fsd_block_word(segment, ahead[i % FREE_AHEAD])]);
         }
         FSI_ASSERT(atomic_load(&segment->bitmaps[word]) & ~bits & fsi_bit(block.index));
         if (FSI_DEBUG) /* AddressSanitizer cannot see inside the segment */

@@ -60,6 +60,12 @@ FSI_INLINE bool fsi_flag_is_set(const _Atomic uint64_t *word, uint8_t flag)
     return is_set;
 }
 
+/* A processor without the instruction ignores it. */
+FSI_INLINE void fsi_prefetch_to_write(const void *line)
+{
+    __asm__ volatile("prefetchw %a0" : : "p"(line));
+}
+
 /* The two halves of a product, one over the other. gcc would pass them through memory. */
 FSI_INLINE uint64_t fsi_fold(uint64_t a, uint64_t b)
 {

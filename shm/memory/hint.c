@@ -4,6 +4,7 @@
 
 /* Room for the hints of one call, which posts more than one only after losing a race. */
 #define RING_SLACK 8U
+#define HINTS_PER_LINE (FSI_CACHE_LINE / sizeof(struct fsi_hint))
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
 /* Waits for the daemon to take hints out of a full ring. */
@@ -81,6 +82,7 @@ void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
     FSI_ASSERT(fsi_thread_may_write(thread));
     if (ring_has_room(thread, posted)) {
         thread->ring[posted % FSI_RING_HINTS] = hint;
+        fsi_prefetch_to_write(&thread->ring[(posted + HINTS_PER_LINE) % FSI_RING_HINTS]);
         /* The release pairs with the daemon's load of `posted`: it never sees half a hint. */
         atomic_store_explicit(&thread->slot->posted, posted + 1, memory_order_release);
     } else if (!atomic_load(&header->hints_lost)) {

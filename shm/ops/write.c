@@ -23,8 +23,8 @@ struct attempt {
     struct fsi_fingers *fingers;
     struct fsi_write *write;
     struct fsi_place place; /* from the shortcut, it has no `before` */
-    bool has_hash;
     uint64_t hash;
+    bool is_in_streak;
     struct fsi_value value; /* what the key is to have */
     bool extends;           /* its deadline is to move further off, to write->value.deadline */
     int64_t sum;
@@ -172,12 +172,10 @@ static void give_notice(const struct attempt *attempt, fsi_ref node)
 
     atomic_store_explicit(&attempt->thread->slot->linking,
                           (uint64_t)handle->ref.units << 32 | node.units, memory_order_release);
-    if (attempt->has_hash)
-        fsi_shortcut_give_notice(handle, attempt->hash);
-    else if (fsi_is_null(attempt->place.at))
+    if (attempt->is_in_streak && fsi_is_null(attempt->place.at))
         fsi_map_give_notice(handle);
     else
-        fsi_shortcut_give_notice(handle, fsi_key_hash(handle, &attempt->write->key));
+        fsi_shortcut_give_notice(handle, attempt->hash);
 }
 
 static int insert(struct attempt *attempt)
@@ -263,14 +261,16 @@ static bool find_by_shortcut(struct attempt *attempt)
     const struct fsi_handle *const handle = attempt->handle;
     const struct fsi_write *const write = attempt->write;
 
-    if (handle->engine != FSI_ENGINE_WIDE || !fsi_is_null(attempt->fingers->streak))
+    attempt->is_in_streak = !fsi_is_null(attempt->fingers->streak);
+    if (handle->engine != FSI_ENGINE_WIDE || attempt->is_in_streak)
         return false;
-    attempt->hash = fsi_key_hash(handle, &write->key);
-    attempt->has_hash = true;
-
-    const struct fsi_probe probe = fsi_shortcut_search(handle, &write->key, attempt->hash);
-    attempt->place = (struct fsi_place){
-        .at = probe.node, .word = probe.word, .found = probe.verdict == FSI_FOUND};
+    struct fsi_probe probe = fsi_shortcut_glance(handle, handle->segment->header,
+                                                 attempt->thread->slot, &write->key, attempt->hash);
+    if (FSI_UNLIKELY(probe.verdict == FSI_UNKNOWN))
+        probe = fsi_shortcut_search(handle, &write->key, attempt->hash);
+    attempt->place.at = probe.node;
+    attempt->place.word = probe.word;
+    attempt->place.found = probe.verdict == FSI_FOUND;
     if (probe.verdict == FSI_ABSENT)
         return write->operation >= FSI_CAS;
     return probe.verdict == FSI_FOUND && write->operation < FSI_DELETE;
@@ -312,7 +312,7 @@ static int try_once(struct attempt *attempt)
 }
 
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
-                    struct fsi_write *write)
+                    struct fsi_write *write, uint64_t hash)
 {
     struct attempt attempt; /* not zeroed as a whole: most of it is the path */
     int status;
@@ -323,7 +323,8 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     attempt.thread = thread;
     attempt.fingers = fsi_fingers_for(thread, handle);
     attempt.write = write;
-    attempt.has_hash = attempt.extends = false;
+    attempt.hash = hash;
+    attempt.extends = false;
     attempt.sum = 0;
     attempt.node = attempt.blob = (struct draft){FSI_NULL, 0};
     do

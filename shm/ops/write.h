@@ -27,9 +27,9 @@ struct fsi_write {
 
 /*
  * Runs inside a writing section. Returns the public call's status, or FSI_EJECTED. -ENOSPC comes
- * without a wait.
+ * without a wait. Only a wide map needs the key's hash.
  */
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
-                    struct fsi_write *write);
+                    struct fsi_write *write, uint64_t hash);
 
 #endif

@@ -28,11 +28,10 @@ static fsi_wide_head head_of(const struct fsi_node *node, size_t skip)
     return fsi_wide_head_of(fsi_key_head_after(&key, skip));
 }
 
-/* A processor without the instruction ignores it. */
-__attribute__((target("prfchw"))) void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf)
+void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf)
 {
     for (size_t line = 0; line < FSI_LEAF_LINES; line++)
-        __builtin_prefetch((const uint8_t *)leaf + line * FSI_CACHE_LINE, 1);
+        fsi_prefetch_to_write((const uint8_t *)leaf + line * FSI_CACHE_LINE);
 }
 
 void fsd_leaf_init(struct fsi_leaf *leaf)
