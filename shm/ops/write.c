@@ -326,7 +326,7 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     attempt.hash = hash;
     attempt.extends = false;
     attempt.sum = 0;
-    attempt.node = attempt.blob = (struct draft){FSI_NULL, 0};
+    attempt.node.ref = attempt.blob.ref = FSI_NULL;
     do
         status = try_once(&attempt);
     while (status == RETRY);
