@@ -124,8 +124,8 @@ FIELD(fsi_slot, batch, 128, 128);
 SIZE(fsi_hint, 16);
 FIELD(fsi_hint, map_and_kind, 0, 4);
 FIELD(fsi_hint, node, 4, 4);
-FIELD(fsi_hint, added, 8, 4);
-FIELD(fsi_hint, removed, 12, 4);
+FIELD(fsi_hint, blob, 8, 4);
+FIELD(fsi_hint, other, 12, 4);
 
 SIZE(fsi_ring, 65536);
 
@@ -171,7 +171,7 @@ FIELD(fsi_nhs_node, down, 16, 4);
 FIELD(fsi_nhs_node, node, 20, 4);
 
 SIZE(fsi_leaf, 256);
-FIELD(fsi_leaf, version, 0, 8);
+FIELD(fsi_leaf, is_unsound, 0, 8);
 FIELD(fsi_leaf, count, 8, 1);
 FIELD(fsi_leaf, node_lines, 9, 1);
 FIELD(fsi_leaf, skip, 10, 2);

@@ -33,13 +33,14 @@ static void flush(struct fsd_adapter *adapter, struct group *group)
     group->count = 0;
 }
 
-static void change_index(struct fsd_adapter *adapter, struct group *group, fsi_ref node,
-                         bool removes)
+static void change_index(struct fsd_adapter *adapter, struct group *group,
+                         const struct fsi_hint *hint, bool removes)
 {
     if (!fsd_index_of(adapter->handle.engine)->apply)
         return;
-    group->keys[group->count] = fsi_node_key(fsi_node_at(adapter->tools->segment->heap, node));
-    group->changes[group->count++] = (struct fsd_index_change){node, removes};
+    group->keys[group->count] =
+        fsi_node_key(fsi_node_at(adapter->tools->segment->heap, hint->node));
+    group->changes[group->count++] = (struct fsd_index_change){hint->node, removes, hint->other};
     if (group->count == FSD_INDEX_GROUP)
         flush(adapter, group);
 }
@@ -51,7 +52,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
     const uint32_t kind = hint->map_and_kind & FSI_HINT_KIND_MASK;
 
     if (kind == FSI_HINT_DISCARDED) {
-        fsd_retire(reclaim, hint->removed);
+        fsd_retire(reclaim, hint->blob);
         return;
     }
     if (!fsi_same(fsi_hint_map(hint), adapter->handle.ref)) {
@@ -62,13 +63,17 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
     if (atomic_load(&map->dropped))
         return; /* the collector takes all its blocks */
 
-    struct fsd_tally change = {.data_bytes = fsd_block_bytes(segment, hint->added)};
-    change.data_bytes -= fsd_retire(reclaim, hint->removed);
-    if (kind == FSI_HINT_INSERTED) {
+    struct fsd_tally change = {0, 0};
+    if (kind != FSI_HINT_INSERTED)
+        change.data_bytes -= fsd_retire(reclaim, hint->blob);
+    if (kind == FSI_HINT_CHANGED) {
+        change.data_bytes += fsd_block_bytes(segment, hint->other);
+    } else if (kind == FSI_HINT_INSERTED) {
         change.entries++;
         change.data_bytes += fsd_block_bytes(segment, hint->node);
-        change_index(adapter, group, hint->node, false);
-    } else if (kind == FSI_HINT_REMOVED) {
+        change.data_bytes += fsd_block_bytes(segment, hint->blob);
+        change_index(adapter, group, hint, false);
+    } else {
         if (hint->map_and_kind & FSI_HINT_LINKED)
             fsi_list_purge(&adapter->handle,
                            fsi_fingers_for(adapter->tools->thread, &adapter->handle), hint->node);
@@ -76,7 +81,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         /* It leaves the index before this round ends, and so before its grace period begins. */
         change.data_bytes -= fsd_retire(reclaim, hint->node);
         fsd_expiry_forget(adapter->expiry, hint->node);
-        change_index(adapter, group, hint->node, true);
+        change_index(adapter, group, hint, true);
     }
     fsd_tally_add(map, change);
     if (kind == FSI_HINT_REMOVED)

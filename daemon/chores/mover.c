@@ -86,7 +86,8 @@ static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
 {
     const struct fsd_tools *const tools = mover->tools;
     const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, copy));
-    const struct fsd_index_change changes[] = {{copy, false}, {place->at, true}};
+    const struct fsd_index_change changes[] = {{copy, false, FSI_NULL},
+                                               {place->at, true, FSI_NULL}};
 
     fsd_index_of(handle->engine)
         ->apply(tools->supply, handle, changes, (struct fsi_key[]){key, key}, 2);

@@ -12,6 +12,7 @@
 struct fsd_index_change {
     fsi_ref node;
     bool removes;
+    fsi_ref leaf; /* wide: null, or one that had the key's range not long ago */
 };
 
 struct fsd_block_visitor {

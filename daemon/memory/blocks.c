@@ -31,8 +31,9 @@ bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t
 /*
  * Blocks that were allocated together tend to be freed together, and then share one atomic update.
  */
-uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count,
-                         uint64_t *touched)
+__attribute__((target("popcnt"))) uint64_t fsd_blocks_free(const struct fsi_segment *segment,
+                                                           const fsi_ref *refs, size_t count,
+                                                           bool eager, uint64_t *touched)
 {
     struct fsd_block ahead[FREE_AHEAD];
     uint64_t bytes = 0;
@@ -56,7 +57,8 @@ uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs,
         bits |= fsi_bit(block.index);
         if (i + 1 == count || fsd_block_word(segment, ahead[(i + 1) % FREE_AHEAD]) != word) {
             atomic_fetch_and(&segment->bitmaps[word], ~bits);
-            touched[block.span / 64] |= fsi_bit(block.span);
+            if (eager || __builtin_popcountll(~atomic_load(&segment->bitmaps[word])) > 64 / 16)
+                touched[block.span / 64] |= fsi_bit(block.span);
             bits = 0;
         }
     }

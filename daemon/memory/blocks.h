@@ -73,11 +73,12 @@ bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct f
 bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len);
 
 /*
- * For blocks that nothing can reach any more. Sets their spans' bits in `touched`, and returns
- * their size.
+ * For blocks that nothing can reach any more. Returns their size, and sets the bits in `touched` of
+ * the spans that are worth a review. Unless `eager`, those are the ones where over a sixteenth of
+ * the blocks round a freed one are free.
  */
 uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count,
-                         uint64_t *touched);
+                         bool eager, uint64_t *touched);
 
 /* How many of its blocks are allocated. */
 uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);

@@ -222,12 +222,12 @@ static void keep_pinned(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
     batch->blocks.count = count;
 }
 
-static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
+static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch, bool eager)
 {
     if (reclaim->pins.all.count)
         keep_pinned(reclaim, batch);
     const uint64_t bytes = fsd_blocks_free(reclaim->segment, batch->blocks.items,
-                                           batch->blocks.count, reclaim->touched);
+                                           batch->blocks.count, eager, reclaim->touched);
     reclaim->pending_bytes -= bytes;
     reclaim->freed_bytes += bytes;
 }
@@ -247,8 +247,8 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
         urcu_memb_synchronize_rcu();
     dissolve_emptied(reclaim, &kept);
     dissolve_emptied(reclaim, batch);
-    free_blocks(reclaim, &kept);
-    free_blocks(reclaim, batch);
+    free_blocks(reclaim, &kept, eager);
+    free_blocks(reclaim, batch, eager);
 
     release_batch(&kept);
     batch->blocks.count = batch->emptied.count = 0;

@@ -70,8 +70,8 @@ __attribute__((cold, noinline)) static void note_garbage(const struct fsi_segmen
 
     if (kind == FSI_HINT_REMOVED)
         fsi_shortage_note_garbage(segment, hint.node);
-    if (!fsi_is_null(hint.removed))
-        fsi_shortage_note_garbage(segment, hint.removed);
+    if (kind != FSI_HINT_INSERTED && !fsi_is_null(hint.blob))
+        fsi_shortage_note_garbage(segment, hint.blob);
 }
 
 void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
@@ -100,6 +100,5 @@ void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint)
 void fsi_hint_discard(struct fsi_thread *thread, fsi_ref block)
 {
     if (!fsi_is_null(block))
-        fsi_hint_post(thread,
-                      (struct fsi_hint){.map_and_kind = FSI_HINT_DISCARDED, .removed = block});
+        fsi_hint_post(thread, (struct fsi_hint){.map_and_kind = FSI_HINT_DISCARDED, .blob = block});
 }

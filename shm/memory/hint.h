@@ -11,12 +11,16 @@
 
 #include "shm/memory/bell.h"
 
-/* Kept in the low bits of the map's reference, which its alignment leaves free. */
+/*
+ * Kept in the low bits of the map's reference, which its alignment leaves free. For an insert or a
+ * removal, `other` is null or the leaf in which the writer looked the key up. That spares the
+ * daemon the same search.
+ */
 enum fsi_hint_kind {
-    FSI_HINT_INSERTED,  /* `node` is new, with `added` as its value if that is a block */
-    FSI_HINT_CHANGED,   /* the value of `node` went from `removed` to `added`; null is inline */
-    FSI_HINT_REMOVED,   /* `node`, and its value `removed`, are unlinked but perhaps indexed */
-    FSI_HINT_DISCARDED, /* `removed` was allocated and never published */
+    FSI_HINT_INSERTED,  /* `node` is new, with `blob` as its value if that is a block */
+    FSI_HINT_CHANGED,   /* the value of `node` went from `blob` to `other`; null is inline */
+    FSI_HINT_REMOVED,   /* `node`, and its value `blob`, are unlinked but perhaps indexed */
+    FSI_HINT_DISCARDED, /* `blob` is a block that was allocated and never published */
     FSI_HINT_KIND_MASK = 3,
     FSI_HINT_TIMED = 4,   /* the new value expires */
     FSI_HINT_VACATED = 8, /* the old value was in the pocket */

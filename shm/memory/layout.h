@@ -137,8 +137,8 @@ struct fsi_slot {
 struct fsi_hint {
     uint32_t map_and_kind;
     fsi_ref node;
-    fsi_ref added;
-    fsi_ref removed;
+    fsi_ref blob;
+    fsi_ref other;
 };
 
 struct fsi_ring {

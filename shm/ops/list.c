@@ -72,14 +72,21 @@ static enum outcome walk_slowly(const struct fsi_handle *handle, const struct fs
     return walk(handle, key, place, steps, unlinks);
 }
 
-FSI_INLINE fsi_ref index_before(const struct fsi_handle *handle, const struct fsi_key *key,
-                                struct fsi_tower_path *path)
+FSI_INLINE fsi_ref descend(const struct fsi_handle *handle, const struct fsi_key *key,
+                           struct fsi_tower_path *path, fsi_ref *leaf)
 {
     if (handle->engine == FSI_ENGINE_WIDE)
-        return fsi_wide_before(handle, key);
+        return fsi_wide_before(handle, key, leaf);
     if (handle->engine == FSI_ENGINE_NHS)
         return fsi_nhs_before(handle, key, NULL);
     return fsi_fraser_before(handle, key, path);
+}
+
+static fsi_ref index_before(const struct fsi_handle *handle, const struct fsi_key *key)
+{
+    fsi_ref leaf;
+
+    return descend(handle, key, NULL, &leaf);
 }
 
 /* Steps back through the index from one of its entries to the first that is alive. */
@@ -88,14 +95,14 @@ static fsi_ref alive_entry(const struct fsi_handle *handle, fsi_ref ref)
     while (fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, ref) &&
            fsi_node_is_dead(fsi_node_at(handle->heap, ref))) {
         const struct fsi_key dead = fsi_node_key(fsi_node_at(handle->heap, ref));
-        ref = index_before(handle, &dead, NULL);
+        ref = index_before(handle, &dead);
     }
     return ref;
 }
 
 fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key)
 {
-    return alive_entry(handle, index_before(handle, key, NULL));
+    return alive_entry(handle, index_before(handle, key));
 }
 
 /*
@@ -152,7 +159,7 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
             return give_up(place);
         const struct fsi_key popped = fsi_node_key(fsi_node_at(handle->heap, newest));
 
-        jump_to(handle, key, index_before(handle, &popped, NULL), place);
+        jump_to(handle, key, index_before(handle, &popped), place);
     }
 
     enum outcome outcome = walk_slowly(handle, key, place, SHORT_WALK, unlinks);
@@ -219,13 +226,14 @@ FSI_INLINE void find(const struct fsi_handle *handle, struct fsi_fingers *finger
                      const struct fsi_key *key, struct fsi_place *place,
                      struct fsi_tower_path *path, bool unlinks)
 {
+    place->leaf = FSI_NULL;
     if (fingers) {
         check_fingers(handle, fingers);
         if (!fsi_is_null(fingers->streak) && continue_streak(handle, fingers, key, place, unlinks))
             return;
     }
-    while (walk_from(handle, fingers, key, index_before(handle, key, path), place, unlinks) !=
-           ARRIVED)
+    while (walk_from(handle, fingers, key, descend(handle, key, path, &place->leaf), place,
+                     unlinks) != ARRIVED)
         continue;
 }
 

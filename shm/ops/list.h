@@ -21,7 +21,8 @@ struct fsi_place {
     uint64_t before_word;
     fsi_ref at; /* the first node not below the key, or null */
     uint64_t word;
-    bool found; /* `at` has the key */
+    bool found;   /* `at` has the key */
+    fsi_ref leaf; /* the key's in a wide map, or null if the search did not come by it */
 };
 
 /* Writes nothing, so `at` may be dead. fingers may be NULL. */

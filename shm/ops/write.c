@@ -153,16 +153,23 @@ static bool draft_node(struct attempt *attempt, size_t capacity)
     return true;
 }
 
-static void post(const struct attempt *attempt, uint32_t kind, fsi_ref node, fsi_ref added,
-                 fsi_ref removed)
+static void post(const struct attempt *attempt, uint32_t kind, fsi_ref node, fsi_ref blob,
+                 fsi_ref other)
 {
     fsi_hint_post(attempt->thread,
-                  (struct fsi_hint){attempt->handle->ref.units | kind, node, added, removed});
+                  (struct fsi_hint){attempt->handle->ref.units | kind, node, blob, other});
 }
 
 static uint32_t timed_flag(const struct attempt *attempt)
 {
     return attempt->value.deadline ? FSI_HINT_TIMED : 0;
+}
+
+/* The leaf for the hint to name, which must be pinned for that. */
+static fsi_ref pinned_leaf(const struct attempt *attempt)
+{
+    return fsi_pin(attempt->thread->slot, FSI_PIN_INDEX, attempt->place.leaf) ? attempt->place.leaf
+                                                                              : FSI_NULL;
 }
 
 /* Tells readers of the shortcut, and the daemon, that the node is about to be linked. */
@@ -195,7 +202,8 @@ static int insert(struct attempt *attempt)
         give_notice(attempt, ref);
     const bool is_linked = fsi_list_link(handle, attempt->fingers, &attempt->place, ref, code);
     if (is_linked)
-        post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code), FSI_NULL);
+        post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code),
+             pinned_leaf(attempt));
     atomic_store_explicit(&attempt->thread->slot->linking, 0, memory_order_release);
     if (!is_linked)
         return RETRY;
@@ -226,7 +234,7 @@ static int overwrite(struct attempt *attempt)
                                 attempt->write->value.deadline;
     const bool vacates = fsi_is_null(old) && node->pocket_words;
     post(attempt, FSI_HINT_CHANGED | timed_flag(attempt) | (vacates ? FSI_HINT_VACATED : 0),
-         attempt->place.at, blob, old);
+         attempt->place.at, old, blob);
     return too_late ? -ENOENT : 0;
 }
 
@@ -241,14 +249,15 @@ static int erase(struct attempt *attempt)
     const bool is_unlinked = fsi_list_unlink(handle, &attempt->place);
     if (handle->engine != FSI_ENGINE_FRASER) {
         /* A search would take the pins off the blocks that the hint is to name. */
-        post(attempt, FSI_HINT_REMOVED | (is_unlinked ? 0 : FSI_HINT_LINKED), ref, FSI_NULL, blob);
+        post(attempt, FSI_HINT_REMOVED | (is_unlinked ? 0 : FSI_HINT_LINKED), ref, blob,
+             pinned_leaf(attempt));
         return 0;
     }
     /* Once the tower is demolished, its builder may retire the node at any time. */
     if (!is_unlinked)
         fsi_list_purge(handle, attempt->fingers, ref);
     const bool retires = fsi_fraser_demolish(handle, ref, &attempt->path);
-    post(attempt, retires ? FSI_HINT_REMOVED : FSI_HINT_CHANGED, ref, FSI_NULL, blob);
+    post(attempt, retires ? FSI_HINT_REMOVED : FSI_HINT_CHANGED, ref, blob, FSI_NULL);
     return 0;
 }
 

@@ -51,7 +51,7 @@ START_TEST(a_half_extended_branch_is_scanned_and_repaired)
     struct fsi_branch *const branch = fsi_branch_at(&inside.handle, fsi_ref_in(root));
     ck_assert_uint_eq(fsi_root_levels(root), 1);
     branch->count--;
-    fsi_leaf_at(&inside.handle, fsi_branch_child(branch, branch->count - 1U))->version |= 1;
+    fsi_leaf_at(&inside.handle, fsi_branch_child(branch, branch->count - 1U))->is_unsound = 1;
 
     fs_key_from_u64(from, 2 * keys);
     const struct fsi_key last = fsi_key_of(from, sizeof from);

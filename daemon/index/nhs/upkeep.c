@@ -269,7 +269,9 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
         const struct fsi_key key = fsi_node_key(node);
 
         if (fsi_node_is_dead(node)) {
-            change(supply, handle, (struct fsd_index_change){fsi_nhs_at(handle, ref)->node, true});
+            change(
+                supply, handle,
+                (struct fsd_index_change){.node = fsi_nhs_at(handle, ref)->node, .removes = true});
             ref = first_from(handle, &key);
         } else {
             ref = fsi_nhs_right(handle, ref);
@@ -286,7 +288,7 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
         for (; is_within(handle, ref, &key); ref = fsi_nhs_right(handle, ref))
             run = 0;
         if (++run > 3) {
-            change(supply, handle, (struct fsd_index_change){slice->nodes[i], false});
+            change(supply, handle, (struct fsd_index_change){.node = slice->nodes[i]});
             ref = first_from(handle, &key);
             run = 0;
         }

@@ -3,16 +3,6 @@
 /* A table grows when it has so many entries to a bucket. */
 #define MOST_PER_BUCKET 9U
 
-void fsd_shortcut_prefetch(const struct fsi_handle *handle, const uint64_t *hashes, size_t count)
-{
-    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
-
-    for (size_t i = 0; i < count && !fsi_is_null(shortcut.directory); i++)
-        fsi_prefetch_to_write(fsi_bucket_at(handle->heap,
-                                            fsi_shortcut_table(handle->heap, shortcut, hashes[i]),
-                                            shortcut.bucket_mask, hashes[i], 0));
-}
-
 /* While it grows, a table and the two that replace it take memory at the same time. */
 static uint64_t bytes_to_rebuild(const struct fsi_handle *handle)
 {

@@ -18,8 +18,16 @@
 /* The flags of one that is given up. */
 #define FSD_SHORTCUT_GIVEN_UP (FSI_SHORTCUT_PARTIAL | FSI_SHORTCUT_GIVEN_UP)
 
-/* Starts fetching the home buckets. */
-void fsd_shortcut_prefetch(const struct fsi_handle *handle, const uint64_t *hashes, size_t count);
+/* Starts fetching the home bucket. */
+FSI_INLINE void fsd_shortcut_prefetch(const struct fsi_handle *handle, uint64_t hash)
+{
+    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+
+    if (!fsi_is_null(shortcut.directory))
+        fsi_prefetch_to_write(fsi_bucket_at(handle->heap,
+                                            fsi_shortcut_table(handle->heap, shortcut, hash),
+                                            shortcut.bucket_mask, hash, 0));
+}
 
 /* Comes after the tree has listed the node. It may be listed already. */
 void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref node,

@@ -1,11 +1,10 @@
 /*
  * Editing a leaf of the wide index in place, while clients read it.
  *
- * Every edit of a published leaf lies between fsd_leaf_begin() and fsd_leaf_end(), which make its
- * version odd and then even again. A reader that sees the same even version before and after may
- * trust the heads.
+ * Every edit of a published leaf lies between fsd_leaf_begin() and fsd_leaf_end(), which flag it as
+ * unsound meanwhile. The flag is for the next daemon, if this one dies, and readers ignore it.
  *
- * Without that check, a reader may only pick a reference from below the count, and test it against
+ * A reader only picks a reference from below the count, and tests it against
  * its node. So at every instruction of an edit, each place below the count must refer to an unfreed
  * node of this map, though perhaps twice or out of order. That is why a reference is stored before
  * the count that covers it. A count that is out of date is safe too, since no node is freed during
@@ -16,21 +15,23 @@
 
 #include "shm/index/wide/wide.h"
 
-/* The fence pairs with the reader's, before its second look at the version. */
+/* The fence keeps the edit's stores from coming before the flag. */
 FSI_INLINE void fsd_leaf_begin(struct fsi_leaf *leaf)
 {
-    const uint64_t version = atomic_load_explicit(&leaf->version, memory_order_relaxed);
-
-    atomic_store_explicit(&leaf->version, version | 1, memory_order_relaxed);
+    atomic_store_explicit(&leaf->is_unsound, true, memory_order_relaxed);
     atomic_thread_fence(memory_order_release);
 }
 
 FSI_INLINE void fsd_leaf_end(struct fsi_leaf *leaf)
 {
-    const uint64_t version = atomic_load_explicit(&leaf->version, memory_order_relaxed);
+    FSI_ASSERT(atomic_load(&leaf->is_unsound));
+    atomic_store_explicit(&leaf->is_unsound, false, memory_order_release);
+}
 
-    FSI_ASSERT(version % 2 == 1);
-    atomic_store_explicit(&leaf->version, version + 1, memory_order_release);
+/* Between edits, this tells whether a leaf that was once in the tree still is. */
+FSI_INLINE bool fsd_leaf_is_sound(const struct fsi_leaf *leaf)
+{
+    return !atomic_load(&leaf->is_unsound);
 }
 
 /* Prefetches all of a leaf for writing. */

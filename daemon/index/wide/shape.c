@@ -36,7 +36,7 @@ static bool is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_
 
 /*
  * Copies the upper entries to a new leaf, publishes that, and then cuts them from the old leaf.
- * Between those two steps the old leaf lists nodes outside its range, so its version is odd
+ * Between those two steps the old leaf lists nodes outside its range, so it is flagged as unsound
  * throughout, in case the daemon dies. An append to the last leaf moves only one entry, which
  * leaves ascending keys in full leaves.
  */
@@ -141,7 +141,7 @@ static bool remove_leaf(struct fsd_supply *supply, const struct fsi_handle *hand
         fsd_leaf_begin(heir);
         fsd_leaf_append(handle, heir, leaf, 0);
     }
-    /* Its version stays odd for ever, so readers distrust its heads, and apply() searches again. */
+    /* It stays unsound for ever, in case a hint names it. */
     fsd_leaf_begin(leaf);
     fsd_plan_publish(&plan);
     if (heir)

@@ -23,22 +23,21 @@ struct entry {
     uint64_t hash;
 };
 
-/* False: the leaf is full, and the node belongs at *position. */
-static bool list_in(struct fsd_supply *supply, const struct fsi_handle *handle,
-                    struct fsi_leaf *leaf, const struct entry *entry, uint32_t *position)
+/* False: the leaf is full. */
+static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
+                    struct fsi_leaf *leaf, uint32_t position, const struct entry *entry)
 {
-    *position = fsi_leaf_position(handle, leaf, entry->key);
-    if (!lists_key(handle, leaf, *position, entry->key)) {
+    if (!lists_key(handle, leaf, position, entry->key)) {
         if (fsi_leaf_count(leaf) == FSI_LEAF_ENTRIES)
             return false;
         fsd_leaf_begin(leaf);
-        fsd_leaf_insert(handle, leaf, *position, entry->node);
+        fsd_leaf_insert(handle, leaf, position, entry->node);
         fsd_leaf_end(leaf);
-    } else if (!fsi_same(fsi_leaf_ref(leaf, *position), entry->node)) {
+    } else if (!fsi_same(fsi_leaf_ref(leaf, position), entry->node)) {
         /* The data layer has one node for a key, so another that is listed with this key is dead.
          */
-        fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, *position), entry->hash);
-        atomic_store(&leaf->nodes[*position], entry->node);
+        fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, position), entry->hash);
+        atomic_store(&leaf->nodes[position], entry->node);
     }
     return true;
 }
@@ -57,21 +56,28 @@ static struct fsi_leaf *list_in_tree(struct fsd_supply *supply, const struct fsi
                 return NULL;
             atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
         }
-        if (list_in(supply, handle, fsi_leaf_at(handle, path.leaf), entry, &position))
-            return fsi_leaf_at(handle, path.leaf);
+        struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
+
+        position = fsi_leaf_position(handle, leaf, entry->key);
+        if (list_at(supply, handle, leaf, position, entry))
+            return leaf;
     } while (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position));
     return NULL;
 }
 
-/* `leaf` is the key's leaf, or NULL if that is not known. Returns the same, as it is afterwards. */
+/*
+ * `leaf` is a guess, or NULL. It is right if the key lies between two of its entries. Returns the
+ * leaf that then lists the node, if any does.
+ */
 static struct fsi_leaf *list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
                                   const struct entry *entry, struct fsi_leaf *leaf)
 {
-    uint32_t position;
-
     if (fsi_node_is_dead(fsi_node_at(handle->heap, entry->node)))
-        return leaf;
-    if (!leaf || !list_in(supply, handle, leaf, entry, &position))
+        return NULL;
+    const uint32_t position = leaf ? fsi_leaf_position(handle, leaf, entry->key) : 0;
+
+    if (position == 0 || position == fsi_leaf_count(leaf) ||
+        !list_at(supply, handle, leaf, position, entry))
         leaf = list_in_tree(supply, handle, entry);
     if (leaf)
         fsd_shortcut_list(supply, handle, entry->node, entry->hash);
@@ -89,53 +95,45 @@ static void unlist_at(struct fsd_supply *supply, const struct fsi_handle *handle
     fsd_leaf_end(leaf);
 }
 
+/* `leaf` is a guess, or NULL. */
 static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle,
                         const struct entry *entry, struct fsi_leaf *leaf)
 {
     struct fsi_wide_path path;
-    const bool has_path = !leaf;
+    uint32_t position = leaf ? fsd_leaf_find(leaf, entry->node) : FSI_LEAF_ENTRIES;
+    const bool descends = position == FSI_LEAF_ENTRIES;
 
-    if (has_path) {
+    if (descends) {
         if (!fsi_wide_descend(handle, entry->key, &path))
             return;
         leaf = fsi_leaf_at(handle, path.leaf);
+        position = fsd_leaf_find(leaf, entry->node);
+        if (position == FSI_LEAF_ENTRIES)
+            return;
     }
-    const uint32_t position = fsd_leaf_find(leaf, entry->node);
-    if (position == FSI_LEAF_ENTRIES)
-        return;
     unlist_at(supply, handle, leaf, position, entry->hash);
     if (fsi_leaf_count(leaf) <= FSD_SPARSE_ENTRIES &&
-        (has_path || fsi_wide_descend(handle, entry->key, &path)))
+        (descends || fsi_wide_descend(handle, entry->key, &path)))
         fsd_wide_tidy(supply, handle, &path);
 }
 
-/*
- * Finds the leaves and buckets for all the keys at once, so that their cache misses overlap. One
- * change can move a later key to another leaf, but only by editing the leaf that was found for it.
- * So a leaf whose version is unchanged is still the right one, and for any other the search is
- * repeated.
- */
+/* Fetches the leaves and buckets of all the keys at once, so that their cache misses overlap. */
 static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
 {
-    fsi_ref leaves[FSD_INDEX_GROUP];
-    uint64_t versions[FSD_INDEX_GROUP];
     uint64_t hashes[FSD_INDEX_GROUP];
 
-    for (size_t i = 0; i < count; i++)
+    for (size_t i = 0; i < count; i++) {
         hashes[i] = fsi_key_hash(handle, &keys[i]);
-    const bool has_leaves = fsi_wide_descend_many(handle, keys, count, leaves);
-    for (size_t i = 0; has_leaves && i < count; i++)
-        fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, leaves[i]));
-    fsd_shortcut_prefetch(handle, hashes, count);
-    for (size_t i = 0; has_leaves && i < count; i++)
-        versions[i] = atomic_load(&fsi_leaf_at(handle, leaves[i])->version);
-
+        fsd_shortcut_prefetch(handle, hashes[i]);
+        if (!fsi_is_null(changes[i].leaf))
+            fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, changes[i].leaf));
+    }
     for (size_t i = 0; i < count; i++) {
         const struct entry entry = {changes[i].node, &keys[i], hashes[i]};
-        struct fsi_leaf *leaf = has_leaves ? fsi_leaf_at(handle, leaves[i]) : NULL;
+        struct fsi_leaf *leaf = fsi_leaf_at(handle, changes[i].leaf);
 
-        if (leaf && atomic_load(&leaf->version) != versions[i])
+        if (fsi_is_null(changes[i].leaf) || !fsd_leaf_is_sound(leaf))
             leaf = NULL;
         if (changes[i].removes)
             unlist_node(supply, handle, &entry, leaf);
@@ -169,7 +167,7 @@ static void recover(const struct fsi_handle *handle)
          more = fsi_wide_step(handle, &path, false)) {
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
-        if (atomic_load(&leaf->version) % 2) {
+        if (!fsd_leaf_is_sound(leaf)) {
             fsd_shortcut_restart(handle);
             if (path.depth)
                 fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
@@ -246,9 +244,10 @@ static void list_living(struct fsd_supply *supply, const struct fsi_handle *hand
     uint64_t hashes[FSD_SLICE_NODES];
     struct fsi_leaf *leaf = NULL;
 
-    for (size_t i = 0; i < slice->count; i++)
+    for (size_t i = 0; i < slice->count; i++) {
         hashes[i] = fsd_node_hash(handle, slice->nodes[i]);
-    fsd_shortcut_prefetch(handle, hashes, slice->count);
+        fsd_shortcut_prefetch(handle, hashes[i]);
+    }
 
     /* After one refusal, the rest of the slice would only meet more. */
     const uint64_t refusals = supply->refusals;

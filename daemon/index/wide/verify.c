@@ -89,7 +89,7 @@ static bool is_readable(const struct verifying *verifying, fsi_ref ref, uint32_t
     if (levels)
         return branch_fits(verifying->handle, ref) ||
                fault(verifying, ref, "an index branch does not fit its block");
-    return (fsi_leaf_count(leaf) <= FSI_LEAF_ENTRIES && atomic_load(&leaf->version) % 2 == 0) ||
+    return (fsi_leaf_count(leaf) <= FSI_LEAF_ENTRIES && !atomic_load(&leaf->is_unsound)) ||
            fault(verifying, ref, "an index leaf is half edited");
 }
 

@@ -231,7 +231,8 @@ bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, 
     }
 }
 
-fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key)
+fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key,
+                        fsi_ref *key_leaf)
 {
     struct fsi_wide_path path;
     uint32_t dead = 0;
@@ -240,6 +241,7 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
         return handle->sentinel;
     const struct fsi_leaf *leaf = fsi_leaf_at(handle, path.leaf);
     fsi_prefetch(leaf, FSI_LEAF_LINES);
+    *key_leaf = path.leaf;
     uint32_t position = fsi_leaf_position(handle, leaf, key);
     /* The walk will want the successor too. A prefetch of a stale reference is harmless. */
     if (position < FSI_LEAF_ENTRIES)

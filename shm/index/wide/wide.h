@@ -30,7 +30,7 @@ FSI_INLINE uint64_t fsi_wide_head_to_plain(fsi_wide_head head)
 
 /* Lists data nodes in key order. */
 struct fsi_leaf {
-    _Atomic uint64_t version; /* odd during an edit */
+    _Atomic uint64_t is_unsound; /* during an edit, and for ever once it has left the tree */
     _Atomic uint8_t count;
     _Atomic uint8_t node_lines; /* how much of a node to fetch; 0 until a key is over 8 bytes */
     _Atomic uint16_t skip;      /* all its keys share this many bytes, and the heads follow them */
@@ -134,8 +134,10 @@ uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_lea
 bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                            size_t count, fsi_ref *leaves);
 
-/* A data node before the key, which may be dead, or the sentinel. */
-fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key);
+/* A data node before the key, which may be dead, or the sentinel. Sets *key_leaf if there is one.
+ */
+fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key,
+                        fsi_ref *key_leaf);
 
 #define FSI_RUN_NODES 257U
 /* Enough to keep the memory busy while rows are copied, and few enough not to stall on. */
