@@ -58,6 +58,7 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/sweeper.c daemon/chores/sweeper.h \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \
+	daemon/compaction/arranger.c daemon/compaction/arranger.h \
 	daemon/compaction/compactor.c daemon/compaction/compactor.h \
 	daemon/compaction/planner.c daemon/compaction/planner.h \
 	daemon/compaction/relief.c daemon/compaction/relief.h \

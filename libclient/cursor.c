@@ -6,12 +6,15 @@
 #include <stdlib.h>
 
 #define GROUP_LEAST 8U
+/* A scan that reads so many rows at once gains from nodes that lie side by side. */
+#define LONG_GROUP 32U
 
 struct fs_cursor {
     fs_map *map;
+    const struct fsi_header *header;
     const struct fsi_row *row; /* the one last returned */
     uint32_t generation;       /* the header's, when the store and the map were last seen there */
-    size_t taken;              /* rows returned since the last seek */
+    size_t taken;              /* rows returned since the last seek, from earlier groups */
     struct fsi_scan scan;
     struct fsi_bound origin; /* the end of the range at which the scan starts */
 };
@@ -35,29 +38,49 @@ static struct fsi_bound *near_bound(struct fsi_scan *scan)
     return scan->backwards ? &scan->high : &scan->low;
 }
 
-/* Drops the group, and makes this key the next to be read. */
+static void drop_group(fs_cursor *cursor)
+{
+    struct fsi_scan *const scan = &cursor->scan;
+
+    cursor->taken += scan->next ? (size_t)(scan->next - scan->rows) : 0;
+    scan->next = scan->end = NULL;
+}
+
+/* Makes this key the next to be read. */
 static void restart_at(struct fsi_scan *scan, const void *key, size_t key_len)
 {
     if (scan->backwards)
         fsi_bound_set_above(&scan->high, key, key_len);
     else
         fsi_bound_set(&scan->low, key, key_len);
-    scan->next = scan->end;
     scan->finished = false;
 }
 
 static void end_scan(fs_cursor *cursor)
 {
+    drop_group(cursor);
     if (cursor->taken)
         last_scan_rows = cursor->taken;
     cursor->taken = 0;
     cursor->row = NULL;
 }
 
+/* The daemon looks at least once a second, so a scan still makes no system call. */
+static void ask_for_order(const fs_map *map)
+{
+    struct fsi_header *const header = map->handle.segment->header;
+    struct fsi_map *const writable = fsi_resolve((uint8_t *)header, map->handle.ref);
+
+    if (atomic_load(&writable->order) == FSI_ORDER_SCATTERED)
+        atomic_store(&writable->order, FSI_ORDER_WANTED);
+    if (atomic_load(&writable->order) == FSI_ORDER_WANTED && !atomic_load(&header->order_wanted))
+        atomic_store(&header->order_wanted, 1);
+}
+
 /* Checks that the map is still there, and with `rows` reads a group of it. */
 static int visit_map(fs_cursor *cursor, size_t rows)
 {
-    const uint32_t generation = atomic_load(&cursor->map->header->generation);
+    const uint32_t generation = atomic_load(&cursor->header->generation);
     struct fsc_call call = {0};
     int status;
 
@@ -66,6 +89,8 @@ static int visit_map(fs_cursor *cursor, size_t rows)
         if (status < 0)
             continue;
         cursor->generation = generation;
+        if (rows >= LONG_GROUP)
+            ask_for_order(cursor->map);
         if (rows)
             status = fsi_scan_fill(&cursor->scan, &cursor->map->handle,
                                    fsi_fingers_for(call.thread, &cursor->map->handle), rows);
@@ -75,7 +100,7 @@ static int visit_map(fs_cursor *cursor, size_t rows)
 
 FSI_INLINE int check_map(fs_cursor *cursor)
 {
-    return FSI_LIKELY(atomic_load(&cursor->map->header->generation) == cursor->generation)
+    return FSI_LIKELY(atomic_load(&cursor->header->generation) == cursor->generation)
                ? 0
                : visit_map(cursor, 0);
 }
@@ -95,6 +120,7 @@ int fs_cursor_open(fs_map *map, const void *from, size_t from_len, const void *t
         return -ENOMEM;
 
     cursor->map = map;
+    cursor->header = map->header;
     cursor->row = NULL;
     cursor->taken = 0;
     fsi_scan_init(&cursor->scan, flags & FS_REVERSE);
@@ -143,16 +169,18 @@ static bool has_expired(const fs_cursor *cursor, const struct fsi_row *row)
 FSI_INLINE int give_row(fs_cursor *cursor, const struct fsi_row *row, const void **key,
                         size_t *key_len, const void **value, size_t *value_len)
 {
+    const struct fsi_row copy = *row;
+
     cursor->row = row;
-    cursor->taken++;
-    if (key)
-        *key = fsi_row_key(row);
-    if (key_len)
-        *key_len = row->key_len;
-    if (value)
-        *value = fsi_row_value(row);
-    if (value_len)
-        *value_len = row->value_len;
+    cursor->scan.next = row + 1;
+    if (FSI_LIKELY(key))
+        *key = copy.key;
+    if (FSI_LIKELY(key_len))
+        *key_len = copy.key_len;
+    if (FSI_LIKELY(value))
+        *value = copy.value;
+    if (FSI_LIKELY(value_len))
+        *value_len = copy.value_len;
     return 1;
 }
 
@@ -169,16 +197,18 @@ __attribute__((noinline)) static int next_slowly(fs_cursor *cursor, const void *
     int status = check_map(cursor);
 
     cursor->row = NULL;
-    for (size_t rows = group_rows(cursor); status == 0; rows = fsi_min(2 * rows, FSI_SCAN_ROWS)) {
+    for (size_t rows = 0; status == 0;) {
         const struct fsi_row *const row = fsi_scan_take(&cursor->scan);
 
         if (row && !has_expired(cursor, row))
             return give_row(cursor, row, key, key_len, value, value_len);
         /* The key may have been given a new life since it was read, so the store has to say. */
         if (row)
-            restart_at(&cursor->scan, fsi_row_key(row), row->key_len);
+            restart_at(&cursor->scan, row->key, row->key_len);
+        drop_group(cursor);
         if (cursor->scan.finished)
             break;
+        rows = rows ? fsi_min(2 * rows, FSI_SCAN_ROWS) : group_rows(cursor);
         status = visit_map(cursor, rows);
     }
     return status;
@@ -189,11 +219,11 @@ int fs_cursor_next(fs_cursor *cursor, const void **key, size_t *key_len, const v
 {
     if (FSI_UNLIKELY(!cursor))
         return -EINVAL;
-    const struct fsi_row *const row = (const void *)cursor->scan.next;
+    const struct fsi_row *const row = cursor->scan.next;
     if (FSI_UNLIKELY(cursor->scan.next == cursor->scan.end || row->deadline ||
-                     atomic_load(&cursor->map->header->generation) != cursor->generation))
+                     atomic_load(&cursor->header->generation) != cursor->generation))
         return next_slowly(cursor, key, key_len, value, value_len);
-    return give_row(cursor, fsi_scan_take(&cursor->scan), key, key_len, value, value_len);
+    return give_row(cursor, row, key, key_len, value, value_len);
 }
 
 int fs_cursor_ttl(fs_cursor *cursor, uint64_t *remaining_ms)
@@ -203,7 +233,7 @@ int fs_cursor_ttl(fs_cursor *cursor, uint64_t *remaining_ms)
     if (!cursor->row)
         return -ENOENT;
     if (has_expired(cursor, cursor->row))
-        return fs_ttl(cursor->map, fsi_row_key(cursor->row), cursor->row->key_len, remaining_ms);
+        return fs_ttl(cursor->map, cursor->row->key, cursor->row->key_len, remaining_ms);
     *remaining_ms = fsi_deadline_remaining(cursor->map->handle.segment, cursor->row->deadline);
     return 0;
 }

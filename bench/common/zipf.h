@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-struct paper_zipf {
+struct bench_zipf {
     uint64_t count;
     double first; /* the chance of rank 0 */
     double first_two;
@@ -18,7 +18,7 @@ struct paper_zipf {
 };
 
 /* For more than two ranks and 0 <= theta < 1. Takes time in proportion to count. */
-static inline struct paper_zipf paper_zipf_make(uint64_t count, double theta)
+static inline struct bench_zipf bench_zipf_make(uint64_t count, double theta)
 {
     double total = 0;
 
@@ -27,13 +27,13 @@ static inline struct paper_zipf paper_zipf_make(uint64_t count, double theta)
 
     const double first_two = (1 + pow(2, -theta)) / total;
 
-    return (struct paper_zipf){count, 1 / total, first_two,
+    return (struct bench_zipf){count, 1 / total, first_two,
                                (1 - pow(2 / (double)count, 1 - theta)) / (1 - first_two),
                                1 / (1 - theta)};
 }
 
 /* In [0, count). */
-static inline uint64_t paper_zipf_draw(const struct paper_zipf *zipf, uint64_t *random)
+static inline uint64_t bench_zipf_draw(const struct bench_zipf *zipf, uint64_t *random)
 {
     const double chance = bench_random_unit(random);
 

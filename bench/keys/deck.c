@@ -22,7 +22,7 @@ struct pile {
     uint64_t count;
     uint64_t dealt;
     bool skewed;
-    struct paper_zipf zipf;
+    struct bench_zipf zipf;
 };
 
 static struct pile make_pile(uint64_t first, uint64_t count, double theta)
@@ -30,7 +30,7 @@ static struct pile make_pile(uint64_t first, uint64_t count, double theta)
     struct pile pile = {.first = first, .count = count, .skewed = theta > 0 && count > 2};
 
     if (pile.skewed)
-        pile.zipf = paper_zipf_make(count, theta);
+        pile.zipf = bench_zipf_make(count, theta);
     return pile;
 }
 
@@ -38,7 +38,7 @@ static struct pile make_pile(uint64_t first, uint64_t count, double theta)
 static uint64_t next_rank(struct pile *pile, uint64_t *random)
 {
     if (pile->skewed)
-        return paper_zipf_draw(&pile->zipf, random);
+        return bench_zipf_draw(&pile->zipf, random);
     if (pile->count <= BENCH_FEW_KEYS)
         return bench_random_below(random, pile->count);
     return pile->dealt++ % pile->count;

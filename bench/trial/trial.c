@@ -274,7 +274,8 @@ static void run_trial(struct trial *trial, unsigned turn, unsigned turns)
     uint64_t cpu_end_ns = server_cpu_ns(store);
 
     await_ready(trial, 0);
-    if (writes) {
+    /* Writes leave the daemon work to finish, and the first scans have it lay the map out. */
+    if (writes || trial->work->workload == BENCH_WORKLOAD_SCAN) {
         bench_store_settle(store);
         cpu_end_ns = server_cpu_ns(store);
     }

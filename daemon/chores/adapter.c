@@ -6,6 +6,9 @@
 #include "shm/base/clock.h"
 #include "shm/memory/hint.h"
 
+/* Fewer nodes stay in the cache, wherever they lie. */
+#define LEAST_SCATTER 32768U
+
 /* Index changes that wait for their group to fill. All are for adapter->handle. */
 struct group {
     struct fsd_index_change changes[FSD_INDEX_GROUP];
@@ -45,6 +48,15 @@ static void change_index(struct fsd_adapter *adapter, struct group *group,
         flush(adapter, group);
 }
 
+/* After a quarter as many inserts as it has entries, so that arranging adds little to their cost.
+ */
+static void note_scatter(struct fsi_map *map)
+{
+    if (++map->scatter >= LEAST_SCATTER && (int64_t)map->scatter * 4 >= map->entries &&
+        map->engine == FSI_ENGINE_WIDE && atomic_load(&map->order) == FSI_ORDER_FAIR)
+        atomic_store(&map->order, FSI_ORDER_SCATTERED);
+}
+
 static void apply(struct fsd_adapter *adapter, struct group *group, const struct fsi_hint *hint)
 {
     const struct fsi_segment *const segment = adapter->tools->segment;
@@ -73,6 +85,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         change.data_bytes += fsd_block_bytes(segment, hint->node);
         change.data_bytes += fsd_block_bytes(segment, hint->blob);
         change_index(adapter, group, hint, false);
+        note_scatter(map);
     } else {
         if (hint->map_and_kind & FSI_HINT_LINKED)
             fsi_list_purge(&adapter->handle,

@@ -61,7 +61,7 @@ static void move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
     fsi_list_find_to_write(&handle, fsi_fingers_for(inliner->tools->thread, &handle), &key, &place,
                            NULL);
     if (fsi_same(place.at, item.node))
-        fsd_mover_move_node(inliner->mover, &handle, &place);
+        fsd_mover_move_node(inliner->mover, &handle, &place, NULL);
 }
 
 static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable item)

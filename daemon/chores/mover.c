@@ -39,11 +39,14 @@ bool fsd_pocket_is_wasted(const struct fsi_segment *segment, const struct fsi_no
 }
 
 /* A plan has made room for the blocks of a draining span, in the class that they have. */
-static fsi_ref allocate_copy(const struct fsd_mover *mover, fsi_ref ref, size_t size)
+static fsi_ref allocate_copy(const struct fsd_mover *mover, fsi_ref ref, size_t size,
+                             uint32_t *spans)
 {
     const struct fsi_segment *const segment = mover->tools->segment;
     struct fsi_thread *const thread = mover->tools->thread;
 
+    if (spans)
+        return fsi_heap_alloc_next(thread, fsi_class_for(size), &spans[fsi_class_for(size)]);
     if (!fsd_block_is_draining(segment, ref))
         return fsi_heap_alloc(thread, fsi_class_for(size), FSI_PIN_DRAFT_NODE);
     const fsi_ref copy = fsi_heap_take(thread, fsi_class_for(size), FSI_PIN_DRAFT_NODE);
@@ -98,14 +101,14 @@ static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
 }
 
 fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
-                            const struct fsi_place *place)
+                            const struct fsi_place *place, uint32_t *spans)
 {
     const struct fsi_segment *const segment = handle->segment;
     struct fsd_reclaim *const reclaim = mover->tools->reclaim;
     struct fsi_node *const node = fsi_node_at(handle->heap, place->at);
     const size_t size = fsd_pocket_is_wasted(segment, node) ? fsi_node_size_for(node->key_len, 0)
                                                             : fsi_node_bytes(node);
-    const fsi_ref copy = allocate_copy(mover, place->at, size);
+    const fsi_ref copy = allocate_copy(mover, place->at, size, spans);
     fsi_ref spare;
 
     FSI_ASSERT(fsd_index_of(handle->engine)->move);

@@ -24,8 +24,10 @@ bool fsd_pocket_is_wasted(const struct fsi_segment *segment, const struct fsi_no
  * Moves the node at a place, in a map whose index can move. The copy has no pocket if that was
  * wasted, and otherwise has the value in it if it fits. Returns the node that now has the key: the
  * copy, or the same one if it is dead or there is no room.
+ *
+ * With `spans`, one for each size class and 0 at first, copies lie side by side in new spans.
  */
 fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
-                            const struct fsi_place *place);
+                            const struct fsi_place *place, uint32_t *spans);
 
 #endif

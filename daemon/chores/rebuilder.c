@@ -1,5 +1,6 @@
 #include "daemon/chores/rebuilder.h"
 
+#include "daemon/memory/census.h"
 #include "shm/base/clock.h"
 
 #define LOOK_INTERVAL_NS (100 * FSI_MS)
@@ -8,18 +9,6 @@
 #define REST_FACTOR 20U
 /* This part of the store is left to clients. */
 #define SPARED_SHARE 32U
-
-static uint64_t spare_bytes(const struct fsi_segment *segment)
-{
-    const _Atomic uint64_t *const free_pages = fsi_vacancies(segment, FSI_FREE_PAGES);
-    const uint64_t kept =
-        fsi_reserved_bytes(segment->max_bytes) + segment->max_bytes / SPARED_SHARE;
-    uint64_t pages = 0;
-
-    for (size_t word = 0; word < fsi_page_words(segment->page_count); word++)
-        pages += (uint64_t)__builtin_popcountll(atomic_load(&free_pages[word]));
-    return fsi_max(fsi_pages_bytes(segment, pages), kept) - kept;
-}
 
 void fsd_rebuilder_step(struct fsd_rebuilder *rebuilder)
 {
@@ -34,9 +23,9 @@ void fsd_rebuilder_step(struct fsd_rebuilder *rebuilder)
     if (!supply->wished_bytes || tools->now_ns < rebuilder->due_ns ||
         supply->refusals != collector->index_refusals)
         return;
-    const uint64_t spare = spare_bytes(tools->segment);
+    const uint64_t spare = fsd_spare_bytes(tools->segment, SPARED_SHARE);
     rebuilder->due_ns = tools->now_ns + LOOK_INTERVAL_NS;
-    if (spare < supply->wished_bytes || atomic_load(&tools->segment->header->commit_failed))
+    if (spare < supply->wished_bytes)
         return;
     rebuilder->due_ns += REST_FACTOR * collector->took_ns;
     fsd_supply_grant(supply, spare);

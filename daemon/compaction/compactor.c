@@ -55,7 +55,7 @@ static fsi_ref move_row(struct fsd_compactor *compactor, const struct fsi_place 
         note_if_draining(compactor, ref);
     else if (fsd_block_is_draining(handle->segment, ref) ||
              fsd_pocket_is_wasted(handle->segment, fsi_node_at(handle->heap, ref)))
-        ref = fsd_mover_move_node(compactor->mover, handle, place);
+        ref = fsd_mover_move_node(compactor->mover, handle, place, NULL);
     const uint32_t code = fsi_word_code(fsi_node_word(fsi_node_at(handle->heap, ref)));
     if (code >= FSI_CODE_BLOB && fsd_block_is_draining(handle->segment, fsi_code_blob(code)))
         fsd_mover_move_blob(compactor->mover, ref);

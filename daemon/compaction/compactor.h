@@ -3,7 +3,7 @@
  *
  *   1. Wait a grace period, after which nobody starts to allocate in the draining spans.
  *   2. Pass through every map in key order, a slice at a time, and move the blocks that lie in
- * them. A block does not say who refers to it, so only a pass can find that out.
+ *      them. A block does not say who refers to it, so only a pass can find that out.
  *   3. Wait for reclamation to free the old blocks and dissolve the spans.
  *
  * Values can be moved on every engine, and nodes and index blocks on those whose index has `move`.

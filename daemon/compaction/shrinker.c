@@ -38,6 +38,11 @@ static void compact(struct fsd_shrinker *shrinker)
         shrinker->compacted_bytes = shrinker->census.chunk_bytes;
 }
 
+void fsd_shrinker_hurry(struct fsd_shrinker *shrinker)
+{
+    shrinker->compacted_bytes = UINT64_MAX;
+}
+
 void fsd_shrinker_step(struct fsd_shrinker *shrinker)
 {
     const struct fsd_tools *const tools = shrinker->compactor->tools;

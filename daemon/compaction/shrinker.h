@@ -20,4 +20,7 @@ struct fsd_shrinker {
 /* Starts a compaction if one is worth it. The compactor is idle. */
 void fsd_shrinker_step(struct fsd_shrinker *shrinker);
 
+/* Has its next step act at once, if there is much to gain. */
+void fsd_shrinker_hurry(struct fsd_shrinker *shrinker);
+
 #endif

@@ -51,6 +51,8 @@ static void assemble(struct fsd_keeper *keeper)
 
     fsd_compactor_init(&keeper->compactor, tools, &keeper->mover);
     keeper->shrinker = (struct fsd_shrinker){.compactor = &keeper->compactor};
+    keeper->arranger =
+        (struct fsd_arranger){.mover = &keeper->mover, .shrinker = &keeper->shrinker};
     keeper->relief = (struct fsd_relief){.tools = tools,
                                          .pressure = &keeper->pressure,
                                          .reaper = &keeper->reaper,

@@ -58,7 +58,7 @@ struct fsd_status {
     uint64_t pinned_bytes;    /* of those, kept for stalled clients */
     uint64_t span_free_bytes; /* free in partly used spans */
     uint64_t backlog;         /* hints not yet applied */
-    bool collecting;          /* the collector, compaction or packing is running or due */
+    bool collecting;          /* a collection or other upkeep is running or due */
     bool can_eject;
     uint64_t hints_applied; /* this and the rest count from the keeper's start */
     uint64_t adapter_cpu_ns;

@@ -73,7 +73,10 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     busy |= fsd_compactor_step(&keeper->compactor, hints);
     if (!fsd_relief_is_short(&keeper->relief))
         busy |= fsd_packer_step(&keeper->packer);
-    if (fsd_relief_is_idle(&keeper->relief) && fsd_compactor_is_idle(&keeper->compactor))
+    if (!fsd_relief_is_short(&keeper->relief) && fsd_compactor_is_idle(&keeper->compactor))
+        busy |= fsd_arranger_step(&keeper->arranger);
+    if (fsd_relief_is_idle(&keeper->relief) && fsd_compactor_is_idle(&keeper->compactor) &&
+        !fsd_arranger_is_moving(&keeper->arranger))
         fsd_shrinker_step(&keeper->shrinker);
     fsd_errand_run(&keeper->errands);
 
@@ -89,6 +92,12 @@ bool fsd_round_run(struct fsd_keeper *keeper)
      * A grace period that somebody waits for has just ended, or has just begun and may end at once.
      */
     return busy || (reclaim->wanted > passed && (reclaim->passed > passed || began));
+}
+
+bool fsd_round_has_upkeep(const struct fsd_keeper *keeper)
+{
+    return !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due ||
+           !fsd_compactor_is_idle(&keeper->compactor) || !fsd_arranger_is_idle(&keeper->arranger);
 }
 
 static bool is_asked_for(const struct fsd_keeper *keeper)
@@ -128,10 +137,9 @@ void fsd_round_rest(struct fsd_keeper *keeper)
     if (atomic_load(bell) != depth)
         atomic_store(bell, depth);
     else if (depth == FSI_BELL_ASLEEP)
-        timeout_ns =
-            stalled || awaited || keeper->packer.due || !fsd_collector_is_idle(&keeper->collector)
-                ? STALLED_NAP_NS
-                : fsd_expiry_idle_ns(&keeper->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
+        timeout_ns = stalled || awaited || fsd_round_has_upkeep(keeper)
+                         ? STALLED_NAP_NS
+                         : fsd_expiry_idle_ns(&keeper->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
     /*
      * Whoever asks for something stores that before it reads the bell, so one side sees the other.
      */

@@ -8,8 +8,8 @@
 
 #include "daemon/chores/horizon.h"
 #include "daemon/chores/rebuilder.h"
+#include "daemon/compaction/arranger.h"
 #include "daemon/compaction/relief.h"
-#include "daemon/compaction/shrinker.h"
 #include "daemon/keeper/errand.h"
 #include "daemon/keeper/stalls.h"
 
@@ -38,6 +38,7 @@ struct fsd_keeper {
 
     struct fsd_compactor compactor;
     struct fsd_shrinker shrinker;
+    struct fsd_arranger arranger;
     struct fsd_relief relief;
 
     struct fsd_stalls stalls;

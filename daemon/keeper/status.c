@@ -91,8 +91,7 @@ static void gather(void *arg)
         .pending_bytes = keeper->reclaim.pending_bytes,
         .pinned_bytes = keeper->reclaim.pinned_bytes,
         .backlog = fsd_adapter_backlog(segment) + fsd_inliner_backlog(&keeper->inliner),
-        .collecting = !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due ||
-                      !fsd_compactor_is_idle(&keeper->compactor),
+        .collecting = fsd_round_has_upkeep(keeper),
         .can_eject = atomic_load(&keeper->ejector.works),
         .hints_applied = keeper->adapter.applied,
         .adapter_cpu_ns = fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID),

@@ -37,3 +37,16 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
         census->packed_bytes += fsi_pages_bytes(segment, spans * shape.pages);
     }
 }
+
+uint64_t fsd_spare_bytes(const struct fsi_segment *segment, uint32_t share)
+{
+    const _Atomic uint64_t *const free_pages = fsi_vacancies(segment, FSI_FREE_PAGES);
+    const uint64_t kept = fsi_reserved_bytes(segment->max_bytes) + segment->max_bytes / share;
+    uint64_t pages = 0;
+
+    if (atomic_load(&segment->header->commit_failed))
+        return 0;
+    for (size_t word = 0; word < fsi_page_words(segment->page_count); word++)
+        pages += (uint64_t)__builtin_popcountll(atomic_load(&free_pages[word]));
+    return fsi_max(fsi_pages_bytes(segment, pages), kept) - kept;
+}

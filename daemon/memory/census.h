@@ -15,4 +15,10 @@ struct fsd_census {
 
 void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segment);
 
+/*
+ * What the daemon may spend on work that it could do without: the free pages, less the reserve and
+ * one part in `share` of the store. It is quick.
+ */
+uint64_t fsd_spare_bytes(const struct fsi_segment *segment, uint32_t share);
+
 #endif

@@ -9,6 +9,13 @@
 #include "shm/memory/pin.h"
 #include "shm/memory/thread.h"
 
+/* Whether a wide map's nodes lie in key order, as daemon/compaction/arranger.h explains. */
+enum fsi_order {
+    FSI_ORDER_FAIR,
+    FSI_ORDER_SCATTERED,
+    FSI_ORDER_WANTED, /* scattered, and a client has scanned it */
+};
+
 struct fsi_map {
     /* Read by every call. */
     _Atomic uint64_t root; /* wide and nhs: the top block, and the levels in the high half */
@@ -21,6 +28,7 @@ struct fsi_map {
     uint32_t form;
     _Atomic uint64_t shortcut; /* wide: a struct fsi_shortcut */
     _Atomic uint64_t notice;   /* wide: one for all its keys (shm/index/wide/shortcut.h) */
+    _Atomic uint32_t order;    /* enum fsi_order */
 
     /* The tally, which only the daemon reads and writes. */
     _Alignas(FSI_APART) int64_t entries;

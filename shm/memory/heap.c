@@ -286,3 +286,14 @@ fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_p
 {
     return allocate(thread, size_class, pin, false);
 }
+
+fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span)
+{
+    const fsi_ref block = take_block(thread, *span, size_class, FSI_PIN_DRAFT_NODE);
+
+    if (!fsi_is_null(block))
+        return block;
+    *span = make_span(thread, size_class, 0, fsi_client_pages(thread->segment));
+    thread->bitmap_word = 0;
+    return take_block(thread, *span, size_class, FSI_PIN_DRAFT_NODE);
+}

@@ -120,6 +120,9 @@ fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_
 /* The same, but only from the spans that there are. */
 fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin);
 
+/* The same, but only from *span, or else from a new span that it puts there and does not list. */
+fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span);
+
 /* Opens a span on the lowest free pages in [from, limit), and lists it as having room. 0: none. */
 uint32_t fsi_span_make(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
                        uint32_t limit);

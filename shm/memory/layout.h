@@ -64,8 +64,9 @@ struct fsi_header {
     _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */
     _Atomic uint32_t commit_failed;             /* the last commit found the file system full */
     _Atomic uint32_t reap_asked;
-    _Atomic uint32_t pages_taken; /* for new spans, ever */
-    _Atomic uint32_t slots_used;  /* no slot from here on has ever been taken */
+    _Atomic uint32_t order_wanted; /* some map's is FSI_ORDER_WANTED */
+    _Atomic uint32_t pages_taken;  /* for new spans, ever */
+    _Atomic uint32_t slots_used;   /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
 
     _Alignas(FSI_APART) struct fsi_shortage shortage;

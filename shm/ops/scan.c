@@ -11,20 +11,24 @@
 /* The buffer grows from the first size to the second, and beyond only to hold a single row. */
 #define BUFFER_LEAST 1024U
 #define BUFFER_MOST 65536U
+/* Enough rows to keep the memory busy while others are copied, and few enough not to stall on. */
+#define FETCH_AHEAD 24U
 
 /* A group that is being filled. */
 struct group {
+    struct fsi_row *row; /* the next */
     uint8_t *end;
-    size_t left;
+    const uint8_t *limit;
     size_t wanted; /* the size of a row that did not fit */
 };
 
 void fsi_scan_init(struct fsi_scan *scan, bool backwards)
 {
-    scan->next = scan->end = scan->buffer = NULL;
+    scan->next = scan->end = NULL;
+    scan->buffer = NULL;
     scan->backwards = backwards;
     scan->finished = false;
-    scan->capacity = 0;
+    scan->capacity = scan->wanted_capacity = 0;
     scan->low.len = 0;
     fsi_bound_set_highest(&scan->high);
 }
@@ -36,24 +40,52 @@ void fsi_scan_release(struct fsi_scan *scan)
 
 _Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS, "a run holds a group and the node before it");
 
-/* Starts fetching the rows from the key on, and leaves in `run` those that it has not asked for. */
+/* Finds the rows from the key on, and starts fetching the first `most` of them. */
 static void look_ahead(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
-                       struct fsi_wide_run *run)
+                       size_t most, struct fsi_wide_run *run)
 {
-    run->count = 0;
+    run->count = run->lines = 0;
     if (handle->engine != FSI_ENGINE_WIDE)
         fsi_lanes_prefetch(handle, key, rows);
     else if (rows > 1)
         fsi_wide_read_run(handle, key, rows + 1, false, run);
+    fsi_wide_fetch_run(handle, run, most);
 }
 
 void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows)
 {
     struct fsi_wide_run run;
 
-    look_ahead(handle, key, rows, &run);
-    for (size_t i = FSI_RUN_AHEAD; i < run.count; i++)
-        fsi_prefetch_node(fsi_node_at(handle->heap, run.nodes[i]), run.lines);
+    look_ahead(handle, key, rows, FSI_RUN_NODES, &run);
+}
+
+/* Each is padded, so that values are aligned. */
+FSI_INLINE size_t row_bytes(size_t key_len, size_t value_len)
+{
+    return fsi_round_up(key_len, 8) + fsi_round_up(value_len, 8);
+}
+
+/* The general case of copy_row(). */
+static bool copy_any_row(struct group *group, const struct fsi_segment *segment,
+                         const struct fsi_node *node, uint64_t *word)
+{
+    struct fsi_value value;
+
+    if (!fsi_value_read(segment, node, word, &value))
+        return true;
+    const size_t key_len = node->key_len;
+    const size_t key_bytes = fsi_round_up(key_len, 8);
+    const size_t bytes = row_bytes(key_len, value.len);
+    if (FSI_UNLIKELY(bytes > (size_t)(group->limit - group->end))) {
+        group->wanted = bytes;
+        return false;
+    }
+    *group->row++ = (struct fsi_row){group->end, group->end + key_bytes, (uint32_t)key_len,
+                                     (uint32_t)value.len, value.deadline};
+    fsi_copy(group->end, node->bytes, key_bytes);
+    fsi_copy(group->end + key_bytes, value.bytes, value.len);
+    group->end += bytes;
+    return true;
 }
 
 /*
@@ -63,34 +95,30 @@ void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *ke
 FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
                          const struct fsi_node *node, uint64_t *word)
 {
-    const size_t inline_len = fsi_word_code(*word) - FSI_CODE_INLINE;
-    struct fsi_value value;
+    const uint32_t key_len = node->key_len;
+    const uint32_t len = fsi_word_code(*word) - FSI_CODE_INLINE;
+    const size_t bytes = row_bytes(key_len, len);
+    uint8_t *const to = group->end;
 
-    /* A key and a value of up to 8 bytes each lie in the node just as they do in the row. */
-    if (FSI_LIKELY(node->key_len <= 8 && inline_len - 1 < 8 &&
-                   group->left >= fsi_row_bytes(8, 8))) {
-        *(struct fsi_row *)(void *)group->end =
-            (struct fsi_row){node->key_len, (uint32_t)inline_len, 0};
-        memcpy(group->end + sizeof(struct fsi_row), node->bytes, 16);
-        group->end += fsi_row_bytes(8, 8);
-        group->left -= fsi_row_bytes(8, 8);
-        return true;
+    if (FSI_UNLIKELY(len > FSI_INLINE_MAX || bytes > (size_t)(group->limit - group->end))) {
+        /* Through copies, so that the caller's stay in registers. */
+        struct group slow_group = *group;
+        uint64_t slow_word = *word;
+        const bool fits = copy_any_row(&slow_group, segment, node, &slow_word);
+
+        *group = slow_group;
+        *word = slow_word;
+        return fits;
     }
-    if (!fsi_value_read(segment, node, word, &value))
-        return true;
-    const size_t key_len = node->key_len;
-    const size_t key_bytes = fsi_round_up(key_len, 8);
-    const size_t bytes = fsi_row_bytes(key_len, value.len);
-    if (FSI_UNLIKELY(bytes > group->left)) {
-        group->wanted = bytes;
-        return false;
+    /* A key and a value without a deadline lie in the node just as they do in the buffer. */
+    *group->row++ = (struct fsi_row){to, to + fsi_round_up(key_len, 8), key_len, len, 0};
+    if (FSI_LIKELY(bytes - 16 <= 16)) {
+        memcpy(to, node->bytes, 16);
+        memcpy(to + bytes - 16, node->bytes + bytes - 16, 16);
+    } else {
+        memcpy(to, node->bytes, bytes);
     }
-    struct fsi_row *const row = (void *)group->end;
-    *row = (struct fsi_row){(uint32_t)key_len, (uint32_t)value.len, value.deadline};
-    fsi_copy((uint8_t *)(row + 1), node->bytes, key_bytes);
-    fsi_copy((uint8_t *)(row + 1) + key_bytes, value.bytes, value.len);
-    group->end += bytes;
-    group->left -= bytes;
+    group->end = to + bytes;
     return true;
 }
 
@@ -108,15 +136,17 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
     struct fsi_wide_run run;
     struct fsi_place place;
 
-    look_ahead(handle, &low, rows, &run);
+    look_ahead(handle, &low, rows, FETCH_AHEAD, &run);
     fsi_list_find_from(handle, fingers, &low, run.count ? run.nodes[0] : FSI_NULL, &place);
+    const size_t listed = run.count;
+    const uint32_t lines = run.lines;
     fsi_ref ref = place.at;
-    for (size_t ahead = FSI_RUN_AHEAD;
-         ahead < FSI_RUN_AHEAD + rows && fsi_pin(slot, FSI_PIN_NODE, ref); ahead++) {
+    for (size_t ahead = FETCH_AHEAD; ahead < FETCH_AHEAD + rows && fsi_pin(slot, FSI_PIN_NODE, ref);
+         ahead++) {
         const struct fsi_node *const node = fsi_node_at(heap, ref);
 
-        if (ahead < run.count)
-            fsi_prefetch_node(fsi_node_at(heap, run.nodes[ahead]), run.lines);
+        if (ahead < listed)
+            fsi_prefetch_node(fsi_node_at(heap, run.nodes[ahead]), lines);
         if (FSI_UNLIKELY(fsi_is_null(ref) || (fsi_node_key(node).head >= high.head &&
                                               fsi_node_compare(node, &high) >= 0))) {
             finished = true;
@@ -155,6 +185,7 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
         struct fsi_wide_run run;
 
         fsi_wide_read_run(handle, key, rows, true, &run);
+        fsi_wide_fetch_run(handle, &run, rows);
         const fsi_ref start = run.count == rows ? run.nodes[rows - 1] : handle->sentinel;
 
         if (fsi_list_can_start(handle, start, key, &word))
@@ -226,40 +257,32 @@ static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_han
     return done;
 }
 
-static bool grow_buffer(struct fsi_scan *scan, size_t capacity)
-{
-    uint8_t *const buffer = realloc(scan->buffer, capacity);
-
-    if (!buffer)
-        return false;
-    scan->buffer = buffer;
-    scan->capacity = capacity;
-    return true;
-}
-
 int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
                   struct fsi_fingers *fingers, size_t rows)
 {
-    const size_t expected = fsi_max(BUFFER_LEAST, rows * fsi_row_bytes(8, 8));
+    const size_t capacity =
+        fsi_max(fsi_max(BUFFER_LEAST, rows * row_bytes(16, 16)), scan->wanted_capacity);
 
     FSI_ASSERT(rows >= 1 && rows <= FSI_SCAN_ROWS);
     scan->next = scan->end = NULL;
-    if (scan->capacity < expected && !grow_buffer(scan, expected))
-        return -ENOMEM;
+    if (scan->capacity < capacity) {
+        free(scan->buffer);
+        scan->buffer = malloc(capacity);
+        scan->capacity = scan->buffer ? capacity : 0;
+        if (!scan->buffer)
+            return -ENOMEM;
+    }
 
-    struct group group = {scan->buffer, scan->capacity, 0};
+    struct group group = {scan->rows, scan->buffer, scan->buffer + scan->capacity, 0};
     if (scan->backwards) {
         while (rows > 0 && !scan->finished && !group.wanted)
             rows -= fill_stretch_backwards(scan, handle, fingers, rows, &group);
     } else {
         group = fill_forwards(scan, handle, fingers, rows, group);
     }
-
-    const size_t used = scan->capacity - group.left;
-    const size_t larger = fsi_max(group.wanted, fsi_min(4 * scan->capacity, BUFFER_MOST));
-    if (group.wanted && larger > scan->capacity && !grow_buffer(scan, larger) && used == 0)
-        return -ENOMEM;
-    scan->next = scan->buffer;
-    scan->end = scan->buffer + used;
-    return used || scan->finished ? 0 : fsi_unless_ejected(0);
+    if (group.wanted)
+        scan->wanted_capacity = fsi_max(group.wanted, fsi_min(4 * scan->capacity, BUFFER_MOST));
+    scan->next = scan->rows;
+    scan->end = group.row;
+    return scan->end > scan->next || scan->finished ? 0 : fsi_unless_ejected(0);
 }

@@ -9,39 +9,28 @@
 
 #define FSI_SCAN_ROWS 256U
 
-/* A private copy of a row, followed by its key, padded to a multiple of 8, and its value. */
+/* A row whose key and value have been copied to the scan's buffer. */
 struct fsi_row {
+    const uint8_t *key;
+    const uint8_t *value;
     uint32_t key_len;
     uint32_t value_len;
     uint64_t deadline;
 };
 
 struct fsi_scan {
-    const uint8_t *next; /* the rows not yet taken */
-    const uint8_t *end;
+    const struct fsi_row *next; /* the rows not yet taken */
+    const struct fsi_row *end;
     bool backwards;
     bool finished; /* there is nothing after this group */
     uint8_t *buffer;
     size_t capacity;
+    size_t wanted_capacity; /* for the next group */
     /* What is left to read is [low, high). */
     struct fsi_bound low;
     struct fsi_bound high;
+    struct fsi_row rows[FSI_SCAN_ROWS];
 };
-
-FSI_INLINE const uint8_t *fsi_row_key(const struct fsi_row *row)
-{
-    return (const uint8_t *)(row + 1);
-}
-
-FSI_INLINE const uint8_t *fsi_row_value(const struct fsi_row *row)
-{
-    return fsi_row_key(row) + fsi_round_up(row->key_len, 8);
-}
-
-FSI_INLINE size_t fsi_row_bytes(size_t key_len, size_t value_len)
-{
-    return sizeof(struct fsi_row) + fsi_round_up(key_len, 8) + fsi_round_up(value_len, 8);
-}
 
 /* Covers every key; the caller may then narrow the bounds. */
 void fsi_scan_init(struct fsi_scan *scan, bool backwards);
@@ -57,11 +46,7 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
 /* The group's next row, or NULL. */
 FSI_INLINE const struct fsi_row *fsi_scan_take(struct fsi_scan *scan)
 {
-    if (scan->next == scan->end)
-        return NULL;
-    const struct fsi_row *const row = (const void *)scan->next;
-    scan->next += fsi_row_bytes(row->key_len, row->value_len);
-    return row;
+    return scan->next == scan->end ? NULL : scan->next++;
 }
 
 /* Starts fetching about `rows` nodes from the key on. */

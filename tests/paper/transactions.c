@@ -40,14 +40,14 @@ END_TEST
 START_TEST(ranks_are_zipfian)
 {
     const double theta = (double[]){0, 0.6, 0.99}[_i];
-    const struct paper_zipf zipf = paper_zipf_make(1000, theta);
+    const struct bench_zipf zipf = bench_zipf_make(1000, theta);
     uint64_t random = test_seed();
     double drawn[1000] = {0};
     double total = 0;
     double gap = 0;
 
     for (unsigned i = 0; i < 200000; i++)
-        drawn[paper_zipf_draw(&zipf, &random)] += 1 / 200000.0;
+        drawn[bench_zipf_draw(&zipf, &random)] += 1 / 200000.0;
     for (unsigned rank = 0; rank < 1000; rank++)
         total += pow(rank + 1, -theta);
     for (unsigned rank = 0; rank < 1000; rank++) {

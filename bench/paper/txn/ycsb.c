@@ -21,7 +21,7 @@ struct ycsb *ycsb_open(const struct paper_lineup *lineup, uint64_t rows, double 
     ycsb->arena = paper_arena_open();
     ycsb->workers = paper_arena_take(ycsb->arena, PAPER_WORKERS_MAX * sizeof *ycsb->workers);
     ycsb->rows = paper_arena_take(ycsb->arena, rows * sizeof *ycsb->rows);
-    ycsb->zipf = paper_zipf_make(rows, theta);
+    ycsb->zipf = bench_zipf_make(rows, theta);
     for (uint32_t key = 0; key < rows; key++)
         ycsb->rows[key].key = key;
 
@@ -39,7 +39,7 @@ enum paper_outcome ycsb_transact(void *database, struct paper_session *session)
     uint32_t updates = 0;
 
     for (unsigned i = 0; i < YCSB_REQUESTS; i++) {
-        const uint64_t key = paper_zipf_draw(&ycsb->zipf, &session->random);
+        const uint64_t key = bench_zipf_draw(&ycsb->zipf, &session->random);
         const uint64_t field = bench_random_below(&session->random, YCSB_FIELDS);
         const bool updating = bench_random_below(&session->random, 100) < ycsb->update_percent;
         struct ycsb_row *const row = paper_session_find(session, ycsb->index, key);

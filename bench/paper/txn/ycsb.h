@@ -27,7 +27,7 @@ struct ycsb {
     struct paper_list *indexes[PAPER_FORMS_MAX];
     struct paper_arena *arena;
     struct ycsb_row *rows;
-    struct paper_zipf zipf;
+    struct bench_zipf zipf;
     struct ycsb_worker *workers;
 };
 

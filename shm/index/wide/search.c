@@ -11,6 +11,8 @@ _Static_assert(sizeof(struct fsi_branch) == (size_t)FSI_BRANCH_LINES * FSI_CACHE
 #define DEAD_ENTRIES_TRIED 4U
 /* The entries of an average leaf, to guess how many leaves a scan will need. */
 #define LEAF_ENTRIES_EXPECTED 17U
+/* The lines of a leaf that have its count and references. */
+#define LEAF_REF_LINES 2U
 
 uint32_t fsi_branch_break_tie(const struct fsi_branch *branch, const struct fsi_key *key,
                               uint32_t last)
@@ -265,6 +267,22 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
     }
 }
 
+/*
+ * Copies a leaf's references from `first` on, and counts them. It always copies a leaf's worth,
+ * which needs no branch. The heads follow the references, so that stays inside the leaf.
+ */
+FSI_INLINE uint32_t copy_refs(const struct fsi_leaf *leaf, uint32_t first, fsi_ref *refs)
+{
+    const uint32_t count = fsi_leaf_count(leaf);
+    const uint8_t *const from = (const uint8_t *)leaf + offsetof(struct fsi_leaf, nodes);
+
+#pragma GCC unroll 5
+    for (uint32_t i = 0; i < FSI_LEAF_ENTRIES; i += 4)
+        _mm_storeu_si128((void *)(refs + i),
+                         _mm_loadu_si128((const void *)(from + (first + i) * sizeof *refs)));
+    return count - (uint32_t)fsi_min(first, count);
+}
+
 void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
                        bool backwards, struct fsi_wide_run *run)
 {
@@ -276,11 +294,11 @@ void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *ke
     run->lines = 1;
     if (!fsi_wide_descend(handle, key, &path))
         return;
+    fsi_prefetch(fsi_leaf_at(handle, path.leaf), FSI_LEAF_LINES);
     struct fsi_wide_path ahead = path;
     size_t leaves = rows / LEAF_ENTRIES_EXPECTED + 1;
-    do
-        fsi_prefetch(fsi_leaf_at(handle, ahead.leaf), FSI_LEAF_LINES);
-    while (leaves-- > 0 && fsi_wide_step(handle, &ahead, backwards));
+    while (leaves-- > 0 && fsi_wide_step(handle, &ahead, backwards))
+        fsi_prefetch(fsi_leaf_at(handle, ahead.leaf), LEAF_REF_LINES);
 
     if (!fsi_pin(fsi_own_slot, FSI_PIN_INDEX, path.leaf))
         return;
@@ -291,19 +309,16 @@ void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *ke
     if (!backwards && position > 0)
         position--;
     for (;;) {
-        const uint32_t count = fsi_leaf_count(leaf);
-
-        while (listed < rows && (backwards ? position > 0 : position < count)) {
-            const fsi_ref ref = fsi_leaf_ref(leaf, backwards ? --position : position++);
-
-            if (backwards || listed < FSI_RUN_AHEAD)
-                fsi_prefetch_node(fsi_node_at(handle->heap, ref), run->lines);
-            run->nodes[listed++] = ref;
+        if (backwards) {
+            while (position > 0)
+                run->nodes[listed++] = fsi_leaf_ref(leaf, --position);
+        } else {
+            listed += copy_refs(leaf, position, &run->nodes[listed]);
         }
-        if (listed == rows || !fsi_wide_step(handle, &path, backwards))
+        if (listed >= rows || !fsi_wide_step(handle, &path, backwards))
             break;
         leaf = fsi_leaf_at(handle, path.leaf);
         position = backwards ? fsi_leaf_count(leaf) : 0;
     }
-    run->count = listed;
+    run->count = fsi_min(listed, rows);
 }

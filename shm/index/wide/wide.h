@@ -140,21 +140,26 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
                         fsi_ref *key_leaf);
 
 #define FSI_RUN_NODES 257U
-/* Enough to keep the memory busy while rows are copied, and few enough not to stall on. */
-#define FSI_RUN_AHEAD 56U
 
 /* Neighbouring entries of the index, unvalidated. */
 struct fsi_wide_run {
     size_t count;
-    uint32_t lines; /* worth fetching of each */
-    fsi_ref nodes[FSI_RUN_NODES];
+    uint32_t lines;                                  /* worth fetching of each */
+    fsi_ref nodes[FSI_RUN_NODES + FSI_LEAF_ENTRIES]; /* with room to copy a whole leaf */
 };
 
-/*
- * Lists up to `rows` nodes, starting with the last before the key if its leaf has one. Prefetches
- * the first FSI_RUN_AHEAD of them, or going backwards all.
- */
+/* Lists up to `rows` nodes, starting with the last before the key if its leaf has one. */
 void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
                        bool backwards, struct fsi_wide_run *run);
+
+/* Prefetches the first so many. */
+FSI_INLINE void fsi_wide_fetch_run(const struct fsi_handle *handle, const struct fsi_wide_run *run,
+                                   size_t most)
+{
+    uint8_t *const heap = handle->heap;
+
+    for (size_t i = 0; i < fsi_min(run->count, most); i++)
+        fsi_prefetch_node(fsi_node_at(heap, run->nodes[i]), run->lines);
+}
 
 #endif
