@@ -12,7 +12,8 @@
 #define BUFFER_LEAST 1024U
 #define BUFFER_MOST 65536U
 /* Enough rows to keep the memory busy while others are copied, and few enough not to stall on. */
-#define FETCH_AHEAD 24U
+#define FETCH_AHEAD 20U
+#define SHORT_ROW_BYTES 32U
 
 /* A group that is being filled. */
 struct group {
@@ -38,7 +39,8 @@ void fsi_scan_release(struct fsi_scan *scan)
     free(scan->buffer);
 }
 
-_Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS, "a run holds a group and the node before it");
+_Static_assert(FSI_RUN_NODES > FSI_SCAN_ROWS && FSI_LEAF_ENTRIES >= FETCH_AHEAD,
+               "a run holds a group, the node before it, and those that are fetched ahead");
 
 /* Finds the rows from the key on, and starts fetching the first `most` of them. */
 static void look_ahead(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
@@ -65,8 +67,11 @@ FSI_INLINE size_t row_bytes(size_t key_len, size_t value_len)
     return fsi_round_up(key_len, 8) + fsi_round_up(value_len, 8);
 }
 
-/* The general case of copy_row(). */
-static bool copy_any_row(struct group *group, const struct fsi_segment *segment,
+/*
+ * Adds a pinned node's row unless the key is absent, and updates *word as fsi_value_read() does.
+ * False: the row does not fit.
+ */
+FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
                          const struct fsi_node *node, uint64_t *word)
 {
     struct fsi_value value;
@@ -88,38 +93,52 @@ static bool copy_any_row(struct group *group, const struct fsi_segment *segment,
     return true;
 }
 
+/* Where a forward scan has come to. */
+struct walk {
+    fsi_ref at;
+    fsi_ref last;         /* the node before that, or null at first */
+    const fsi_ref *ahead; /* the node to prefetch with the next row */
+};
+
 /*
- * Adds a pinned node's row unless the key is absent, and updates *word as fsi_value_read() does.
- * False: the row does not fit.
+ * Adds up to `most` rows, while their keys and values are short, have no deadline and are surely
+ * below the bound. Those lie in the node just as they do in the buffer. Returns how many it added.
  */
-FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
-                         const struct fsi_node *node, uint64_t *word)
+__attribute__((noinline)) static size_t copy_short_rows(uint8_t *heap, struct group *group,
+                                                        struct walk *walk, size_t most,
+                                                        uint64_t high_head)
 {
-    const uint32_t key_len = node->key_len;
-    const uint32_t len = fsi_word_code(*word) - FSI_CODE_INLINE;
-    const size_t bytes = row_bytes(key_len, len);
-    uint8_t *const to = group->end;
+    struct fsi_slot *const slot = fsi_own_slot;
+    const size_t room = (size_t)(group->limit - group->end) / SHORT_ROW_BYTES;
+    const struct fsi_row *const first = group->row;
+    const struct fsi_row *const end = first + fsi_min(most, room);
+    const fsi_ref *ahead = walk->ahead;
+    struct fsi_row *row = group->row;
+    uint8_t *to = group->end;
+    fsi_ref ref = walk->at;
 
-    if (FSI_UNLIKELY(len > FSI_INLINE_MAX || bytes > (size_t)(group->limit - group->end))) {
-        /* Through copies, so that the caller's stay in registers. */
-        struct group slow_group = *group;
-        uint64_t slow_word = *word;
-        const bool fits = copy_any_row(&slow_group, segment, node, &slow_word);
+    for (; row < end && !fsi_is_null(ref) && fsi_pin(slot, FSI_PIN_NODE, ref);
+         row++, to += SHORT_ROW_BYTES) {
+        const struct fsi_node *const node = fsi_node_at(heap, ref);
+        const uint64_t word = fsi_node_word(node);
+        const uint32_t key_len = node->key_len;
+        const uint32_t len = fsi_word_code(word) - FSI_CODE_INLINE;
+        const size_t key_bytes = fsi_round_up(key_len, 8);
+        const size_t bytes = key_bytes + len;
 
-        *group = slow_group;
-        *word = slow_word;
-        return fits;
-    }
-    /* A key and a value without a deadline lie in the node just as they do in the buffer. */
-    *group->row++ = (struct fsi_row){to, to + fsi_round_up(key_len, 8), key_len, len, 0};
-    if (FSI_LIKELY(bytes - 16 <= 16)) {
+        if (bytes > SHORT_ROW_BYTES || fsi_load_big_endian(node->bytes) >= high_head)
+            break;
+        __builtin_prefetch(fsi_node_at(heap, *ahead++)->bytes);
         memcpy(to, node->bytes, 16);
-        memcpy(to + bytes - 16, node->bytes + bytes - 16, 16);
-    } else {
-        memcpy(to, node->bytes, bytes);
+        memcpy(to + 16, node->bytes + ((bytes - 1) & 16), 16); /* nothing beyond the node */
+        *row = (struct fsi_row){to, to + key_bytes, key_len, len, 0};
+        walk->last = ref;
+        ref = fsi_ref_in(word);
     }
-    group->end = to + bytes;
-    return true;
+    *walk = (struct walk){ref, walk->last, ahead};
+    group->row = row;
+    group->end = to;
+    return (size_t)(row - first);
 }
 
 /* A thread that is ejected adds no rows. */
@@ -131,38 +150,39 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
     const struct fsi_key low = fsi_bound_key(&scan->low);
     const struct fsi_key high = fsi_bound_key(&scan->high);
     struct group group = empty;
-    fsi_ref last = FSI_NULL;
     bool finished = false;
     struct fsi_wide_run run;
     struct fsi_place place;
 
     look_ahead(handle, &low, rows, FETCH_AHEAD, &run);
     fsi_list_find_from(handle, fingers, &low, run.count ? run.nodes[0] : FSI_NULL, &place);
-    const size_t listed = run.count;
-    const uint32_t lines = run.lines;
-    fsi_ref ref = place.at;
-    for (size_t ahead = FETCH_AHEAD; ahead < FETCH_AHEAD + rows && fsi_pin(slot, FSI_PIN_NODE, ref);
-         ahead++) {
-        const struct fsi_node *const node = fsi_node_at(heap, ref);
-
-        if (ahead < listed)
-            fsi_prefetch_node(fsi_node_at(heap, run.nodes[ahead]), lines);
-        if (FSI_UNLIKELY(fsi_is_null(ref) || (fsi_node_key(node).head >= high.head &&
-                                              fsi_node_compare(node, &high) >= 0))) {
-            finished = true;
+    /* Prefetching the null node costs less than asking whether there is another. */
+    memset(run.nodes + run.count, 0, (FETCH_AHEAD + rows + 1 - run.count) * sizeof *run.nodes);
+    struct walk walk = {place.at, FSI_NULL, run.nodes + FETCH_AHEAD};
+    for (bool are_short = true; rows > 0; rows--) {
+        if (are_short)
+            rows -= copy_short_rows(heap, &group, &walk, rows, high.head);
+        if (!rows || !fsi_pin(slot, FSI_PIN_NODE, walk.at))
             break;
-        }
+        const struct fsi_node *const node = fsi_node_at(heap, walk.at);
+
+        fsi_prefetch_node(fsi_node_at(heap, *walk.ahead++), run.lines);
+        finished = fsi_is_null(walk.at) ||
+                   (fsi_node_key(node).head >= high.head && fsi_node_compare(node, &high) >= 0);
+        if (finished)
+            break;
         uint64_t word = fsi_node_word(node);
         if (!copy_row(&group, handle->segment, node, &word))
             break;
-        last = ref;
-        ref = fsi_ref_in(word);
+        are_short = fsi_node_bytes(node) <= sizeof *node + SHORT_ROW_BYTES + 16;
+        walk.last = walk.at;
+        walk.at = fsi_ref_in(word);
     }
-    if (!fsi_pin(slot, FSI_PIN_NODE, last))
+    if (!fsi_pin(slot, FSI_PIN_NODE, walk.last))
         return empty;
-    if (!fsi_is_null(last))
-        fsi_bound_set_above(&scan->low, fsi_node_at(heap, last)->bytes,
-                            fsi_node_at(heap, last)->key_len);
+    if (!fsi_is_null(walk.last))
+        fsi_bound_set_above(&scan->low, fsi_node_at(heap, walk.last)->bytes,
+                            fsi_node_at(heap, walk.last)->key_len);
     scan->finished = finished;
     return group;
 }
@@ -261,7 +281,7 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
                   struct fsi_fingers *fingers, size_t rows)
 {
     const size_t capacity =
-        fsi_max(fsi_max(BUFFER_LEAST, rows * row_bytes(16, 16)), scan->wanted_capacity);
+        fsi_max(fsi_max(BUFFER_LEAST, rows * SHORT_ROW_BYTES), scan->wanted_capacity);
 
     FSI_ASSERT(rows >= 1 && rows <= FSI_SCAN_ROWS);
     scan->next = scan->end = NULL;
