@@ -25,6 +25,7 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/memory/reaper.c daemon/memory/reaper.h \
 	daemon/memory/reclaim.c daemon/memory/reclaim.h \
 	daemon/memory/roll.c daemon/memory/roll.h \
+	daemon/index/catalog.h \
 	daemon/index/findings.c daemon/index/findings.h \
 	daemon/index/index.h \
 	daemon/index/slice.h \
@@ -46,18 +47,18 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/chores/adapter.c daemon/chores/adapter.h \
 	daemon/chores/checker.c daemon/chores/checker.h \
 	daemon/chores/collector.c daemon/chores/collector.h \
-	daemon/chores/dump.c daemon/chores/dump.h \
 	daemon/chores/expiry.c daemon/chores/expiry.h \
-	daemon/chores/footprint.c daemon/chores/footprint.h \
 	daemon/chores/horizon.c daemon/chores/horizon.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \
-	daemon/chores/loader.c daemon/chores/loader.h \
 	daemon/chores/mover.c daemon/chores/mover.h \
 	daemon/chores/packer.c daemon/chores/packer.h \
 	daemon/chores/rebuilder.c daemon/chores/rebuilder.h \
 	daemon/chores/sweeper.c daemon/chores/sweeper.h \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \
+	daemon/bulk/dump.c daemon/bulk/dump.h \
+	daemon/bulk/footprint.c daemon/bulk/footprint.h \
+	daemon/bulk/loader.c daemon/bulk/loader.h \
 	daemon/compaction/arranger.c daemon/compaction/arranger.h \
 	daemon/compaction/compactor.c daemon/compaction/compactor.h \
 	daemon/compaction/planner.c daemon/compaction/planner.h \

@@ -84,7 +84,6 @@ FREEZE(FSI_TOWER_DELETED, 64);
 
 SIZE(fsi_header, 3200);
 FIELD(fsi_header, hash_seed, 80, 8);
-FIELD(fsi_header, maps, 140, 4);
 FIELD(fsi_header, horizon, 144, 8);
 FIELD(fsi_header, bell, 256, 4);
 FIELD(fsi_header, hints_lost, 260, 4);
@@ -97,6 +96,8 @@ FIELD(fsi_header, order_wanted, 396, 4);
 FIELD(fsi_header, pages_taken, 400, 4);
 FIELD(fsi_header, slots_used, 404, 4);
 FIELD(fsi_header, map_serials, 408, 8);
+FIELD(fsi_header, dropped_bytes, 416, 8);
+FIELD(fsi_header, waited_ns, 424, 8);
 FIELD(fsi_header, shortage, 512, 856);
 FIELD(fsi_header, shapes, 1408, 1672);
 
@@ -144,6 +145,8 @@ FIELD(fsi_map, form, 36, 4);
 FIELD(fsi_map, shortcut, 40, 8);
 FIELD(fsi_map, notice, 48, 8);
 FIELD(fsi_map, order, 56, 4);
+FIELD(fsi_map, chain, 60, 4);
+FIELD(fsi_map, tail, 64, 16);
 FIELD(fsi_map, entries, 128, 8);
 FIELD(fsi_map, data_bytes, 136, 8);
 FIELD(fsi_map, index_bytes, 144, 8);

@@ -119,30 +119,44 @@ static int by_serial(const void *a, const void *b, void *heap)
     return (left->serial > right->serial) - (left->serial < right->serial);
 }
 
-/* Checks the list of maps, and notes those that are yet to be begun. False: the list is damaged. */
-static bool list_maps(struct fsd_checker *checker)
+/* Checks one chain, and notes its maps that are yet to be begun. False: it is damaged. */
+static bool list_chain(struct fsd_checker *checker, uint32_t chain, bool *has_current)
 {
     const struct fsi_segment *const segment = checker->tools->segment;
-    bool has_current = false;
     uint64_t seen = 0;
 
-    checker->unbegun.count = 0;
-    for (fsi_ref ref = atomic_load(&segment->header->maps); !fsi_is_null(ref);) {
+    for (fsi_ref ref = atomic_load(&segment->chains[chain]); !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
-        if (!is_map(segment, ref) || ++seen > atomic_load(&segment->header->map_serials)) {
+        if (!is_map(segment, ref) || map->chain != chain ||
+            fsi_map_chain_for(segment, map->name) != chain ||
+            ++seen > atomic_load(&segment->header->map_serials)) {
             checker->findings.count++;
             fprintf(checker->findings.report,
-                    "offset 0x%" PRIx64 ": the list of maps leads to no map, or in a circle\n",
+                    "offset 0x%" PRIx64
+                    ": a chain of maps leads to none of its own, or in a circle\n",
                     fsi_ref_offset(ref));
             return false;
         }
         if (!atomic_load(&map->dropped)) {
-            has_current |= map->serial == checker->handle.serial;
+            *has_current |= map->serial == checker->handle.serial;
             if (map->serial < checker->below_serial)
                 FSD_PUSH(checker->unbegun) = ref;
         }
         ref = atomic_load(&map->older);
+    }
+    return true;
+}
+
+static bool list_maps(struct fsd_checker *checker)
+{
+    const struct fsi_segment *const segment = checker->tools->segment;
+    bool has_current = false;
+
+    checker->unbegun.count = 0;
+    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
+        if (!list_chain(checker, chain, &has_current))
+            return false;
     }
     checker->started &= has_current;
     if (checker->unbegun.count)

@@ -11,6 +11,12 @@
 #define BATCH_BLOCKS 16384U
 #define PAGES_PER_STEP 4096U
 
+/* For putting off a drop. Work is counted in nodes, and a sweep takes about 0.2 µs for each. */
+#define SLIGHT_WORK 16384U
+#define BYTES_PER_NODE 64U
+#define FAIR_SHARE 8U
+#define REST_NS_PER_NODE 4000U
+
 #define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
@@ -83,40 +89,57 @@ bool fsd_collector_is_idle(const struct fsd_collector *collector)
 
 void fsd_collector_notice(struct fsd_collector *collector)
 {
-    const struct fsi_segment *const segment = collector->tools->segment;
-    struct fsi_header *const header = segment->header;
-    const uint32_t generation = atomic_load(&header->generation);
+    struct fsi_header *const header = collector->tools->segment->header;
+    const uint64_t dropped_bytes = atomic_load(&header->dropped_bytes);
 
     if (atomic_load(&header->hints_lost) && atomic_exchange(&header->hints_lost, 0))
         fsd_collector_request(collector, FSD_CAUSE_LOSS);
     if (collector->dead_writers != collector->reaper->dead_writers)
         fsd_collector_request(collector, FSD_CAUSE_DEATH);
     collector->dead_writers = collector->reaper->dead_writers;
-
-    /* Whoever drops a map changes the generation. */
-    if (generation == collector->generation)
-        return;
-    collector->generation = generation;
-    for (fsi_ref ref = atomic_load(&header->maps); !fsi_is_null(ref);
-         ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
-        if (atomic_load(&fsi_map_at(segment, ref)->dropped))
-            fsd_collector_request(collector, FSD_CAUSE_DROP);
-    }
+    if (collector->dropped_bytes != dropped_bytes)
+        fsd_collector_request(collector, FSD_CAUSE_DROP);
+    collector->dropped_bytes = dropped_bytes;
 }
 
-/* Clients only push on the front of the list, so only a swap there can fail. */
+void fsd_collector_hurry(struct fsd_collector *collector)
+{
+    collector->is_hurried = collector->due != 0;
+}
+
+/*
+ * A collection sweeps the whole store, however little was dropped. So drops wait until they are a
+ * fair part of that work, or until the collector has rested for many times as long.
+ */
+static bool is_due(const struct fsd_collector *collector)
+{
+    const uint64_t work = collector->sweeper.work;
+    const uint64_t dropped =
+        (collector->dropped_bytes - collector->collected_drops) / BYTES_PER_NODE;
+
+    if (collector->due != FSD_CAUSE_DROP || collector->is_hurried || work < SLIGHT_WORK)
+        return collector->due != 0;
+    return dropped >= work / FAIR_SHARE ||
+           collector->tools->now_ns - collector->began_ns - collector->took_ns >=
+               work * REST_NS_PER_NODE;
+}
+
+/* Clients only push on the front of a chain, so only a swap there can fail. */
 static bool unlink_dropped_maps(const struct fsi_segment *segment)
 {
-    _Atomic fsi_ref *link = &segment->header->maps;
     bool any = false;
 
-    for (fsi_ref ref; ref = atomic_load(link), !fsi_is_null(ref);) {
-        struct fsi_map *const map = fsi_map_at(segment, ref);
+    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
+        _Atomic fsi_ref *link = &segment->chains[chain];
 
-        if (atomic_load(&map->dropped))
-            any |= atomic_compare_exchange_strong(link, &ref, atomic_load(&map->older));
-        else
-            link = &map->older;
+        for (fsi_ref ref; ref = atomic_load(link), !fsi_is_null(ref);) {
+            struct fsi_map *const map = fsi_map_at(segment, ref);
+
+            if (atomic_load(&map->dropped))
+                any |= atomic_compare_exchange_strong(link, &ref, atomic_load(&map->older));
+            else
+                link = &map->older;
+        }
     }
     return any;
 }
@@ -131,10 +154,12 @@ static void begin(struct fsd_collector *collector)
         .causes = collector->due | (collector->spared_garbage ? FSD_CAUSE_SPARED : 0),
         .dead_writers = collector->dead_writers};
     collector->due = 0;
+    collector->is_hurried = false;
+    collector->collected_drops = collector->dropped_bytes;
     collector->index_refusals = tools->supply->refusals;
     collector->index_shrinks = tools->supply->shrinks;
     collector->began_ns = tools->now_ns;
-    /* A map may have been dropped since the last notice, and no later notice will find it. */
+    /* A map may have been dropped by a client that died before it said so. */
     if (unlink_dropped_maps(tools->segment)) {
         collector->current.causes |= FSD_CAUSE_DROP;
         collector->upsets++;
@@ -283,7 +308,7 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
     case FSD_COLLECTOR_IDLE:
         if (upkeep_is_due(collector))
             fsd_collector_request(collector, FSD_CAUSE_UPKEEP);
-        if (!collector->due)
+        if (!is_due(collector))
             return false;
         begin(collector);
         wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);

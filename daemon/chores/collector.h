@@ -73,14 +73,16 @@ struct fsd_collector {
     uint64_t took_ns;  /* by the last */
 
     uint32_t due;         /* causes */
+    bool is_hurried;      /* what is due must not be put off */
     bool needs_sweep;     /* no sweep has begun since the last loss */
     bool tallies_inexact; /* the counts that followed the last loss were made under writes */
     bool spared_garbage;
 
     /* Other parts' counters as they were when last noticed, to tell when they move. */
-    uint32_t generation;
+    uint64_t dropped_bytes;
     uint64_t dead_writers;
-    uint64_t index_refusals; /* this and the next: when the last collection began */
+    uint64_t collected_drops; /* this and the next two: when the last collection began */
+    uint64_t index_refusals;
     uint64_t index_shrinks;
 
     uint64_t upsets; /* losses and drops, each of which may have changed the store without a hint */
@@ -97,6 +99,9 @@ uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause c
 
 /* Turns dead writers, lost hints and dropped maps into requests. */
 void fsd_collector_notice(struct fsd_collector *collector);
+
+/* Has what is due begin as soon as it can, even if that is only a small drop. */
+void fsd_collector_hurry(struct fsd_collector *collector);
 
 /* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra);

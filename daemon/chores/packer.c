@@ -1,5 +1,6 @@
 #include "daemon/chores/packer.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "shm/base/clock.h"
 
@@ -31,7 +32,7 @@ static bool start_next_map(struct fsd_packer *packer)
 {
     const struct fsi_segment *const segment = packer->tools->segment;
 
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         struct fsi_map *const map = fsi_map_at(segment, ref);
 
         if (needs_packing(map)) {

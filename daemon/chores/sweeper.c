@@ -1,11 +1,14 @@
 #include "daemon/chores/sweeper.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "daemon/memory/pulse.h"
 #include "shm/ops/list.h"
 #include "shm/ops/scan.h"
 
 #define SLICES_PER_STEP 8U
+/* Even an empty slice costs as much as so many nodes. */
+#define WORK_PER_SLICE 16U
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner,
@@ -21,7 +24,7 @@ void fsd_sweeper_release(struct fsd_sweeper *sweeper)
 }
 
 /*
- * Dropped maps are listed too. One that is still linked can be read by anyone who walks the list,
+ * Dropped maps are listed too. One that is still linked can be read by anyone who walks its chain,
  * so its record and its sentinel must stay until a later collection has unlinked it.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
@@ -29,13 +32,13 @@ void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
     const struct fsi_segment *const segment = sweeper->tools->segment;
 
     sweeper->counts.count = 0;
-    for (fsi_ref ref = atomic_load(&segment->header->maps); !fsi_is_null(ref);) {
+    sweeper->work = 0;
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_after(segment, ref), !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
         fsd_roll_strike(sweeper->suspects, ref);
         fsd_roll_strike(sweeper->suspects, map->sentinel);
         FSD_PUSH(sweeper->counts) = (struct fsd_count){.map = ref, .changes = map->changes};
-        ref = atomic_load(&map->older);
     }
     sweeper->current = 0;
     fsd_slice_begin(&sweeper->slice);
@@ -155,6 +158,7 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
         if (index->reach)
             index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
     }
+    sweeper->work += slice->count + WORK_PER_SLICE;
     if (dropped || slice->is_last) {
         sweeper->current++;
         fsd_slice_begin(slice);

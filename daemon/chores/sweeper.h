@@ -25,6 +25,7 @@ struct fsd_sweeper {
     struct fsd_roll *suspects;   /* the collector's, which may be closed */
     FSD_ARRAY(struct fsd_count) counts;
     size_t current; /* the index in `counts` of the map being swept */
+    uint64_t work;  /* of this pass or the last, in nodes */
     struct fsd_slice slice;
 };
 
@@ -34,7 +35,7 @@ void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
 /*
- * Begins a pass through the maps that are in the list now. None may be freed until their tallies
+ * Begins a pass through the maps that there are now. None may be freed until their tallies
  * are corrected.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper);

@@ -1,5 +1,6 @@
 #include "daemon/compaction/arranger.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/shortcut/upkeep.h"
 #include "shm/base/clock.h"
 #include "shm/index/wide/wide.h"
@@ -71,7 +72,7 @@ static bool start_next_map(struct fsd_arranger *arranger)
     const struct fsd_tools *const tools = arranger->mover->tools;
     const struct fsi_segment *const segment = tools->segment;
 
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         struct fsi_map *const map = fsi_map_at(segment, ref);
 
         if (atomic_load(&map->order) != FSI_ORDER_WANTED)

@@ -1,5 +1,6 @@
 #include "daemon/compaction/compactor.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "daemon/memory/pulse.h"
 #include "shm/base/clock.h"
@@ -109,7 +110,7 @@ static void move_slice(struct fsd_compactor *compactor, uint64_t until_bytes)
 /* Goes on to the map after that one. False: there is none. */
 static bool open_next_map(struct fsd_compactor *compactor, fsi_ref after)
 {
-    const fsi_ref ref = fsi_map_next(compactor->tools->segment, after);
+    const fsi_ref ref = fsd_map_next(compactor->tools->segment, after);
 
     compactor->has_map = !fsi_is_null(ref);
     if (compactor->has_map)

@@ -99,6 +99,7 @@ static void begin_retiring(struct fsd_relief *relief)
     fsd_collector_notice(relief->collector);
     if (fsd_collector_index_may_shrink(relief->collector))
         fsd_collector_request(relief->collector, FSD_CAUSE_STARVED);
+    fsd_collector_hurry(relief->collector);
     relief->collection = fsd_collector_pending(relief->collector, causes);
     relief->expiry_time = fsi_segment_now(tools->segment);
     relief->stage = FSD_RELIEF_RETIRING;

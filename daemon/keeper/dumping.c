@@ -2,7 +2,7 @@
  * A dump of the live store: the adapting thread rolls the blocks, and the caller's thread reads the
  * rows.
  */
-#include "daemon/chores/dump.h"
+#include "daemon/bulk/dump.h"
 #include "daemon/keeper/keeper.h"
 #include "daemon/keeper/state.h"
 #include "daemon/memory/census.h"

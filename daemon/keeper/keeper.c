@@ -1,6 +1,7 @@
 /* Starting and stopping a keeper. */
 #include "daemon/keeper/keeper.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "daemon/keeper/round.h"
 #include "daemon/memory/closing.h"
@@ -63,6 +64,7 @@ static void assemble(struct fsd_keeper *keeper)
                                          .compactor = &keeper->compactor};
 
     fsd_stalls_init(&keeper->stalls, &keeper->reclaim, &keeper->reaper);
+    keeper->waited_ns = atomic_load(&segment->header->waited_ns);
     atomic_init(&keeper->alive_ns, tools->now_ns);
     fsd_errands_init(&keeper->errands, segment->header);
     pthread_mutex_init(&keeper->check_lock, NULL);
@@ -74,7 +76,7 @@ static void recover(struct fsd_keeper *keeper)
     const struct fsi_segment *const segment = keeper->segment;
     struct fsi_handle handle;
 
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         fsd_tools_open_map(&keeper->tools, ref, &handle);
         if (fsd_index_of(handle.engine)->recover)
             fsd_index_of(handle.engine)->recover(&handle);

@@ -34,7 +34,7 @@ bool fsd_keeper_stall(struct fsd_keeper *keeper, struct fsd_client_status *clien
 bool fsd_keeper_has_collected(struct fsd_keeper *keeper);
 
 /*
- * Gives the sink the store's contents while clients write, as chores/dump.h describes. -EAGAIN:
+ * Gives the sink the store's contents while clients write, as bulk/dump.h describes. -EAGAIN:
  * writers kept it from coming to an end.
  *
  * With `holds_memory`, nothing is freed until it is over. It then always ends, and all that it
@@ -48,6 +48,7 @@ struct fsd_map_status {
     enum fsi_form form;
     uint64_t entries;
     uint64_t bytes; /* index included */
+    bool has_shortcut;
 };
 
 struct fsd_status {
@@ -69,6 +70,7 @@ struct fsd_status {
     uint64_t ejections;
     uint64_t compactions;
     uint64_t moved_bytes;
+    uint64_t writers_waited_ns;
     struct fsd_client_status *clients;
     size_t client_count;
     struct fsd_map_status *maps; /* sorted by name */

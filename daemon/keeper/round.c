@@ -106,7 +106,7 @@ static bool is_asked_for(const struct fsd_keeper *keeper)
 
     return atomic_load(&keeper->stopping) || fsd_errand_is_waiting(&keeper->errands) ||
            atomic_load(&header->reap_asked) ||
-           atomic_load(&header->generation) != keeper->collector.generation ||
+           atomic_load(&header->dropped_bytes) != keeper->collector.dropped_bytes ||
            fsd_pressure_has_news(&keeper->pressure) || fsd_ejector_has_news(&keeper->ejector);
 }
 

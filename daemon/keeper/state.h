@@ -42,6 +42,7 @@ struct fsd_keeper {
     struct fsd_relief relief;
 
     struct fsd_stalls stalls;
+    uint64_t waited_ns;   /* the header's, at the start */
     uint64_t writes_seen; /* how often a count of the changes has met a write under way */
 
     /* Shared with other threads. */

@@ -1,8 +1,10 @@
 /* What the keeper tells of the store. */
 #include "daemon/base/files.h"
+#include "daemon/index/catalog.h"
 #include "daemon/keeper/keeper.h"
 #include "daemon/keeper/round.h"
 #include "shm/base/clock.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/memory/attachment.h"
 
 #include <stdlib.h>
@@ -22,13 +24,15 @@ static void list_maps(const struct fsi_segment *segment, struct fsd_status *stat
 {
     FSD_ARRAY(struct fsd_map_status) maps = {0};
 
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
         struct fsd_map_status about = {
             .engine = (enum fsi_engine)(map->engine % FSI_ENGINE_COUNT),
             .form = (enum fsi_form)(map->form % FSI_FORM_COUNT),
             .entries = at_least_zero(map->entries),
             .bytes = at_least_zero(map->data_bytes) + at_least_zero(map->index_bytes),
+            .has_shortcut = map->engine == FSI_ENGINE_WIDE &&
+                            !(fsi_shortcut_of(map).flags & FSI_SHORTCUT_PARTIAL),
         };
 
         memcpy(about.name, map->name, FSI_NAME_MAX);
@@ -102,6 +106,7 @@ static void gather(void *arg)
         .ejections = keeper->ejector.ejections,
         .compactions = keeper->compactor.compactions,
         .moved_bytes = keeper->mover.moved_bytes,
+        .writers_waited_ns = atomic_load(&segment->header->waited_ns) - keeper->waited_ns,
     };
     list_clients(keeper, status);
     list_maps(segment, status);

@@ -2,7 +2,7 @@
 
 #include "daemon/base/clock.h"
 #include "daemon/base/files.h"
-#include "daemon/chores/dump.h"
+#include "daemon/bulk/dump.h"
 #include "daemon/layouts/layout1.h"
 #include "shm/memory/attachment.h"
 

@@ -30,9 +30,10 @@ static json_t *client_of(const struct fsd_client_status *client)
 
 static json_t *map_of(const struct fsd_map_status *map)
 {
-    return json_pack("{so ss ss sI sI}", "name", text_of(map->name), "engine",
+    return json_pack("{so ss ss sI sI sb}", "name", text_of(map->name), "engine",
                      fsi_engine_name(map->engine), "foresight", fsi_form_name(map->form), "entries",
-                     (json_int_t)map->entries, "bytes", (json_int_t)map->bytes);
+                     (json_int_t)map->entries, "bytes", (json_int_t)map->bytes, "shortcut",
+                     map->has_shortcut);
 }
 
 static json_t *snapshot_of(struct fsd_instance *instance)
@@ -78,6 +79,7 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
         {"hints_applied", status->hints_applied},
         {"adapter_cpu_ns", status->adapter_cpu_ns},
         {"daemon_cpu_ns", fsi_clock_ns(CLOCK_PROCESS_CPUTIME_ID)},
+        {"writers_waited_ns", status->writers_waited_ns},
         {"clients_reaped", status->clients_reaped},
         {"collections", status->collections},
         {"collected_bytes", status->collected_bytes},

@@ -1,7 +1,7 @@
 #include "daemon/store/filling.h"
 
 #include "daemon/base/log.h"
-#include "daemon/chores/loader.h"
+#include "daemon/bulk/loader.h"
 #include "daemon/config/config.h"
 #include "shm/base/clock.h"
 

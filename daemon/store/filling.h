@@ -6,7 +6,7 @@
 #ifndef FSD_STORE_FILLING_H
 #define FSD_STORE_FILLING_H
 
-#include "daemon/chores/footprint.h"
+#include "daemon/bulk/footprint.h"
 #include "daemon/store/store.h"
 
 struct fsd_filling {

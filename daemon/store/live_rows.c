@@ -1,7 +1,7 @@
 #include "daemon/store/live_rows.h"
 
 #include "daemon/base/log.h"
-#include "daemon/chores/footprint.h"
+#include "daemon/bulk/footprint.h"
 
 #define WEIGH_EVERY_BYTES (256U << 10)
 

@@ -1,5 +1,7 @@
 #include "shm/data/map.h"
 
+#include "shm/data/hash.h"
+
 #include <errno.h>
 
 /* The length of the UTF-8 character at `text`, or 0 if it is malformed or a control character. */
@@ -46,11 +48,17 @@ static fsi_ref first_kept(const struct fsi_segment *segment, fsi_ref ref)
     return FSI_NULL;
 }
 
-fsi_ref fsi_map_next(const struct fsi_segment *segment, fsi_ref after)
+static fsi_ref next_kept(const struct fsi_segment *segment, fsi_ref after)
 {
-    const _Atomic fsi_ref *const link =
-        fsi_is_null(after) ? &segment->header->maps : &fsi_map_at(segment, after)->older;
-    return first_kept(segment, atomic_load(link));
+    return first_kept(segment, atomic_load(&fsi_map_at(segment, after)->older));
+}
+
+uint32_t fsi_map_chain_for(const struct fsi_segment *segment, const char *name)
+{
+    const struct fsi_key key = fsi_key_of(name, strlen(name));
+
+    return (uint32_t)fsi_hash(segment->header->hash_seed, &key) &
+           (fsi_chain_count(segment->max_bytes) - 1);
 }
 
 fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, const char *name)
@@ -58,13 +66,14 @@ fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, con
     fsi_ref ref = first_kept(segment, newest);
 
     while (!fsi_is_null(ref) && strcmp(fsi_map_at(segment, ref)->name, name) != 0)
-        ref = fsi_map_next(segment, ref);
+        ref = next_kept(segment, ref);
     return ref;
 }
 
 fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name)
 {
-    return fsi_map_find_from(segment, atomic_load(&segment->header->maps), name);
+    return fsi_map_find_from(segment,
+                             atomic_load(&segment->chains[fsi_map_chain_for(segment, name)]), name);
 }
 
 void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
@@ -79,6 +88,7 @@ void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segmen
         .generation = atomic_load(&segment->header->generation) - 1, /* not yet current */
         .ref = map,
         .sentinel = shared->sentinel,
+        .chain = shared->chain,
         .engine = (enum fsi_engine)shared->engine,
         .form = (enum fsi_form)shared->form,
         .vector = vector,
@@ -91,10 +101,10 @@ bool fsi_handle_renew(struct fsi_handle *handle)
 {
     const struct fsi_segment *const segment = handle->segment;
     const uint32_t generation = atomic_load(&segment->header->generation);
-    fsi_ref ref = fsi_map_next(segment, FSI_NULL);
+    fsi_ref ref = first_kept(segment, atomic_load(&segment->chains[handle->chain]));
 
     while (!fsi_is_null(ref) && !fsi_same(ref, handle->ref))
-        ref = fsi_map_next(segment, ref);
+        ref = next_kept(segment, ref);
     if (fsi_is_null(ref) || handle->map->serial != handle->serial)
         return false;
     /*
@@ -103,4 +113,25 @@ bool fsi_handle_renew(struct fsi_handle *handle)
     if (fsi_segment_is_open(segment))
         atomic_store_explicit(&handle->generation, generation, memory_order_relaxed);
     return true;
+}
+
+/*
+ * A map without a set takes one at random. Taking the oldest would leave none for any map that is
+ * used in turn with too many others.
+ */
+struct fsi_fingers *fsi_fingers_find(struct fsi_thread *thread, fsi_ref map)
+{
+    uint32_t set = 0;
+
+    while (set < FSI_FINGER_SETS && !fsi_same(thread->fingers[set].map, map))
+        set++;
+    if (set == FSI_FINGER_SETS) {
+        set = (uint32_t)(fsi_fold(++thread->finger_turns, FSI_GOLDEN) * FSI_GOLDEN >> 32) %
+              FSI_FINGER_SETS;
+        thread->fingers[set].map = map;
+        thread->fingers[set].epoch = 0;
+        thread->fingers[set].streak = FSI_NULL;
+    }
+    thread->last_fingers = set;
+    return &thread->fingers[set];
 }

@@ -1,6 +1,7 @@
 /*
- * Named maps, which form a list that starts at the header, and the handle through which a process
- * uses one. Unless it says otherwise, each function runs inside a section.
+ * Named maps, and the handle through which a process uses one. The maps whose names have the same
+ * hash form a chain, from the newest to the oldest. Unless it says otherwise, each function runs
+ * inside a section.
  */
 #ifndef FSD_SHM_DATA_MAP_H
 #define FSD_SHM_DATA_MAP_H
@@ -29,8 +30,12 @@ struct fsi_map {
     _Atomic uint64_t shortcut; /* wide: a struct fsi_shortcut */
     _Atomic uint64_t notice;   /* wide: one for all its keys (shm/index/wide/shortcut.h) */
     _Atomic uint32_t order;    /* enum fsi_order */
+    uint32_t chain;
 
-    /* The tally, which only the daemon reads and writes. */
+    /* A finger that all writers share, with its epoch; ops/list.c has the details. */
+    _Alignas(FSI_CACHE_LINE) struct fsi_pair tail;
+
+    /* The tally, which only the daemon writes. */
     _Alignas(FSI_APART) int64_t entries;
     int64_t data_bytes;
     int64_t index_bytes;
@@ -50,9 +55,10 @@ struct fsi_handle {
     uint8_t *heap;
     struct fsi_map *map;
     const struct fsi_segment *segment;
-    _Atomic uint32_t generation; /* the header's, when the map was last seen in the list */
+    _Atomic uint32_t generation; /* the header's, when the map was last seen on its chain */
     fsi_ref ref;
     fsi_ref sentinel;
+    uint32_t chain;
     enum fsi_engine engine;
     enum fsi_form form;
     enum fsi_vector vector;
@@ -84,21 +90,20 @@ FSI_INLINE uint64_t fsi_root_of(fsi_ref top, uint32_t levels)
 /* 0, -EINVAL or -E2BIG. Needs no section. */
 int fsi_map_check_name(const char *name);
 
-/*
- * The next map that is not dropped: the newest after null, and null after the oldest. This and the
- * next two pin what they return, and return null to a thread that is ejected.
- */
-fsi_ref fsi_map_next(const struct fsi_segment *segment, fsi_ref after);
+/* The number of the chain for a name. Needs no section. */
+uint32_t fsi_map_chain_for(const struct fsi_segment *segment, const char *name);
 
+/* Pins and returns the map of that name. Null: there is none, or the thread is ejected. */
 fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name);
 
-/* The same among `newest` and the maps that are older. */
+/* The same among `newest` and the older maps on its chain. */
 fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, const char *name);
 
 void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
                      enum fsi_vector vector);
 
-/* Looks for the handle's map in the list, and pins it. False: dropped, or the thread is ejected. */
+/* Looks for the handle's map on its chain, and pins it. False: dropped, or the thread is ejected.
+ */
 bool fsi_handle_renew(struct fsi_handle *handle);
 
 /*
@@ -114,11 +119,16 @@ FSI_INLINE bool fsi_handle_is_current(const struct fsi_handle *handle,
            !atomic_load(&handle->map->dropped);
 }
 
+struct fsi_fingers *fsi_fingers_find(struct fsi_thread *thread, fsi_ref map);
+
 /* A thread has a few sets of fingers, so that it can work on several maps without losing them. */
 FSI_INLINE struct fsi_fingers *fsi_fingers_for(struct fsi_thread *thread,
                                                const struct fsi_handle *handle)
 {
-    return &thread->fingers[handle->serial % FSI_FINGER_SETS];
+    struct fsi_fingers *const last = &thread->fingers[thread->last_fingers];
+
+    return FSI_LIKELY(fsi_same(last->map, handle->ref)) ? last
+                                                        : fsi_fingers_find(thread, handle->ref);
 }
 
 #endif

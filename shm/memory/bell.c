@@ -29,5 +29,7 @@ void fsi_daemon_await(struct fsi_thread *thread, _Atomic uint32_t *word, uint32_
     fsi_futex_wake(bell);
     fsi_futex_wait(word, seen, NAP_NS);
     /* What is beyond the nap was spent stopped, perhaps together with the daemon. */
-    thread->silence_ns += fsi_min(fsi_monotonic_ns() - start, NAP_NS);
+    const uint64_t slept_ns = fsi_min(fsi_monotonic_ns() - start, NAP_NS);
+    thread->silence_ns += slept_ns;
+    atomic_fetch_add(&thread->segment->header->waited_ns, slept_ns);
 }

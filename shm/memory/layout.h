@@ -5,6 +5,7 @@
  *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
  *   guide        copies of the shortcuts' directories, for prefetching     "
+ *   chains       for each hash of a name, the newest map                   "
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
@@ -51,7 +52,6 @@ struct fsi_header {
     /* Read by every call and seldom written. */
     _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
     _Atomic uint32_t generation;                /* changes when a handle may have turned stale */
-    _Atomic fsi_ref maps;                       /* the newest map */
     _Atomic uint64_t horizon; /* an older notice is settled (shm/index/wide/shortcut.h) */
 
     /* Read by every write. */
@@ -68,6 +68,8 @@ struct fsi_header {
     _Atomic uint32_t pages_taken;  /* for new spans, ever */
     _Atomic uint32_t slots_used;   /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
+    _Atomic uint64_t dropped_bytes; /* about what all maps that were ever dropped held */
+    _Atomic uint64_t waited_ns;     /* that writers have slept for the daemon, ever */
 
     _Alignas(FSI_APART) struct fsi_shortage shortage;
     _Alignas(FSI_APART) struct fsi_shape shapes[FSI_CLASS_COUNT]; /* never changed */
@@ -150,6 +152,7 @@ struct fsi_ring {
 struct fsi_geometry {
     size_t pages;
     size_t guide;
+    size_t chains;
     size_t vacancies;
     size_t shards;
     size_t attachments;
@@ -160,6 +163,12 @@ struct fsi_geometry {
 };
 
 struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots);
+
+/* A power of two. A store that is full of maps has under 16 on a chain, up to 250,000 of them. */
+FSI_INLINE uint32_t fsi_chain_count(uint64_t max_bytes)
+{
+    return 1U << fsi_min(63 - (uint32_t)__builtin_clzll(max_bytes) - 13, 14);
+}
 
 /* The places in the guide: a power of two, and several times what all directories can have. */
 FSI_INLINE uint32_t fsi_guide_places(uint32_t page_count)

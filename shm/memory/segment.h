@@ -2,10 +2,7 @@
 #ifndef FSD_SHM_MEMORY_SEGMENT_H
 #define FSD_SHM_MEMORY_SEGMENT_H
 
-#include <stdatomic.h>
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "shm/base/ref.h"
 
 #define FSI_SEGMENT_MAGIC UINT64_C(0x0a6765732d647366) /* "fsd-seg\n" */
 #define FSI_LAYOUT_VERSION 2U
@@ -45,7 +42,8 @@ struct fsi_segment {
     uint8_t *heap;             /* references resolve against this; unwritable if read-only */
     struct fsi_header *header; /* the start of the writable mapping */
     _Atomic uint64_t *pages;
-    _Atomic uint32_t *guide;
+    _Atomic fsi_ref *guide;
+    _Atomic fsi_ref *chains;
     _Atomic uint64_t *vacancies;
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;

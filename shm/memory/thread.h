@@ -11,7 +11,7 @@
 #include "shm/memory/layout.h"
 
 #define FSI_FINGERS 32U
-#define FSI_FINGER_SETS 8U
+#define FSI_FINGER_SETS 16U
 
 /*
  * Fingers are nodes at which a thread's recent long walks ended. Starting from one saves it walking
@@ -43,6 +43,8 @@ struct fsi_thread {
     uint32_t lacking; /* the size class of the last block that it tried to get */
     uint32_t view_depth;
     uint64_t random;
+    uint32_t last_fingers; /* the set that it used last */
+    uint32_t finger_turns; /* how often a set has gone to another map */
     struct fsi_fingers fingers[FSI_FINGER_SETS];
 };
 

@@ -34,6 +34,7 @@ static fsi_ref draft_map(struct fsi_thread *thread, const char *name, enum fsi_e
     memset(map, 0, sizeof *map);
     map->sentinel = fsi_ref_at(fsi_ref_offset(block) + tower_bytes);
     map->serial = atomic_fetch_add(&segment->header->map_serials, 1);
+    map->chain = fsi_map_chain_for(segment, name);
     map->engine = engine;
     map->form = engine == FSI_ENGINE_WIDE ? FSI_FORM_VALIDATE : form;
     memcpy(map->name, name, strlen(name) + 1);
@@ -48,7 +49,8 @@ int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine 
                    enum fsi_form form, fsi_ref *out)
 {
     const struct fsi_segment *const segment = thread->segment;
-    fsi_ref newest = atomic_load(&segment->header->maps);
+    _Atomic fsi_ref *const chain = &segment->chains[fsi_map_chain_for(segment, name)];
+    fsi_ref newest = atomic_load(chain);
     fsi_ref draft = FSI_NULL;
 
     /* With the newest map pinned, its block cannot come back as another, and fool the swap. */
@@ -59,7 +61,7 @@ int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine 
         if (fsi_is_null(draft))
             return fsi_unless_ejected(-ENOSPC);
         atomic_store(&fsi_map_at(segment, draft)->older, newest);
-        if (atomic_compare_exchange_strong(&segment->header->maps, &newest, draft)) {
+        if (atomic_compare_exchange_strong(chain, &newest, draft)) {
             *out = draft;
             return 0;
         }
@@ -77,8 +79,12 @@ int fsi_map_drop(const struct fsi_segment *segment, const char *name)
 
     if (fsi_is_null(ref) || atomic_exchange(&fsi_map_at(segment, ref)->dropped, 1))
         return fsi_unless_ejected(-ENOENT);
-    /* Tells cursors to distrust the rows that they have read ahead, and the daemon to collect. */
+    /* Tells cursors to distrust the rows that they have read ahead. */
     atomic_fetch_add(&segment->header->generation, 1);
+    /* Tells the daemon to collect, and how much there is to gain. */
+    const int64_t bytes = __atomic_load_n(&fsi_map_at(segment, ref)->data_bytes, __ATOMIC_RELAXED);
+    atomic_fetch_add(&segment->header->dropped_bytes,
+                     2 * sizeof(struct fsi_map) + (uint64_t)(bytes > 0 ? bytes : 0));
     fsi_shortage_void_verdict(segment->header);
     fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
     return 0;

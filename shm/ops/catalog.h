@@ -1,7 +1,7 @@
 /*
  * Creating and dropping maps, inside a writing section.
  *
- * A map is created by pushing it on the front of the list of maps. That fails if another was pushed
+ * A map is created by pushing it on the front of its chain. That fails if another was pushed
  * since the search for the name, so no name appears twice. A map is dropped by flagging it, and
  * only the daemon unlinks it.
  */

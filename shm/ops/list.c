@@ -138,6 +138,44 @@ static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, 
 }
 
 /*
+ * The map's own finger, near the end of its list. It serves a writer that has none there: one that
+ * is new, or works on more maps than it has sets. A swap is the one way in which every processor
+ * can load the pair whole.
+ */
+static struct fsi_pair load_tail(struct fsi_map *map)
+{
+    struct fsi_pair tail;
+
+    do
+        tail = (struct fsi_pair){__atomic_load_n(&map->tail.next, __ATOMIC_RELAXED),
+                                 __atomic_load_n(&map->tail.next_key, __ATOMIC_RELAXED)};
+    while (!fsi_pair_cas(&map->tail, tail, tail));
+    return tail;
+}
+
+/* Walks on for as long as it takes. */
+static enum outcome walk_on(const struct fsi_handle *handle, const struct fsi_fingers *fingers,
+                            const struct fsi_key *key, struct fsi_place *place, bool unlinks)
+{
+    const bool shares = unlinks && fingers;
+    const struct fsi_pair tail = shares ? load_tail(handle->map) : (struct fsi_pair){0, 0};
+
+    if (shares && tail.next_key == fingers->epoch)
+        jump_to(handle, key, fsi_ref_in(tail.next), place);
+    enum outcome outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
+    if (outcome == TIRED) {
+        /* Only writers wake the daemon, since a read makes no system call. */
+        if (unlinks)
+            fsi_bell_ring(handle->segment->header, FSI_BELL_NAPPING);
+        outcome = walk_slowly(handle, key, place, UINT64_MAX, unlinks);
+    }
+    if (shares && outcome == ARRIVED && fsi_is_null(place->at))
+        fsi_pair_cas(&handle->map->tail, tail,
+                     (struct fsi_pair){place->before.units, fingers->epoch});
+    return outcome;
+}
+
+/*
  * Goes on from place->before when the index has not led near the key: its entry was `dead`, or
  * else there are many nodes that it does not list yet.
  */
@@ -166,16 +204,7 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
     if (outcome == TIRED) {
         if (!fsi_is_null(dead))
             jump_to(handle, key, alive_entry(handle, dead), place);
-        outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
-        if (outcome == TIRED) {
-            /*
-             * The index lags far behind. Only writers wake the daemon, since a read makes no system
-             * call.
-             */
-            if (unlinks)
-                fsi_bell_ring(handle->segment->header, FSI_BELL_NAPPING);
-            outcome = walk_slowly(handle, key, place, UINT64_MAX, unlinks);
-        }
+        outcome = walk_on(handle, fingers, key, place, unlinks);
         if (fingers)
             fingers->nodes[fingers->count++ % FSI_FINGERS] = place->before;
     }

@@ -19,7 +19,7 @@ layers=(
     "daemon/index/shortcut"
     "daemon/index/wide daemon/index/nhs daemon/index/fraser"
     "daemon/chores"
-    "daemon/compaction"
+    "daemon/bulk daemon/compaction"
     "daemon/keeper daemon/layouts"
     "daemon/config daemon/snapshot"
     "daemon/store daemon/control"

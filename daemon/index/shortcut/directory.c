@@ -39,8 +39,8 @@ void fsd_shortcut_publish(const struct fsi_handle *handle, struct fsi_shortcut s
     /* A single table stays in the cache, and many of them would overwrite the larger copies. */
     fsi_guide_init(&guide, handle);
     for (size_t place = 0; directory.places > 1 && place < directory.places; place++) {
-        if (atomic_load(fsi_guide_at(&guide, place)) != directory.tables[place].units)
-            atomic_store_explicit(fsi_guide_at(&guide, place), directory.tables[place].units,
+        if (!fsi_same(atomic_load(fsi_guide_at(&guide, place)), directory.tables[place]))
+            atomic_store_explicit(fsi_guide_at(&guide, place), directory.tables[place],
                                   memory_order_relaxed);
     }
 }

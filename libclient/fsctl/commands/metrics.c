@@ -32,9 +32,10 @@ static const struct metric store_metrics[] = {
     {"moved_bytes_total", "moved_bytes", "Data moved to other blocks."},
 };
 
-static const struct metric cpu_metrics[] = {
+static const struct metric time_metrics[] = {
     {"daemon_cpu_seconds_total", "daemon_cpu_ns", "CPU time of the daemon."},
     {"adapter_cpu_seconds_total", "adapter_cpu_ns", "CPU time of its adapting thread."},
+    {"writers_waited_seconds_total", "writers_waited_ns", "Time that writers have waited for it."},
 };
 
 static const struct metric map_metrics[] = {
@@ -119,9 +120,9 @@ static void print_metrics(const json_t *status)
     for (size_t i = 0; i < COUNT_OF(store_metrics); i++)
         print_number(store_metrics[i].name, store_metrics[i].help,
                      member_number(status, store_metrics[i].member));
-    for (size_t i = 0; i < COUNT_OF(cpu_metrics); i++)
-        print_seconds(cpu_metrics[i].name, cpu_metrics[i].help,
-                      member_number(status, cpu_metrics[i].member) / 1000000);
+    for (size_t i = 0; i < COUNT_OF(time_metrics); i++)
+        print_seconds(time_metrics[i].name, time_metrics[i].help,
+                      member_number(status, time_metrics[i].member) / 1000000);
     print_number("collecting", "1 while the leak collector or upkeep of an index runs or is due.",
                  json_is_true(json_object_get(status, "collecting")));
     print_client_metrics(json_object_get(status, "clients"));

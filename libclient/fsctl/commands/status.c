@@ -102,6 +102,23 @@ static void print_stalls(const json_t *status)
     }
 }
 
+static void print_missing_shortcuts(const json_t *maps)
+{
+    uint64_t count = 0;
+
+    for (size_t i = 0; i < json_array_size(maps); i++) {
+        const json_t *const map = json_array_get(maps, i);
+
+        count += json_is_false(json_object_get(map, "shortcut")) &&
+                 bytes_equal(member_text(map, "engine"), bytes_of("wide"));
+    }
+    if (count)
+        printf(
+            "Warning:    lookups are slower in %s whose shortcut has yet to be rebuilt.\n"
+            "            If this lasts, there is no room for it: raise max-size or delete keys.\n",
+            count_phrase(count, "map").text);
+}
+
 static void print_outdated(const json_t *clients)
 {
     for (size_t i = 0; i < json_array_size(clients); i++) {
@@ -162,8 +179,10 @@ static void print_status(const json_t *status)
     printf(", pid %" PRIu64 ", %s of CPU time\n", member_number(status, "pid"),
            duration_phrase(member_number(status, "daemon_cpu_ns") / 1000000).text);
     print_memory(status);
-    printf("Adapter:    backlog of %" PRIu64 ", %s applied\n", member_number(status, "backlog"),
-           count_phrase(member_number(status, "hints_applied"), "hint").text);
+    printf("Adapter:    backlog of %" PRIu64 ", %s applied, writers have waited %s for it\n",
+           member_number(status, "backlog"),
+           count_phrase(member_number(status, "hints_applied"), "hint").text,
+           duration_phrase(member_number(status, "writers_waited_ns") / 1000000).text);
     printf("Collector:  %s, %s recovered in %s\n",
            json_is_true(json_object_get(status, "collecting")) ? "running" : "idle",
            size_phrase(member_number(status, "collected_bytes")).text,
@@ -174,6 +193,7 @@ static void print_status(const json_t *status)
     printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
            member_number(status, "clients_reaped"));
     print_stalls(status);
+    print_missing_shortcuts(json_object_get(status, "maps"));
     print_outdated(json_object_get(status, "outdated_clients"));
     if (map_count > 0) {
         putchar('\n');

@@ -13,7 +13,7 @@
 
 /* A process's own view of one map's copy. */
 struct fsi_guide {
-    _Atomic uint32_t *tables;
+    _Atomic fsi_ref *tables;
     uint32_t first;      /* the place at which the copy starts */
     uint32_t place_mask; /* it wraps round */
     /* These two are the shortcut's, as last seen. */
@@ -33,7 +33,7 @@ FSI_INLINE void fsi_guide_init(struct fsi_guide *guide, const struct fsi_handle 
     atomic_init(&guide->shift, FSI_PLACE_BITS);
 }
 
-FSI_INLINE _Atomic uint32_t *fsi_guide_at(const struct fsi_guide *guide, size_t place)
+FSI_INLINE _Atomic fsi_ref *fsi_guide_at(const struct fsi_guide *guide, size_t place)
 {
     return &guide->tables[(guide->first + (uint32_t)place) & guide->place_mask];
 }
@@ -43,7 +43,7 @@ FSI_INLINE void fsi_guide_prefetch(const struct fsi_guide *guide, uint8_t *heap,
 {
     const size_t place =
         fsi_hash_place(hash, atomic_load_explicit(&guide->shift, memory_order_relaxed));
-    const fsi_ref table = {atomic_load_explicit(fsi_guide_at(guide, place), memory_order_relaxed)};
+    const fsi_ref table = atomic_load_explicit(fsi_guide_at(guide, place), memory_order_relaxed);
 
     __builtin_prefetch(fsi_bucket_at(
         heap, table, atomic_load_explicit(&guide->bucket_mask, memory_order_relaxed), hash, 0));

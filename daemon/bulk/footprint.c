@@ -1,4 +1,4 @@
-#include "daemon/chores/footprint.h"
+#include "daemon/bulk/footprint.h"
 
 #include "daemon/index/shortcut/upkeep.h"
 #include "daemon/memory/format.h"

@@ -3,10 +3,10 @@
  * It only appends to each data layer, and builds Fraser's towers. The keeper's first collection
  * then builds the other indexes, in whatever room is left.
  */
-#ifndef FSD_CHORES_LOADER_H
-#define FSD_CHORES_LOADER_H
+#ifndef FSD_BULK_LOADER_H
+#define FSD_BULK_LOADER_H
 
-#include "daemon/chores/footprint.h"
+#include "daemon/bulk/footprint.h"
 #include "shm/index/fraser/fraser.h"
 
 struct fsd_loader {

@@ -1,6 +1,7 @@
-#include "daemon/chores/dump.h"
+#include "daemon/bulk/dump.h"
 
 #include "daemon/base/array.h"
+#include "daemon/index/catalog.h"
 #include "shm/data/value.h"
 #include "shm/ops/list.h"
 #include "shm/ops/scan.h"
@@ -142,6 +143,14 @@ static int dump_map(struct dump *dump, struct listed_map *map, const struct fsd_
     return status;
 }
 
+static int by_serial(const void *a, const void *b)
+{
+    const uint64_t left = ((const struct listed_map *)a)->handle.serial;
+    const uint64_t right = ((const struct listed_map *)b)->handle.serial;
+
+    return (left > right) - (left < right);
+}
+
 int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *limits,
              const struct fsd_sink *sink)
 {
@@ -155,7 +164,7 @@ int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *li
     urcu_memb_register_thread();
     urcu_memb_read_lock();
     const uint32_t generation = atomic_load(&segment->header->generation);
-    for (fsi_ref ref = FSI_NULL; ref = fsi_map_next(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         struct listed_map *const map = &FSD_PUSH(maps);
 
         fsi_handle_init(&map->handle, segment, ref, vector);
@@ -165,8 +174,10 @@ int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *li
     }
     urcu_memb_read_unlock();
 
-    /* Oldest first, so that loading puts them back in the same order. */
-    for (size_t i = maps.count; status == 0 && i-- > 0;)
+    /* Oldest first, so that the same contents give the same snapshot in any store. */
+    if (maps.count)
+        qsort(maps.items, maps.count, sizeof *maps.items, by_serial);
+    for (size_t i = 0; status == 0 && i < maps.count; i++)
         status = dump_map(dump, &maps.items[i], sink);
     urcu_memb_unregister_thread();
     free(maps.items);

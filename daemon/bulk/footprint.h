@@ -11,8 +11,8 @@
  * since a full store may have had room only for nodes that drew none. The index gets whatever the
  * rows leave.
  */
-#ifndef FSD_CHORES_FOOTPRINT_H
-#define FSD_CHORES_FOOTPRINT_H
+#ifndef FSD_BULK_FOOTPRINT_H
+#define FSD_BULK_FOOTPRINT_H
 
 #include "daemon/base/rows.h"
 #include "shm/memory/layout.h"

@@ -1,6 +1,6 @@
 /* Reading the whole contents of a store, from any thread. */
-#ifndef FSD_CHORES_DUMP_H
-#define FSD_CHORES_DUMP_H
+#ifndef FSD_BULK_DUMP_H
+#define FSD_BULK_DUMP_H
 
 #include "daemon/base/rows.h"
 #include "daemon/memory/roll.h"

@@ -1,4 +1,4 @@
-#include "daemon/chores/loader.h"
+#include "daemon/bulk/loader.h"
 
 #include "daemon/index/shortcut/upkeep.h"
 #include "daemon/memory/blocks.h"
