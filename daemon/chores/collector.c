@@ -231,6 +231,9 @@ static void finish(struct fsd_collector *collector)
     /* The dead may have taken spans with room off the lists, or left them empty. */
     if (collector->current.causes & LOSES_HINTS)
         fsd_reclaim_review_all(tools->reclaim);
+    /* An index that was refused memory may now get what has been freed. */
+    if (collector->current.bytes && index_was_refused(collector))
+        fsd_index_note_shrink(tools->supply);
     collector->collected_bytes += collector->current.bytes;
     collector->last = collector->current;
     collector->took_ns = tools->now_ns - collector->began_ns;

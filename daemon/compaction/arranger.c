@@ -117,8 +117,9 @@ bool fsd_arranger_step(struct fsd_arranger *arranger)
     if (fsd_arranger_is_idle(arranger) || fsd_lull_ns(tools) < LULL_NS ||
         tools->reclaim->pending_bytes - tools->reclaim->pinned_bytes > MOST_PENDING_BYTES)
         return false;
-    arranger->started =
-        (arranger->started && fsi_handle_renew(&arranger->handle)) || start_next_map(arranger);
+    arranger->started = (arranger->started && fsi_handle_renew(&arranger->handle) &&
+                         fsd_spare_bytes(tools->segment, SPARED_SHARE)) ||
+                        start_next_map(arranger);
     if (!arranger->started) {
         finish(arranger);
         return false;

@@ -63,7 +63,7 @@ FSI_INLINE bool fsi_flag_is_set(const _Atomic uint64_t *word, uint8_t flag)
 /* A processor without the instruction ignores it. */
 FSI_INLINE void fsi_prefetch_to_write(const void *line)
 {
-    __asm__ volatile("prefetchw %a0" : : "p"(line));
+    __asm__ volatile("prefetchw (%0)" : : "r"(line));
 }
 
 /* The two halves of a product, one over the other. gcc would pass them through memory. */

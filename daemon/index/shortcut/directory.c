@@ -162,7 +162,7 @@ static void make(struct fsd_supply *supply, const struct fsi_handle *handle,
     fsd_index_retire(supply, handle, old->shortcut.directory);
 }
 
-void fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *handle,
                         const struct fsd_directory *directory, struct fsd_run run)
 {
     const uint32_t mask = directory->shortcut.bucket_mask;
@@ -175,10 +175,12 @@ void fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *hand
     else if (directory->places)
         change = (struct change){run, 2, mask, directory->shortcut.shift - (uint32_t)(run.len == 1),
                                  true};
-    if (change.shift >= FSD_LEAST_SHIFT &&
-        (size_t)1 << (FSI_PLACE_BITS - change.shift) <=
+    if (change.shift < FSD_LEAST_SHIFT ||
+        (size_t)1 << (FSI_PLACE_BITS - change.shift) >
             fsi_max(directory->places, MOST_PLACES_PER_FULL_TABLE * full_tables))
-        make(supply, handle, directory, &change);
+        return false;
+    make(supply, handle, directory, &change);
+    return true;
 }
 
 /* Whether, once this run has one table, every table has at least two places. */

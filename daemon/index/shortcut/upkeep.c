@@ -12,16 +12,31 @@ static uint64_t bytes_to_rebuild(const struct fsi_handle *handle)
     return bytes + 2 * fsi_min(bytes, UINT64_C(1) << handle->segment->page_shift);
 }
 
-void fsd_shortcut_give_up(struct fsd_supply *supply, const struct fsi_handle *handle)
+static void give_up(struct fsd_supply *supply, const struct fsi_handle *handle, bool lacks_memory)
 {
     const struct fsd_directory directory = fsd_directory_of(handle);
 
     if (directory.shortcut.flags & FSI_SHORTCUT_GIVEN_UP)
         return;
     fsd_directory_clear(supply, handle, &directory, FSD_SHORTCUT_GIVEN_UP);
-    fsd_index_wish(supply, bytes_to_rebuild(handle));
+    if (lacks_memory)
+        fsd_index_wish(supply, bytes_to_rebuild(handle));
     if (directory.places)
         fsd_index_note_shrink(supply);
+}
+
+void fsd_shortcut_give_up(struct fsd_supply *supply, const struct fsi_handle *handle)
+{
+    give_up(supply, handle, true);
+}
+
+/* One that could not grow tries again only when it has gained another entry for each bucket. */
+static bool is_due_to_grow(const struct fsd_directory *directory, struct fsd_run run)
+{
+    const uint32_t buckets = fsd_table_buckets(directory->shortcut.bucket_mask);
+    const uint32_t count = directory->counts[run.first];
+
+    return count >= buckets * MOST_PER_BUCKET && count % buckets == 0;
 }
 
 static struct fsd_run run_for(const struct fsd_directory *directory, uint64_t hash)
@@ -34,14 +49,13 @@ void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handl
 {
     struct fsd_directory directory = fsd_directory_of(handle);
     struct fsd_run run = directory.places ? run_for(&directory, hash) : (struct fsd_run){0, 1};
+    bool may_grow = true;
 
     if (directory.places ? fsd_table_has(fsd_directory_table(&directory, run.first), node, hash)
                          : directory.shortcut.flags & FSI_SHORTCUT_GIVEN_UP)
         return;
-    if (FSI_UNLIKELY(!directory.places ||
-                     directory.counts[run.first] >=
-                         fsd_table_buckets(directory.shortcut.bucket_mask) * MOST_PER_BUCKET)) {
-        fsd_directory_grow(supply, handle, &directory, run);
+    if (FSI_UNLIKELY(!directory.places || is_due_to_grow(&directory, run))) {
+        may_grow = fsd_directory_grow(supply, handle, &directory, run);
         directory = fsd_directory_of(handle);
         run = directory.places ? run_for(&directory, hash) : run;
     }
@@ -49,7 +63,7 @@ void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handl
         directory.counts[run.first]++;
         handle->map->shortcut_entries++;
     } else {
-        fsd_shortcut_give_up(supply, handle);
+        give_up(supply, handle, may_grow);
     }
 }
 

@@ -70,10 +70,13 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
         return false;
     }
     fsd_leaf_begin(leaf);
+    /* A search can reach the new leaf before it is counted, and a death then leaves it out. */
+    fsd_leaf_begin(fsi_leaf_at(handle, right));
     if (in_place)
         fsd_branch_extend(parent, &separator, right);
     else
         fsd_plan_publish(&plan);
+    fsd_leaf_end(fsi_leaf_at(handle, right));
     fsd_leaf_truncate(leaf, kept);
     fsd_leaf_update_skip(handle, leaf);
     fsd_leaf_end(leaf);
