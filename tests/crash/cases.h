@@ -7,6 +7,7 @@
 void add_checker_case(Suite *suite);
 void add_steps_case(Suite *suite);
 void add_adapter_case(Suite *suite);
+void add_losses_case(Suite *suite);
 void add_histories_case(Suite *suite);
 void add_scans_case(Suite *suite);
 void add_storm_case(Suite *suite);

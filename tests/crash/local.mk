@@ -10,7 +10,7 @@ endif
 
 tests_crash_test_crash_SOURCES = tests/crash/main.c tests/crash/cases.h \
 	tests/crash/test_adapter.c tests/crash/test_checker.c tests/crash/test_churn.c \
-	tests/crash/test_histories.c tests/crash/test_steps.c \
+	tests/crash/test_histories.c tests/crash/test_losses.c tests/crash/test_steps.c \
 	tests/crash/oracle/call.c tests/crash/oracle/call.h \
 	tests/crash/oracle/ledger.c tests/crash/oracle/ledger.h \
 	tests/crash/oracle/linear.c tests/crash/oracle/linear.h \
@@ -39,7 +39,8 @@ tests_crash_poisoning_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(daemon_fsd_DEPE
 tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
 
 TESTS += tests/crash/model.sh tests/crash/mutants.sh
-EXTRA_DIST += tests/crash/model.sh tests/crash/reclaim.pml tests/crash/mutants.sh
+EXTRA_DIST += tests/crash/model.sh tests/crash/notice.pml tests/crash/reclaim.pml \
+	tests/crash/mutants.sh
 
 # How this build compiles and links, for the scripts.
 check_DATA = tests/crash/build.env

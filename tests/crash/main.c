@@ -39,6 +39,7 @@ int main(void)
     } else {
         add_steps_case(suite);
         add_adapter_case(suite);
+        add_losses_case(suite);
     }
     add_histories_case(suite);
     add_scans_case(suite);

@@ -1,5 +1,5 @@
 #!/bin/bash
-# SPIN searches every state of the reclamation model, and must find each bug that it can plant.
+# SPIN searches every state of the two models, and must find each bug that they can plant.
 # shellcheck source=tests/harness.sh
 . "${top_srcdir:?}/tests/harness.sh"
 # shellcheck source=/dev/null
@@ -7,46 +7,77 @@
 
 [[ ${sanitized:?} == false ]] || skip "the model is the same under sanitizers"
 need spin gcc
-model=$top_srcdir/tests/crash/reclaim.pml
 cd "$work"
-spin -a "$model"
-# Partial order reduction is not sound with "unless" here, and every step is global anyway.
-gcc -O1 -w -DSAFETY -DNOREDUCE -DMEMLIM=4096 -o pan pan.c
 
-# search BUG WRITES DEATHS MOVES EJECTS: leaves the verifier's report in $work/out.
-search() {
-    MODEL_BUG=$1 MODEL_WRITES=$2 MODEL_DEATHS=$3 MODEL_MOVES=$4 MODEL_EJECTS=$5 \
-        ./pan -n -m10000 "-w$hash_bits" >out
+# build MODEL [OPTION...]
+build() {
+    model=$top_srcdir/tests/crash/$1.pml
+    spin -a "$model"
+    gcc -O1 -w -DSAFETY -DMEMLIM=4096 "${@:2}" -o pan pan.c
+    hash_bits=21
 }
 
-# prove WRITES DEATHS MOVES EJECTS
+# search SETTING...: each is like DEATHS=1. It leaves the verifier's report in $work/out.
+search() {
+    env "${@/#/MODEL_}" ./pan -n -m10000 "-w$hash_bits" >out
+}
+
+planted_bugs() {
+    sed -n '/^#define NO_BUG/,/^$/p' "$model" | sed '1d;$d;s/^#define //'
+}
+
+# catch SETTING...: for the bug in $name and $bug.
+catch() {
+    search "BUG=$bug" "$@"
+    grep -q "assertion violated" out || fail "the model does not catch $name"
+    echo "${model##*/} catches $name: $(sed -n 's/^pan:1: assertion violated *//p' out)"
+}
+
+# prove SETTING...
 prove() {
-    search 0 "$@"
+    search BUG=0 "$@"
     expect_in_file "errors: 0" out
     if grep -E "not completed|too small|MEMLIM" out; then
         fail "the search was cut short"
     fi
-    echo "model, writes $1, deaths $2, moves $3, ejection $4:" \
-        "$(awk '/states, stored/ { print $1 }' out) states, no error"
+    echo "${model##*/} with $*: $(awk '/states, stored/ { print $1 }' out) states, no error"
 }
 
-hash_bits=21
-while read -r _ name bug; do
+# Partial order reduction is not sound with "unless" here, and every step is global anyway.
+build reclaim -DNOREDUCE
+while read -r name bug; do
     case $name in
-    MISSED_* | *DRAFT* | *_SPARED | NO_SECOND_COLLECTION) search "$bug" 1 1 0 1 ;;
-    MOVE_*) search "$bug" 1 0 1 0 ;;
-    *) search "$bug" 2 1 0 0 ;;
+    MISSED_* | *DRAFT* | *_SPARED | NO_SECOND_COLLECTION) catch WRITES=1 DEATHS=1 MOVES=0 EJECTS=1 ;;
+    MOVE_*) catch WRITES=1 DEATHS=0 MOVES=1 EJECTS=0 ;;
+    *) catch WRITES=2 DEATHS=1 MOVES=0 EJECTS=0 ;;
     esac
-    grep -q "assertion violated" out || fail "the model does not catch $name"
-    echo "model catches $name: $(sed -n 's/^pan:1: assertion violated *//p' out)"
-done < <(sed -n '/^#define NO_BUG/,/^$/p' "$model" | sed '1d;$d')
-
-prove 2 1 0 0
-prove 1 1 0 1
-prove 1 0 1 1
+done < <(planted_bugs)
+prove WRITES=2 DEATHS=1 MOVES=0 EJECTS=0
+prove WRITES=1 DEATHS=1 MOVES=0 EJECTS=1
+prove WRITES=1 DEATHS=0 MOVES=1 EJECTS=1
 if [[ -v FSD_TORTURE ]]; then
     hash_bits=25
-    prove 1 1 1 1
-    prove 2 1 0 1
-    prove 2 2 0 0
+    prove WRITES=1 DEATHS=1 MOVES=1 EJECTS=1
+    prove WRITES=2 DEATHS=1 MOVES=0 EJECTS=1
+    prove WRITES=2 DEATHS=2 MOVES=0 EJECTS=0
+fi
+
+build notice
+while read -r name bug; do
+    case $name in
+    NEW_TABLE_*) catch GRACES=3 DEATHS=0 WITH=table ;;
+    MOVE_*) catch GRACES=3 DEATHS=0 WITH=move ;;
+    *_READ_ONCE) catch GRACES=3 DEATHS=0 WITH=writer ;;
+    *_DEATH | *_RESTART) catch GRACES=3 DEATHS=1 WITH= ;;
+    *) catch GRACES=3 DEATHS=0 WITH= ;;
+    esac
+done < <(planted_bugs)
+prove GRACES=3 DEATHS=1 WITH=
+prove GRACES=3 DEATHS=0 WITH=writer
+prove GRACES=3 DEATHS=0 WITH=table,move
+if [[ -v FSD_TORTURE ]]; then
+    hash_bits=25
+    prove GRACES=4 DEATHS=2 WITH=
+    prove GRACES=3 DEATHS=1 WITH=table,move
+    prove GRACES=3 DEATHS=0 WITH=writer,table,move
 fi

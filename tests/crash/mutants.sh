@@ -78,7 +78,7 @@ plant always "an increment that is not redone after a lost race" shm/ops/write.c
     "histories fraser" 'not linearizable'
 
 plant torture "a lost retire of a value" daemon/chores/adapter.c \
-    'change.data_bytes -= fsd_retire(reclaim, hint->removed);' '' \
+    'change.data_bytes -= fsd_retire(reclaim, hint->blob);' '' \
     "storm wide" 'leak'
 
 plant torture "a collector that overlooks values" daemon/chores/sweeper.c \
@@ -107,10 +107,6 @@ plant torture "an extension that revives an expired key" shm/ops/write.c \
     'attempt->extends = old->deadline &&' 'attempt->extends = false &&' \
     "steps wide extend" 'not linearizable'
 
-plant torture "a dropped validation of a leaf's version" shm/index/wide/lookup.h:libclient/get.c \
-    'steady && ' '' \
-    "adapter wide" 'wrong answer'
-
 plant torture "a half-edited leaf kept after a restart" daemon/index/wide/upkeep.c \
     'fsd_leaf_truncate(leaf, 0);' '' \
     "adapter wide" "wrong answer|$havoc"
@@ -120,7 +116,8 @@ plant torture "no collection after the daemon's death" daemon/keeper/keeper.c \
     "adapter nhs" 'leak|daemon answered'
 
 plant torture "a scan that ends at a deleted key" shm/ops/scan.c \
-    '(fsi_is_null(ref) || (' '(fsi_is_null(ref) || fsi_node_is_dead(node) || (' \
+    'finished = fsi_is_null(walk.at) ||' \
+    'finished = fsi_is_null(walk.at) || fsi_node_is_dead(fsi_node_at(handle->heap, walk.at)) ||' \
     "scans nhs" 'broken scan'
 
 plant torture "a reverse scan that ends at a deleted key" shm/ops/scan.c \
@@ -132,8 +129,8 @@ plant always "a missed pin" shm/data/value.c \
     "steps wide get" "$havoc"
 
 plant torture "a missed check of the flag by a reader" libclient/get.c \
-    'return fsi_unless_ejected(-ENOENT);' 'return -ENOENT;' \
-    "steps wide get" 'not linearizable'
+    ': fsi_unless_ejected(-ENOENT);' ': -ENOENT;' \
+    "steps wide get-unlisted" 'not linearizable'
 
 plant torture "a missed check of the flag by a writer" shm/ops/write.c \
     'if (fsi_is_ejected(attempt->thread->slot))' 'if (false)' \
@@ -158,3 +155,47 @@ plant torture "a reader that takes a moved node for a deleted one" shm/data/valu
 plant torture "a reverse scan that returns a node and its copy" shm/ops/scan.c \
     'if (!fsi_word_is_moved(word))' 'if (true)' \
     "adapter wide move" "wrong answer|$havoc"
+
+plant always "a link without a notice" shm/ops/write.c \
+    'fsi_shortcut_give_notice(handle, attempt->hash);' ';' \
+    "losses wide" 'wrong answer'
+
+plant torture "an append without a notice" shm/ops/write.c \
+    'fsi_map_give_notice(handle);' ';' \
+    "losses wide" 'wrong answer'
+
+plant torture "a horizon that overlooks a death" daemon/chores/horizon.c \
+    'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_LOSS' \
+    "losses wide" 'wrong answer'
+
+plant torture "a horizon that overlooks a lost hint" daemon/chores/horizon.c \
+    'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_DEATH' \
+    "losses wide" 'wrong answer'
+
+plant torture "an ejected writer's notice that is not renewed" daemon/chores/horizon.c \
+    'if (!linking)' 'if (true)' \
+    "steps wide insert-unlisted" 'not linearizable'
+
+plant torture "a reader that loads the horizon once" shm/index/wide/shortcut.h:libclient/get.c \
+    ' && atomic_load(&header->horizon) == horizon' '' \
+    "steps wide get-unlisted" 'not linearizable'
+
+plant torture "a new table without notices" daemon/index/shortcut/table.c \
+    'fsi_notice_at(atomic_load(&header->epoch)) | FSI_NOTICE_KEYS' '0' \
+    "adapter wide" 'wrong answer'
+
+plant torture "a moved node that is unlisted without a notice" daemon/index/shortcut/upkeep.c \
+    'if (fsi_word_is_moved(' 'if (false && fsi_word_is_moved(' \
+    "adapter wide move" 'wrong answer'
+
+plant torture "a reader that believes a tag" shm/index/wide/shortcut.h:libclient/get.c \
+    'fsi_node_has_key(node, key) && ' '' \
+    "histories wide-plain" "$havoc"
+
+plant torture "a sweep that leaves dead nodes in the shortcut" daemon/index/wide/upkeep.c \
+    'fsd_node_hash(handle, fsi_leaf_ref(leaf, position)));' '0);' \
+    "storm wide" "$havoc|leak"
+
+plant torture "a hint that is trusted with an unsound leaf" daemon/index/wide/upkeep.c \
+    ' || !fsd_leaf_is_sound(leaf))' ')' \
+    "scans wide" "$havoc|leak"

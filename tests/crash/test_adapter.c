@@ -30,6 +30,7 @@ static const struct change {
     bool evens_out;    /* wide: the full leaf has a neighbour with room */
     const char *mover; /* wide: the change is instead this function's first move */
     bool has_blobs;
+    bool of_shortcut; /* only wide has one */
 } changes[] = {
     {"split", 3, 40, 25, 0, true, false},
     {"merge", 3, 48, 19, 10, true, false},
@@ -38,6 +39,8 @@ static const struct change {
     {"last merge", 4, 29, 0, 10, false, false},
     {"append", 4, 57, 56, 0, false, false},
     {"branch split", 4, 608, 300, 0, false, false},
+    {"table growth", 4, 35, 34, 0, true, .of_shortcut = true},
+    {"table halving", 4, 24, 0, 10, false, .of_shortcut = true},
     {"node move", 3, 3, .in_sample = true, .mover = "fsd_mover_move_node"},
     {"node move with a value", 4, 3, .mover = "fsd_mover_move_node", .has_blobs = true},
     {"value move", 4, 3, .in_sample = true, .mover = "fsd_mover_move_blob", .has_blobs = true},
@@ -106,8 +109,10 @@ static void verify(const struct scene *scene)
         const int64_t value = value_at(scene, place);
         int64_t alone;
         call_scan(scene->stage.map, key, key + 1, place % 2, &alone);
+        int64_t batched;
+        call_batch(scene->stage.map, key, key + 1, &batched);
         test_require(call_read(scene->stage.map, key) == value && alone == value &&
-                         forward[key] == value && reverse[key] == value,
+                         batched == value && forward[key] == value && reverse[key] == value,
                      "wrong answer for key %u", key);
     }
 }
@@ -119,7 +124,7 @@ static void prepare(struct scene *scene, const struct change *change)
     captive_take(&scene->captive, &scene->stage);
     for (uint32_t key = 0; key < change->keys; key++)
         toggle(scene, key * GAP);
-    captive_drain(&scene->captive);
+    captive_pass_horizon(&scene->captive);
     if (change->mover) {
         stage_order(&scene->stage, RESTLESS_ONCE);
         captive_run_to(&scene->captive, change->mover);
@@ -127,7 +132,8 @@ static void prepare(struct scene *scene, const struct change *change)
     }
     for (uint32_t key = 0; key < change->deleted; key++)
         toggle(scene, (change->first + key) * GAP);
-    captive_drain(&scene->captive);
+    if (change->deleted)
+        captive_pass_horizon(&scene->captive);
     for (uint32_t i = 0; i < CHANGED; i++)
         toggle(scene, change->deleted ? (change->first + change->deleted + i) * GAP
                                       : change->first * GAP + 1 + i);
@@ -188,7 +194,7 @@ static void lane(void *arg, char doing[STAGE_DOING_MAX])
 {
     static struct scene scene;
     struct plan *plan = arg;
-    stage_open(&scene.stage, plan->kind, "4M");
+    stage_open(&scene.stage, plan->kind, "4M", 0);
     for (size_t i = plan->next++; i < plan->count; i = plan->next++) {
         const struct trial trial = plan->trials[i];
         snprintf(doing, STAGE_DOING_MAX, "%s %s, %s at step %u", plan->kind->name,
@@ -238,9 +244,11 @@ START_TEST(the_daemon_may_die_or_stop_inside_an_index_change)
 
     uint64_t random = test_seed();
     size_t instructions = 0;
-    stage_open(&scene.stage, plan->kind, "4M");
+    stage_open(&scene.stage, plan->kind, "4M", 0);
     for (uint32_t change = 0; change < CHANGES; change++) {
-        if (changes[change].mover ? _i > 0 : getenv("FSD_CRASH_CALL") != NULL)
+        if ((changes[change].mover || changes[change].of_shortcut) && _i > 0)
+            continue;
+        if (!changes[change].mover && getenv("FSD_CRASH_CALL"))
             continue;
         if (changes[change].in_sample || (stage_is_torture() && _i < TEST_ENGINE_COUNT))
             step_through(&scene, plan, change, &random);

@@ -76,7 +76,7 @@ static void audit(struct stage *stage, struct crew *crew, struct books *books)
 START_TEST(scans_keep_their_promise_under_churn)
 {
     struct stage stage;
-    stage_open(&stage, &test_kinds[_i], "1G");
+    stage_open(&stage, &test_kinds[_i], "1G", 0);
     struct books *books = test_shared(sizeof *books);
     struct crew crew;
     crew_start(&crew, &stage, work, books);
@@ -106,7 +106,7 @@ static void strike(struct crew *crew, uint32_t member)
 START_TEST(a_storm_of_kills_loses_and_leaks_nothing)
 {
     struct stage stage;
-    stage_open(&stage, &test_kinds[_i], "1G");
+    stage_open(&stage, &test_kinds[_i], "1G", 0);
     struct books *books = test_shared(sizeof *books);
     struct crew crew;
     crew_start(&crew, &stage, work, books);

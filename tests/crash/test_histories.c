@@ -61,12 +61,15 @@ static void log_call(struct log *log, fs_map *map, uint32_t member, uint64_t *ra
         log->last_seen[call->key] = call->value;
 }
 
-/* For each key, a scan promises as much as a get at some moment during it. */
-static void log_scan(struct log *log, fs_map *map, uint32_t member, bool reverse)
+/* For each key, a scan or a batch promises as much as a get at some moment during it. */
+static void log_all(struct log *log, fs_map *map, uint32_t member, uint64_t way)
 {
     int64_t seen[KEYS];
     const uint64_t began = call_clock();
-    call_scan(map, 0, KEYS, reverse, seen);
+    if (way == 2)
+        call_batch(map, 0, KEYS, seen);
+    else
+        call_scan(map, 0, KEYS, way, seen);
     const uint64_t ended = call_clock();
     for (uint32_t key = 0; key < KEYS; key++)
         log->calls[log->count + key] = call_as_get(member, key, seen[key], began, ended);
@@ -79,7 +82,7 @@ static void work(fs_map *map, uint32_t member, uint64_t *random, void *arg)
     if (log->count >= CALLS_MAX)
         pause();
     else if (test_random(random) % 16 == 0)
-        log_scan(log, map, member, test_random(random) % 2);
+        log_all(log, map, member, test_random(random) % 3);
     else
         log_call(log, map, member, random);
 }
@@ -155,7 +158,7 @@ static void check_round(const struct stage *stage, const struct log *logs, struc
 START_TEST(histories_are_linearizable)
 {
     struct stage stage;
-    stage_open(&stage, &test_kinds[_i], "256M");
+    stage_open(&stage, &test_kinds[_i], "256M", 0);
     struct log *logs = test_shared(CREW_SIZE * sizeof *logs);
     struct tally tally = {0};
     const uint64_t rounds = stage_is_torture() ? TORTURE_ROUNDS : 1;

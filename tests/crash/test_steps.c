@@ -12,7 +12,6 @@
 #include "tests/crash/rig/victim.h"
 
 #include <inttypes.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 
@@ -50,6 +49,8 @@ static const struct scenario scenarios[] = {
     {"first-add", DEED_FIRST_CALL, {CALL_ADD, .value = MEDIUM(1), .ttl_ms = HOUR_MS}, ONCE},
     {"get-inline", DEED_CALL, {CALL_GET}, AFTER_PUT(SAMPLE_BLOB(2, SAMPLE_SMALL)), ONCE},
     {"get-absent", DEED_CALL, {CALL_GET}, ONCE},
+    {"get-unlisted", DEED_CALL, {CALL_GET}, AFTER_PUT(2), ONCE, .lags = true},
+    {"insert-unlisted", DEED_CALL, {CALL_PUT, .value = TINY(1)}, ONCE, .lags = true},
     {"scan", DEED_SCAN, AFTER_PUT(2), EACH_ENGINE},
     {"reverse-scan", DEED_REVERSE_SCAN, AFTER_PUT(2), EACH_ENGINE},
     {"batch", DEED_BATCH, AFTER_PUT(TINY(2)), ONCE},
@@ -91,6 +92,7 @@ struct plan {
 
 static void clear(struct rival *rival)
 {
+    stage_pause(rival->stage, false);
     rival_call(rival, (struct call){.op = CALL_DELETE, .key = RIVAL_MAP_KEY});
     stage_clear(rival->stage, RIVAL_KEYS);
 }
@@ -117,6 +119,7 @@ static void interfere(struct rival *rival, const struct scenario *scenario, stru
     const bool ejects = trial.fate != FATE_HOLD && (rival->stage->kind->flags & FS_ENGINE_WIDE);
 
     *restless_patience_in(&rival->stage->client->segment) = !ejects;
+    stage_pause(rival->stage, false);
     if (scenario->deed == DEED_ON_MAP)
         rival_call(rival, (struct call){step % 2 ? CALL_ADD : CALL_DELETE, .key = RIVAL_MAP_KEY});
     else
@@ -124,18 +127,17 @@ static void interfere(struct rival *rival, const struct scenario *scenario, stru
     if (ejects)
         rival_flood(rival);
     rival_recycle(rival);
-    if (scenario->setup.ttl_ms == SOON_MS) {
-        /* Until judge(), or the daemon would free the expired key and so hide its revival. */
-        test_ok(kill(rival->stage->daemon.pid, SIGSTOP));
+    /* Until judge(), or the daemon would hide a revived key by freeing it, or list a new one. */
+    stage_pause(rival->stage, scenario->setup.ttl_ms == SOON_MS || scenario->lags);
+    if (scenario->setup.ttl_ms == SOON_MS)
         test_sleep_ms(SOON_MS);
-    }
     rival_observe(rival);
 }
 
 static void judge(struct rival *rival)
 {
-    test_ok(kill(rival->stage->daemon.pid, SIGCONT));
     rival_observe(rival);
+    stage_pause(rival->stage, false);
     stage_require_clean(rival->stage);
     /* Recovery must not have changed the outcome. */
     rival_observe(rival);
@@ -166,7 +168,7 @@ static void lane(void *arg, char doing[STAGE_DOING_MAX])
     struct plan *plan = arg;
     struct victim victim = {0};
     struct stage stage;
-    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE);
+    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE, RIVAL_TARGET - 1);
     rival.stage = &stage;
     for (size_t i = plan->next++; i < plan->count; i = plan->next++) {
         const struct trial trial = plan->trials[i];
@@ -193,7 +195,7 @@ static size_t record_traces(struct plan *plan)
     static struct rival rival;
     struct victim victim = {0};
     struct stage stage;
-    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE);
+    stage_open(&stage, plan->kind, RIVAL_STORE_SIZE, RIVAL_TARGET - 1);
     rival.stage = &stage;
     size_t total = 0;
     for (size_t i = 0; i < SCENARIOS; i++) {

@@ -1,6 +1,7 @@
 #include "tests/crash/rig/captive.h"
 
 #include "libclient/client.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
 
@@ -81,6 +82,16 @@ void captive_drain(struct captive *captive)
 {
     tracer_leave(captive->adapter);
     tracer_enter(captive->adapter, captive->drain);
+}
+
+void captive_pass_horizon(struct captive *captive)
+{
+    const struct fsi_header *const header = captive->stage->client->segment.header;
+    const uint64_t notice = fsi_notice_at(header->epoch);
+
+    do
+        captive_drain(captive);
+    while (header->horizon <= notice);
 }
 
 void captive_run_to(struct captive *captive, const char *function)

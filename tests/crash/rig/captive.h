@@ -23,6 +23,9 @@ void captive_take(struct captive *captive, struct stage *stage);
 /* Lets it apply them, and brings it to the same place again. */
 void captive_drain(struct captive *captive);
 
+/* After a write: does that until no notice that has been given so far counts any longer. */
+void captive_pass_horizon(struct captive *captive);
+
 /* Lets it run to the start of its next call of that function. */
 void captive_run_to(struct captive *captive, const char *function);
 

@@ -1,6 +1,7 @@
 #include "tests/crash/rig/stage.h"
 
 #include "libclient/client.h"
+#include "shm/index/wide/shortcut.h"
 #include "shm/memory/bell.h"
 #include "tests/crash/oracle/call.h"
 
@@ -25,14 +26,41 @@ bool stage_is_torture(void)
     return getenv("FSD_TORTURE") != NULL;
 }
 
-void stage_open(struct stage *stage, const struct test_kind *kind, const char *max_size)
+/* A key's tag, and its bucket in a table of up to four. */
+static uint32_t spot_of(uint64_t seed, uint32_t number)
+{
+    uint8_t bytes[SAMPLE_KEY_MAX];
+    const struct fsi_key key = fsi_key_of(bytes, fsi_min(sample_key(number, bytes), sizeof bytes));
+    const uint64_t hash = fsi_hash(seed, &key);
+
+    return fsi_bucket_ref(FSI_NULL, 3 * FSI_CACHE_LINE, hash, 0).units << 8 | fsi_hash_tag(hash);
+}
+
+static uint64_t hash_seed_for(const struct test_kind *kind, uint32_t colliding)
+{
+    const bool collides = (kind->flags & FS_ENGINE_WIDE) && kind - test_kinds >= TEST_ENGINE_COUNT;
+    uint64_t random = test_seed();
+    uint64_t seed;
+
+    do
+        seed = test_random(&random);
+    while (collides && (spot_of(seed, colliding) != spot_of(seed, colliding + 1) ||
+                        spot_of(seed, colliding) != spot_of(seed, colliding + 2)));
+    return seed;
+}
+
+void stage_open(struct stage *stage, const struct test_kind *kind, const char *max_size,
+                uint32_t colliding)
 {
     test_kind_select(kind);
     test_daemon_init(&stage->daemon, max_size, false);
     test_daemon_start(&stage->daemon);
     stage->kind = kind;
     stage->guests = 0;
+    stage->is_paused = false;
     stage->client = test_connect(&stage->daemon);
+    /* Nothing has been hashed yet. */
+    stage->client->segment.header->hash_seed = hash_seed_for(kind, colliding);
     stage->map = test_create_map(stage->client, STAGE_MAP, kind->flags);
     stage->empty_bytes = test_settle(&stage->daemon);
 }
@@ -57,6 +85,16 @@ void stage_move_all(const struct stage *stage)
     while (*restless_order_in(&stage->client->segment) == RESTLESS_ONCE)
         test_sleep_ms(2);
     test_sleep_ms(MOVE_MS);
+}
+
+void stage_pause(struct stage *stage, bool pauses)
+{
+    if (pauses == stage->is_paused)
+        return;
+    test_ok(kill(stage->daemon.pid, pauses ? SIGSTOP : SIGCONT));
+    if (pauses)
+        test_await_stop(stage->daemon.pid);
+    stage->is_paused = pauses;
 }
 
 void stage_kill_daemon(struct stage *stage)

@@ -14,12 +14,18 @@ struct stage {
     fs_map *map;
     uint64_t empty_bytes; /* used_bytes with the map new */
     size_t guests;        /* other clients that are meant to be attached */
+    bool is_paused;
 };
 
 /* Whether $FSD_TORTURE asks for the full run rather than a sample. */
 bool stage_is_torture(void);
 
-void stage_open(struct stage *stage, const struct test_kind *kind, const char *max_size);
+/*
+ * Stages of one kind have the same hash, so a call takes the same path in each. Unless the kind is
+ * an engine's default, that hash gives three keys, from `colliding` on, one tag and one bucket.
+ */
+void stage_open(struct stage *stage, const struct test_kind *kind, const char *max_size,
+                uint32_t colliding);
 void stage_close(struct stage *stage);
 
 /* Tells the daemon when to move every block. */
@@ -27,6 +33,9 @@ void stage_order(const struct stage *stage, enum restless_order order);
 
 /* Has it move every block once, and gives it time for that. */
 void stage_move_all(const struct stage *stage);
+
+/* Stops the daemon, or lets it go on. */
+void stage_pause(struct stage *stage, bool pauses);
 
 /* SIGKILL; fails the test if the daemon had already ended. */
 void stage_kill_daemon(struct stage *stage);

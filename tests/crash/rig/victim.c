@@ -146,13 +146,18 @@ void victim_start(struct victim *victim, struct rival *rival, const struct scena
     rival_begin(rival);
     struct call setup = scenario->setup;
     setup.key = key;
-    rival_call(rival, setup);
+    if (!scenario->lags)
+        rival_call(rival, setup);
     /* With the index up to date and the daemon asleep, each victim takes the same path. */
     const struct fsi_header *header = rival->stage->client->segment.header;
     const uint64_t deadline = test_now_ms() + SLEEP_PATIENCE_MS;
     do
         test_sleep_ms(SLEEP_POLL_MS);
     while (header->bell != FSI_BELL_ASLEEP && test_now_ms() < deadline);
+    if (scenario->lags) {
+        stage_pause(rival->stage, true);
+        rival_call(rival, setup);
+    }
     notes->call.began = call_clock();
 }
 

@@ -27,6 +27,7 @@ struct scenario {
     struct call call;  /* on the target key */
     struct call setup; /* what happens to that key beforehand; by default a get */
     int kinds;         /* it is for the first so many of test_kinds */
+    bool lags;         /* the daemon is paused before the setup */
 };
 
 /* Starts as zeros. One process serves until it is killed. */
