@@ -7,7 +7,8 @@
 enum {
     ASCENDING_KEYS = 2000000,
     ASCENDING_BATCH = 100000,
-    UNINDEXED_KEYS = 200000
+    UNINDEXED_KEYS = 200000,
+    MOST_MAPS = 18
 };
 
 /*
@@ -43,19 +44,28 @@ START_TEST(millions_of_keys_arrive_in_ascending_order)
 }
 END_TEST
 
-START_TEST(two_maps_are_appended_to_with_the_daemon_down)
+/* The second time there are more maps than a thread has fingers for. */
+START_TEST(maps_are_appended_to_in_turn_with_the_daemon_down)
 {
+    const int kind = _i % TEST_ENGINE_COUNT;
+    const size_t stride = _i < TEST_ENGINE_COUNT ? 8 : 1;
+    const size_t count = _i < TEST_ENGINE_COUNT ? 9 : MOST_MAPS;
+    fs_map *maps[MOST_MAPS];
     struct fixture fixture;
+    uint64_t calls = 0;
 
-    fixture_open(&fixture, "1G", _i);
-    fs_map *const other = test_create_map(fixture.client, "other", test_kinds[_i].flags);
+    fixture_open(&fixture, "1G", kind);
+    for (size_t i = 0; i < count; i++)
+        maps[i] =
+            test_create_map(fixture.client, (char[]){(char)('A' + i), 0}, test_kinds[kind].flags);
     test_daemon_stop(&fixture.daemon, SIGKILL);
-    for (uint64_t number = 0; number < UNINDEXED_KEYS; number++) {
-        test_ok(row_put(fixture.map, number, 8));
-        test_ok(row_put(other, number, 8));
+    for (uint64_t number = 0; number < UNINDEXED_KEYS / (stride == 1 ? 4 : 1); number++) {
+        for (size_t i = 0; i < count; i += stride, calls++)
+            test_ok(row_put(maps[i], number, 8));
     }
-    expect_cheap(&fixture, (uint64_t)2 * UNINDEXED_KEYS);
-    fs_map_close(other);
+    expect_cheap(&fixture, calls);
+    for (size_t i = 0; i < count; i++)
+        fs_map_close(maps[i]);
     fixture_close(&fixture);
 }
 END_TEST
@@ -87,6 +97,7 @@ END_TEST
 void ascending_add_tests(TCase *tcase)
 {
     tcase_add_loop_test(tcase, millions_of_keys_arrive_in_ascending_order, 0, TEST_ENGINE_COUNT);
-    tcase_add_loop_test(tcase, two_maps_are_appended_to_with_the_daemon_down, 0, TEST_ENGINE_COUNT);
+    tcase_add_loop_test(tcase, maps_are_appended_to_in_turn_with_the_daemon_down, 0,
+                        2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, a_stack_is_popped_with_the_daemon_down, 0, TEST_ENGINE_COUNT);
 }

@@ -12,6 +12,7 @@ void ascending_add_tests(TCase *tcase);
 void attachments_add_tests(TCase *tcase);
 void deaths_add_tests(TCase *tcase);
 void load_add_tests(TCase *tcase);
+void many_maps_add_tests(TCase *tcase);
 void memory_add_tests(TCase *tcase);
 
 #endif

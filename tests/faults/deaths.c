@@ -18,11 +18,16 @@ enum {
 };
 
 static uint8_t *trap_page;
+static fs_client *client_to_leave;
 
 static void stop_then_disarm(int signal)
 {
     (void)signal;
     (void)raise(SIGSTOP);
+    if (client_to_leave) {
+        fs_disconnect(client_to_leave);
+        _exit(0);
+    }
     mprotect(trap_page, PAGE, PROT_READ);
 }
 
@@ -85,6 +90,21 @@ START_TEST(a_client_is_killed_in_the_middle_of_a_write)
     }
     ck_assert_uint_eq(test_status_number(&fixture.daemon, "clients_reaped"), 2 * COUNT_OF(lengths));
     fixture_expect_no_leak(&fixture);
+    fixture_close(&fixture);
+}
+END_TEST
+
+/* As when a handler of SIGTERM calls exit(), and that runs the program's own cleanup. */
+START_TEST(a_signal_handler_disconnects_in_the_middle_of_a_write)
+{
+    struct fixture fixture;
+
+    fixture_open(&fixture, "64M", 0);
+    client_to_leave = fixture.client;
+    const pid_t writer = start_stopped_writer(fixture.map, 5000);
+    test_ok(kill(writer, SIGCONT));
+    test_join(writer);
+    ck_assert_uint_eq(test_settle(&fixture.daemon), fixture.empty_bytes);
     fixture_close(&fixture);
 }
 END_TEST
@@ -174,6 +194,7 @@ END_TEST
 void deaths_add_tests(TCase *tcase)
 {
     tcase_add_loop_test(tcase, a_client_is_killed_in_the_middle_of_a_write, 0, TEST_ENGINE_COUNT);
+    tcase_add_test(tcase, a_signal_handler_disconnects_in_the_middle_of_a_write);
     tcase_add_loop_test(tcase, a_client_is_stopped_mid_call_while_others_churn, 0,
                         TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, more_clients_are_killed_than_there_are_slots, 0, TEST_ENGINE_COUNT);

@@ -196,8 +196,24 @@ START_TEST(insert_delete_and_insert_of_one_key_race_in_a_tall_tower)
 }
 END_TEST
 
+START_TEST(the_status_shows_that_writers_have_waited_for_the_daemon)
+{
+    struct fixture fixture;
+
+    fixture_open(&fixture, "64M", 0);
+    const uint64_t before = test_status_number(&fixture.daemon, "writers_waited_ns");
+    test_ok(kill(fixture.daemon.pid, SIGSTOP));
+    test_await_stop(fixture.daemon.pid);
+    rows_put(fixture.map, 0, 10000, 8);
+    test_ok(kill(fixture.daemon.pid, SIGCONT));
+    ck_assert_uint_ge(test_status_number(&fixture.daemon, "writers_waited_ns"), before + 200000000);
+    fixture_close(&fixture);
+}
+END_TEST
+
 void load_add_tests(TCase *tcase)
 {
+    tcase_add_test(tcase, the_status_shows_that_writers_have_waited_for_the_daemon);
     tcase_add_loop_test(tcase, the_daemon_is_killed_or_restarted_under_load, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, one_key_is_overwritten_while_others_read_it, 0, TEST_KIND_COUNT);
     tcase_add_loop_test(tcase, insert_delete_and_insert_of_one_key_race_in_a_tall_tower, 0,

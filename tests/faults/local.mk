@@ -4,7 +4,8 @@ check_PROGRAMS += $(fault_tests)
 TESTS += $(fault_tests)
 
 tests_faults_faults_SOURCES = tests/faults/cases.h tests/faults/main.c tests/faults/ascending.c \
-	tests/faults/attachments.c tests/faults/deaths.c tests/faults/load.c tests/faults/memory.c
+	tests/faults/attachments.c tests/faults/deaths.c tests/faults/load.c tests/faults/many_maps.c \
+	tests/faults/memory.c
 tests_faults_faults_CFLAGS = $(TEST_CFLAGS)
 tests_faults_faults_LDADD = $(TEST_LDADD)
 tests_faults_faults_LDFLAGS = -no-install

@@ -8,6 +8,7 @@ int main(void)
     attachments_add_tests(test_add_case(suite, "attachments"));
     deaths_add_tests(test_add_case(suite, "deaths"));
     load_add_tests(test_add_case(suite, "load"));
+    many_maps_add_tests(test_add_case(suite, "many_maps"));
     memory_add_tests(test_add_case(suite, "memory"));
     return test_run_suite(suite);
 }

@@ -1,4 +1,5 @@
 /* Each kind of damage that the daemon's checker looks for, planted in a clean store. */
+#include "daemon/index/shortcut/directory.h"
 #include "daemon/memory/blocks.h"
 #include "libclient/control.h"
 #include "shm/index/nhs/nhs.h"
@@ -6,18 +7,23 @@
 #include "tests/shm/inside.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 
 #define KEYS 3000U
 /* One key in the checker's first slice, and one that it has to find its way back to. */
 static const uint64_t victims[] = {100, 4000};
 
+/* The complaint is a shell pattern, or several with "|" between them. */
 static void assert_found(struct inside *inside, const char *complaint)
 {
     struct fsi_answer answer;
+    char pattern[128];
 
+    snprintf(pattern, sizeof pattern, "*@(%s)*", complaint);
     ck_assert_int_eq(fsi_control_call(inside->daemon.socket, FSI_COMMAND_CHECK, 30000, &answer), 0);
     ck_assert_int_eq(answer.reply.status, -EUCLEAN);
-    ck_assert_msg(strstr(answer.body, complaint), "the report is: %s", answer.body);
+    ck_assert_msg(fnmatch(pattern, answer.body, FNM_EXTMATCH) == 0, "the report is: %s",
+                  answer.body);
     fsi_answer_release(&answer);
 }
 
@@ -39,7 +45,7 @@ START_TEST(keys_out_of_order)
     const uint64_t victim = open_case(&inside, _i);
 
     fs_key_from_u64(node_of(&inside, victim)->bytes, victim + 3);
-    assert_found(&inside, "out of order");
+    assert_found(&inside, "out of order|where no search finds it");
     inside_close(&inside);
 }
 END_TEST
@@ -102,6 +108,43 @@ START_TEST(value_in_the_wild)
 }
 END_TEST
 
+/* The bucket of the shortcut that lists a key, and the place in it. */
+static struct fsi_bucket *bucket_with(const struct inside *inside, uint64_t number, uint32_t *place)
+{
+    const fsi_ref node = inside_node(inside, number);
+    const uint64_t hash = fsd_node_hash(&inside->handle, node);
+    const struct fsd_directory directory = fsd_directory_of(&inside->handle);
+    const struct fsd_table table =
+        fsd_directory_table(&directory, fsi_hash_place(hash, directory.shortcut.shift));
+
+    for (uint32_t steps = 0;; steps++) {
+        struct fsi_bucket *const bucket = fsd_table_bucket(table, hash, steps);
+
+        for (*place = 0; *place < FSI_BUCKET_ENTRIES; ++*place) {
+            if (bucket->tags[*place] && fsi_same(bucket->nodes[*place], node))
+                return bucket;
+        }
+    }
+}
+
+START_TEST(key_missing_from_the_shortcut)
+{
+    struct inside inside;
+    uint32_t place;
+    const uint64_t victim = open_case(&inside, _i * TEST_ENGINE_COUNT);
+    struct fsi_bucket *const bucket = bucket_with(&inside, victim, &place);
+    const struct fsd_directory directory = fsd_directory_of(&inside.handle);
+    const uint64_t hash = fsd_node_hash(&inside.handle, bucket->nodes[place]);
+
+    bucket->tags[place] = 0;
+    assert_found(&inside, "miscounted|the shortcut denies");
+    directory.counts[fsd_directory_run(&directory, fsi_hash_place(hash, directory.shortcut.shift))
+                         .first]--;
+    assert_found(&inside, "the shortcut denies");
+    inside_close(&inside);
+}
+END_TEST
+
 /* Every place in the store that holds a reference, as far as a few of each kind go. */
 static size_t gather_references(const struct inside *inside, uint64_t *seed, void **places)
 {
@@ -121,6 +164,12 @@ static size_t gather_references(const struct inside *inside, uint64_t *seed, voi
     if (handle->engine != FSI_ENGINE_FRASER)
         places[count++] = &handle->map->root;
     if (handle->engine == FSI_ENGINE_WIDE && fsi_wide_descend(handle, &key, &path)) {
+        uint32_t place;
+        struct fsi_bucket *const bucket = bucket_with(inside, fs_key_to_u64(node->bytes), &place);
+
+        places[count++] = &handle->map->shortcut;
+        places[count++] = fsd_directory_of(handle).tables;
+        places[count++] = &bucket->nodes[place];
         places[count++] = &fsi_leaf_at(handle, path.leaf)->nodes[0];
         for (uint32_t depth = 0; depth < path.depth; depth++)
             places[count++] =
@@ -180,7 +229,7 @@ START_TEST(leaked_block)
     const uint64_t used = test_settle(&inside.daemon);
     fsi_thread_init(&thread, &inside.segment, FSI_SLOT_LOADER);
     ck_assert(!fsi_is_null(fsi_heap_alloc(&thread, fsi_class_for(100), FSI_PIN_DRAFT_NODE)));
-    assert_found(&inside, "1 blocks (112 bytes) had leaked");
+    assert_found(&inside, "1 blocks ?112 bytes? had leaked");
     ck_assert_uint_eq(test_settle(&inside.daemon), used);
     test_check_clean(&inside.daemon);
     inside_close(&inside);
@@ -197,6 +246,7 @@ int main(void)
     tcase_add_loop_test(cases, indexed_node_missing_from_the_data_layer, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, linked_node_is_freed, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, value_in_the_wild, 0, 2 * TEST_ENGINE_COUNT);
+    tcase_add_loop_test(cases, key_missing_from_the_shortcut, 0, 2);
     tcase_add_loop_test(cases, any_wild_reference_is_reported, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, leaked_block, 0, TEST_ENGINE_COUNT);
     tcase_set_timeout(cases, 60);

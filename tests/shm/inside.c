@@ -9,7 +9,12 @@
 
 void inside_open(struct inside *inside, unsigned flags, uint64_t keys)
 {
-    test_daemon_init(&inside->daemon, "64M", false);
+    inside_open_in(inside, "64M", flags, keys);
+}
+
+void inside_open_in(struct inside *inside, const char *max_size, unsigned flags, uint64_t keys)
+{
+    test_daemon_init(&inside->daemon, max_size, false);
     test_daemon_start(&inside->daemon);
     inside->client = test_connect(&inside->daemon);
     inside->map = test_create_map(inside->client, "map", flags);

@@ -16,6 +16,7 @@ struct inside {
 
 /* Makes a settled map in which each even number from 2 to 2 * keys is its own value. */
 void inside_open(struct inside *inside, unsigned flags, uint64_t keys);
+void inside_open_in(struct inside *inside, const char *max_size, unsigned flags, uint64_t keys);
 void inside_close(struct inside *inside);
 
 int inside_put(const struct inside *inside, uint64_t number);

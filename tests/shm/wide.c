@@ -1,5 +1,6 @@
 /* Shapes of the wide index that random work seldom makes. */
 #include "shm/index/wide/wide.h"
+#include "tests/fixture.h"
 #include "tests/shm/inside.h"
 
 #include <signal.h>
@@ -105,6 +106,39 @@ START_TEST(leaves_that_deletes_have_thinned_out_are_packed)
 }
 END_TEST
 
+/* How many of the keys have their node right after that of the key before. */
+static uint64_t count_neighbours(const struct inside *inside, uint64_t keys)
+{
+    uint64_t count = 0;
+
+    for (uint64_t number = 1; number < keys; number += 100)
+        count += inside_node(inside, number + 1).units - inside_node(inside, number).units == 2;
+    return 100 * count;
+}
+
+START_TEST(a_long_scan_has_scattered_nodes_laid_out_in_order)
+{
+    const uint64_t keys = 100000;
+    struct inside inside;
+
+    inside_open(&inside, FS_ENGINE_WIDE, 0);
+    for (uint64_t i = 0; i < keys; i++)
+        test_ok(inside_put(&inside, 1 + i * 61803 % keys));
+    const uint64_t used = test_settle(&inside.daemon);
+    ck_assert_uint_lt(count_neighbours(&inside, keys), keys / 10);
+
+    ck_assert_uint_eq(map_count(inside.map, 0), keys);
+    for (uint64_t number = 0; number <= keys + 1; number++)
+        test_require(inside_has(&inside, number) == (number - 1 < keys), "wrong answer for key %lu",
+                     number);
+    ck_assert_uint_le(test_settle(&inside.daemon), used);
+    ck_assert_uint_gt(count_neighbours(&inside, keys), keys * 8 / 10);
+    ck_assert_uint_eq(map_count(inside.map, FS_REVERSE), keys);
+    test_check_clean(&inside.daemon);
+    inside_close(&inside);
+}
+END_TEST
+
 int main(void)
 {
     Suite *const suite = suite_create("wide");
@@ -113,6 +147,7 @@ int main(void)
     tcase_add_test(cases, the_highest_key_leads_to_the_last_leaf);
     tcase_add_test(cases, leaves_that_deletes_have_thinned_out_are_packed);
     tcase_add_test(cases, a_half_extended_branch_is_scanned_and_repaired);
+    tcase_add_test(cases, a_long_scan_has_scattered_nodes_laid_out_in_order);
     suite_add_tcase(suite, cases);
     return test_run_suite(suite);
 }

@@ -14,7 +14,7 @@
 enum {
     LINE_BYTES = 256,
     PAGE_BYTES = 8192,
-    WATCHED_PAGES = 32,
+    WATCHED_PAGES = 48,
     PAGE_WORDS = 8,
     WATCHED_SLOTS = 8
 };

@@ -46,6 +46,10 @@ expect_status 0 as member fsctl put test first 1
 expect_output active systemctl is-active fsd
 expect_output fsd stat --format=%U "/proc/$(main_pid fsd)"
 
+echo "on busy cores it comes before its clients"
+expect_output 1000 systemctl show --property=CPUWeight --value fsd
+expect_output -10 systemctl show --property=Nice --value fsd
+
 echo "two processes share the store"
 use_from_two_processes "$(pkg-config --variable=prefix libfsclient)/share/doc/fsd/examples"
 
