@@ -17,8 +17,8 @@ struct group {
 _Static_assert(FSI_LANES == FSI_BATCH_PINS && FSI_LANES == 8 * sizeof(lookup_set),
                "each lookup has a pin and a bit");
 
-#define FOR_EACH_IN(set, i)                                                             \
-    for (lookup_set rest = (set), i; rest && (i = (uint32_t)__builtin_ctz(rest), true); \
+#define FOR_EACH_IN(set, i)                                                                 \
+    for (lookup_set rest = (set), (i); rest && ((i) = (uint32_t)__builtin_ctz(rest), true); \
          rest &= rest - 1)
 
 FSI_INLINE struct fsi_key key_of(const struct fs_lookup *item)

@@ -62,7 +62,7 @@ void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engi
     footprint->form = form;
     footprint->maps++;
     footprint->index_bytes += sizeof(struct fsi_leaf);
-    footprint->shortcut_bytes += FSI_MIN_BLOCK + 2 * sizeof(struct fsi_bucket);
+    footprint->shortcut_bytes += FSD_SHORTCUT_BYTES_PER_MAP;
 }
 
 void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row)

@@ -178,20 +178,21 @@ static bool start_next_map(struct fsd_checker *checker)
 }
 
 /* A map is left at its first fault, since what lies beyond cannot be followed safely. */
-bool fsd_checker_step(struct fsd_checker *checker)
+bool fsd_checker_step(struct fsd_checker *checker, uint64_t collection)
 {
-    const uint32_t generation = atomic_load(&checker->tools->segment->header->generation);
-
-    /* The generation changes before anything of a dropped map is freed. */
-    if ((!checker->has_listed || generation != checker->generation) && !list_maps(checker))
+    /* A map's record is freed only by a collection that began after the map was dropped. */
+    if ((!checker->has_listed || collection != checker->collection) && !list_maps(checker))
         return false;
     checker->has_listed = true;
-    checker->generation = generation;
+    checker->collection = collection;
     for (uint32_t done = 0; done < SLICES_PER_STEP; done++) {
         const uint64_t faults = checker->findings.count;
 
         if (!checker->started && !start_next_map(checker))
             return false;
+        checker->started = !atomic_load(&checker->handle.map->dropped);
+        if (!checker->started)
+            continue;
         if (verify_data(checker))
             fsd_index_of(checker->handle.engine)
                 ->verify(&checker->handle, &checker->slice, &checker->findings);

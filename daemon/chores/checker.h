@@ -16,7 +16,7 @@ struct fsd_checker {
     uint64_t below_serial;      /* maps from this one on are begun, or newer than the check */
     FSD_ARRAY(fsi_ref) unbegun; /* the others, by rising serial number */
     bool has_listed;
-    uint32_t generation; /* the header's, when it listed them */
+    uint64_t collection; /* when it listed them */
     bool started;        /* on the handle's map */
 
     struct fsi_handle handle;
@@ -29,7 +29,8 @@ struct fsd_checker {
 void fsd_checker_init(struct fsd_checker *checker, const struct fsd_tools *tools, FILE *report);
 void fsd_checker_release(struct fsd_checker *checker);
 
-/* Does a bounded amount of work. False: every map is done. */
-bool fsd_checker_step(struct fsd_checker *checker);
+/* Does a bounded amount of work, given the number of the last collection to have begun. False:
+ * every map is done. */
+bool fsd_checker_step(struct fsd_checker *checker, uint64_t collection);
 
 #endif

@@ -16,6 +16,8 @@
 #define BYTES_PER_NODE 64U
 #define FAIR_SHARE 8U
 #define REST_NS_PER_NODE 4000U
+/* Meanwhile dropped maps lengthen their chains, so they are unlinked after about 256 small ones. */
+#define UNLINK_AFTER_BYTES (512 * sizeof(struct fsi_map))
 
 #define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
@@ -125,10 +127,12 @@ static bool is_due(const struct fsd_collector *collector)
 }
 
 /* Clients only push on the front of a chain, so only a swap there can fail. */
-static bool unlink_dropped_maps(const struct fsi_segment *segment)
+static bool unlink_dropped_maps(struct fsd_collector *collector)
 {
+    const struct fsi_segment *const segment = collector->tools->segment;
     bool any = false;
 
+    collector->unlinked_drops = collector->dropped_bytes;
     for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
         _Atomic fsi_ref *link = &segment->chains[chain];
 
@@ -160,7 +164,7 @@ static void begin(struct fsd_collector *collector)
     collector->index_shrinks = tools->supply->shrinks;
     collector->began_ns = tools->now_ns;
     /* A map may have been dropped by a client that died before it said so. */
-    if (unlink_dropped_maps(tools->segment)) {
+    if (unlink_dropped_maps(collector)) {
         collector->current.causes |= FSD_CAUSE_DROP;
         collector->upsets++;
     }
@@ -170,6 +174,7 @@ static void begin(struct fsd_collector *collector)
      */
     if (collector->current.causes & (FSD_CAUSE_DROP | FSD_CAUSE_LOSS))
         atomic_fetch_add(&tools->segment->header->generation, 1);
+    collector->generation = atomic_load(&tools->segment->header->generation);
 }
 
 /* Follows the grace periods of steps 3 and 5. */
@@ -197,9 +202,12 @@ static void begin_sweep(struct fsd_collector *collector, struct fsd_sweeper *swe
 /* Comes between steps 5 and 6, while the maps that were swept are certainly still there. */
 static void conclude_sweep(struct fsd_collector *collector)
 {
-    const struct fsd_collection *const current = &collector->current;
+    struct fsd_collection *const current = &collector->current;
     const bool lost = current->causes & LOSES_HINTS;
 
+    /* The sweep may have met a dropped map before its client said so. */
+    current->disturbed |=
+        collector->generation != atomic_load(&collector->tools->segment->header->generation);
     spare_pinned(collector);
     fsd_expiry_forget_roll(collector->expiry, &collector->suspects);
     /*
@@ -311,8 +319,11 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
     case FSD_COLLECTOR_IDLE:
         if (upkeep_is_due(collector))
             fsd_collector_request(collector, FSD_CAUSE_UPKEEP);
-        if (!is_due(collector))
+        if (!is_due(collector)) {
+            if (collector->dropped_bytes - collector->unlinked_drops >= UNLINK_AFTER_BYTES)
+                unlink_dropped_maps(collector);
             return false;
+        }
         begin(collector);
         wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
         break;

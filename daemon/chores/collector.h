@@ -81,7 +81,9 @@ struct fsd_collector {
     /* Other parts' counters as they were when last noticed, to tell when they move. */
     uint64_t dropped_bytes;
     uint64_t dead_writers;
-    uint64_t collected_drops; /* this and the next two: when the last collection began */
+    uint64_t unlinked_drops;  /* dropped_bytes, when maps were last unlinked */
+    uint64_t collected_drops; /* this and the next three: when the last collection began */
+    uint32_t generation;
     uint64_t index_refusals;
     uint64_t index_shrinks;
 

@@ -93,8 +93,6 @@ static void finish(struct fsd_arranger *arranger)
 {
     const struct fsd_tools *const tools = arranger->mover->tools;
 
-    if (arranger->has_moved && !fsd_reclaim_is_idle(tools->reclaim))
-        return;
     if (arranger->has_moved) {
         fsd_reclaim_review_all(tools->reclaim);
         fsd_shrinker_hurry(arranger->shrinker);
@@ -117,9 +115,12 @@ bool fsd_arranger_step(struct fsd_arranger *arranger)
     if (fsd_arranger_is_idle(arranger) || fsd_lull_ns(tools) < LULL_NS ||
         tools->reclaim->pending_bytes - tools->reclaim->pinned_bytes > MOST_PENDING_BYTES)
         return false;
-    arranger->started = (arranger->started && fsi_handle_renew(&arranger->handle) &&
-                         fsd_spare_bytes(tools->segment, SPARED_SHARE)) ||
-                        start_next_map(arranger);
+    arranger->started = arranger->started && fsi_handle_renew(&arranger->handle) &&
+                        fsd_spare_bytes(tools->segment, SPARED_SHARE);
+    /* One map's old nodes are freed before it looks for the next. */
+    if (!arranger->started && arranger->has_moved && !fsd_reclaim_is_idle(tools->reclaim))
+        return false;
+    arranger->started = arranger->started || start_next_map(arranger);
     if (!arranger->started) {
         finish(arranger);
         return false;

@@ -38,7 +38,7 @@ static void verify_some(void *arg)
 {
     struct check *const check = arg;
 
-    check->finished = !fsd_checker_step(&check->checker);
+    check->finished = !fsd_checker_step(&check->checker, check->keeper->collector.current.number);
 }
 
 static void request_audit(void *arg)

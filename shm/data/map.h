@@ -1,7 +1,7 @@
 /*
- * Named maps, and the handle through which a process uses one. The maps whose names have the same
- * hash form a chain, from the newest to the oldest. Unless it says otherwise, each function runs
- * inside a section.
+ * Named maps, and the handle through which a process uses one. A hash of its name puts each map on
+ * one of the chains, which lead from the newest to the oldest. Unless it says otherwise, each
+ * function runs inside a section.
  */
 #ifndef FSD_SHM_DATA_MAP_H
 #define FSD_SHM_DATA_MAP_H

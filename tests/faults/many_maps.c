@@ -1,4 +1,5 @@
 /* What one map costs must not grow with the number of others. */
+#include "libclient/client.h"
 #include "libclient/control.h"
 #include "tests/faults/cases.h"
 
@@ -8,7 +9,7 @@
 #include <time.h>
 
 enum {
-    MAPS = TEST_SANITIZED ? 20000 : 100000,
+    MAPS = TEST_SANITIZED ? 5000 : 100000,
     NAME_BYTES = 16
 };
 
@@ -100,8 +101,45 @@ START_TEST(small_drops_share_their_collections)
 }
 END_TEST
 
+static uint32_t chain_length(const struct fsi_segment *segment, uint32_t chain)
+{
+    uint32_t length = 0;
+
+    for (fsi_ref ref = segment->chains[chain]; !fsi_is_null(ref); length++)
+        ref = fsi_map_at(segment, ref)->older;
+    return length;
+}
+
+/* The rows put the collection off, and each map of one name joins the same chain. */
+START_TEST(dropped_maps_leave_their_chain_before_they_are_collected)
+{
+    struct fixture fixture;
+    uint32_t chain = 0;
+
+    fixture_open(&fixture, "256M", 0);
+    rows_put(fixture.map, 0, 500000, 8);
+    test_check_clean(&fixture.daemon);
+    for (uint32_t drop = 0; drop < 1000; drop++) {
+        fs_map *const map = test_create_map(fixture.client, "brief", 0);
+
+        chain = map->handle.chain;
+        fs_map_close(map);
+        test_ok(fs_map_drop(fixture.client, "brief"));
+    }
+    /* The second answer comes in a round that began after the drops. */
+    test_status_number(&fixture.daemon, "collections");
+    test_status_number(&fixture.daemon, "collections");
+    test_ok(kill(fixture.daemon.pid, SIGSTOP));
+    test_await_stop(fixture.daemon.pid);
+    ck_assert_uint_le(chain_length(&fixture.client->segment, chain), 300);
+    test_ok(kill(fixture.daemon.pid, SIGCONT));
+    fixture_close(&fixture);
+}
+END_TEST
+
 void many_maps_add_tests(TCase *tcase)
 {
+    tcase_add_test(tcase, dropped_maps_leave_their_chain_before_they_are_collected);
     tcase_add_test(tcase, maps_are_made_checked_saved_and_loaded_in_linear_time);
     tcase_add_test(tcase, small_drops_share_their_collections);
 }

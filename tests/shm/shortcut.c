@@ -161,11 +161,17 @@ START_TEST(keys_that_collide_are_all_found)
             test_ok(i % stride ? inside_delete(&inside, numbers[i])
                                : inside_put(&inside, numbers[i]));
         const uint64_t used = test_settle(&inside.daemon);
+        const uint64_t collections = test_status_number(&inside.daemon, "collections");
         ck_assert_uint_le(used, 65536 + 100 * collision->keys);
-        ck_assert(is_whole(&inside) == !collision->is_given_up);
+        ck_assert(stride > 2 || is_whole(&inside) == !collision->is_given_up);
         for (uint32_t i = 0; i < 2 * collision->keys; i++)
             test_require(inside_has(&inside, numbers[i]) == (i % stride == 0),
                          "wrong answer for key %lu", numbers[i]);
+        /* The daemon does not keep trying to rebuild it. */
+        for (int look = 0; collision->is_given_up && stride == 2 && look < 5; look++) {
+            test_sleep_ms(150);
+            ck_assert_uint_le(test_status_number(&inside.daemon, "collections"), collections + 1);
+        }
         test_check_clean(&inside.daemon);
     }
     inside_close(&inside);

@@ -140,15 +140,15 @@ static uint8_t lines_to_fetch(const struct draft *draft)
     return (uint8_t)fsi_min((draft->lines + 2 * nodes / 3) / nodes, FSI_SHORTCUT_LINES);
 }
 
-/* The new tables have room for all the entries of the old. */
-static void make(struct fsd_supply *supply, const struct fsi_handle *handle,
+/* The new tables have room for all the entries of the old. False: there is no memory. */
+static bool make(struct fsd_supply *supply, const struct fsi_handle *handle,
                  const struct fsd_directory *old, const struct change *change)
 {
     const size_t end = fsi_min(change->run.first + change->run.len, old->places);
     struct draft draft = {.nodes = 0};
 
     if (!allocate(supply, handle, change, &draft))
-        return;
+        return false;
     lay_out(handle, old, change, &draft);
     for (size_t place = change->run.first; place < end;
          place += fsd_directory_run(old, place).len) {
@@ -160,6 +160,7 @@ static void make(struct fsd_supply *supply, const struct fsi_handle *handle,
         (old->shortcut.flags & FSI_SHORTCUT_PARTIAL) | lines_to_fetch(&draft);
     fsd_shortcut_publish(handle, draft.directory.shortcut);
     fsd_index_retire(supply, handle, old->shortcut.directory);
+    return true;
 }
 
 bool fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *handle,
@@ -178,9 +179,8 @@ bool fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *hand
     if (change.shift < FSD_LEAST_SHIFT ||
         (size_t)1 << (FSI_PLACE_BITS - change.shift) >
             fsi_max(directory->places, MOST_PLACES_PER_FULL_TABLE * full_tables))
-        return false;
-    make(supply, handle, directory, &change);
-    return true;
+        return true;
+    return make(supply, handle, directory, &change);
 }
 
 /* Whether, once this run has one table, every table has at least two places. */

@@ -74,8 +74,8 @@ void fsd_directory_visit(const struct fsd_directory *directory,
 /* Each of the rest leaves the view out of date. Without the memory for it, it changes nothing. */
 
 /*
- * Makes more room for the keys of a run, or the first table of a shortcut that has none. False: the
- * directory is at its limit, so more memory would not help.
+ * Makes more room for the keys of a run, or the first table of a shortcut that has none, unless the
+ * directory is at its limit. False: there was no memory.
  */
 bool fsd_directory_grow(struct fsd_supply *supply, const struct fsi_handle *handle,
                         const struct fsd_directory *directory, struct fsd_run run);

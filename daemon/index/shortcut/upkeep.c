@@ -9,7 +9,8 @@ static uint64_t bytes_to_rebuild(const struct fsi_handle *handle)
     const uint64_t entries = (uint64_t)(handle->map->entries > 0 ? handle->map->entries : 1);
     const uint64_t bytes = entries * FSD_SHORTCUT_BYTES_PER_ENTRY;
 
-    return bytes + 2 * fsi_min(bytes, UINT64_C(1) << handle->segment->page_shift);
+    return FSD_SHORTCUT_BYTES_PER_MAP + bytes +
+           2 * fsi_min(bytes, UINT64_C(1) << handle->segment->page_shift);
 }
 
 static void give_up(struct fsd_supply *supply, const struct fsi_handle *handle, bool lacks_memory)
@@ -30,7 +31,7 @@ void fsd_shortcut_give_up(struct fsd_supply *supply, const struct fsi_handle *ha
     give_up(supply, handle, true);
 }
 
-/* One that could not grow tries again only when it has gained another entry for each bucket. */
+/* It tries at 9, 10 and 11 entries to a bucket, and not at every count in between. */
 static bool is_due_to_grow(const struct fsd_directory *directory, struct fsd_run run)
 {
     const uint32_t buckets = fsd_table_buckets(directory->shortcut.bucket_mask);
@@ -49,13 +50,13 @@ void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handl
 {
     struct fsd_directory directory = fsd_directory_of(handle);
     struct fsd_run run = directory.places ? run_for(&directory, hash) : (struct fsd_run){0, 1};
-    bool may_grow = true;
+    bool lacks_memory = false;
 
     if (directory.places ? fsd_table_has(fsd_directory_table(&directory, run.first), node, hash)
                          : directory.shortcut.flags & FSI_SHORTCUT_GIVEN_UP)
         return;
     if (FSI_UNLIKELY(!directory.places || is_due_to_grow(&directory, run))) {
-        may_grow = fsd_directory_grow(supply, handle, &directory, run);
+        lacks_memory = !fsd_directory_grow(supply, handle, &directory, run);
         directory = fsd_directory_of(handle);
         run = directory.places ? run_for(&directory, hash) : run;
     }
@@ -63,7 +64,7 @@ void fsd_shortcut_list(struct fsd_supply *supply, const struct fsi_handle *handl
         directory.counts[run.first]++;
         handle->map->shortcut_entries++;
     } else {
-        give_up(supply, handle, may_grow);
+        give_up(supply, handle, lacks_memory);
     }
 }
 

@@ -15,6 +15,9 @@
 /* What a shortcut takes for each entry, at most, once it has a few tables. */
 #define FSD_SHORTCUT_BYTES_PER_ENTRY 11U
 
+/* What a small one takes whatever its entries: a directory and two buckets. */
+#define FSD_SHORTCUT_BYTES_PER_MAP (FSI_MIN_BLOCK + 2 * sizeof(struct fsi_bucket))
+
 /* The flags of one that is given up. */
 #define FSD_SHORTCUT_GIVEN_UP (FSI_SHORTCUT_PARTIAL | FSI_SHORTCUT_GIVEN_UP)
 
