@@ -197,5 +197,5 @@ plant torture "a sweep that leaves dead nodes in the shortcut" daemon/index/wide
     "storm wide" "$havoc|leak"
 
 plant torture "a hint that is trusted with an unsound leaf" daemon/index/wide/upkeep.c \
-    ' || !fsd_leaf_is_sound(leaf))' ')' \
+    ' && fsd_leaf_is_sound(leaf))' ')' \
     "scans wide" "$havoc|leak"

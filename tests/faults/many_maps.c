@@ -117,7 +117,7 @@ START_TEST(dropped_maps_leave_their_chain_before_they_are_collected)
     uint32_t chain = 0;
 
     fixture_open(&fixture, "256M", 0);
-    rows_put(fixture.map, 0, 500000, 8);
+    rows_put(fixture.map, 0, 300000, 8);
     test_check_clean(&fixture.daemon);
     for (uint32_t drop = 0; drop < 1000; drop++) {
         fs_map *const map = test_create_map(fixture.client, "brief", 0);

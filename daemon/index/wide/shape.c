@@ -25,7 +25,7 @@ fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *ha
     return ref;
 }
 
-static bool is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_path *path)
+bool fsd_wide_is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_path *path)
 {
     for (uint32_t depth = 0; depth < path->depth; depth++) {
         if (path->taken[depth] + 1 != fsi_branch_at(handle, path->branches[depth])->count)
@@ -44,7 +44,7 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
                     const struct fsi_wide_path *path, uint32_t position)
 {
     struct fsi_leaf *const leaf = fsi_leaf_at(handle, path->leaf);
-    const bool appends = position == FSI_LEAF_ENTRIES && is_last_leaf(handle, path);
+    const bool appends = position == FSI_LEAF_ENTRIES && fsd_wide_is_last_leaf(handle, path);
     const uint32_t kept = appends ? FSI_LEAF_ENTRIES - 1 : FSI_LEAF_ENTRIES / 2;
     const fsi_ref right = fsd_wide_new_leaf(supply, handle);
     struct fsd_separator separator = {.head = fsi_wide_head_to_plain(leaf->heads[kept])};

@@ -10,6 +10,8 @@
 /* Empty and unpublished, or null if the store is full. */
 fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *handle);
 
+bool fsd_wide_is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_path *path);
+
 /* The lowest key that leads to the path's leaf. */
 void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_path *path,
                          struct fsi_bound *lowest);

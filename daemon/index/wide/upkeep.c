@@ -23,6 +23,12 @@ struct entry {
     uint64_t hash;
 };
 
+/* A leaf of the tree that may be the one for a key. */
+struct guess {
+    struct fsi_leaf *leaf; /* or NULL */
+    bool is_last;          /* false also if that is not known */
+};
+
 /* False: the leaf is full. */
 static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
                     struct fsi_leaf *leaf, uint32_t position, const struct entry *entry)
@@ -42,9 +48,9 @@ static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
     return true;
 }
 
-/* Returns the leaf that then lists the node, or NULL if there is no memory. */
-static struct fsi_leaf *list_in_tree(struct fsd_supply *supply, const struct fsi_handle *handle,
-                                     const struct entry *entry)
+/* Returns the leaf that then lists the node, or none if there is no memory. */
+static struct guess list_in_tree(struct fsd_supply *supply, const struct fsi_handle *handle,
+                                 const struct entry *entry)
 {
     struct fsi_wide_path path;
     uint32_t position;
@@ -53,37 +59,37 @@ static struct fsi_leaf *list_in_tree(struct fsd_supply *supply, const struct fsi
         if (!fsi_wide_descend(handle, entry->key, &path)) {
             path.leaf = fsd_wide_new_leaf(supply, handle);
             if (fsi_is_null(path.leaf))
-                return NULL;
+                break;
             atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
         }
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
         position = fsi_leaf_position(handle, leaf, entry->key);
         if (list_at(supply, handle, leaf, position, entry))
-            return leaf;
+            return (struct guess){leaf, fsd_wide_is_last_leaf(handle, &path)};
     } while (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position));
-    return NULL;
+    return (struct guess){NULL, false};
 }
 
 /*
- * `leaf` is a guess, or NULL. It is right if the key lies between two of its entries. Returns the
- * leaf that then lists the node, if any does.
+ * The guess is right if the key lies between two of its entries, or after all the tree's. Returns
+ * the leaf that then lists the node, if any does.
  */
-static struct fsi_leaf *list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
-                                  const struct entry *entry, struct fsi_leaf *leaf)
+static struct guess list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
+                              const struct entry *entry, struct guess guess)
 {
     if (fsi_node_is_dead(fsi_node_at(handle->heap, entry->node)))
-        return NULL;
-    const uint32_t position = leaf ? fsi_leaf_position(handle, leaf, entry->key) : 0;
+        return (struct guess){NULL, false};
+    const uint32_t position = guess.leaf ? fsi_leaf_position(handle, guess.leaf, entry->key) : 0;
 
-    if (position == 0 || position == fsi_leaf_count(leaf) ||
-        !list_at(supply, handle, leaf, position, entry))
-        leaf = list_in_tree(supply, handle, entry);
-    if (leaf)
+    if (position == 0 || (position == fsi_leaf_count(guess.leaf) && !guess.is_last) ||
+        !list_at(supply, handle, guess.leaf, position, entry))
+        guess = list_in_tree(supply, handle, entry);
+    if (guess.leaf)
         fsd_shortcut_list(supply, handle, entry->node, entry->hash);
     else
         fsd_shortcut_give_up(supply, handle);
-    return leaf;
+    return guess;
 }
 
 static void unlist_at(struct fsd_supply *supply, const struct fsi_handle *handle,
@@ -129,16 +135,20 @@ static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
         if (!fsi_is_null(changes[i].leaf))
             fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, changes[i].leaf));
     }
+    /* A writer in a streak names no leaf, and its key most likely follows its last. */
+    struct guess guess = {NULL, false};
     for (size_t i = 0; i < count; i++) {
         const struct entry entry = {changes[i].node, &keys[i], hashes[i]};
-        struct fsi_leaf *leaf = fsi_leaf_at(handle, changes[i].leaf);
+        struct fsi_leaf *const leaf = fsi_leaf_at(handle, changes[i].leaf);
 
-        if (fsi_is_null(changes[i].leaf) || !fsd_leaf_is_sound(leaf))
-            leaf = NULL;
-        if (changes[i].removes)
-            unlist_node(supply, handle, &entry, leaf);
-        else
-            list_node(supply, handle, &entry, leaf);
+        if (!fsi_is_null(changes[i].leaf) && fsd_leaf_is_sound(leaf))
+            guess = (struct guess){leaf, guess.is_last && guess.leaf == leaf};
+        if (changes[i].removes) {
+            unlist_node(supply, handle, &entry, guess.leaf);
+            guess = (struct guess){NULL, false};
+        } else {
+            guess = list_node(supply, handle, &entry, guess);
+        }
     }
 }
 
@@ -242,7 +252,7 @@ static void list_living(struct fsd_supply *supply, const struct fsi_handle *hand
                         const struct fsd_slice *slice)
 {
     uint64_t hashes[FSD_SLICE_NODES];
-    struct fsi_leaf *leaf = NULL;
+    struct guess guess = {NULL, false};
 
     for (size_t i = 0; i < slice->count; i++) {
         hashes[i] = fsd_node_hash(handle, slice->nodes[i]);
@@ -254,11 +264,11 @@ static void list_living(struct fsd_supply *supply, const struct fsi_handle *hand
     for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
-        if (leaf && fsd_leaf_find(leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
+        if (guess.leaf && fsd_leaf_find(guess.leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
             fsd_shortcut_list(supply, handle, slice->nodes[i], hashes[i]);
         else
-            leaf =
-                list_node(supply, handle, &(struct entry){slice->nodes[i], &key, hashes[i]}, NULL);
+            guess =
+                list_node(supply, handle, &(struct entry){slice->nodes[i], &key, hashes[i]}, guess);
     }
 }
 

@@ -173,12 +173,14 @@ END_TEST
 int main(void)
 {
     Suite *const suite = suite_create("model");
+    /* Sanitizers slow these down severalfold, and see the other kinds in the first two cases. */
+    const int kinds = TEST_SANITIZED ? TEST_ENGINE_COUNT : TEST_KIND_COUNT;
 
     tcase_add_loop_test(test_add_case(suite, "few"), few_keys, 0, TEST_KIND_COUNT);
     tcase_add_loop_test(test_add_case(suite, "short"), short_keys, 0, TEST_KIND_COUNT);
     tcase_add_loop_test(test_add_case(suite, "alike"), alike_keys, 0, TEST_ENGINE_COUNT);
-    tcase_add_loop_test(test_add_case(suite, "fresh"), index_fresh, 0, TEST_KIND_COUNT);
-    tcase_add_loop_test(test_add_case(suite, "lagging"), index_lagging, 0, TEST_KIND_COUNT);
-    tcase_add_loop_test(test_add_case(suite, "down"), daemon_down, 0, TEST_KIND_COUNT);
+    tcase_add_loop_test(test_add_case(suite, "fresh"), index_fresh, 0, kinds);
+    tcase_add_loop_test(test_add_case(suite, "lagging"), index_lagging, 0, kinds);
+    tcase_add_loop_test(test_add_case(suite, "down"), daemon_down, 0, kinds);
     return test_run_suite(suite);
 }
