@@ -2,6 +2,7 @@
 
 #include "daemon/index/catalog.h"
 #include "daemon/index/shortcut/upkeep.h"
+#include "daemon/index/wide/shape.h"
 #include "shm/base/clock.h"
 #include "shm/index/wide/wide.h"
 
@@ -33,6 +34,8 @@ static bool is_scattered(const struct fsi_wide_run *run)
 static void move_run(struct fsd_arranger *arranger, const struct fsi_wide_run *run)
 {
     const struct fsi_handle *const handle = &arranger->handle;
+    const struct fsi_key first = fsi_node_key(fsi_node_at(handle->heap, run->nodes[0]));
+    const struct fsi_key last = fsi_node_key(fsi_node_at(handle->heap, run->nodes[run->count - 1]));
     fsi_ref before = run->nodes[0];
     struct fsi_place place;
 
@@ -46,6 +49,7 @@ static void move_run(struct fsd_arranger *arranger, const struct fsi_wide_run *r
         if (fsi_same(place.at, run->nodes[i]))
             before = fsd_mover_move_node(arranger->mover, handle, &place, arranger->spans);
     }
+    fsd_wide_arrange_leaves(arranger->mover->tools->supply, handle, &first, &last, arranger->spans);
     arranger->has_moved = true;
 }
 
@@ -79,7 +83,7 @@ static bool start_next_map(struct fsd_arranger *arranger)
             continue;
         map->scatter = 0;
         atomic_store(&map->order, FSI_ORDER_FAIR);
-        if (map->data_bytes < (int64_t)fsd_spare_bytes(segment, SPARED_SHARE)) {
+        if (map->data_bytes + map->index_bytes < (int64_t)fsd_spare_bytes(segment, SPARED_SHARE)) {
             fsd_tools_open_map(tools, ref, &arranger->handle);
             arranger->from.len = 0;
             return true;
@@ -88,7 +92,7 @@ static bool start_next_map(struct fsd_arranger *arranger)
     return false;
 }
 
-/* The old nodes leave gaps between the index's blocks, which the shrinker closes. */
+/* The old nodes leave gaps between other blocks, which the shrinker closes. */
 static void finish(struct fsd_arranger *arranger)
 {
     const struct fsd_tools *const tools = arranger->mover->tools;

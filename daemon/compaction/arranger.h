@@ -1,6 +1,6 @@
 /*
- * The arranger lays the nodes of a wide map out in key order, so that a scan reads memory that lies
- * side by side. Nodes start out in the order of their inserts, which may be any.
+ * The arranger lays the nodes and leaves of a wide map out in key order, so that a scan reads
+ * memory that lies side by side. Nodes start out in the order of their inserts, which may be any.
  *
  * That costs a move for each node, and for a while twice their memory. So it is done only for a map
  * that has had many inserts and then a long scan, while writers pause and the store has room.

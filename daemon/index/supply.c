@@ -51,17 +51,32 @@ void fsd_supply_grant(struct fsd_supply *supply, uint64_t bytes)
         supply->wished_bytes = 0;
 }
 
-fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)
+static fsi_ref fill_copy(const struct fsi_handle *handle, fsi_ref copy, fsi_ref block)
 {
-    if (!fsd_block_is_draining(handle->segment, block))
-        return FSI_NULL;
-    const fsi_ref copy =
-        fsi_heap_take(supply->thread, fsi_block_class(handle->segment, block), FSI_PIN_DRAFT_NODE);
     const uint32_t bytes = fsd_block_bytes(handle->segment, copy);
 
     memcpy(fsi_resolve(handle->heap, copy), fsi_resolve(handle->heap, block), bytes);
     handle->map->index_bytes += bytes;
     return copy;
+}
+
+fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)
+{
+    if (!fsd_block_is_draining(handle->segment, block))
+        return FSI_NULL;
+    return fill_copy(
+        handle,
+        fsi_heap_take(supply->thread, fsi_block_class(handle->segment, block), FSI_PIN_DRAFT_NODE),
+        block);
+}
+
+fsi_ref fsd_index_copy_next(struct fsd_supply *supply, const struct fsi_handle *handle,
+                            fsi_ref block, uint32_t *spans)
+{
+    const uint32_t size_class = fsi_block_class(handle->segment, block);
+
+    return fill_copy(handle, fsi_heap_alloc_next(supply->thread, size_class, &spans[size_class]),
+                     block);
 }
 
 void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block)

@@ -44,6 +44,10 @@ void fsd_supply_grant(struct fsd_supply *supply, uint64_t bytes);
 /* An unpublished copy of a block that is to be moved. Null: it is not, or there is no room. */
 fsi_ref fsd_index_copy(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block);
 
+/* A copy of any block, placed after the last. `spans` has the one being filled for each class. */
+fsi_ref fsd_index_copy_next(struct fsd_supply *supply, const struct fsi_handle *handle,
+                            fsi_ref block, uint32_t *spans);
+
 /* For a block that is no longer in the index, or never was. */
 void fsd_index_retire(struct fsd_supply *supply, const struct fsi_handle *handle, fsi_ref block);
 

@@ -176,25 +176,52 @@ bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
     return false;
 }
 
+static fsi_ref *block_at(struct fsi_wide_path *path, uint32_t depth)
+{
+    return depth < path->depth ? &path->branches[depth] : &path->leaf;
+}
+
+/* Puts a copy in the place of a block of the path, unless the copy is null. */
+static void replace(struct fsd_supply *supply, const struct fsi_handle *handle,
+                    struct fsi_wide_path *path, uint32_t depth, fsi_ref copy)
+{
+    fsi_ref *const block = block_at(path, depth);
+
+    if (fsi_is_null(copy))
+        return;
+    if (depth == path->depth) /* for ever, as for a leaf that is removed */
+        fsd_leaf_begin(fsi_leaf_at(handle, *block));
+    if (depth == 0)
+        atomic_store(&handle->map->root, fsi_root_of(copy, path->depth));
+    else
+        atomic_store(
+            &fsi_branch_at(handle, path->branches[depth - 1])->children[path->taken[depth - 1]],
+            copy);
+    fsd_index_retire(supply, handle, *block);
+    *block = copy;
+}
+
 void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *handle,
                         struct fsi_wide_path *path)
 {
-    for (uint32_t depth = 0; depth <= path->depth; depth++) {
-        fsi_ref *const block = depth < path->depth ? &path->branches[depth] : &path->leaf;
-        const fsi_ref copy = fsd_index_copy(supply, handle, *block);
+    for (uint32_t depth = 0; depth <= path->depth; depth++)
+        replace(supply, handle, path, depth,
+                fsd_index_copy(supply, handle, *block_at(path, depth)));
+}
 
-        if (fsi_is_null(copy))
-            continue;
-        if (depth == path->depth) /* for ever, as for a leaf that is removed */
-            fsd_leaf_begin(fsi_leaf_at(handle, *block));
-        if (depth == 0)
-            atomic_store(&handle->map->root, fsi_root_of(copy, path->depth));
-        else
-            atomic_store(
-                &fsi_branch_at(handle, path->branches[depth - 1])->children[path->taken[depth - 1]],
-                copy);
-        fsd_index_retire(supply, handle, *block);
-        *block = copy;
+void fsd_wide_arrange_leaves(struct fsd_supply *supply, const struct fsi_handle *handle,
+                             const struct fsi_key *first, const struct fsi_key *last,
+                             uint32_t *spans)
+{
+    struct fsi_wide_path path;
+    struct fsi_wide_path end;
+
+    if (!fsi_wide_descend(handle, first, &path) || !fsi_wide_descend(handle, last, &end))
+        return;
+    for (bool more = !fsi_same(path.leaf, end.leaf); more && fsi_wide_step(handle, &path, false);) {
+        more = !fsi_same(path.leaf, end.leaf);
+        replace(supply, handle, &path, path.depth,
+                fsd_index_copy_next(supply, handle, path.leaf, spans));
     }
 }
 

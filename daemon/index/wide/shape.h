@@ -10,6 +10,11 @@
 /* Empty and unpublished, or null if the store is full. */
 fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *handle);
 
+/* Moves the leaves after that of `first`, up to that of `last`, so that they lie side by side. */
+void fsd_wide_arrange_leaves(struct fsd_supply *supply, const struct fsi_handle *handle,
+                             const struct fsi_key *first, const struct fsi_key *last,
+                             uint32_t *spans);
+
 bool fsd_wide_is_last_leaf(const struct fsi_handle *handle, const struct fsi_wide_path *path);
 
 /* The lowest key that leads to the path's leaf. */
