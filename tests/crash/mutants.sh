@@ -78,7 +78,7 @@ plant always "an increment that is not redone after a lost race" shm/ops/write.c
     "histories fraser" 'not linearizable'
 
 plant torture "a lost retire of a value" daemon/chores/adapter.c \
-    'change.data_bytes -= fsd_retire(reclaim, hint->blob);' '' \
+    'change.data_bytes -= fsd_retire(reclaim, hint->blob);' ';' \
     "storm wide" 'leak'
 
 plant torture "a collector that overlooks values" daemon/chores/sweeper.c \
