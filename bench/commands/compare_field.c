@@ -5,8 +5,7 @@
 
 #include <inttypes.h>
 
-/* Counters fill their range, and are loaded in ascending order, which takes a fraction of the time.
- */
+/* Counters fill their range, and are loaded in ascending order, which is much quicker. */
 static struct bench_keys *make_keys(const struct bench_comparison *plan,
                                     const struct bench_field_spec *field)
 {

@@ -1,5 +1,4 @@
-/* The stores that hold one set of keys for fsbench compare. They are loaded once for all its rows.
- */
+/* The stores that hold one set of keys for fsbench compare, loaded once for all its rows. */
 #ifndef FSD_BENCH_COMMANDS_COMPARE_FIELD_H
 #define FSD_BENCH_COMMANDS_COMPARE_FIELD_H
 

@@ -1,5 +1,4 @@
-/* The table for people. Its columns are fixed, so that each line can show as soon as it is known.
- */
+/* The table for people. Its columns are fixed, so each line can show as soon as it is known. */
 #ifndef FSD_BENCH_COMMANDS_PRINT_H
 #define FSD_BENCH_COMMANDS_PRINT_H
 

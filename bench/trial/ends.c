@@ -80,8 +80,7 @@ static void call_pop(struct bench_worker *worker, size_t first, size_t end)
     for (size_t i = first; i < end; i++) {
         const int status = worker->store->ops->take_first(worker->session, row);
 
-        /* A scan is no snapshot: rivals can empty a short queue ahead of it and refill it behind.
-         */
+        /* Rivals can empty a short queue ahead of a scan, and refill it behind. */
         bench_expect(worker, status, -ENOENT);
         if (status != 0)
             continue;

@@ -41,8 +41,7 @@ static inline void end_answers(struct bench_worker *worker, const struct answers
     worker->hits += answers->hits;
 }
 
-/* Knowing whether a key should be there costs a cache miss, so one key of each batch is held to it.
- */
+/* Knowing if a key should be there costs a cache miss, so one key of each batch is checked. */
 static void check_presence(const struct bench_worker *worker, size_t position, int status)
 {
     const struct bench_store *const store = worker->store;

@@ -48,8 +48,7 @@ static void change_index(struct fsd_adapter *adapter, struct group *group,
         flush(adapter, group);
 }
 
-/* After a quarter as many inserts as it has entries, so that arranging adds little to their cost.
- */
+/* Waiting for a quarter as many inserts as there are entries keeps arranging cheap for each. */
 static void note_scatter(struct fsi_map *map)
 {
     if (++map->scatter >= LEAST_SCATTER && (int64_t)map->scatter * 4 >= map->entries &&

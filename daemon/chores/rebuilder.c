@@ -4,8 +4,7 @@
 #include "shm/base/clock.h"
 
 #define LOOK_INTERVAL_NS (100 * FSI_MS)
-/* Clients may take the room first, so it rests for this many times as long as a collection takes.
- */
+/* Clients may take the room first, so it rests this many times as long as a collection takes. */
 #define REST_FACTOR 20U
 /* This part of the store is left to clients. */
 #define SPARED_SHARE 32U

@@ -40,7 +40,7 @@ static void compact(struct fsd_shrinker *shrinker)
 
 void fsd_shrinker_hurry(struct fsd_shrinker *shrinker)
 {
-    shrinker->compacted_bytes = UINT64_MAX;
+    shrinker->is_hurried = true;
 }
 
 void fsd_shrinker_step(struct fsd_shrinker *shrinker)
@@ -49,9 +49,10 @@ void fsd_shrinker_step(struct fsd_shrinker *shrinker)
     const uint64_t freed = tools->reclaim->freed_bytes - shrinker->freed_bytes;
     const bool has_changed =
         !shrinker->due_ns || freed > shrinker->census.used_bytes / (2 * GAIN_SHARE);
+    const bool is_urgent = shrinker->is_hurried || shrinker->compacted_bytes;
 
-    if (!shrinker->compacted_bytes &&
-        (tools->now_ns < shrinker->due_ns || !(has_changed || shrinker->wasteful_ns)))
+    shrinker->is_hurried = false;
+    if (!is_urgent && (tools->now_ns < shrinker->due_ns || !(has_changed || shrinker->wasteful_ns)))
         return;
     const uint64_t start_ns = fsi_monotonic_ns();
     fsd_census_take(&shrinker->census, tools->segment);
@@ -61,7 +62,7 @@ void fsd_shrinker_step(struct fsd_shrinker *shrinker)
                            LONGEST_WAIT_NS);
     if (!is_wasteful(&shrinker->census))
         shrinker->wasteful_ns = shrinker->compacted_bytes = 0;
-    else if (shrinker->compacted_bytes ||
+    else if (is_urgent ||
              (shrinker->wasteful_ns && (fsd_lull_ns(tools) >= LULL_NS ||
                                         tools->now_ns - shrinker->wasteful_ns >= LONGEST_WAIT_NS)))
         compact(shrinker);

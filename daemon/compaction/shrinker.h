@@ -14,6 +14,7 @@ struct fsd_shrinker {
     uint64_t wasteful_ns;     /* since when there has been much to gain, or 0 */
     uint64_t compacted_bytes; /* the huge pages in use before its last plan, or 0 */
     uint32_t misses;          /* plans in a row that have gained nothing */
+    bool is_hurried;
     struct fsd_census census;
 };
 

@@ -102,8 +102,7 @@ fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, con
 void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
                      enum fsi_vector vector);
 
-/* Looks for the handle's map on its chain, and pins it. False: dropped, or the thread is ejected.
- */
+/* Finds the handle's map on its chain, and pins it. False: dropped, or the thread is ejected. */
 bool fsi_handle_renew(struct fsi_handle *handle);
 
 /*

@@ -192,7 +192,9 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
         if (!fsi_pin(thread->slot, pin, ref))
             break;
         if (!(atomic_fetch_or(&bitmap[word], fsi_bit(block)) & fsi_bit(block))) {
-            /* The swap that publishes a block waits for its line, so the next one is fetched now.
+            /*
+             * The swap that publishes a block waits for its lines. This fetches the end of the next
+             * vacant block, which is where the one after it starts.
              */
             const uint32_t next =
                 (uint32_t)__builtin_ctzll((vacant & (vacant - 1)) | fsi_bit(63)) + 1;

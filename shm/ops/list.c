@@ -105,22 +105,6 @@ fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *ke
     return alive_entry(handle, index_before(handle, key));
 }
 
-/*
- * Drops fingers of another epoch or map. The epoch must be read before the search meets the nodes
- * that it will keep as fingers, or a finger could be older than the epoch recorded for it.
- */
-FSI_INLINE void check_fingers(const struct fsi_handle *handle, struct fsi_fingers *fingers)
-{
-    const uint64_t epoch = atomic_load(&handle->segment->header->epoch);
-
-    if (fingers->epoch != epoch || !fsi_same(fingers->map, handle->ref)) {
-        fingers->epoch = epoch;
-        fingers->map = handle->ref;
-        fingers->streak = FSI_NULL;
-        fingers->count = 0;
-    }
-}
-
 /* Moves place->before up to a node, if that is a nearer start. */
 static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, fsi_ref ref,
                     struct fsi_place *place)
@@ -257,7 +241,7 @@ FSI_INLINE void find(const struct fsi_handle *handle, struct fsi_fingers *finger
 {
     place->leaf = FSI_NULL;
     if (fingers) {
-        check_fingers(handle, fingers);
+        fsi_fingers_check(handle, fingers);
         if (!fsi_is_null(fingers->streak) && continue_streak(handle, fingers, key, place, unlinks))
             return;
     }

@@ -25,6 +25,22 @@ struct fsi_place {
     fsi_ref leaf; /* the key's in a wide map, or null if the search did not come by it */
 };
 
+/*
+ * Drops fingers of another epoch or map. The epoch must be read before the search meets the nodes
+ * that it will keep as fingers, or a finger could be older than the epoch recorded for it.
+ */
+FSI_INLINE void fsi_fingers_check(const struct fsi_handle *handle, struct fsi_fingers *fingers)
+{
+    const uint64_t epoch = atomic_load(&handle->segment->header->epoch);
+
+    if (fingers->epoch != epoch || !fsi_same(fingers->map, handle->ref)) {
+        fingers->epoch = epoch;
+        fingers->map = handle->ref;
+        fingers->streak = FSI_NULL;
+        fingers->count = 0;
+    }
+}
+
 /* Writes nothing, so `at` may be dead. fingers may be NULL. */
 void fsi_list_find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                    const struct fsi_key *key, struct fsi_place *place);

@@ -270,8 +270,8 @@ static bool find_by_shortcut(struct attempt *attempt)
     const struct fsi_handle *const handle = attempt->handle;
     const struct fsi_write *const write = attempt->write;
 
-    attempt->is_in_streak = !fsi_is_null(attempt->fingers->streak) &&
-                            attempt->fingers->epoch == atomic_load(&handle->segment->header->epoch);
+    fsi_fingers_check(handle, attempt->fingers);
+    attempt->is_in_streak = !fsi_is_null(attempt->fingers->streak);
     if (handle->engine != FSI_ENGINE_WIDE || attempt->is_in_streak)
         return false;
     struct fsi_probe probe = fsi_shortcut_glance(handle, handle->segment->header,

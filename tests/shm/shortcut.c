@@ -1,5 +1,4 @@
-/* The shortcut: what it answers, what it costs, and how it copes with collisions and a full store.
- */
+/* The shortcut: its answers, its cost, and how it copes with collisions and a full store. */
 #include "daemon/index/shortcut/directory.h"
 #include "tests/fixture.h"
 #include "tests/shm/inside.h"

@@ -68,8 +68,7 @@ struct paper_event *paper_event_find(const char *name, char **reason)
 {
     struct paper_event *const event = bench_alloc(1, sizeof *event);
 
-    /* Some events, such as context switches, happen only in the kernel; few users may look there.
-     */
+    /* Some events, such as context switches, happen only in the kernel, where few may look. */
     *reason = try_event(event, name, PFM_PLM0 | PFM_PLM3);
     if (*reason) {
         free(*reason);

@@ -23,8 +23,7 @@ struct paper_method {
 bool paper_sweep_is_done(const struct paper_plan *plan, const struct paper_method *method,
                          const struct paper_results *results, enum paper_kind kind, uint64_t size);
 
-/* Measures what the results lack. A list is loaded once for a size, and verified after each cell.
- */
+/* Measures what the results lack. A list is loaded once a size, and verified after each cell. */
 void paper_sweep(const struct paper_plan *plan, const struct paper_method *method,
                  struct paper_results *results);
 

@@ -15,8 +15,7 @@
 const char *const paper_compare_columns[] = {"size", "row", "store", "unit", "median",
                                              "min",  "max", "ratio", NULL};
 
-/* Panels side by side. A line holds one bar in each; a group of lines shares a label and a scale.
- */
+/* Panels side by side. A line has a bar in each, and a group of lines one label and scale. */
 struct bars {
     struct paper_plot plot;
     double width;
@@ -230,7 +229,10 @@ static const char *describe(const char *row)
         {"get-2", "get, 2 processes"},
         {"get-many", "get, 32 at a time"},
         {"get-user", "get, user:... keys"},
+        {"get-url", "get, URLs"},
         {"get-path", "get, file paths"},
+        {"overwrite", "overwrites, 2 processes"},
+        {"counter", "counters, 2 processes"},
         {"scan", "scans of 100 rows"},
         {"update", "50% writes, 2 processes"},
         {"append", "ascending appends"},

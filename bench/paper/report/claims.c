@@ -45,8 +45,7 @@ static const double extra_bytes[PAPER_KIND_COUNT][PAPER_FORM_COUNT] = {
     [PAPER_NHS] = {[PAPER_VALIDATE] = 8, [PAPER_SIMD] = 8},
 };
 
-/* A change in what hardly ever happens, such as misses in a list that fits the cache, says nothing.
- */
+/* A change in a rare event, such as a miss in a list that fits the cache, says nothing. */
 static bool is_negligible(const json_t *row)
 {
     return isnan(paper_row_number(row, "change")) ||

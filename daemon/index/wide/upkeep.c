@@ -40,8 +40,7 @@ static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
         fsd_leaf_insert(handle, leaf, position, entry->node);
         fsd_leaf_end(leaf);
     } else if (!fsi_same(fsi_leaf_ref(leaf, position), entry->node)) {
-        /* The data layer has one node for a key, so another that is listed with this key is dead.
-         */
+        /* The data layer has one node for a key, so the one that is listed is dead. */
         fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, position), entry->hash);
         atomic_store(&leaf->nodes[position], entry->node);
     }

@@ -154,8 +154,7 @@ FSI_INLINE bool fsi_bucket_has_notice(const struct fsi_bucket *home, uint64_t ha
     return FSI_UNLIKELY(notice >= horizon) && (notice & fsi_hash_notice_bit(hash));
 }
 
-/* Whether a key whose tag is not in its home bucket is nowhere else either, as far as that knows.
- */
+/* Whether the home bucket, which lacks the key's tag, shows that no other bucket has it. */
 FSI_INLINE bool fsi_bucket_denies(const struct fsi_bucket *home, uint64_t hash, uint64_t horizon)
 {
     return !atomic_load(&home->passed) && !fsi_bucket_has_notice(home, hash, horizon);

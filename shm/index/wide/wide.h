@@ -134,8 +134,7 @@ uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_lea
 bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                            size_t count, fsi_ref *leaves);
 
-/* A data node before the key, which may be dead, or the sentinel. Sets *key_leaf if there is one.
- */
+/* A data node before the key, perhaps dead, or the sentinel. Sets *key_leaf if there is one. */
 fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key,
                         fsi_ref *key_leaf);
 
