@@ -17,7 +17,8 @@ BENCH_LDADD = bench/libfsbench.la libclient/libfscontrol.la libclient/libfsclien
 # The benchmarks of the service, apart from main() so that the tests can link them too.
 noinst_LTLIBRARIES += bench/libfsservice.la
 bench_libfsservice_la_SOURCES = \
-	bench/commands/claims.c bench/commands/commands.h bench/commands/compare.c \
+	bench/commands/claims.c bench/commands/claims_uses.c bench/commands/showing.h \
+	bench/commands/commands.h bench/commands/compare.c \
 	bench/commands/compare_field.c bench/commands/compare_field.h \
 	bench/commands/compare_plan.c bench/commands/compare_plan.h \
 	bench/commands/compare_rows.c bench/commands/compare_rows.h \
@@ -27,10 +28,12 @@ bench_libfsservice_la_SOURCES = \
 	bench/commands/run.c bench/commands/run_plan.c bench/commands/run_plan.h \
 	bench/keys/deck.c bench/keys/deck.h bench/keys/spell.c bench/keys/spell.h \
 	bench/keys/file.c bench/keys/keys.c bench/keys/keys.h bench/keys/paths.c bench/keys/table.h \
+	bench/keys/text.c bench/keys/text.h \
 	bench/stores/fsd.c bench/stores/pair.h bench/stores/store.c bench/stores/store.h \
 	bench/stores/counter.h bench/stores/warm.c \
 	bench/trial/contents.c bench/trial/contents.h bench/trial/crew.c bench/trial/crew.h \
 	bench/trial/ends.c bench/trial/roles.h bench/trial/spread.c \
+	bench/trial/filling.c bench/trial/filling.h bench/trial/handoff.c bench/trial/handoff.h \
 	bench/trial/stalls.c bench/trial/stalls.h \
 	bench/trial/syscalls.c bench/trial/syscalls.h bench/trial/trial.c bench/trial/trial.h \
 	bench/trial/workload.c bench/trial/workload.h
@@ -41,13 +44,24 @@ bench_libfsservice_la_SOURCES += bench/stores/lmdb.c
 bench_libfsservice_la_LIBADD += $(LMDB_LIBS)
 endif
 if HAVE_HIREDIS
-bench_libfsservice_la_SOURCES += bench/stores/redis.c
+bench_libfsservice_la_SOURCES += bench/stores/redis.c \
+	bench/stores/redis_server.c bench/stores/redis_server.h
 bench_libfsservice_la_LIBADD += $(HIREDIS_LIBS)
+endif
+
+# Hit ratios, which use both those and the paper's charts.
+noinst_LTLIBRARIES += bench/libfshits.la
+bench_libfshits_la_SOURCES = bench/hits/hits.c bench/hits/hits.h \
+	bench/hits/replay.c bench/hits/replay.h bench/hits/trace.c bench/hits/trace.h
+bench_libfshits_la_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS)
+if HAVE_HIREDIS
+bench_libfshits_la_SOURCES += bench/hits/redis.c
 endif
 
 bin_PROGRAMS += bench/fsbench
 bench_fsbench_SOURCES = bench/main.c
-bench_fsbench_LDADD = bench/paper/libfspaper.la bench/libfsservice.la $(BENCH_LDADD)
+bench_fsbench_LDADD = bench/libfshits.la bench/paper/libfspaper.la bench/libfsservice.la \
+	$(BENCH_LDADD)
 
 dist_man_MANS += bench/fsbench.1
 fsbenchcompletiondir = $(bashcompletiondir)

@@ -1,5 +1,6 @@
 #include "bench/commands/commands.h"
 #include "bench/common/process.h"
+#include "bench/hits/hits.h"
 #include "bench/paper/paper.h"
 
 #include <stdio.h>
@@ -10,9 +11,13 @@ static int dispatch(int argc, char **argv)
     static const struct {
         const char *name;
         int (*main)(int argc, char **argv);
-    } commands[] = {
-        {"compare", bench_compare_main}, {"claims", bench_claims_main}, {"micro", paper_main},
-        {"cache", paper_main},           {"txn", paper_main},           {"paper", paper_main}};
+    } commands[] = {{"compare", bench_compare_main},
+                    {"claims", bench_claims_main},
+                    {"hits", bench_hits_main},
+                    {"micro", paper_main},
+                    {"cache", paper_main},
+                    {"txn", paper_main},
+                    {"paper", paper_main}};
 
     if (argc < 2 || argv[1][0] == '-')
         return bench_run_main(argc, argv);

@@ -25,7 +25,7 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/memory/reaper.c daemon/memory/reaper.h \
 	daemon/memory/reclaim.c daemon/memory/reclaim.h \
 	daemon/memory/roll.c daemon/memory/roll.h \
-	daemon/index/catalog.h \
+	daemon/index/catalog.c daemon/index/catalog.h \
 	daemon/index/findings.c daemon/index/findings.h \
 	daemon/index/index.h \
 	daemon/index/slice.h \
@@ -44,9 +44,13 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/index/wide/shape.c daemon/index/wide/shape.h \
 	daemon/index/wide/upkeep.c \
 	daemon/index/wide/verify.c daemon/index/wide/verify.h \
+	daemon/cache/queues.c daemon/cache/queues.h \
+	daemon/cache/shares.c daemon/cache/shares.h \
 	daemon/chores/adapter.c daemon/chores/adapter.h \
 	daemon/chores/checker.c daemon/chores/checker.h \
 	daemon/chores/collector.c daemon/chores/collector.h \
+	daemon/chores/demolisher.c daemon/chores/demolisher.h \
+	daemon/chores/evictor.c daemon/chores/evictor.h \
 	daemon/chores/expiry.c daemon/chores/expiry.h \
 	daemon/chores/horizon.c daemon/chores/horizon.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \

@@ -1,29 +1,64 @@
 #include "libclient/call.h"
 
-static int enter(fs_client *client, fsi_ref map, uint64_t flags, struct fsc_call *call)
+#include "shm/ops/catalog.h"
+
+int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call)
 {
     const int status = fsc_is_bound(client->token) ? 0 : fsc_bind(client);
 
     call->thread = NULL;
     if (status < 0)
         return status;
-    fsc_begin(client->segment.header, map, flags, call);
+    fsc_begin(client->segment.header, FSI_NULL, writes | FSI_SECTION_EJECTABLE, call);
     return fsi_segment_is_open(&client->segment) ? 0 : -ESTALE;
 }
 
-int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call)
+/* The daemon closes the store before it raises the generation, so this cannot miss a closing. */
+int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation)
 {
-    return enter(client, FSI_NULL, writes | FSI_SECTION_EJECTABLE, call);
+    const struct fsi_segment *const segment = &map->client->segment;
+    const fsi_ref ref = fsi_map_at(segment, record)->target;
+    const struct fsi_map *const found = fsi_map_at(segment, ref);
+
+    /* A map that the caller has just created stays pinned, and its call must not start over. */
+    if (!fsi_same(ref, record) && !fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref))
+        return FSI_EJECTED;
+    if (!fsc_cpu_can_run((enum fsi_engine)found->engine, (enum fsi_form)found->form))
+        return -ENOTSUP;
+    const struct fsc_target target = {generation - !fsi_segment_is_open(segment),
+                                      ref.units | found->engine |
+                                          (uint32_t)found->form << FSC_KIND_FORM_SHIFT |
+                                          (found->is_cache ? FSC_KIND_CACHE : 0)};
+    fsi_guide_choose(&map->guide, found);
+    atomic_store_explicit(&map->target, target, memory_order_relaxed);
+    return 0;
 }
 
+/* Begins a section, and looks for the handle's name in it. */
+static int renew(fs_map *map, struct fsc_call *call)
+{
+    const struct fsi_name_query query = {NULL, map->chain, map->lineage};
+    const int status = fsc_enter_client(map->client, 0, call);
+    uint32_t generation;
+
+    if (status < 0)
+        return status;
+    const fsi_ref record = fsi_catalog_find(&map->client->segment, &query, &generation);
+    return fsi_is_null(record) ? fsi_unless_ejected(-ESTALE) : fsc_follow(map, record, generation);
+}
+
+/* The map's engine decides the flags of its section, so the search for it has one of its own. */
 int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
-    struct fsi_handle *const handle = &map->handle;
-    const int status = enter(map->client, handle->ref, writes | fsi_handle_section(handle), call);
+    int status = fsc_is_bound(map->token) ? 0 : fsc_bind(map->client);
 
-    if (status < 0 || fsi_handle_is_current(handle, map->header) || fsi_handle_renew(handle))
-        return status;
-    return fsi_unless_ejected(-ESTALE);
+    call->thread = NULL;
+    while (status == 0 && !fsc_try_enter(map, fsc_target_of(map), writes, call)) {
+        status = renew(map, call);
+        if (status == 0)
+            fsi_section_leave(call->thread->slot);
+    }
+    return status;
 }
 
 /* The daemon is more patient with a call each time that it starts over, so every call ends. */

@@ -20,10 +20,17 @@ struct fsc_call {
     struct fsi_thread *thread; /* NULL if it has no slot, and so began no section */
     uint32_t ejections;
     fsi_refusals refusals;
+    uint32_t generation; /* this and the next: in a section on a map */
+    struct fsi_handle handle;
 };
 
 /* Begins an ejectable section on an open store. `writes` is 0 or FSI_SECTION_WRITES. */
 int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call);
+
+/*
+ * Points the map's target at the map of a pinned, valid record. -ENOTSUP or FSI_EJECTED.
+ */
+int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation);
 
 int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call);
 bool fsc_leave_slowly(struct fsc_call *call, int status);
@@ -39,19 +46,37 @@ FSI_INLINE void fsc_begin(const struct fsi_header *header, fsi_ref map, uint64_t
     fsi_section_enter(header, call->thread->slot, flags);
 }
 
+/*
+ * Begins a section on the target's map, for a thread that is bound. False: the target is out of
+ * date, and no section has begun. A drop raises the generation before anything is freed, so the map
+ * is read only after that has matched. The searches of nhs and fraser pin nothing.
+ */
+FSI_INLINE bool fsc_try_enter(const fs_map *map, struct fsc_target target, uint64_t writes,
+                              struct fsc_call *call)
+{
+    const fsi_ref ref = fsc_target_map(target);
+
+    fsc_begin(map->header, ref, writes | (fsc_target_is_wide(target) ? FSI_SECTION_EJECTABLE : 0),
+              call);
+    if (FSI_UNLIKELY(fsi_generation(map->header) != target.generation)) {
+        fsi_section_leave(call->thread->slot);
+        return false;
+    }
+    call->generation = target.generation;
+    fsi_handle_init(&call->handle, &map->client->segment, ref, map->client->vector);
+    return true;
+}
+
 /* Begins a section in which the map is there and pinned. */
 FSI_INLINE int fsc_enter(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
-    if (FSI_LIKELY(fsc_is_bound(map->token))) {
-        fsc_begin(map->header, map->handle.ref, writes | fsi_handle_section(&map->handle), call);
-        if (FSI_LIKELY(fsi_handle_is_current(&map->handle, map->header)))
-            return 0;
-        fsi_section_leave(call->thread->slot);
-    }
-    return fsc_enter_slowly(map, writes, call);
+    return FSI_LIKELY(fsc_is_bound(map->token) &&
+                      fsc_try_enter(map, fsc_target_of(map), writes, call))
+               ? 0
+               : fsc_enter_slowly(map, writes, call);
 }
 
-/* Follows each of the two above, whatever it returned. True: the call is to start over. */
+/* Follows fsc_enter() or fsc_enter_client(), whatever that returned. True: it starts over. */
 FSI_INLINE bool fsc_leave(struct fsc_call *call, int status)
 {
     if (FSI_UNLIKELY(!call->thread))
@@ -61,11 +86,29 @@ FSI_INLINE bool fsc_leave(struct fsc_call *call, int status)
            fsc_leave_slowly(call, status);
 }
 
+FSI_INLINE int fsc_check_bytes(const void *bytes, size_t len, size_t most)
+{
+    if (!bytes && len)
+        return -EINVAL;
+    return len > most ? -E2BIG : 0;
+}
+
 FSI_INLINE int fsc_check_key(const void *key, size_t key_len)
 {
     if (FSI_UNLIKELY(!key))
         return -EINVAL;
     return FSI_UNLIKELY(key_len - 1 >= FS_KEY_MAX) ? -E2BIG : 0;
+}
+
+/* For the handle of a call that writes. */
+FSI_INLINE int fsc_check_writable(const fs_map *map)
+{
+    return !map ? -EINVAL : map->client->read_only ? -EROFS : 0;
+}
+
+FSI_INLINE bool fsc_cpu_can_run(enum fsi_engine engine, enum fsi_form form)
+{
+    return engine == FSI_ENGINE_WIDE || form != FSI_FORM_SIMD || fsi_cpu_has_atomic_pairs();
 }
 
 #endif

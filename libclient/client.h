@@ -31,16 +31,48 @@ struct fs_client {
     ino_t inode;
 };
 
-typedef int fsc_get_function(fs_map *map, const void *key, size_t key_len, void *buf,
-                             size_t buf_len, size_t *value_len);
+/*
+ * Which map a handle's name led to, and in which generation. The low bits of the reference, which
+ * its alignment leaves free, say what a call must know of the map before its section begins.
+ */
+struct fsc_target {
+    _Alignas(8) uint32_t generation;
+    uint32_t map_and_kind;
+};
+
+enum fsc_kind {
+    FSC_KIND_ENGINE = 3,
+    FSC_KIND_FORM_SHIFT = 2,
+    FSC_KIND_CACHE = 16,
+    FSC_KIND_BITS = 31,
+};
 
 struct fs_map {
-    fsc_get_function *get[2]; /* for keys of up to 8 bytes, and for longer ones */
+    _Atomic struct fsc_target target;
     const _Atomic uint64_t *token;
     const struct fsi_header *header;
-    struct fsi_handle handle;
-    struct fsi_guide guide;
+    uint8_t *heap;
     fs_client *client;
+    struct fsi_guide guide;
+    /* These two find the name again, whichever map has it by then. */
+    uint32_t chain;
+    uint64_t lineage;
+    fs_map *self; /* for a call that is given a constant handle, and must renew it */
 };
+
+FSI_INLINE struct fsc_target fsc_target_of(const fs_map *map)
+{
+    return atomic_load_explicit(&map->target, memory_order_relaxed);
+}
+
+FSI_INLINE fsi_ref fsc_target_map(struct fsc_target target)
+{
+    return (fsi_ref){target.map_and_kind & ~(uint32_t)FSC_KIND_BITS};
+}
+
+FSI_INLINE bool fsc_target_is_wide(struct fsc_target target)
+{
+    return (target.map_and_kind & FSC_KIND_ENGINE) == FSI_ENGINE_WIDE;
+}
 
 #endif

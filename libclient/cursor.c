@@ -11,10 +11,11 @@
 
 struct fs_cursor {
     fs_map *map;
-    const struct fsi_header *header;
-    const struct fsi_row *row; /* the one last returned */
-    uint32_t generation;       /* the header's, when the store and the map were last seen there */
-    size_t taken;              /* rows returned since the last seek, from earlier groups */
+    const struct fsi_header *header; /* the map's, which saves each row a load */
+    const struct fsi_row *row;       /* the one last returned */
+    uint32_t generation; /* the header's, when the store and the map were last seen there */
+    uint64_t serial;     /* of the map that the group is from */
+    size_t taken;        /* rows returned since the last seek, from earlier groups */
     struct fsi_scan scan;
     struct fsi_bound origin; /* the end of the range at which the scan starts */
 };
@@ -24,13 +25,6 @@ struct fs_cursor {
  * alike, so the first group is as long as its last scan was.
  */
 static FSI_THREAD_LOCAL size_t last_scan_rows;
-
-static int check_bound(const void *bound, size_t len)
-{
-    if (!bound && len)
-        return -EINVAL;
-    return len > FS_KEY_MAX ? -E2BIG : 0;
-}
 
 /* The bound that moves as the scan goes. */
 static struct fsi_bound *near_bound(struct fsi_scan *scan)
@@ -66,10 +60,10 @@ static void end_scan(fs_cursor *cursor)
 }
 
 /* The daemon looks at least once a second, so a scan still makes no system call. */
-static void ask_for_order(const fs_map *map)
+static void ask_for_order(const struct fsi_handle *handle)
 {
-    struct fsi_header *const header = map->handle.segment->header;
-    struct fsi_map *const writable = fsi_resolve((uint8_t *)header, map->handle.ref);
+    struct fsi_header *const header = handle->segment->header;
+    struct fsi_map *const writable = fsi_map_to_write(handle->segment, handle->ref);
 
     if (atomic_load(&writable->order) == FSI_ORDER_SCATTERED)
         atomic_store(&writable->order, FSI_ORDER_WANTED);
@@ -77,32 +71,50 @@ static void ask_for_order(const fs_map *map)
         atomic_store(&header->order_wanted, 1);
 }
 
+/* For when the map has been replaced: the scan goes on just beyond the last row that it gave. */
+static void drop_rows_ahead(fs_cursor *cursor)
+{
+    struct fsi_scan *const scan = &cursor->scan;
+
+    if (scan->next == scan->end)
+        return;
+    const struct fsi_row *const last = scan->next - 1;
+    if (scan->backwards)
+        fsi_bound_set(&scan->high, last->key, last->key_len);
+    else
+        fsi_bound_set_above(&scan->low, last->key, last->key_len);
+    scan->finished = false;
+    drop_group(cursor);
+}
+
 /* Checks that the map is still there, and with `rows` reads a group of it. */
 static int visit_map(fs_cursor *cursor, size_t rows)
 {
-    const uint32_t generation = atomic_load(&cursor->header->generation);
     struct fsc_call call = {0};
+    const struct fsi_handle *const handle = &call.handle;
     int status;
 
     do {
         status = fsc_enter(cursor->map, 0, &call);
         if (status < 0)
             continue;
-        cursor->generation = generation;
+        cursor->generation = call.generation;
+        if (cursor->serial != handle->map->serial)
+            drop_rows_ahead(cursor);
+        cursor->serial = handle->map->serial;
         if (rows >= LONG_GROUP)
-            ask_for_order(cursor->map);
+            ask_for_order(handle);
         if (rows)
-            status = fsi_scan_fill(&cursor->scan, &cursor->map->handle,
-                                   fsi_fingers_for(call.thread, &cursor->map->handle), rows);
+            status =
+                fsi_scan_fill(&cursor->scan, handle, fsi_fingers_for(call.thread, handle), rows);
     } while (fsc_leave(&call, status));
     return status;
 }
 
 FSI_INLINE int check_map(fs_cursor *cursor)
 {
-    return FSI_LIKELY(atomic_load(&cursor->header->generation) == cursor->generation)
-               ? 0
-               : visit_map(cursor, 0);
+    return FSI_LIKELY(fsi_generation(cursor->header) == cursor->generation) ? 0
+                                                                            : visit_map(cursor, 0);
 }
 
 int fs_cursor_open(fs_map *map, const void *from, size_t from_len, const void *to, size_t to_len,
@@ -110,9 +122,10 @@ int fs_cursor_open(fs_map *map, const void *from, size_t from_len, const void *t
 {
     if (out)
         *out = NULL;
-    int status = map && out && !(flags & ~FS_REVERSE) ? check_bound(from, from_len) : -EINVAL;
+    int status = map && out && !(flags & ~FS_REVERSE) ? fsc_check_bytes(from, from_len, FS_KEY_MAX)
+                                                      : -EINVAL;
     if (status == 0)
-        status = check_bound(to, to_len);
+        status = fsc_check_bytes(to, to_len, FS_KEY_MAX);
     if (status < 0)
         return status;
     fs_cursor *const cursor = malloc(sizeof *cursor);
@@ -122,6 +135,7 @@ int fs_cursor_open(fs_map *map, const void *from, size_t from_len, const void *t
     cursor->map = map;
     cursor->header = map->header;
     cursor->row = NULL;
+    cursor->serial = 0;
     cursor->taken = 0;
     fsi_scan_init(&cursor->scan, flags & FS_REVERSE);
     if (from)
@@ -141,7 +155,7 @@ int fs_cursor_open(fs_map *map, const void *from, size_t from_len, const void *t
 
 int fs_cursor_seek(fs_cursor *cursor, const void *key, size_t key_len)
 {
-    int status = cursor && key ? check_bound(key, key_len) : -EINVAL;
+    int status = cursor && key ? fsc_check_bytes(key, key_len, FS_KEY_MAX) : -EINVAL;
 
     if (status == 0)
         status = check_map(cursor);
@@ -163,7 +177,7 @@ int fs_cursor_seek(fs_cursor *cursor, const void *key, size_t key_len)
 
 static bool has_expired(const fs_cursor *cursor, const struct fsi_row *row)
 {
-    return row->deadline && row->deadline <= fsi_segment_now(cursor->map->handle.segment);
+    return row->deadline && row->deadline <= fsi_segment_now(&cursor->map->client->segment);
 }
 
 FSI_INLINE int give_row(fs_cursor *cursor, const struct fsi_row *row, const void **key,
@@ -221,7 +235,7 @@ int fs_cursor_next(fs_cursor *cursor, const void **key, size_t *key_len, const v
         return -EINVAL;
     const struct fsi_row *const row = cursor->scan.next;
     if (FSI_UNLIKELY(cursor->scan.next == cursor->scan.end || row->deadline ||
-                     atomic_load(&cursor->header->generation) != cursor->generation))
+                     fsi_generation(cursor->header) != cursor->generation))
         return next_slowly(cursor, key, key_len, value, value_len);
     return give_row(cursor, row, key, key_len, value, value_len);
 }
@@ -234,7 +248,7 @@ int fs_cursor_ttl(fs_cursor *cursor, uint64_t *remaining_ms)
         return -ENOENT;
     if (has_expired(cursor, cursor->row))
         return fs_ttl(cursor->map, cursor->row->key, cursor->row->key_len, remaining_ms);
-    *remaining_ms = fsi_deadline_remaining(cursor->map->handle.segment, cursor->row->deadline);
+    *remaining_ms = fsi_deadline_remaining(&cursor->map->client->segment, cursor->row->deadline);
     return 0;
 }
 

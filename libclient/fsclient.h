@@ -60,6 +60,7 @@ typedef struct fs_cursor fs_cursor;
 /* For fs_map_open(). */
 #define FS_CREATE 0x002U
 #define FS_EXCL 0x004U
+#define FS_EVICT 0x800U
 #define FS_ENGINE_WIDE 0x010U
 #define FS_ENGINE_NHS 0x020U
 #define FS_ENGINE_FRASER 0x040U
@@ -110,7 +111,8 @@ const char *fs_strerror(int status);
  *
  * FS_CREATE makes it if it is missing; with FS_EXCL it must be missing. A new map takes at most
  * one FS_ENGINE_ and one FS_FORESIGHT_ flag, and by default the fastest that this CPU supports.
- * An existing map keeps its own. The wide engine has one form, validate, whichever is asked for.
+ * With FS_EVICT it is a cache. An existing map stays as it is, which fs_map_flags() shows. The wide
+ * engine has one form, validate, whichever is asked for.
  *
  *  -ENOENT   no such map
  *  -EEXIST   FS_EXCL, and the map is there
@@ -125,8 +127,52 @@ void fs_map_close(fs_map *map);
 /* Removes a map and all it holds; its handles, in every process, turn stale. -ENOENT: none. */
 int fs_map_drop(fs_client *client, const char *name);
 
-/* The map's FS_ENGINE_ and FS_FORESIGHT_ flags. */
+/*
+ * In one step, `name` gets the map `with`, and `with` is gone. The map keeps its engine, its limit
+ * and whether it is a cache. A missing `name` is made, and what an existing one held is freed.
+ *
+ * Handles of `name`, in every process, follow without an error, and its cursors go on in the new
+ * contents from where they were. Handles of `with` turn stale. A write that is under way still goes
+ * to the contents that it began on.
+ *
+ *  -ENOENT  there is no map `with`
+ *  -EINVAL  the names are the same
+ */
+int fs_map_replace(fs_client *client, const char *name, const char *with);
+
+/* The map's FS_ENGINE_ and FS_FORESIGHT_ flags, and FS_EVICT if it is a cache. */
 unsigned fs_map_flags(const fs_map *map);
+
+/* What the daemon has counted. That lags writes by a moment, and stands still while it is away. */
+struct fs_map_info {
+    uint64_t entries;
+    uint64_t bytes;     /* index included */
+    uint64_t max_bytes; /* a cache's limit, or 0 */
+    uint64_t evictions; /* this and the next: since the map was made, or loaded from a snapshot */
+    uint64_t expirations;
+};
+
+/* `size` is sizeof *info, so that the struct can grow. Fields that the library lacks become 0. */
+int fs_map_stat(fs_map *map, struct fs_map_info *info, size_t size);
+
+/*
+ * Shows visit the name of each map, in strcmp() order. Stops at, and returns, its first result that
+ * is not 0. visit may call the library, except to disconnect this client.
+ */
+int fs_map_list(fs_client *client, int (*visit)(const char *name, void *arg), void *arg);
+
+/* ---- Caches ---- */
+
+/*
+ * The daemon evicts a cache's least useful keys to make room, for it and for any other map. So
+ * while the daemon runs, a write to a cache fails only if the plain maps leave it no room, or if
+ * its key and value are longer than the limit. Both are -ENOSPC. Gets and writes count as uses of a
+ * key, and scans do not.
+ *
+ * This sets the most that a cache may take, index included. With 0, as at first, it may take what
+ * the other maps leave. Writers can pass the limit slightly, for a moment. -EINVAL: a plain map.
+ */
+int fs_map_set_limit(fs_map *map, uint64_t max_bytes);
 
 /* ---- Reading ---- */
 
@@ -177,6 +223,18 @@ int fs_add(fs_map *map, const void *key, size_t key_len, const void *value, size
 /* -ENOENT: no such key. */
 int fs_delete(fs_map *map, const void *key, size_t key_len);
 
+/* fs_get() and fs_delete() in one atomic step. -ERANGE deletes nothing. */
+int fs_take(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
+            size_t *value_len);
+
+/*
+ * Deletes the keys in [from, to), with bounds as for fs_cursor_open(). It is atomic for each key,
+ * and deletes every key that is there throughout. Unless NULL, *deleted counts them, even if the
+ * call then fails.
+ */
+int fs_delete_range(fs_map *map, const void *from, size_t from_len, const void *to, size_t to_len,
+                    uint64_t *deleted);
+
 /*
  * Replaces the value if it equals expected, and keeps any expiry.
  *
@@ -221,6 +279,36 @@ int fs_expire(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms);
 
 /* The time left, rounded up, or 0 if the key never expires. -ENOENT: no such key. */
 int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms);
+
+/* ---- Waiting ---- */
+
+/*
+ * timeout_ms is as for poll(): 0 does not wait, and -1 waits for ever. A thread that sleeps holds
+ * nothing in the store. If the writer is killed before it can wake it, it is at most 250 ms late.
+ *
+ *  -ETIMEDOUT  the time is over
+ *  -EINTR      a signal's handler ran during the sleep, with or without SA_RESTART
+ *  -ESTALE     the map was dropped, or the store shut down or replaced
+ */
+
+/*
+ * Takes the first row, or with FS_REVERSE the last, and waits for one if the map is empty. The row
+ * was the first at some moment during the call. Each is popped at most once, so a caller that is
+ * killed just afterwards takes the row with it.
+ *
+ * key has room for FS_KEY_MAX bytes. key, key_len and value_len may be NULL.
+ *
+ *  -ERANGE  buf is too small; the row stays, and its key and both lengths are given
+ */
+int fs_pop(fs_map *map, unsigned flags, int timeout_ms, void *key, size_t *key_len, void *buf,
+           size_t buf_len, size_t *value_len);
+
+/*
+ * Returns 0 once the key's value is not `seen`. NULL stands for an absent key. A change that is
+ * undone before the caller looks may go unnoticed.
+ */
+int fs_wait(fs_map *map, const void *key, size_t key_len, const void *seen, size_t seen_len,
+            int timeout_ms);
 
 /* ---- Cursors ---- */
 

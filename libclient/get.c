@@ -29,7 +29,7 @@ int fsc_enter_at_value(fs_map *map, const void *key, size_t key_len, struct fsc_
     if (status < 0)
         return status;
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    return fsc_lookup(&map->handle, call->thread, &sought, FSI_NULL, value);
+    return fsc_lookup(&call->handle, call->thread, &sought, FSI_NULL, value);
 }
 
 __attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_t key_len,
@@ -49,14 +49,16 @@ __attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_
     return status;
 }
 
-__attribute__((noinline)) static int get_thoroughly(const fs_map *map, const void *key,
-                                                    size_t key_len, void *buf, size_t buf_len,
-                                                    size_t *value_len)
+__attribute__((noinline)) static int get_thoroughly(const fs_client *client, fsi_ref map,
+                                                    const void *key, size_t key_len, void *buf,
+                                                    size_t buf_len, size_t *value_len)
 {
     const struct fsi_key sought = fsi_key_of(key, key_len);
+    struct fsi_handle handle;
     struct fsi_value value;
-    const int status = fsc_lookup(&map->handle, fsc_current.thread, &sought, FSI_NULL, &value);
 
+    fsi_handle_init(&handle, &client->segment, map, client->vector);
+    const int status = fsc_lookup(&handle, fsc_current.thread, &sought, FSI_NULL, &value);
     return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }
 
@@ -64,24 +66,29 @@ __attribute__((noinline)) static int get_thoroughly(const fs_map *map, const voi
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
                         size_t *value_len)
 {
-    const struct fsi_handle *const handle = &map->handle;
-
     if (FSI_UNLIKELY(fsc_check_get(key, key_len, buf, buf_len) < 0))
         return get_any(map, key, key_len, buf, buf_len, value_len);
     const struct fsi_key sought = fsi_key_of(key, key_len);
-    const uint64_t hash = fsi_key_hash(handle, &sought);
+    const uint64_t hash = fsi_hash(map->header->hash_seed, &sought);
 
     if (key_len > 8)
-        fsi_guide_prefetch(&map->guide, handle->heap, hash);
-    if (FSI_UNLIKELY(!fsc_is_bound(map->token)))
+        fsi_guide_prefetch(&map->guide, map->heap, hash);
+    const struct fsc_target target = fsc_target_of(map);
+    if (FSI_UNLIKELY(!fsc_is_bound(map->token) || !fsc_target_is_wide(target)))
         return get_any(map, key, key_len, buf, buf_len, value_len);
     struct fsi_slot *const slot = fsi_own_slot;
-    fsi_pin_store(slot, FSI_PIN_MAP, handle->ref);
+    fsi_pin_store(slot, FSI_PIN_MAP, fsc_target_map(target));
     fsi_section_enter(map->header, slot, FSI_SECTION_EJECTABLE);
-    if (FSI_UNLIKELY(!fsi_handle_is_current(handle, map->header))) {
+    if (FSI_UNLIKELY(fsi_generation(map->header) != target.generation)) {
         fsi_section_leave(slot);
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
+    /* Only what a glance needs, which the compiler keeps in registers. */
+    const struct fsi_handle brief = {.heap = map->heap,
+                                     .map = fsi_resolve(map->heap, fsc_target_map(target)),
+                                     .segment = &map->client->segment,
+                                     .is_cache = target.map_and_kind & FSC_KIND_CACHE};
+    const struct fsi_handle *const handle = &brief;
     fsi_guide_follow(&map->guide, fsi_shortcut_of(handle->map));
 
     const struct fsi_probe probe = fsi_shortcut_glance(handle, map->header, slot, &sought, hash);
@@ -92,6 +99,7 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         if (FSI_LIKELY(fsi_value_is_plain(fsi_node_at(handle->heap, probe.node), key_len,
                                           probe.word, &value))) {
             status = fsc_copy_out(&value, buf, buf_len, value_len);
+            fsi_note_hit(handle, probe.node);
             fsi_section_leave(slot);
             return status;
         }
@@ -99,7 +107,8 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
     } else if (FSI_UNLIKELY(probe.verdict != FSI_ABSENT)) {
-        status = get_thoroughly(map, key, key_len, buf, buf_len, value_len);
+        status = get_thoroughly(map->client, fsc_target_map(target), key, key_len, buf, buf_len,
+                                value_len);
     }
     fsi_section_leave(slot);
     return FSI_UNLIKELY(status == FSI_EJECTED) ? get_any(map, key, key_len, buf, buf_len, value_len)
@@ -116,8 +125,8 @@ __attribute__((flatten, noinline)) static int get_short(fs_map *map, const void 
     return get_wide(map, key, key_len, buf, buf_len, value_len);
 }
 
-__attribute__((flatten)) static int get_long(fs_map *map, const void *key, size_t key_len,
-                                             void *buf, size_t buf_len, size_t *value_len)
+__attribute__((flatten, noinline)) static int get_long(fs_map *map, const void *key, size_t key_len,
+                                                       void *buf, size_t buf_len, size_t *value_len)
 {
     if (key_len <= 8)
         __builtin_unreachable();
@@ -126,35 +135,22 @@ __attribute__((flatten)) static int get_long(fs_map *map, const void *key, size_
 
 /*
  * The processor overlaps two gets only if few instructions lie between the load of one's node and
- * the prefetch of the other's bucket. So that comes first of all, and the hash is made again while
- * the bucket is on its way.
+ * the prefetch of the other's bucket. So for a short key that comes first of all, and the hash is
+ * made again while the bucket is on its way.
  */
-static int prefetch_and_get_short(fs_map *map, const void *key, size_t key_len, void *buf,
-                                  size_t buf_len, size_t *value_len)
-{
-    if (key_len > 8)
-        __builtin_unreachable();
-    const struct fsi_key sought = fsi_key_of(key, key_len);
-
-    fsi_guide_prefetch(&map->guide, map->handle.heap, fsi_key_hash(&map->handle, &sought));
-    return get_short(map, key, key_len, buf, buf_len, value_len);
-}
-
-void fsc_choose_get(fs_map *map)
-{
-    const bool wide = map->handle.engine == FSI_ENGINE_WIDE;
-
-    fsi_guide_init(&map->guide, &map->handle);
-    map->get[0] = wide ? prefetch_and_get_short : get_any;
-    map->get[1] = wide ? get_long : get_any;
-}
-
 int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
            size_t *value_len)
 {
     if (FSI_UNLIKELY(!map || !key))
         return -EINVAL;
-    return map->get[key_len > 8](map, key, key_len, buf, buf_len, value_len);
+    if (FSI_UNLIKELY(!fsc_target_is_wide(fsc_target_of(map))))
+        return get_any(map, key, key_len, buf, buf_len, value_len);
+    if (key_len > 8)
+        return get_long(map, key, key_len, buf, buf_len, value_len);
+    const struct fsi_key sought = fsi_key_of(key, key_len);
+
+    fsi_guide_prefetch(&map->guide, map->heap, fsi_hash(map->header->hash_seed, &sought));
+    return get_short(map, key, key_len, buf, buf_len, value_len);
 }
 
 int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
@@ -167,6 +163,6 @@ int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
         status = remaining_ms ? fsc_enter_at_value(map, key, key_len, &call, &value) : -EINVAL;
     while (fsc_leave(&call, status));
     if (status == 0)
-        *remaining_ms = fsi_deadline_remaining(map->handle.segment, value.deadline);
+        *remaining_ms = fsi_deadline_remaining(&map->client->segment, value.deadline);
     return status;
 }

@@ -3,12 +3,10 @@
 #define FSD_LIBCLIENT_GET_H
 
 #include "libclient/call.h"
+#include "shm/data/cache.h"
 #include "shm/data/value.h"
 #include "shm/index/wide/shortcut.h"
 #include "shm/ops/list.h"
-
-/* Sets map->get for the map's engine, and map->guide. */
-void fsc_choose_get(fs_map *map);
 
 /*
  * Looks a key up, and pins its value. -ENOENT or FSI_EJECTED. In an nhs or fraser map it starts
@@ -21,6 +19,7 @@ int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
 FSI_INLINE int fsc_read_found(const struct fsi_handle *handle, fsi_ref node, uint64_t word,
                               struct fsi_value *value)
 {
+    fsi_note_hit(handle, node);
     return FSI_LIKELY(
                fsi_value_read(handle->segment, fsi_node_at(handle->heap, node), &word, value))
                ? 0

@@ -215,11 +215,12 @@ static int run_group(fs_map *map, struct group *group)
         status = fsc_enter(map, 0, &call);
         if (status < 0)
             continue;
+        group->handle = &call.handle;
         group->thread = call.thread;
         group->refs = call.thread->slot->batch;
         if (!has_begun)
             open =
-                map->handle.engine == FSI_ENGINE_WIDE ? glance_at_all(group) : descend_all(group);
+                call.handle.engine == FSI_ENGINE_WIDE ? glance_at_all(group) : descend_all(group);
         has_begun = true;
         open = finish(group, open);
         status = open ? FSI_EJECTED : 0;
@@ -241,9 +242,8 @@ int fs_get_many(fs_map *map, struct fs_lookup *items, size_t count)
         return -EINVAL;
     /* A section for each group, so that a huge batch does not hold reclamation up. */
     for (; done < count && status == 0; done += FSI_LANES)
-        status = run_group(map, &(struct group){.handle = &map->handle,
-                                                .items = items + done,
-                                                .count = fsi_min(count - done, FSI_LANES)});
+        status = run_group(
+            map, &(struct group){.items = items + done, .count = fsi_min(count - done, FSI_LANES)});
     for (; done < count; done++)
         items[done].status = status;
     return status;

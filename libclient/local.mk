@@ -10,9 +10,13 @@ libclient_libfsclient_la_SOURCES = \
 	libclient/fork.c libclient/fork.h \
 	libclient/get.c libclient/get.h \
 	libclient/get_many.c \
+	libclient/inquire.c \
 	libclient/map.c \
 	libclient/status.c \
-	libclient/view.c libclient/write.c
+	libclient/take.c libclient/take.h \
+	libclient/view.c \
+	libclient/wait.c \
+	libclient/write.c
 libclient_libfsclient_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -fno-plt $(JUMP_CFLAGS)
 libclient_libfsclient_la_LIBADD = shm/libfsshm.la libclient/libfscontrol.la
 # nodelete: thread-exit and fork handlers outlive a dlclose().

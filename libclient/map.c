@@ -1,6 +1,5 @@
-/* Opening, creating and dropping maps. */
+/* Opening, creating, dropping and replacing maps. */
 #include "libclient/call.h"
-#include "libclient/get.h"
 #include "shm/ops/catalog.h"
 
 #include <stdlib.h>
@@ -9,79 +8,59 @@
 #define ENGINE_FLAGS (FS_ENGINE_WIDE | FS_ENGINE_NHS | FS_ENGINE_FRASER)
 #define FORM_FLAGS (FS_FORESIGHT_SIMD | FS_FORESIGHT_VALIDATE | FS_FORESIGHT_OFF)
 
-struct request {
-    const char *name;
-    unsigned flags;
-    enum fsi_engine engine;
-    enum fsi_form form;
-};
-
-static int parse_flags(struct request *request)
+static int parse_flags(unsigned flags, struct fsi_map_spec *spec)
 {
-    const unsigned flags = request->flags;
     const unsigned engines = (flags & ENGINE_FLAGS) / FS_ENGINE_WIDE;
     const unsigned forms = (flags & FORM_FLAGS) / FS_FORESIGHT_SIMD;
 
-    if ((flags & ~(FS_CREATE | FS_EXCL | ENGINE_FLAGS | FORM_FLAGS)) || (engines & (engines - 1)) ||
-        (forms & (forms - 1)) || (flags & (FS_CREATE | FS_EXCL)) == FS_EXCL)
+    if ((flags & ~(FS_CREATE | FS_EXCL | FS_EVICT | ENGINE_FLAGS | FORM_FLAGS)) ||
+        (engines & (engines - 1)) || (forms & (forms - 1)) ||
+        (flags & (FS_CREATE | FS_EXCL)) == FS_EXCL)
         return -EINVAL;
-    request->engine = engines ? (enum fsi_engine)__builtin_ctz(engines) : FSI_ENGINE_WIDE;
+    spec->engine = engines ? (enum fsi_engine)__builtin_ctz(engines) : FSI_ENGINE_WIDE;
     if (forms)
-        request->form = (enum fsi_form)__builtin_ctz(forms);
+        spec->form = (enum fsi_form)__builtin_ctz(forms);
     else
-        request->form = fsi_cpu_has_atomic_pairs() ? FSI_FORM_SIMD : FSI_FORM_VALIDATE;
+        spec->form = fsi_cpu_has_atomic_pairs() ? FSI_FORM_SIMD : FSI_FORM_VALIDATE;
+    spec->is_cache = flags & FS_EVICT;
     return 0;
 }
 
-static bool cpu_can_run(enum fsi_engine engine, enum fsi_form form)
+static int find_or_create(fs_map *map, struct fsi_thread *thread, const struct fsi_map_spec *spec,
+                          unsigned flags)
 {
-    return engine == FSI_ENGINE_WIDE || form != FSI_FORM_SIMD || fsi_cpu_has_atomic_pairs();
-}
-
-static int find_or_create(const fs_client *client, struct fsi_thread *thread,
-                          const struct request *request, fsi_ref *ref)
-{
+    const struct fsi_segment *const segment = &map->client->segment;
+    const struct fsi_name_query query = fsi_name_query_of(segment, spec->name);
+    uint32_t generation;
+    fsi_ref record = fsi_catalog_find(segment, &query, &generation);
     int status = -EEXIST;
 
-    *ref = fsi_map_find(&client->segment, request->name);
-    if (fsi_is_null(*ref)) {
+    if (fsi_is_null(record)) {
         if (fsi_is_ejected(thread->slot))
             return FSI_EJECTED;
-        if (!(request->flags & FS_CREATE))
+        if (!(flags & FS_CREATE))
             return -ENOENT;
-        if (client->read_only)
+        if (map->client->read_only)
             return -EROFS;
-        if (!cpu_can_run(request->engine, request->form))
+        if (!fsc_cpu_can_run(spec->engine, spec->form))
             return -ENOTSUP;
-        status = fsi_map_create(thread, request->name, request->engine, request->form, ref);
+        status = fsi_map_create(thread, spec, &record);
     }
-    return status == -EEXIST && !(request->flags & FS_EXCL) ? 0 : status;
-}
-
-static int open_handle(fs_client *client, const struct request *request, struct fsi_handle *handle)
-{
-    const bool writes = (request->flags & FS_CREATE) && !client->read_only;
-    struct fsc_call call = {0};
-    fsi_ref ref;
-    int status;
-
-    do {
-        status = fsc_enter_client(client, writes ? FSI_SECTION_WRITES : 0, &call);
-        if (status == 0)
-            status = find_or_create(client, call.thread, request, &ref);
-        if (status == 0)
-            fsi_handle_init(handle, &client->segment, ref, client->vector);
-    } while (fsc_leave(&call, status));
-    return status == 0 && !cpu_can_run(handle->engine, handle->form) ? -ENOTSUP : status;
+    if (status < 0 && (status != -EEXIST || (flags & FS_EXCL)))
+        return status;
+    map->chain = query.chain;
+    map->lineage = fsi_map_at(segment, record)->lineage;
+    return fsc_follow(map, record, generation);
 }
 
 int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **out)
 {
-    struct request request = {.name = name, .flags = flags};
+    struct fsi_map_spec spec = {.name = name};
+    struct fsc_call call = {0};
 
     if (out)
         *out = NULL;
-    int status = client && out ? parse_flags(&request) : -EINVAL;
+    int status = client && out ? parse_flags(flags, &spec) : -EINVAL;
     if (status == 0)
         status = fsi_map_check_name(name);
     if (status < 0)
@@ -91,17 +70,23 @@ int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **ou
     fs_map *const map = aligned_alloc(FSI_APART, fsi_round_up(sizeof *map, FSI_APART));
     if (!map)
         return -ENOMEM;
-    status = open_handle(client, &request, &map->handle);
-    if (status < 0) {
-        free(map);
-        return status;
-    }
+    map->self = map;
     map->client = client;
     map->token = client->token;
     map->header = client->segment.header;
-    fsc_choose_get(map);
-    *out = map;
-    return 0;
+    map->heap = client->segment.heap;
+    fsi_guide_init(&map->guide, &client->segment);
+    do {
+        status = fsc_enter_client(
+            client, (flags & FS_CREATE) && !client->read_only ? FSI_SECTION_WRITES : 0, &call);
+        if (status == 0)
+            status = find_or_create(map, call.thread, &spec, flags);
+    } while (fsc_leave(&call, status));
+    if (status < 0)
+        free(map);
+    else
+        *out = map;
+    return status;
 }
 
 void fs_map_close(fs_map *map)
@@ -109,22 +94,68 @@ void fs_map_close(fs_map *map)
     free(map);
 }
 
-int fs_map_drop(fs_client *client, const char *name)
+/* Drops `name`, or unless `with` is NULL replaces it. */
+static int change_name(fs_client *client, const char *name, const char *with)
 {
     struct fsc_call call = {0};
     int status = client ? fsi_map_check_name(name) : -EINVAL;
 
+    if (status == 0 && with && strcmp(name, with) == 0)
+        status = -EINVAL;
     if (status < 0 || client->read_only)
         return status < 0 ? status : -EROFS;
     do {
         status = fsc_enter_client(client, FSI_SECTION_WRITES, &call);
         if (status == 0)
-            status = fsi_map_drop(&client->segment, name);
+            status = with ? fsi_map_replace(call.thread, name, with)
+                          : fsi_map_drop(&client->segment, name);
     } while (fsc_leave(&call, status));
     return status;
 }
 
+int fs_map_drop(fs_client *client, const char *name)
+{
+    return change_name(client, name, NULL);
+}
+
+int fs_map_replace(fs_client *client, const char *name, const char *with)
+{
+    const int status = fsi_map_check_name(with);
+
+    return status < 0 ? status : change_name(client, name, with);
+}
+
+/* A handle that is stale keeps the flags that it last had. */
 unsigned fs_map_flags(const fs_map *map)
 {
-    return map ? FS_ENGINE_WIDE << map->handle.engine | FS_FORESIGHT_SIMD << map->handle.form : 0;
+    struct fsc_call call = {0};
+
+    if (!map)
+        return 0;
+    if (fsi_generation(map->header) != fsc_target_of(map).generation) {
+        while (fsc_leave(&call, fsc_enter(map->self, 0, &call)))
+            continue;
+    }
+    const uint32_t kind = fsc_target_of(map).map_and_kind;
+    return FS_ENGINE_WIDE << (kind & FSC_KIND_ENGINE) |
+           FS_FORESIGHT_SIMD << (kind >> FSC_KIND_FORM_SHIFT & FSC_KIND_ENGINE) |
+           (kind & FSC_KIND_CACHE ? FS_EVICT : 0);
+}
+
+int fs_map_set_limit(fs_map *map, uint64_t max_bytes)
+{
+    struct fsc_call call = {0};
+    int status = fsc_check_writable(map);
+
+    if (status < 0)
+        return status;
+    do {
+        status = fsc_enter(map, FSI_SECTION_WRITES, &call);
+        if (status == 0 && !call.handle.is_cache)
+            status = -EINVAL;
+        if (status == 0 && atomic_exchange(&call.handle.map->limit, max_bytes) != max_bytes)
+            fsi_hint_post(call.thread, (struct fsi_hint){.map_and_kind = call.handle.ref.units |
+                                                                         FSI_HINT_CHANGED});
+    } while (fsc_leave(&call, status));
+    return status;
 }

@@ -21,7 +21,7 @@ const char *fs_strerror(int status)
         {-EACCES, "not admitted: join the socket's group (for the system service, "
                   "`sudo usermod -aG fsd $USER`) and log in again"},
         {-ECONNREFUSED, "no daemon at that socket (is fsd started?)"},
-        {-ETIMEDOUT, "the daemon does not answer"},
+        {-ETIMEDOUT, "timed out: the daemon does not answer, or a wait is over"},
         {-EUSERS, "no free slot: too many client threads"},
         {-EPROTO, "the library and the daemon do not match"},
         {-ESTALE, "the store was shut down or replaced, or the map dropped: open it again"},

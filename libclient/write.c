@@ -2,11 +2,22 @@
 #include "shm/ops/write.h"
 #include "libclient/call.h"
 
-static int check_value(const void *value, size_t value_len)
+/* Not a status that callers see: -ENOSPC, with no point in waiting for room. */
+#define BEYOND_LIMIT (-EFBIG)
+
+static int apply(fs_map *map, struct fsc_call *call, struct fsi_write *write, uint64_t hash)
 {
-    if (!value && value_len)
-        return -EINVAL;
-    return value_len > FS_VALUE_MAX ? -E2BIG : 0;
+    const struct fsi_handle *const handle = &call->handle;
+
+    if (FSI_UNLIKELY(handle->is_cache) && write->value.bytes) {
+        const uint64_t limit = atomic_load_explicit(&handle->map->limit, memory_order_relaxed);
+
+        if (limit && write->key.len + write->value.len > limit)
+            return BEYOND_LIMIT;
+    }
+    if (handle->engine == FSI_ENGINE_WIDE)
+        fsi_guide_follow(&map->guide, fsi_shortcut_of(handle->map));
+    return fsi_write_apply(handle, call->thread, write, hash);
 }
 
 static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
@@ -17,29 +28,29 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
     int status = map ? fsc_check_key(key, key_len) : -EINVAL;
 
     if (status == 0)
-        status = check_value(write->value.bytes, write->value.len);
+        status = fsc_check_bytes(write->value.bytes, write->value.len, FS_VALUE_MAX);
     if (status == 0)
-        status = check_value(write->expected, write->expected_len);
-    if (status == 0 && map->client->read_only)
-        status = -EROFS;
+        status = fsc_check_bytes(write->expected, write->expected_len, FS_VALUE_MAX);
+    if (status == 0)
+        status = fsc_check_writable(map);
     if (status < 0)
         return status;
 
+    const struct fsi_segment *const segment = &map->client->segment;
     write->key = fsi_key_of(key, key_len);
-    if (map->handle.engine == FSI_ENGINE_WIDE) {
-        hash = fsi_key_hash(&map->handle, &write->key);
-        fsi_guide_prefetch(&map->guide, map->handle.heap, hash);
+    if (fsc_target_is_wide(fsc_target_of(map))) {
+        hash = fsi_hash(map->header->hash_seed, &write->key);
+        fsi_guide_prefetch(&map->guide, map->heap, hash);
     }
     do {
         status = fsc_enter(map, FSI_SECTION_WRITES, &call);
         if (status < 0)
             continue;
-        fsi_guide_follow(&map->guide, fsi_shortcut_of(map->handle.map));
         if (ttl_ms)
-            write->value.deadline = fsi_deadline_after(map->handle.segment, ttl_ms);
-        status = fsi_write_apply(&map->handle, call.thread, write, hash);
+            write->value.deadline = fsi_deadline_after(segment, ttl_ms);
+        status = apply(map, &call, write, hash);
     } while (fsc_leave(&call, status));
-    return status;
+    return status == BEYOND_LIMIT ? -ENOSPC : status;
 }
 
 static int store(enum fsi_operation operation, fs_map *map, const void *key, size_t key_len,

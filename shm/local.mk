@@ -18,12 +18,14 @@ shm_libfsshm_la_SOURCES = \
 	shm/memory/segment.c shm/memory/segment.h \
 	shm/memory/shortage.c shm/memory/shortage.h \
 	shm/memory/thread.c shm/memory/thread.h \
+	shm/data/cache.c shm/data/cache.h \
 	shm/data/counter.c shm/data/counter.h \
 	shm/data/hash.h \
 	shm/data/key.h \
 	shm/data/map.c shm/data/map.h \
 	shm/data/node.h \
 	shm/data/value.c shm/data/value.h \
+	shm/data/waiters.c shm/data/waiters.h \
 	shm/index/link.h \
 	shm/index/fraser/fraser.h \
 	shm/index/fraser/search.c \

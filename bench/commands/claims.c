@@ -1,6 +1,6 @@
 /* fsbench claims: what fsd promises of itself, each shown on a private daemon. */
 #include "bench/commands/commands.h"
-#include "bench/commands/report.h"
+#include "bench/commands/showing.h"
 #include "bench/common/clock.h"
 #include "bench/common/parse.h"
 #include "bench/common/process.h"
@@ -9,7 +9,6 @@
 #include "bench/trial/stalls.h"
 #include "bench/trial/syscalls.h"
 #include "shm/base/cpu.h"
-#include "shm/base/kind.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -26,23 +25,14 @@ static const char usage[] =
     "  ascending  ascending keys load no slower than random ones (10M keys)\n"
     "  foresight  what Foresight gains over off (2^24 keys, every engine, 250ms)\n"
     "  stalls     the slowest put and get while a map is loaded (2^24 keys)\n"
+    "  caching    gets and puts in a cache, with room and full (2^20 keys, 250ms)\n"
+    "  waiting    a blocking queue, beside Redis's BLPOP (2^16 items; wake-ups for 500ms)\n"
     "\n"
     "  --only LIST         which of these to show (all, in some minutes)\n"
     "  --engine LIST       of wide, nhs and fraser (wide, or as above)\n"
     "  --size N            in place of each size above\n"
     "  --duration TIME     in place of each time above\n"
-    "  --repetitions N     of ascending (3) and foresight (5)\n";
-
-/* One claim's run, with its defaults applied. */
-struct showing {
-    struct bench_report *report;
-    uint64_t size;
-    uint32_t engines; /* a bit for each */
-    uint64_t duration_ns;
-    unsigned repetitions;
-    uint64_t seed;
-    const struct bench_keys *keys;
-};
+    "  --repetitions N     of ascending (3), and of foresight, caching and waiting (5)\n";
 
 static struct bench_keys *make_keys(const struct showing *showing, enum bench_order order)
 {
@@ -75,14 +65,6 @@ static struct bench_store *create_loaded(const struct showing *showing, enum fsi
 
     bench_load(&store, 1);
     return store;
-}
-
-static void add_goal(const struct showing *showing, struct bench_line line, enum bench_goal goal,
-                     double target)
-{
-    line.goal = goal;
-    line.target = target;
-    bench_report_add(showing->report, &line);
 }
 
 static void show_syscalls(const struct showing *showing, enum fsi_engine engine)
@@ -238,8 +220,8 @@ static void show_stalls(const struct showing *showing, enum fsi_engine engine)
     bench_retire(store);
 }
 
-static const char *const claim_names[] = {"syscalls",  "churn",  "idle", "ascending",
-                                          "foresight", "stalls", NULL};
+static const char *const claim_names[] = {
+    "syscalls", "churn", "idle", "ascending", "foresight", "stalls", "caching", "waiting", NULL};
 
 static const struct claim {
     void (*show)(const struct showing *showing, enum fsi_engine engine);
@@ -258,6 +240,13 @@ static const struct claim {
      250 * BENCH_MS, 5, true},
     {show_stalls, "Every put of a load, and every get of another process meanwhile", 1U << 24, 0, 0,
      false},
+    {bench_show_caching,
+     "Gets in a cache against a plain map, and puts of 100 bytes into a full cache against one "
+     "with room",
+     1U << 20, 250 * BENCH_MS, 5, false},
+    {bench_show_waiting,
+     "From a push to the pop of a sleeping process, and the rate of a queue between two", 1U << 16,
+     500 * BENCH_MS, 5, false},
 };
 
 static void show(const struct claim *claim, struct showing showing)

@@ -16,6 +16,7 @@ static const char usage[] =
     "Usage: fsbench [OPTION...]          measure one workload\n"
     "       fsbench compare [OPTION...]  fsd against LMDB, Redis and its targets\n"
     "       fsbench claims [OPTION...]   what fsd promises of itself\n"
+    "       fsbench hits [OPTION...]     the hit ratio of a cache on a trace\n"
     "       fsbench micro|cache|txn|paper [OPTION...]\n"
     "                                    the evaluation of \"Skiplists with Foresight\"\n"
     "\n"

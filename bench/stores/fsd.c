@@ -21,7 +21,7 @@ struct session {
     fs_cursor *backward;
 };
 
-static void require(int status, const char *what)
+void bench_fsd_require(int status, const char *what)
 {
     if (status < 0)
         bench_fail("fsd: cannot %s: %s", what, fs_strerror(status));
@@ -31,9 +31,9 @@ static void open_map(struct bench_store *store, unsigned flags)
 {
     struct state *const state = store->state;
 
-    require(fs_connect(bench_daemon_socket(store->daemon), 0, &state->client), "connect");
-    require(fs_map_open(state->client, state->map_name, flags, &state->map),
-            flags & FS_CREATE ? "create a map" : "open the map");
+    bench_fsd_require(fs_connect(bench_daemon_socket(store->daemon), 0, &state->client), "connect");
+    bench_fsd_require(fs_map_open(state->client, state->map_name, flags, &state->map),
+                      flags & FS_CREATE ? "create a map" : "open the map");
 }
 
 static void fsd_attach(struct bench_store *store)
@@ -115,7 +115,7 @@ static void fsd_warm(struct bench_store *store)
         return;
     }
     /* Another daemon's file is not ours to open, so the pages are reached through the rows. */
-    require(fs_cursor_open(state->map, NULL, 0, NULL, 0, 0, &cursor), "open a cursor");
+    bench_fsd_require(fs_cursor_open(state->map, NULL, 0, NULL, 0, 0, &cursor), "open a cursor");
     while (fs_cursor_next(cursor, NULL, NULL, NULL, NULL) == 1)
         continue;
     fs_cursor_close(cursor);
@@ -129,9 +129,10 @@ static void *fsd_open(struct bench_store *store, enum bench_access access)
     (void)access;
     session->map = state->map;
     session->value_size = store->spec.value_size;
-    require(fs_cursor_open(state->map, NULL, 0, NULL, 0, 0, &session->forward), "open a cursor");
-    require(fs_cursor_open(state->map, NULL, 0, NULL, 0, FS_REVERSE, &session->backward),
-            "open a cursor");
+    bench_fsd_require(fs_cursor_open(state->map, NULL, 0, NULL, 0, 0, &session->forward),
+                      "open a cursor");
+    bench_fsd_require(fs_cursor_open(state->map, NULL, 0, NULL, 0, FS_REVERSE, &session->backward),
+                      "open a cursor");
     return session;
 }
 
@@ -196,7 +197,7 @@ static void fsd_walk(void *opaque, bench_visit *visit, void *argument)
 
     while ((status = fs_cursor_next(session->forward, &key.bytes, &key.length, &value, &size)) == 1)
         visit(argument, key, value, size);
-    require(status, "scan the map");
+    bench_fsd_require(status, "scan the map");
 }
 
 static int fsd_scan(void *opaque, const void *key, size_t length, int rows, void *copy)
@@ -261,6 +262,22 @@ static int fsd_take_first(void *opaque, struct bench_row *row)
     return status;
 }
 
+static int fsd_push(void *opaque, uint64_t number, uint64_t item)
+{
+    const struct session *const session = opaque;
+    uint8_t key[sizeof number];
+
+    fs_key_from_u64(key, number);
+    return fs_put(session->map, key, sizeof key, &item, sizeof item);
+}
+
+static int fsd_pop(void *opaque, uint64_t *item)
+{
+    const struct session *const session = opaque;
+
+    return fs_pop(session->map, 0, -1, NULL, NULL, item, sizeof *item, NULL);
+}
+
 const struct bench_store_ops bench_fsd_ops = {
     .create = fsd_create,
     .destroy = fsd_destroy,
@@ -278,6 +295,8 @@ const struct bench_store_ops bench_fsd_ops = {
     .remove = fsd_remove,
     .increment = fsd_increment,
     .walk = fsd_walk,
+    .push = fsd_push,
+    .pop = fsd_pop,
     .scan = fsd_scan,
     .append = fsd_add,
     .read_last = fsd_read_last,

@@ -1,22 +1,16 @@
 /*
- * A private redis-server on a Unix socket, with no persistence. Pairs are plain strings, which is
- * its fastest form and has no order. A call is one round trip; only loading is pipelined.
+ * Redis. Pairs are plain strings, which is its fastest form and has no order. A call is one round
+ * trip; only loading is pipelined.
  */
 #include "bench/common/process.h"
 #include "bench/common/server.h"
+#include "bench/stores/redis_server.h"
 #include "bench/stores/store.h"
 
 #include <errno.h>
-#include <hiredis/hiredis.h>
 #include <stdlib.h>
 
 #define PIPELINE_DEPTH 256U
-
-struct state {
-    char *directory;
-    char *socket;
-    struct bench_server *server;
-};
 
 struct session {
     redisContext *context;
@@ -25,46 +19,19 @@ struct session {
     unsigned unanswered;
 };
 
-static bool answers(const char *socket)
-{
-    redisContext *const context = redisConnectUnix(socket);
-    const bool connected = context && !context->err;
-
-    if (context)
-        redisFree(context);
-    return connected;
-}
-
 static void redis_create(struct bench_store *store)
 {
-    struct state *const state = bench_alloc(1, sizeof *state);
-    char *const program = bench_program_find("redis-server");
-
-    store->state = state;
-    state->directory = bench_scratch_make();
-    state->socket = bench_format("%s/redis.sock", state->directory);
-
-    const char *const argv[] = {
-        program, "--port",       "0",  "--unixsocket", state->socket,    "--save",
-        "",      "--appendonly", "no", "--dir",        state->directory, NULL};
-
-    state->server = bench_server_start(argv, state->directory, answers, state->socket);
-    free(program);
+    store->state = bench_redis_start();
 }
 
 static void redis_destroy(struct bench_store *store)
 {
-    struct state *const state = store->state;
-
-    bench_server_stop(state->server);
-    bench_scratch_remove(state->directory);
-    free(state->socket);
-    free(state);
+    bench_redis_stop(store->state);
 }
 
 static uint64_t redis_cpu_ns(const struct bench_store *store)
 {
-    const struct state *const state = store->state;
+    const struct bench_redis *const state = store->state;
 
     bench_server_check(state->server);
     return bench_server_cpu_ns(state->server);
@@ -78,12 +45,9 @@ static void do_nothing(struct bench_store *store)
 
 static void *redis_open(struct bench_store *store, enum bench_access access)
 {
-    const struct state *const state = store->state;
     struct session *const session = bench_alloc_apart(sizeof *session);
 
-    session->context = redisConnectUnix(state->socket);
-    if (!session->context || session->context->err)
-        bench_fail("redis: %s", session->context ? session->context->errstr : "out of memory");
+    session->context = bench_redis_connect(store->state);
     session->access = access;
     session->value_size = store->spec.value_size;
     return session;
@@ -99,17 +63,8 @@ static void send_words(struct session *session, size_t count, const char **words
 
 static redisReply *receive(struct session *session)
 {
-    void *received = NULL;
-
-    if (redisGetReply(session->context, &received) != REDIS_OK || !received)
-        bench_fail("redis: %s", session->context->errstr);
-
-    redisReply *const reply = received;
-
-    if (reply->type == REDIS_REPLY_ERROR)
-        bench_fail("redis: %s", reply->str);
     session->unanswered--;
-    return reply;
+    return bench_redis_receive(session->context);
 }
 
 static void drain(struct session *session)
@@ -129,21 +84,10 @@ static void redis_close(void *opaque)
 
 static uint64_t redis_bytes(struct bench_store *store)
 {
-    static const char field[] = "used_memory:";
-    struct session *const session = redis_open(store, BENCH_ACCESS_READ);
+    redisContext *const context = bench_redis_connect(store->state);
+    const uint64_t bytes = bench_redis_memory(context);
 
-    send_words(session, 2, (const char *[]){"INFO", "memory"}, NULL);
-
-    redisReply *const reply = receive(session);
-    const char *const line = strstr(reply->str, field);
-
-    if (!line)
-        bench_fail("redis does not tell its memory use");
-
-    const uint64_t bytes = strtoull(line + strlen(field), NULL, 10);
-
-    freeReplyObject(reply);
-    redis_close(session);
+    redisFree(context);
     return bytes;
 }
 
@@ -270,6 +214,26 @@ static void redis_walk(void *session, bench_visit *visit, void *argument)
     free(position);
 }
 
+static int redis_push(void *session, uint64_t number, uint64_t item)
+{
+    (void)number;
+    send_words(session, 3, (const char *[]){"RPUSH", "q", (const char *)&item},
+               (const size_t[]){5, 1, sizeof item});
+    freeReplyObject(receive(session));
+    return 0;
+}
+
+static int redis_pop(void *session, uint64_t *item)
+{
+    send_words(session, 3, (const char *[]){"BLPOP", "q", "0"}, NULL);
+
+    redisReply *const reply = receive(session);
+    const int status = copy_value(session, reply->element[1], item);
+
+    freeReplyObject(reply);
+    return status;
+}
+
 const struct bench_store_ops bench_redis_ops = {
     .create = redis_create,
     .destroy = redis_destroy,
@@ -287,4 +251,6 @@ const struct bench_store_ops bench_redis_ops = {
     .remove = redis_remove,
     .increment = redis_increment,
     .walk = redis_walk,
+    .push = redis_push,
+    .pop = redis_pop,
 };

@@ -35,7 +35,7 @@ struct bench_store_spec {
     size_t value_size;
     bool counters;      /* value_size is then that of a new one */
     const char *socket; /* fsd: NULL for a private daemon */
-    unsigned flags;     /* fsd: engine and form */
+    unsigned flags;     /* fsd: engine, form and FS_EVICT */
 };
 
 struct bench_store {
@@ -87,6 +87,10 @@ struct bench_store_ops {
     /* Shows every row, in order if the store is ordered. */
     void (*walk)(void *session, bench_visit *visit, void *argument);
 
+    /* A blocking queue of 8-byte items, whose numbers rise. NULL for LMDB, which cannot wait. */
+    int (*push)(void *session, uint64_t number, uint64_t item);
+    int (*pop)(void *session, uint64_t *item);
+
     /* The rest are NULL unless the store is ordered. */
 
     /* Copies the values of up to `rows` rows from key on, one over another. Returns how many. */
@@ -100,6 +104,9 @@ struct bench_store_ops {
 extern const struct bench_store_ops bench_fsd_ops;
 extern const struct bench_store_ops bench_lmdb_ops;
 extern const struct bench_store_ops bench_redis_ops;
+
+/* Ends the program if a status of the library is an error. `what` continues "cannot". */
+void bench_fsd_require(int status, const char *what);
 
 /* Why this build or host cannot run that kind, or NULL. */
 const char *bench_store_missing(enum bench_store_kind kind);

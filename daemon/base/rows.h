@@ -18,7 +18,7 @@ struct fsd_row {
 
 /* Each returns 0 to go on, or a status that ends the stream. */
 struct fsd_sink {
-    int (*map)(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form);
+    int (*map)(void *arg, const struct fsi_map_spec *spec);
     int (*row)(void *arg, const struct fsd_row *row);
     void *arg;
 };

@@ -12,13 +12,11 @@
 /* A group ends with the row that brings it to this size. */
 #define GROUP_BYTES 65536U
 
-struct listed_map {
-    struct fsi_handle handle;
-    uint32_t generation; /* the header's, when the map was last seen in the list */
-    char name[FSI_NAME_MAX + 1];
-};
-
-struct dump {
+struct fsd_dump {
+    const struct fsi_segment *segment;
+    enum fsi_vector vector;
+    fsd_named_maps maps;
+    uint32_t replacements; /* the header's, before they were listed */
     struct fsd_dump_limits left;
     struct fsi_fingers fingers;
     struct fsi_bound next; /* the lowest key that is yet to be visited */
@@ -36,7 +34,7 @@ struct dump {
  * Whether the node was there at the start, or is a copy of one that was. A key that was there
  * throughout has such a node, so it is always taken.
  */
-static bool is_old(const struct dump *dump, fsi_ref ref)
+static bool is_old(const struct fsd_dump *dump, fsi_ref ref)
 {
     return !dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref);
 }
@@ -44,18 +42,18 @@ static bool is_old(const struct dump *dump, fsi_ref ref)
 /*
  * Where the next group may start, since an index that was refused memory may list no node near it.
  */
-static fsi_ref resume_from(struct dump *dump)
+static fsi_ref resume_from(struct fsd_dump *dump)
 {
-    const bool is_there = is_old(dump, dump->last);
+    const bool is_kept = is_old(dump, dump->last);
     const uint64_t heirs = dump->left.old_blocks ? atomic_load(&dump->left.old_blocks->heirs) : 0;
 
-    if (!is_there || heirs != dump->heirs)
+    if (!is_kept || heirs != dump->heirs)
         dump->last = FSI_NULL;
     dump->heirs = heirs;
     return dump->last;
 }
 
-static bool takes_new(struct dump *dump, const struct fsi_segment *segment, fsi_ref ref,
+static bool takes_new(struct fsd_dump *dump, const struct fsi_segment *segment, fsi_ref ref,
                       uint64_t word)
 {
     const uint64_t bytes = fsd_block_bytes(segment, ref) +
@@ -66,7 +64,8 @@ static bool takes_new(struct dump *dump, const struct fsi_segment *segment, fsi_
     return true;
 }
 
-static void copy_row(struct dump *dump, const struct fsi_node *node, const struct fsi_value *value)
+static void copy_row(struct fsd_dump *dump, const struct fsi_node *node,
+                     const struct fsi_value *value)
 {
     uint8_t *const key = dump->bytes + dump->used;
 
@@ -78,7 +77,7 @@ static void copy_row(struct dump *dump, const struct fsi_node *node, const struc
 }
 
 /* False: the map has no more rows. */
-static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
+static bool copy_group(struct fsd_dump *dump, const struct fsi_handle *handle)
 {
     const struct fsi_key first = fsi_bound_key(&dump->next);
     struct fsi_place place;
@@ -111,76 +110,80 @@ static bool copy_group(struct dump *dump, const struct fsi_handle *handle)
     return false;
 }
 
-/* Unlike fsi_handle_is_current(), this is quick in a closed store too. */
-static bool is_still_there(struct listed_map *map)
+static bool is_there(const struct fsd_dump *dump, const struct fsd_named_map *map)
 {
-    const uint32_t generation = atomic_load(&map->handle.segment->header->generation);
-
-    if (generation == map->generation)
-        return !atomic_load(&map->handle.map->dropped);
-    map->generation = generation;
-    return fsi_handle_renew(&map->handle);
+    return dump->left.is_held || fsd_bookmark_holds(dump->segment, map->bookmark);
 }
 
-/* A map that is dropped on the way just ends there. */
-static int dump_map(struct dump *dump, struct listed_map *map, const struct fsd_sink *sink)
+/* Copies the map's next group, and tells whether it has more. -ESTALE: it is dropped. */
+static int visit(struct fsd_dump *dump, const struct fsd_named_map *map, struct fsi_map_spec *spec,
+                 bool *more)
 {
-    struct fsi_handle *const handle = &map->handle;
-    int status = sink->map(sink->arg, map->name, handle->engine, handle->form);
+    struct fsi_handle handle;
+
+    dump->count = dump->used = 0;
+    urcu_memb_read_lock();
+    bool is_whole = is_there(dump, map);
+    if (is_whole) {
+        fsi_handle_init(&handle, dump->segment, map->bookmark.map, dump->vector);
+        *spec = (struct fsi_map_spec){map->name, handle.engine, handle.form, handle.is_cache,
+                                      atomic_load(&handle.map->limit)};
+        *more = copy_group(dump, &handle);
+        /* The rows of a dropped map leave the roll, and may have been passed over. */
+        is_whole = is_there(dump, map);
+    }
+    urcu_memb_read_unlock();
+    return is_whole ? 0 : -ESTALE;
+}
+
+/* A map that is dropped on the way just ends there. One that may have been replaced must not. */
+static int dump_map(struct fsd_dump *dump, const struct fsd_named_map *map,
+                    const struct fsd_sink *sink)
+{
+    struct fsi_map_spec spec;
+    int status = 0;
 
     dump->next.len = 0;
     dump->last = FSI_NULL;
-    for (bool more = true; status == 0 && more;) {
+    for (bool more = true, is_first = true; status == 0 && more; is_first = false) {
         if (!dump->left.nodes)
             return -EAGAIN;
-        dump->count = dump->used = 0;
-        urcu_memb_read_lock();
-        more = is_still_there(map) && copy_group(dump, handle);
-        urcu_memb_read_unlock();
+        if (visit(dump, map, &spec, &more) < 0)
+            return atomic_load(&dump->segment->header->replacements) == dump->replacements
+                       ? 0
+                       : -EAGAIN;
+        if (is_first)
+            status = sink->map(sink->arg, &spec);
         for (size_t i = 0; status == 0 && i < dump->count; i++)
             status = sink->row(sink->arg, &dump->rows[i]);
     }
     return status;
 }
 
-static int by_serial(const void *a, const void *b)
+struct fsd_dump *fsd_dump_begin(const struct fsi_segment *segment)
 {
-    const uint64_t left = ((const struct listed_map *)a)->handle.serial;
-    const uint64_t right = ((const struct listed_map *)b)->handle.serial;
+    struct fsd_dump *const dump = fsd_zeroed(1, sizeof *dump);
 
-    return (left > right) - (left < right);
-}
-
-int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *limits,
-             const struct fsd_sink *sink)
-{
-    struct dump *const dump = fsd_zeroed(1, sizeof *dump);
-    FSD_ARRAY(struct listed_map) maps = {0};
-    enum fsi_vector vector;
-    int status = 0;
-
-    dump->left = limits ? *limits : (struct fsd_dump_limits){.nodes = UINT64_MAX};
-    fsi_cpu_vector(&vector);
+    dump->segment = segment;
+    fsi_cpu_vector(&dump->vector);
     urcu_memb_register_thread();
     urcu_memb_read_lock();
-    const uint32_t generation = atomic_load(&segment->header->generation);
-    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
-        struct listed_map *const map = &FSD_PUSH(maps);
-
-        fsi_handle_init(&map->handle, segment, ref, vector);
-        map->generation = generation;
-        memcpy(map->name, map->handle.map->name, FSI_NAME_MAX);
-        map->name[FSI_NAME_MAX] = '\0';
-    }
+    dump->replacements = atomic_load(&segment->header->replacements);
+    dump->maps = fsd_catalog_list(segment);
     urcu_memb_read_unlock();
+    return dump;
+}
 
-    /* Oldest first, so that the same contents give the same snapshot in any store. */
-    if (maps.count)
-        qsort(maps.items, maps.count, sizeof *maps.items, by_serial);
-    for (size_t i = 0; status == 0 && i < maps.count; i++)
-        status = dump_map(dump, &maps.items[i], sink);
+int fsd_dump_run(struct fsd_dump *dump, const struct fsd_dump_limits *limits,
+                 const struct fsd_sink *sink)
+{
+    int status = 0;
+
+    dump->left = limits ? *limits : (struct fsd_dump_limits){.nodes = UINT64_MAX, .is_held = true};
+    for (size_t i = 0; status == 0 && i < dump->maps.count; i++)
+        status = dump_map(dump, &dump->maps.items[i], sink);
     urcu_memb_unregister_thread();
-    free(maps.items);
+    free(dump->maps.items);
     free(dump);
     return status;
 }

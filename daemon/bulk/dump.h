@@ -13,14 +13,22 @@ struct fsd_dump_limits {
     const struct fsd_roll *old_blocks; /* those that were allocated when the dump began */
     uint64_t new_bytes;                /* the most that the blocks of newer rows may add up to */
     uint64_t nodes; /* the most that it may visit, whether or not it takes them */
+    bool is_held;   /* nothing is freed meanwhile, so even a map that is dropped can be read */
 };
 
+struct fsd_dump;
+
+/* Lists the maps. The roll is opened after this, so that it has all the rows that they had. */
+struct fsd_dump *fsd_dump_begin(const struct fsi_segment *segment);
+
 /*
- * Gives the sink each map, followed by its rows in key order, with the promise of a scan. The sink
- * gets private copies outside any read-side section, so it may block. Limits may be NULL for a
- * store that no keeper frees anything in. -EAGAIN: it has visited too many nodes.
+ * Gives the sink each map, oldest first, followed by its rows in key order, with the promise of a
+ * scan. Then it frees the dump. The sink gets private copies outside any read-side section, so it
+ * may block. Limits may be NULL for a store that no keeper frees anything in.
+ *
+ * -EAGAIN: it has visited too many nodes, or a map was replaced before it was done.
  */
-int fsd_dump(const struct fsi_segment *segment, const struct fsd_dump_limits *limits,
-             const struct fsd_sink *sink);
+int fsd_dump_run(struct fsd_dump *dump, const struct fsd_dump_limits *limits,
+                 const struct fsd_sink *sink);
 
 #endif

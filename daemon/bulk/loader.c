@@ -13,20 +13,20 @@ void fsd_loader_init(struct fsd_loader *loader, const struct fsi_segment *segmen
     fsi_thread_init(&loader->thread, segment, FSI_SLOT_LOADER);
 }
 
-int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine engine,
-                   enum fsi_form form)
+int fsd_loader_map(struct fsd_loader *loader, const struct fsi_map_spec *spec)
 {
     fsi_ref ref;
-    int status = fsi_map_check_name(name);
+    struct fsi_map_spec usable = *spec;
+    int status = fsi_map_check_name(spec->name);
 
-    if (form == FSI_FORM_SIMD && !fsi_cpu_has_atomic_pairs())
-        form = FSI_FORM_VALIDATE;
+    if (spec->form == FSI_FORM_SIMD && !fsi_cpu_has_atomic_pairs())
+        usable.form = FSI_FORM_VALIDATE;
     if (status == 0)
-        status = fsi_map_create(&loader->thread, name, engine, form, &ref);
+        status = fsi_map_create(&loader->thread, &usable, &ref);
     if (status < 0)
         return status;
     fsi_handle_init(&loader->handle, loader->thread.segment, ref, FSI_VECTOR_PLAIN);
-    if (engine == FSI_ENGINE_WIDE && !loader->budget.shortcut_bytes)
+    if (spec->engine == FSI_ENGINE_WIDE && !loader->budget.shortcut_bytes)
         fsd_shortcut_publish(&loader->handle,
                              (struct fsi_shortcut){.flags = FSD_SHORTCUT_GIVEN_UP});
     for (uint32_t level = 0; level <= FSI_TOWER_MAX; level++)
@@ -80,7 +80,7 @@ static void append(struct fsd_loader *loader, fsi_ref ref, uint32_t code, uint32
             link, handle->form);
         loader->last[level] = ref;
     }
-    atomic_init(&node->tower, (uint8_t)(levels | FSI_TOWER_BUILT));
+    atomic_init(&node->flags, (uint8_t)(levels | FSI_TOWER_BUILT));
     fsi_raise_to(&handle->map->tower_levels, levels);
 }
 

@@ -26,8 +26,7 @@ void fsd_loader_init(struct fsd_loader *loader, const struct fsi_segment *segmen
  * Creates the map that later rows go to; simd becomes validate on a CPU that cannot run it.
  * -EEXIST, -EINVAL or -E2BIG: a repeated or bad name. -ENOSPC: the file system is full.
  */
-int fsd_loader_map(struct fsd_loader *loader, const char *name, enum fsi_engine engine,
-                   enum fsi_form form);
+int fsd_loader_map(struct fsd_loader *loader, const struct fsi_map_spec *spec);
 
 /* The key is above the last. -ENOSPC: as above. -ERANGE: the budget did not count on this row. */
 int fsd_loader_row(struct fsd_loader *loader, const struct fsd_row *row);

@@ -56,6 +56,17 @@ static void note_scatter(struct fsi_map *map)
         atomic_store(&map->order, FSI_ORDER_SCATTERED);
 }
 
+/* `node` is new, or null. */
+static void tell_queues(const struct fsd_adapter *adapter, fsi_ref node)
+{
+    struct fsd_queues *const queues = adapter->tools->queues;
+    struct fsd_cache *const cache = fsd_cache_of(queues, adapter->handle.ref);
+
+    fsd_cache_note_change(queues, cache);
+    if (!fsi_is_null(node))
+        fsd_queues_admit(queues, cache, node);
+}
+
 static void apply(struct fsd_adapter *adapter, struct group *group, const struct fsi_hint *hint)
 {
     const struct fsi_segment *const segment = adapter->tools->segment;
@@ -71,8 +82,10 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         fsd_tools_open_map(adapter->tools, fsi_hint_map(hint), &adapter->handle);
     }
     struct fsi_map *const map = adapter->handle.map;
-    if (atomic_load(&map->dropped))
+    if (map->disposal == FSI_DISPOSAL_ABANDONED)
         return; /* the collector takes all its blocks */
+    if (FSI_UNLIKELY(adapter->handle.is_cache))
+        tell_queues(adapter, kind == FSI_HINT_INSERTED ? hint->node : FSI_NULL);
 
     struct fsd_tally change = {0, 0};
     if (kind != FSI_HINT_INSERTED)
@@ -92,7 +105,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
         change.entries--;
         /* It leaves the index before this round ends, and so before its grace period begins. */
         change.data_bytes -= fsd_retire(reclaim, hint->node);
-        fsd_expiry_forget(adapter->expiry, hint->node);
+        fsd_forget_node(adapter->expiry, hint->node);
         change_index(adapter, group, hint, true);
     }
     fsd_tally_add(map, change);
@@ -155,6 +168,14 @@ size_t fsd_adapter_drain(struct fsd_adapter *adapter, uint32_t slots)
     flush(adapter, &group);
     adapter->applied += total;
     return total;
+}
+
+void fsd_adapter_expire_until(struct fsd_adapter *adapter, uint64_t time)
+{
+    for (bool more = true; more;) {
+        more = fsd_expiry_hurry(adapter->expiry, time);
+        fsd_adapter_drain(adapter, FSI_SLOT_ADAPTER + 1);
+    }
 }
 
 uint64_t fsd_adapter_backlog(const struct fsi_segment *segment)

@@ -26,6 +26,9 @@ void fsd_adapter_init(struct fsd_adapter *adapter, const struct fsd_tools *tools
 /* Applies all the hints that are now in the rings of the first `slots` slots, and counts them. */
 size_t fsd_adapter_drain(struct fsd_adapter *adapter, uint32_t slots);
 
+/* Hurries expiry, whose steps have reached that time, and applies the hints of its deletes. */
+void fsd_adapter_expire_until(struct fsd_adapter *adapter, uint64_t time);
+
 /* How many hints are in the rings now. */
 uint64_t fsd_adapter_backlog(const struct fsi_segment *segment);
 

@@ -95,20 +95,39 @@ static bool verify_data(struct fsd_checker *checker)
     return true;
 }
 
+static bool is_record(const struct fsi_segment *segment, fsi_ref ref)
+{
+    const struct fsi_map *const record = fsi_map_at(segment, ref);
+
+    return fsi_ref_offset(ref) % sizeof *record == 0 &&
+           fsd_block_covers(segment, fsi_ref_offset(ref), sizeof *record) &&
+           !record->name[FSI_NAME_MAX] && atomic_load(&record->naming) <= FSI_NAME_VOID;
+}
+
 /* Whether the reference leads to a map's record, and that to a sentinel. */
 static bool is_map(const struct fsi_segment *segment, fsi_ref ref)
 {
     const struct fsi_map *const map = fsi_map_at(segment, ref);
     const size_t tower_bytes = FSI_TOWER_MAX * sizeof(struct fsi_pair);
 
-    if (fsi_ref_offset(ref) % sizeof *map ||
-        !fsd_block_covers(segment, fsi_ref_offset(ref), sizeof *map) ||
-        map->engine >= FSI_ENGINE_COUNT || map->form >= FSI_FORM_COUNT || map->name[FSI_NAME_MAX] ||
+    if (!is_record(segment, ref) || map->engine >= FSI_ENGINE_COUNT ||
+        map->form >= FSI_FORM_COUNT || !fsi_same(map->target, ref) ||
         fsi_ref_offset(map->sentinel) % sizeof *map != tower_bytes ||
         !fsd_block_covers(segment, fsi_ref_offset(map->sentinel) - tower_bytes, sizeof *map))
         return false;
     const struct fsi_node *const sentinel = fsi_node_at(segment->heap, map->sentinel);
     return sentinel->key_len == 0 && fsi_word_code(fsi_node_word(sentinel)) == FSI_CODE_INLINE;
+}
+
+/* Whether it leads to a map, or to an alias whose name either does not count or leads to one. */
+static bool is_sound(const struct fsi_segment *segment, fsi_ref ref)
+{
+    const struct fsi_map *const record = fsi_map_at(segment, ref);
+
+    if (!is_record(segment, ref) || !fsi_map_is_alias(record))
+        return is_map(segment, ref);
+    return !fsi_same(record->target, ref) &&
+           (atomic_load(&record->naming) != FSI_NAME_VALID || is_map(segment, record->target));
 }
 
 static int by_serial(const void *a, const void *b, void *heap)
@@ -128,7 +147,7 @@ static bool list_chain(struct fsd_checker *checker, uint32_t chain, bool *has_cu
     for (fsi_ref ref = atomic_load(&segment->chains[chain]); !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
-        if (!is_map(segment, ref) || map->chain != chain ||
+        if (!is_sound(segment, ref) || map->chain != chain ||
             fsi_map_chain_for(segment, map->name) != chain ||
             ++seen > atomic_load(&segment->header->map_serials)) {
             checker->findings.count++;
@@ -138,8 +157,8 @@ static bool list_chain(struct fsd_checker *checker, uint32_t chain, bool *has_cu
                     fsi_ref_offset(ref));
             return false;
         }
-        if (!atomic_load(&map->dropped)) {
-            *has_current |= map->serial == checker->handle.serial;
+        if (!atomic_load(&map->dropped) && !fsi_map_is_alias(map)) {
+            *has_current |= map->serial == checker->below_serial;
             if (map->serial < checker->below_serial)
                 FSD_PUSH(checker->unbegun) = ref;
         }
@@ -172,7 +191,7 @@ static bool start_next_map(struct fsd_checker *checker)
     fsd_tools_open_map(checker->tools, checker->unbegun.items[--checker->unbegun.count],
                        &checker->handle);
     fsd_slice_begin(&checker->slice);
-    checker->below_serial = checker->handle.serial;
+    checker->below_serial = checker->handle.map->serial;
     checker->maps++;
     return true;
 }

@@ -1,6 +1,7 @@
 #include "daemon/chores/collector.h"
 
 #include "shm/base/clock.h"
+#include "shm/ops/catalog.h"
 
 #define STALLED_NS (100 * FSI_MS)
 /* Upkeep waits for a lull of at least this, and of several times what a collection takes. */
@@ -11,14 +12,6 @@
 #define BATCH_BLOCKS 16384U
 #define PAGES_PER_STEP 4096U
 
-/* For putting off a drop. Work is counted in nodes, and a sweep takes about 0.2 µs for each. */
-#define SLIGHT_WORK 16384U
-#define BYTES_PER_NODE 64U
-#define FAIR_SHARE 8U
-#define REST_NS_PER_NODE 4000U
-/* Meanwhile dropped maps lengthen their chains, so they are unlinked after about 256 small ones. */
-#define UNLINK_AFTER_BYTES (512 * sizeof(struct fsi_map))
-
 #define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
 void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
@@ -26,6 +19,7 @@ void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools 
                         struct fsd_inliner *inliner)
 {
     *collector = (struct fsd_collector){.tools = tools, .reaper = reaper, .expiry = expiry};
+    collector->demolisher = (struct fsd_demolisher){.tools = tools, .expiry = expiry};
     fsd_sweeper_init(&collector->sweeper, tools, expiry, inliner, &collector->suspects);
     fsd_sweeper_init(&collector->stopgap, tools, expiry, NULL, &collector->no_suspects);
 }
@@ -35,6 +29,7 @@ void fsd_collector_release(struct fsd_collector *collector)
     fsd_reclaim_close_roll(collector->tools->reclaim, &collector->suspects);
     fsd_sweeper_release(&collector->sweeper);
     fsd_sweeper_release(&collector->stopgap);
+    free(collector->demolisher.records.items);
 }
 
 uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause)
@@ -89,92 +84,60 @@ bool fsd_collector_is_idle(const struct fsd_collector *collector)
            !has_unfinished_work(collector);
 }
 
+bool fsd_collector_has_news(const struct fsd_collector *collector)
+{
+    const struct fsi_header *const header = collector->tools->segment->header;
+
+    return atomic_load(&header->drops) != collector->drops || atomic_load(&header->catalog) >> 32;
+}
+
+/*
+ * Whoever finishes a change of names reads the records that it drops. So this settles the catalog,
+ * and comes between seeing a record dropped and retiring it.
+ */
 void fsd_collector_notice(struct fsd_collector *collector)
 {
     struct fsi_header *const header = collector->tools->segment->header;
-    const uint64_t dropped_bytes = atomic_load(&header->dropped_bytes);
 
+    fsi_catalog_settle(collector->tools->segment);
+    const uint32_t drops = atomic_load(&header->drops);
     if (atomic_load(&header->hints_lost) && atomic_exchange(&header->hints_lost, 0))
         fsd_collector_request(collector, FSD_CAUSE_LOSS);
     if (collector->dead_writers != collector->reaper->dead_writers)
         fsd_collector_request(collector, FSD_CAUSE_DEATH);
     collector->dead_writers = collector->reaper->dead_writers;
-    if (collector->dropped_bytes != dropped_bytes)
+    if (collector->drops != drops)
         fsd_collector_request(collector, FSD_CAUSE_DROP);
-    collector->dropped_bytes = dropped_bytes;
+    collector->drops = drops;
 }
 
-void fsd_collector_hurry(struct fsd_collector *collector)
+static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_phase phase)
 {
-    collector->is_hurried = collector->due != 0;
+    collector->phase = phase;
+    collector->grace = fsd_reclaim_request(collector->tools->reclaim);
 }
 
-/*
- * A collection sweeps the whole store, however little was dropped. So drops wait until they are a
- * fair part of that work, or until the collector has rested for many times as long.
- */
-static bool is_due(const struct fsd_collector *collector)
-{
-    const uint64_t work = collector->sweeper.work;
-    const uint64_t dropped =
-        (collector->dropped_bytes - collector->collected_drops) / BYTES_PER_NODE;
-
-    if (collector->due != FSD_CAUSE_DROP || collector->is_hurried || work < SLIGHT_WORK)
-        return collector->due != 0;
-    return dropped >= work / FAIR_SHARE ||
-           collector->tools->now_ns - collector->began_ns - collector->took_ns >=
-               work * REST_NS_PER_NODE;
-}
-
-/* Clients only push on the front of a chain, so only a swap there can fail. */
-static bool unlink_dropped_maps(struct fsd_collector *collector)
-{
-    const struct fsi_segment *const segment = collector->tools->segment;
-    bool any = false;
-
-    collector->unlinked_drops = collector->dropped_bytes;
-    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
-        _Atomic fsi_ref *link = &segment->chains[chain];
-
-        for (fsi_ref ref; ref = atomic_load(link), !fsi_is_null(ref);) {
-            struct fsi_map *const map = fsi_map_at(segment, ref);
-
-            if (atomic_load(&map->dropped))
-                any |= atomic_compare_exchange_strong(link, &ref, atomic_load(&map->older));
-            else
-                link = &map->older;
-        }
-    }
-    return any;
-}
-
-/* Step 1. */
+/* Step 1, or the demolisher's. */
 static void begin(struct fsd_collector *collector)
 {
     const struct fsd_tools *const tools = collector->tools;
 
-    collector->current = (struct fsd_collection){
-        .number = collector->last.number + 1,
-        .causes = collector->due | (collector->spared_garbage ? FSD_CAUSE_SPARED : 0),
-        .dead_writers = collector->dead_writers};
+    collector->current = (struct fsd_collection){.number = collector->last.number + 1,
+                                                 .causes = collector->due,
+                                                 .dead_writers = collector->dead_writers};
     collector->due = 0;
-    collector->is_hurried = false;
-    collector->collected_drops = collector->dropped_bytes;
+    if (collector->current.causes == FSD_CAUSE_DROP) {
+        fsd_demolisher_begin(&collector->demolisher);
+        wait_for_grace(collector, FSD_COLLECTOR_NOTED);
+        return;
+    }
+    collector->current.causes |= collector->spared_garbage ? FSD_CAUSE_SPARED : 0;
     collector->index_refusals = tools->supply->refusals;
     collector->index_shrinks = tools->supply->shrinks;
     collector->began_ns = tools->now_ns;
-    /* A map may have been dropped by a client that died before it said so. */
-    if (unlink_dropped_maps(collector)) {
+    if (fsd_unlink_all_dropped(tools->segment))
         collector->current.causes |= FSD_CAUSE_DROP;
-        collector->upsets++;
-    }
-    /*
-     * Makes every handle look for its map again before the map is freed. A loss needs it too, since
-     * an earlier daemon may have unlinked a map and died before it got here.
-     */
-    if (collector->current.causes & (FSD_CAUSE_DROP | FSD_CAUSE_LOSS))
-        atomic_fetch_add(&tools->segment->header->generation, 1);
-    collector->generation = atomic_load(&tools->segment->header->generation);
+    wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
 }
 
 /* Follows the grace periods of steps 3 and 5. */
@@ -205,11 +168,9 @@ static void conclude_sweep(struct fsd_collector *collector)
     struct fsd_collection *const current = &collector->current;
     const bool lost = current->causes & LOSES_HINTS;
 
-    /* The sweep may have met a dropped map before its client said so. */
-    current->disturbed |=
-        collector->generation != atomic_load(&collector->tools->segment->header->generation);
     spare_pinned(collector);
     fsd_expiry_forget_roll(collector->expiry, &collector->suspects);
+    fsd_queues_forget_roll(collector->tools->queues, &collector->suspects);
     /*
      * An ejected writer's hint may be for a change that the sweep has counted. After a loss even an
      * inexact count is better than the tally, and a lull will allow an exact one.
@@ -244,14 +205,7 @@ static void finish(struct fsd_collector *collector)
         fsd_index_note_shrink(tools->supply);
     collector->collected_bytes += collector->current.bytes;
     collector->last = collector->current;
-    collector->took_ns = tools->now_ns - collector->began_ns;
     collector->phase = FSD_COLLECTOR_IDLE;
-}
-
-static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_phase phase)
-{
-    collector->phase = phase;
-    collector->grace = fsd_reclaim_request(collector->tools->reclaim);
 }
 
 /* Step 6. It waits for each batch to be freed, so that its private memory stays small. */
@@ -264,10 +218,26 @@ static void retire_some(struct fsd_collector *collector)
 
     while (collector->page < end && collector->current.blocks - before < BATCH_BLOCKS)
         fsd_roll_visit_span(&collector->suspects, collector->page++, retire_suspect, collector);
-    if (collector->page == segment->page_count)
+    if (collector->page == segment->page_count) {
+        collector->took_ns = collector->tools->now_ns - collector->began_ns;
         finish(collector);
-    else if (collector->current.blocks > before && batch->blocks.count >= BATCH_BLOCKS)
+    } else if (collector->current.blocks > before && batch->blocks.count >= BATCH_BLOCKS) {
         wait_for_grace(collector, FSD_COLLECTOR_RETIRING);
+    }
+}
+
+/* It too waits for each batch to be freed. */
+static void demolish_some(struct fsd_collector *collector)
+{
+    struct fsd_demolisher *const demolisher = &collector->demolisher;
+
+    if (fsd_demolisher_step(demolisher, BATCH_BLOCKS)) {
+        wait_for_grace(collector, FSD_COLLECTOR_DEMOLISHING);
+        return;
+    }
+    collector->current.blocks = demolisher->blocks;
+    collector->current.bytes = demolisher->bytes;
+    finish(collector);
 }
 
 /*
@@ -319,13 +289,9 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
     case FSD_COLLECTOR_IDLE:
         if (upkeep_is_due(collector))
             fsd_collector_request(collector, FSD_CAUSE_UPKEEP);
-        if (!is_due(collector)) {
-            if (collector->dropped_bytes - collector->unlinked_drops >= UNLINK_AFTER_BYTES)
-                unlink_dropped_maps(collector);
+        if (!collector->due)
             return false;
-        }
         begin(collector);
-        wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
         break;
     case FSD_COLLECTOR_UNLINKED:
         collector->current.met_writer = collector->tools->reclaim->pins.has_writer;
@@ -347,6 +313,14 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         break;
     case FSD_COLLECTOR_RETIRING:
         retire_some(collector);
+        break;
+    case FSD_COLLECTOR_NOTED:
+        if (!fsd_demolisher_unlink(&collector->demolisher))
+            fsd_collector_request(collector, FSD_CAUSE_SPARED);
+        collector->phase = FSD_COLLECTOR_DEMOLISHING;
+        break;
+    case FSD_COLLECTOR_DEMOLISHING:
+        demolish_some(collector);
         break;
     }
     return true;

@@ -16,10 +16,13 @@
  * retire one. But it has pinned those, so its pins are struck off after steps 3 and 5. That may
  * spare garbage, and the writer may still put one block in a dropped map. So another collection
  * follows once no writer is ejected.
+ *
+ * If a drop is its only cause, a collection needs no sweep, and leaves the work to the demolisher.
  */
 #ifndef FSD_CHORES_COLLECTOR_H
 #define FSD_CHORES_COLLECTOR_H
 
+#include "daemon/chores/demolisher.h"
 #include "daemon/chores/sweeper.h"
 #include "daemon/memory/reaper.h"
 
@@ -43,6 +46,8 @@ enum fsd_collector_phase {
     FSD_COLLECTOR_SWEEPING, /* step 4 */
     FSD_COLLECTOR_SWEPT,    /* waits for that of step 5 */
     FSD_COLLECTOR_RETIRING, /* step 6 */
+    FSD_COLLECTOR_NOTED,    /* waits for the demolisher's grace period */
+    FSD_COLLECTOR_DEMOLISHING,
 };
 
 struct fsd_collection {
@@ -63,28 +68,25 @@ struct fsd_collector {
     struct fsd_roll suspects;    /* open from step 2 to step 6 */
     struct fsd_sweeper stopgap;  /* sweeps while a stall holds the collection up */
     struct fsd_roll no_suspects; /* its roll, which stays closed */
+    struct fsd_demolisher demolisher;
 
     enum fsd_collector_phase phase;
     uint64_t grace; /* the grace period that the phase waits for */
     uint32_t page;  /* where step 6 goes on */
     struct fsd_collection current;
     struct fsd_collection last;
-    uint64_t began_ns; /* of the current collection, or else the last */
-    uint64_t took_ns;  /* by the last */
+    uint64_t began_ns; /* this and the next: of the last collection with a sweep */
+    uint64_t took_ns;
 
     uint32_t due;         /* causes */
-    bool is_hurried;      /* what is due must not be put off */
     bool needs_sweep;     /* no sweep has begun since the last loss */
     bool tallies_inexact; /* the counts that followed the last loss were made under writes */
     bool spared_garbage;
 
     /* Other parts' counters as they were when last noticed, to tell when they move. */
-    uint64_t dropped_bytes;
+    uint32_t drops;
     uint64_t dead_writers;
-    uint64_t unlinked_drops;  /* dropped_bytes, when maps were last unlinked */
-    uint64_t collected_drops; /* this and the next three: when the last collection began */
-    uint32_t generation;
-    uint64_t index_refusals;
+    uint64_t index_refusals; /* this and the next: when the last collection with a sweep began */
     uint64_t index_shrinks;
 
     uint64_t upsets; /* losses and drops, each of which may have changed the store without a hint */
@@ -99,11 +101,11 @@ void fsd_collector_release(struct fsd_collector *collector);
 /* Returns the number of the collection that will serve the request. */
 uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause);
 
+/* Whether a map has been dropped since it last noticed, or a change of names is unfinished. */
+bool fsd_collector_has_news(const struct fsd_collector *collector);
+
 /* Turns dead writers, lost hints and dropped maps into requests. */
 void fsd_collector_notice(struct fsd_collector *collector);
-
-/* Has what is due begin as soon as it can, even if that is only a small drop. */
-void fsd_collector_hurry(struct fsd_collector *collector);
 
 /* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra);

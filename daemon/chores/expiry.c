@@ -2,7 +2,6 @@
 
 #include "daemon/memory/pulse.h"
 #include "shm/base/clock.h"
-#include "shm/index/wide/shortcut.h"
 #include "shm/memory/hint.h"
 #include "shm/ops/write.h"
 
@@ -72,14 +71,21 @@ void fsd_expiry_release(struct fsd_expiry *expiry)
     free(expiry->timers.items);
 }
 
+/* Where the number of a node's timer is kept. */
+static uint32_t *place_for_timer(const struct fsd_expiry *expiry, fsi_ref node)
+{
+    struct fsd_entry *const entry = fsd_entry_of(expiry->tools->queues, node);
+
+    return entry ? &entry->timer : &fsi_node_at(expiry->tools->segment->heap, node)->ticket;
+}
+
 /*
  * The node's timer, or 0. An earlier daemon may have written the number in the node, so it counts
  * only if that timer points back at the node.
  */
 static uint32_t timer_of(const struct fsd_expiry *expiry, fsi_ref node)
 {
-    const uint32_t index =
-        expiry->running ? fsi_node_at(expiry->tools->segment->heap, node)->timer : 0;
+    const uint32_t index = expiry->running ? *place_for_timer(expiry, node) : 0;
 
     return index < expiry->timers.count && fsi_same(expiry->timers.items[index].node, node) ? index
                                                                                             : 0;
@@ -107,7 +113,7 @@ void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *ro
 
 void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref)
 {
-    struct fsi_node *const node = fsi_node_at(expiry->tools->segment->heap, ref);
+    const struct fsi_node *const node = fsi_node_at(expiry->tools->segment->heap, ref);
     const uint32_t code = fsi_word_code(fsi_node_word(node));
     const uint64_t deadline =
         code < FSI_CODE_TIMED ? 0 : fsi_value_decode(expiry->tools->segment, node, code).deadline;
@@ -124,8 +130,8 @@ void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref)
     expiry->timers.items[index] = (struct fsd_timer){.node = ref, .map = map};
     expiry->running++;
     schedule(expiry, index, deadline);
-    if (node->timer != index)
-        node->timer = index;
+    if (*place_for_timer(expiry, ref) != index)
+        *place_for_timer(expiry, ref) = index;
 }
 
 static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
@@ -139,6 +145,9 @@ static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
         return;
     }
     stop(expiry, index);
+    /* A dead node whose hint was lost can outlast its map. */
+    if (fsi_node_is_dead(fsi_node_at(expiry->tools->segment->heap, timer.node)))
+        return;
     fsd_tools_open_map(expiry->tools, timer.map, &handle);
     if (atomic_load(&handle.map->dropped))
         return;
@@ -146,11 +155,12 @@ static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
     struct fsi_write write = {.operation = FSI_DELETE_EXPIRED,
                               .key = fsi_node_key(fsi_node_at(handle.heap, timer.node))};
     fsi_hint_prepare(expiry->tools->thread);
-    if (fsi_write_apply(&handle, expiry->tools->thread, &write,
-                        fsi_key_hash(&handle, &write.key)) == 0)
-        expiry->expired++;
-    else
+    if (fsi_write_apply(&handle, expiry->tools->thread, &write, 0) < 0) {
         fsd_expiry_watch(expiry, timer.map, timer.node);
+        return;
+    }
+    expiry->expired++;
+    handle.map->expirations++;
 }
 
 static bool list_is_empty(const struct fsd_expiry *expiry, uint32_t list)

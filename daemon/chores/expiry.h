@@ -31,8 +31,15 @@ void fsd_expiry_release(struct fsd_expiry *expiry);
 /* Sets, moves or stops a node's timer to match its value. */
 void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref);
 
-/* Must come before a node is freed. */
+/* Stops a node's timer. */
 void fsd_expiry_forget(struct fsd_expiry *expiry, fsi_ref node);
+
+/* Gives up all that a node's ticket leads to. Must come before the node is freed. */
+FSI_INLINE void fsd_forget_node(struct fsd_expiry *expiry, fsi_ref node)
+{
+    fsd_expiry_forget(expiry, node);
+    fsd_queues_forget(expiry->tools->queues, node);
+}
 
 /* Forgets every node that is on the roll, or whose map is. */
 void fsd_expiry_forget_roll(struct fsd_expiry *expiry, const struct fsd_roll *roll);

@@ -97,6 +97,8 @@ static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
     if (!fsi_list_unlink(handle, place))
         fsi_list_purge(handle, fsi_fingers_for(tools->thread, handle), place->at);
     fsd_expiry_forget(mover->expiry, place->at);
+    if (handle->is_cache)
+        fsd_queues_bequeath(tools->queues, handle->ref, place->at, copy);
     fsd_expiry_watch(mover->expiry, handle->ref, copy);
 }
 

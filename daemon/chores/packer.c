@@ -38,6 +38,7 @@ static bool start_next_map(struct fsd_packer *packer)
         if (needs_packing(map)) {
             map->churn = 0;
             fsd_tools_open_map(packer->tools, ref, &packer->handle);
+            packer->bookmark = fsd_bookmark_of(segment, ref);
             packer->from.len = 0;
             packer->most_pending = PENDING_BYTES + (uint64_t)map->entries / 4;
             return true;
@@ -54,7 +55,8 @@ bool fsd_packer_step(struct fsd_packer *packer)
     if (!packer->due || fsd_lull_ns(tools) < LULL_NS ||
         tools->reclaim->pending_bytes > packer->most_pending)
         return false;
-    packer->due = (packer->started && fsi_handle_renew(&packer->handle)) || start_next_map(packer);
+    packer->due = (packer->started && fsd_bookmark_holds(tools->segment, packer->bookmark)) ||
+                  start_next_map(packer);
     packer->started =
         packer->due && fsd_index_of(packer->handle.engine)
                            ->pack(tools->supply, &packer->handle, &packer->from, STEPS_PER_ROUND);

@@ -13,6 +13,7 @@ struct fsd_packer {
     bool started;          /* on the handle's map */
     uint64_t most_pending; /* the bytes awaiting reclamation at which it pauses */
     struct fsi_handle handle;
+    struct fsd_bookmark bookmark;
     struct fsi_bound from; /* the key at which it goes on */
 };
 

@@ -7,8 +7,6 @@
 #include "shm/ops/scan.h"
 
 #define SLICES_PER_STEP 8U
-/* Even an empty slice costs as much as so many nodes. */
-#define WORK_PER_SLICE 16U
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner,
@@ -23,20 +21,18 @@ void fsd_sweeper_release(struct fsd_sweeper *sweeper)
     free(sweeper->counts.items);
 }
 
-/*
- * Dropped maps are listed too. One that is still linked can be read by anyone who walks its chain,
- * so its record and its sentinel must stay until a later collection has unlinked it.
- */
+/* A dropped map that is still on its chain is swept like any other, and freed later. */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
 {
     const struct fsi_segment *const segment = sweeper->tools->segment;
 
     sweeper->counts.count = 0;
-    sweeper->work = 0;
-    for (fsi_ref ref = FSI_NULL; ref = fsd_map_after(segment, ref), !fsi_is_null(ref);) {
+    for (fsi_ref ref = FSI_NULL; ref = fsd_record_after(segment, ref), !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
         fsd_roll_strike(sweeper->suspects, ref);
+        if (fsi_map_is_alias(map))
+            continue;
         fsd_roll_strike(sweeper->suspects, map->sentinel);
         FSD_PUSH(sweeper->counts) = (struct fsd_count){.map = ref, .changes = map->changes};
     }
@@ -63,11 +59,11 @@ bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper)
 static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref ref)
 {
     struct fsi_node *const node = fsi_node_at(sweeper->tools->segment->heap, ref);
-    const uint32_t tower = atomic_load(&node->tower);
+    const uint32_t tower = atomic_load(&node->flags);
 
     return (tower & FSI_TOWER_LEVELS) && !(tower & FSI_TOWER_BUILT) &&
            fsd_roll_has(sweeper->suspects, ref) &&
-           (atomic_fetch_or(&node->tower, FSI_TOWER_BUILT) & FSI_TOWER_DELETED);
+           (atomic_fetch_or(&node->flags, FSI_TOWER_BUILT) & FSI_TOWER_DELETED);
 }
 
 /* Accounts for a living node, whose value has this code. */
@@ -146,20 +142,15 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
     struct fsi_handle handle;
 
     fsd_tools_open_map(sweeper->tools, count->map, &handle);
-    const bool dropped = atomic_load(&handle.map->dropped);
-    /* Its contents are about to be freed, and whoever dropped it may not have said so yet. */
-    if (dropped) {
-        atomic_fetch_add(&handle.segment->header->generation, 1);
-    } else {
-        const struct fsd_index *const index = fsd_index_of(handle.engine);
-
-        sweep_data(sweeper, &handle, count);
-        index->sweep(sweeper->tools->supply, &handle, slice);
-        if (index->reach)
-            index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
-    }
-    sweeper->work += slice->count + WORK_PER_SLICE;
-    if (dropped || slice->is_last) {
+    const struct fsd_index *const index = fsd_index_of(handle.engine);
+    sweep_data(sweeper, &handle, count);
+    for (size_t i = 0; handle.is_cache && i < slice->count; i++)
+        fsd_queues_admit(sweeper->tools->queues, fsd_cache_of(sweeper->tools->queues, count->map),
+                         slice->nodes[i]);
+    index->sweep(sweeper->tools->supply, &handle, slice);
+    if (index->reach)
+        index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
+    if (slice->is_last) {
         sweeper->current++;
         fsd_slice_begin(slice);
     } else {
@@ -190,6 +181,9 @@ bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_in
         if (exact || even_inexact)
             fsd_tally_set(map, count->tally);
         fsd_index_recount(map);
+        if (map->is_cache)
+            fsd_cache_note_change(sweeper->tools->queues,
+                                  fsd_cache_of(sweeper->tools->queues, count->map));
         all_exact &= exact;
     }
     return all_exact;

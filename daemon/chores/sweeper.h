@@ -1,8 +1,9 @@
 /*
  * The sweeper makes one pass through every map, a slice at a time, and makes up for lost
  * hints. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
- * expire, tells the inliner of empty pockets and counts the entries. It also strikes every block
- * that it reaches off a roll, which is how the collector learns what is in use.
+ * expire, queues those of caches, tells the inliner of empty pockets and counts the entries. It
+ * also strikes every block that it reaches off a roll, which is how the collector learns what is in
+ * use.
  */
 #ifndef FSD_CHORES_SWEEPER_H
 #define FSD_CHORES_SWEEPER_H
@@ -25,7 +26,6 @@ struct fsd_sweeper {
     struct fsd_roll *suspects;   /* the collector's, which may be closed */
     FSD_ARRAY(struct fsd_count) counts;
     size_t current; /* the index in `counts` of the map being swept */
-    uint64_t work;  /* of this pass or the last, in nodes */
     struct fsd_slice slice;
 };
 

@@ -2,6 +2,7 @@
 #ifndef FSD_CHORES_TOOLS_H
 #define FSD_CHORES_TOOLS_H
 
+#include "daemon/cache/queues.h"
 #include "daemon/index/supply.h"
 #include "daemon/memory/reclaim.h"
 
@@ -14,6 +15,7 @@ struct fsd_tools {
     struct fsi_thread *thread; /* the adapting thread's slot, ring and fingers */
     struct fsd_reclaim *reclaim;
     struct fsd_supply *supply;
+    struct fsd_queues *queues;
     uint64_t now_ns;       /* monotonic, as of the start of this round */
     uint64_t last_hint_ns; /* the start of the last round that had hints */
 };

@@ -85,6 +85,7 @@ static bool start_next_map(struct fsd_arranger *arranger)
         atomic_store(&map->order, FSI_ORDER_FAIR);
         if (map->data_bytes + map->index_bytes < (int64_t)fsd_spare_bytes(segment, SPARED_SHARE)) {
             fsd_tools_open_map(tools, ref, &arranger->handle);
+            arranger->bookmark = fsd_bookmark_of(segment, ref);
             arranger->from.len = 0;
             return true;
         }
@@ -119,7 +120,8 @@ bool fsd_arranger_step(struct fsd_arranger *arranger)
     if (fsd_arranger_is_idle(arranger) || fsd_lull_ns(tools) < LULL_NS ||
         tools->reclaim->pending_bytes - tools->reclaim->pinned_bytes > MOST_PENDING_BYTES)
         return false;
-    arranger->started = arranger->started && fsi_handle_renew(&arranger->handle) &&
+    arranger->started = arranger->started &&
+                        fsd_bookmark_holds(tools->segment, arranger->bookmark) &&
                         fsd_spare_bytes(tools->segment, SPARED_SHARE);
     /* One map's old nodes are freed before it looks for the next. */
     if (!arranger->started && arranger->has_moved && !fsd_reclaim_is_idle(tools->reclaim))

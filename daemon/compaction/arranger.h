@@ -16,6 +16,7 @@ struct fsd_arranger {
     bool started;   /* on the handle's map */
     bool has_moved; /* since the shrinker was last told */
     struct fsi_handle handle;
+    struct fsd_bookmark bookmark;
     struct fsi_bound from;           /* the key at which it goes on */
     uint32_t spans[FSI_CLASS_COUNT]; /* that it is filling */
 };

@@ -113,8 +113,10 @@ static bool open_next_map(struct fsd_compactor *compactor, fsi_ref after)
     const fsi_ref ref = fsd_map_next(compactor->tools->segment, after);
 
     compactor->has_map = !fsi_is_null(ref);
-    if (compactor->has_map)
+    if (compactor->has_map) {
         fsd_tools_open_map(compactor->tools, ref, &compactor->handle);
+        compactor->bookmark = fsd_bookmark_of(compactor->tools->segment, ref);
+    }
     fsd_slice_begin(&compactor->slice);
     return compactor->has_map;
 }
@@ -124,8 +126,7 @@ static bool move_some(struct fsd_compactor *compactor, size_t slices)
 {
     struct fsi_handle *const handle = &compactor->handle;
     const uint64_t until_bytes = compactor->mover->moved_bytes + STEP_BYTES;
-    bool more = (compactor->has_map && (fsi_handle_is_current(handle, handle->segment->header) ||
-                                        fsi_handle_renew(handle))) ||
+    bool more = (compactor->has_map && fsd_bookmark_holds(handle->segment, compactor->bookmark)) ||
                 open_next_map(compactor, FSI_NULL);
 
     for (; more && slices > 0 && compactor->mover->moved_bytes < until_bytes; slices--) {

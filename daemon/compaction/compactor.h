@@ -31,6 +31,7 @@ struct fsd_compactor {
     uint64_t moved_ns;    /* when step 2 ended */
     bool has_map;
     struct fsi_handle handle;
+    struct fsd_bookmark bookmark;
     struct fsd_slice slice;
     uint64_t compactions;
 };

@@ -26,6 +26,7 @@
 #define MOST_IDLE_RESTS 3U
 #define MOST_MISSES 16U
 #define MOST_PLANS 256U
+#define MOST_DOUBLINGS 5U
 
 bool fsd_relief_is_short(const struct fsd_relief *relief)
 {
@@ -82,7 +83,7 @@ static void begin_retiring(struct fsd_relief *relief)
 {
     const struct fsd_tools *const tools = relief->tools;
     const uint32_t causes = FSD_CAUSE_LOSS | FSD_CAUSE_DROP | FSD_CAUSE_STARVED |
-                            (relief->effort.rests ? FSD_CAUSE_DEATH : 0);
+                            (relief->effort.rests ? FSD_CAUSE_DEATH | FSD_CAUSE_SPARED : 0);
 
     if (relief->stage == FSD_RELIEF_IDLE)
         relief->effort = (struct fsd_effort){.size_class = fsd_pressure_longest(relief->pressure),
@@ -99,7 +100,6 @@ static void begin_retiring(struct fsd_relief *relief)
     fsd_collector_notice(relief->collector);
     if (fsd_collector_index_may_shrink(relief->collector))
         fsd_collector_request(relief->collector, FSD_CAUSE_STARVED);
-    fsd_collector_hurry(relief->collector);
     relief->collection = fsd_collector_pending(relief->collector, causes);
     relief->expiry_time = fsi_segment_now(tools->segment);
     relief->stage = FSD_RELIEF_RETIRING;
@@ -107,10 +107,7 @@ static void begin_retiring(struct fsd_relief *relief)
 
 static void begin_freeing(struct fsd_relief *relief)
 {
-    for (bool more = true; more;) {
-        more = fsd_expiry_hurry(relief->adapter->expiry, relief->expiry_time);
-        fsd_adapter_drain(relief->adapter, FSI_SLOT_ADAPTER + 1);
-    }
+    fsd_adapter_expire_until(relief->adapter, relief->expiry_time);
     relief->grace = fsd_reclaim_request(relief->tools->reclaim);
     relief->graces_left = FREEING_GRACES - 1;
     relief->stage = FSD_RELIEF_FREEING;
@@ -244,7 +241,17 @@ static bool rest(struct fsd_relief *relief, uint64_t plenty)
     return true;
 }
 
-/* Compacts or rests for the effort's class. False: it has answered that class instead. */
+/* Starts again if the caches have anything to give up. Others may take it, so then they pause. */
+static bool shed(struct fsd_relief *relief, uint64_t bytes)
+{
+    if (!fsd_evictor_shed(relief->evictor, bytes))
+        return false;
+    relief->effort.pauses_writers = relief->effort.sheds++ > 0;
+    begin_retiring(relief);
+    return true;
+}
+
+/* Evicts, compacts or rests for the effort's class. False: it has answered that class instead. */
 static bool strive(struct fsd_relief *relief)
 {
     const struct fsi_segment *const segment = relief->tools->segment;
@@ -255,7 +262,11 @@ static bool strive(struct fsd_relief *relief)
     const bool has_room =
         relief->spare_bytes >= (is_thorough ? fsi_pages_bytes(segment, pages) : plenty);
 
-    if ((has_room && compact(relief, pages, relief->spare_bytes >= plenty)) || rest(relief, plenty))
+    /* A cache loses keys rather than have writers wait for a compaction in little room. */
+    if ((relief->spare_bytes < plenty && shed(relief, 2 * plenty - relief->spare_bytes)) ||
+        (has_room && compact(relief, pages, relief->spare_bytes >= plenty)) ||
+        rest(relief, plenty) ||
+        shed(relief, plenty << fsi_min(relief->effort.sheds, MOST_DOUBLINGS)))
         return true;
     /* Those who wait only because they were paused are not to be refused. */
     relief->effort.pauses_writers = false;

@@ -8,15 +8,16 @@
  *   COMPACTING  If there is room, but not in one piece, the compactor brings it together.
  *   RESTING     If more garbage is on its way, relief waits a moment and starts again.
  *
- * With neither room nor garbage, it gives a verdict. Compaction is slow, so in a store that is
- * within a thirty-second of full it gets only a twentieth of the time, and nearly all refusals are
- * quick.
+ * With neither room nor garbage, it has the caches shed keys, and once they are empty gives a
+ * verdict. Compaction is slow, so in a store that is within a thirty-second of full it gets only a
+ * twentieth of the time, and nearly all refusals are quick.
  */
 #ifndef FSD_COMPACTION_RELIEF_H
 #define FSD_COMPACTION_RELIEF_H
 
 #include "daemon/chores/adapter.h"
 #include "daemon/chores/collector.h"
+#include "daemon/chores/evictor.h"
 #include "daemon/compaction/compactor.h"
 #include "daemon/memory/committer.h"
 #include "daemon/memory/ejector.h"
@@ -45,6 +46,7 @@ struct fsd_effort {
     bool is_thorough; /* it may compact for a small gain */
     bool has_surveyed;
     bool pauses_writers;
+    uint32_t sheds;
     uint32_t rests;
     uint32_t idle_rests; /* those in a row that were taken with plenty of room */
     uint32_t plans;
@@ -60,6 +62,7 @@ struct fsd_relief {
     struct fsd_committer *committer;
     struct fsd_adapter *adapter;
     struct fsd_collector *collector;
+    struct fsd_evictor *evictor;
     struct fsd_compactor *compactor;
 
     enum fsd_relief_stage stage;

@@ -1,28 +1,44 @@
-/* Going through all the maps, which lie on the chains of shm/data/map.h, in no useful order. */
+/* Going through the records on the chains of shm/ops/catalog.h, in no useful order. */
 #ifndef FSD_INDEX_CATALOG_H
 #define FSD_INDEX_CATALOG_H
 
+#include "daemon/base/array.h"
 #include "shm/data/map.h"
 
-/* The map after this one, dropped or not: the first after null, and null after the last. */
-static inline fsi_ref fsd_map_after(const struct fsi_segment *segment, fsi_ref after)
-{
-    const struct fsi_map *const map = fsi_map_at(segment, after);
-    fsi_ref ref = fsi_is_null(after) ? FSI_NULL : atomic_load(&map->older);
-
-    for (uint32_t chain = fsi_is_null(after) ? 0 : map->chain + 1;
-         fsi_is_null(ref) && chain < fsi_chain_count(segment->max_bytes); chain++)
-        ref = atomic_load(&segment->chains[chain]);
-    return ref;
-}
+/* The record after this one, dropped or not: the first after null, and null after the last. */
+fsi_ref fsd_record_after(const struct fsi_segment *segment, fsi_ref after);
 
 /* The same among the maps that are not dropped. */
-static inline fsi_ref fsd_map_next(const struct fsi_segment *segment, fsi_ref after)
-{
-    do
-        after = fsd_map_after(segment, after);
-    while (!fsi_is_null(after) && atomic_load(&fsi_map_at(segment, after)->dropped));
-    return after;
-}
+fsi_ref fsd_map_next(const struct fsi_segment *segment, fsi_ref after);
+
+/* The name that a map has now, or else the one that it was made with. It searches all chains. */
+const char *fsd_map_name(const struct fsi_segment *segment, fsi_ref map);
+
+/* What tells later whether a map is still there, even if its block has been used again. */
+struct fsd_bookmark {
+    fsi_ref map;
+    uint32_t chain;
+    uint64_t serial;
+};
+
+struct fsd_bookmark fsd_bookmark_of(const struct fsi_segment *segment, fsi_ref map);
+
+/* False: the map is dropped. */
+bool fsd_bookmark_holds(const struct fsi_segment *segment, struct fsd_bookmark bookmark);
+
+struct fsd_named_map {
+    struct fsd_bookmark bookmark;
+    uint64_t lineage;
+    uint64_t naming_serial; /* that of the record with the name */
+    char name[FSI_NAME_MAX + 1];
+};
+
+typedef FSD_ARRAY(struct fsd_named_map) fsd_named_maps;
+
+/*
+ * Every name, oldest first, with the map that it had at some moment during the call. No map appears
+ * twice. The caller frees the items.
+ */
+fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment);
 
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/index/findings.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/memory/blocks.h"
 #include "shm/index/fraser/fraser.h"
 
@@ -10,7 +11,7 @@ bool fsd_fault(struct fsd_findings *findings, const struct fsi_handle *handle, f
 {
     findings->count++;
     fprintf(findings->report, "map %.*s, offset 0x%" PRIx64 ": %s\n", (int)FSI_NAME_MAX,
-            handle->map->name, fsi_ref_offset(where), what);
+            fsd_map_name(handle->segment, handle->ref), fsi_ref_offset(where), what);
     return false;
 }
 

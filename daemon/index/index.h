@@ -26,6 +26,10 @@ struct fsd_index {
     void (*apply)(struct fsd_supply *supply, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count);
 
+    /* Fetches what deleting up to FSD_INDEX_GROUP keys will read. */
+    void (*prepare)(const struct fsi_handle *handle, const struct fsi_key *keys,
+                    const uint64_t *hashes, size_t count);
+
     /* Repairs what a daemon that died was changing, so that it is safe to free nodes again. */
     void (*recover)(const struct fsi_handle *handle);
 
@@ -39,6 +43,13 @@ struct fsd_index {
      */
     void (*reach)(const struct fsi_handle *handle, const struct fsd_slice *slice,
                   const struct fsd_block_visitor *visitor);
+
+    /*
+     * Visits each block of a dropped map's index once, to be retired. True: it has stopped after
+     * `most`, and is to be called again.
+     */
+    bool (*dismantle)(const struct fsi_handle *handle, const struct fsd_block_visitor *visitor,
+                      uint64_t most);
 
     /*
      * Moves the index's blocks for the slice's keys out of draining spans. Only the nodes of an

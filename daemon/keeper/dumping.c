@@ -46,10 +46,12 @@ int fsd_keeper_dump(struct fsd_keeper *keeper, bool holds_memory, const struct f
 {
     const struct fsi_segment *const segment = keeper->segment;
     struct dumping dumping = {.reclaim = &keeper->reclaim, .old_blocks = {.takes_heirs = true}};
-    struct fsd_dump_limits limits = {.old_blocks = &dumping.old_blocks, .nodes = UINT64_MAX};
+    struct fsd_dump_limits limits = {
+        .old_blocks = &dumping.old_blocks, .nodes = UINT64_MAX, .is_held = holds_memory};
 
     if (holds_memory)
         fsd_errand_send(&keeper->errands, hold, &dumping);
+    struct fsd_dump *const dump = fsd_dump_begin(segment);
     fsd_errand_send(&keeper->errands, open_roll, &dumping);
     if (!holds_memory) {
         struct fsd_census census;
@@ -59,7 +61,7 @@ int fsd_keeper_dump(struct fsd_keeper *keeper, bool holds_memory, const struct f
         limits.new_bytes = fsi_min(LEAST_NEW_BYTES + used / 4, (segment->max_bytes - used) / 2);
         limits.nodes = 2 * segment->max_bytes / FSI_MIN_BLOCK;
     }
-    const int status = fsd_dump(segment, &limits, sink);
+    const int status = fsd_dump_run(dump, &limits, sink);
     if (holds_memory)
         fsd_errand_send(&keeper->errands, unhold, &dumping);
     fsd_errand_send(&keeper->errands, close_roll, &dumping);

@@ -33,11 +33,13 @@ static void assemble(struct fsd_keeper *keeper)
     fsd_pressure_init(&keeper->pressure, &keeper->thread);
 
     fsd_supply_init(&keeper->supply, &keeper->thread, &keeper->reclaim);
+    fsd_queues_init(&keeper->queues, segment);
 
     *tools = (struct fsd_tools){.segment = segment,
                                 .thread = &keeper->thread,
                                 .reclaim = &keeper->reclaim,
                                 .supply = &keeper->supply,
+                                .queues = &keeper->queues,
                                 .now_ns = fsi_monotonic_ns()};
     fsi_cpu_vector(&tools->vector);
     fsd_expiry_init(&keeper->expiry, tools);
@@ -45,6 +47,7 @@ static void assemble(struct fsd_keeper *keeper)
     fsd_inliner_init(&keeper->inliner, tools, &keeper->mover);
     fsd_packer_init(&keeper->packer, tools);
     fsd_adapter_init(&keeper->adapter, tools, &keeper->expiry, &keeper->inliner, &keeper->packer);
+    keeper->evictor = (struct fsd_evictor){.tools = tools, .adapter = &keeper->adapter};
     fsd_collector_init(&keeper->collector, tools, &keeper->reaper, &keeper->expiry,
                        &keeper->inliner);
     keeper->horizon = (struct fsd_horizon){.tools = tools, .collector = &keeper->collector};
@@ -61,6 +64,7 @@ static void assemble(struct fsd_keeper *keeper)
                                          .committer = &keeper->committer,
                                          .adapter = &keeper->adapter,
                                          .collector = &keeper->collector,
+                                         .evictor = &keeper->evictor,
                                          .compactor = &keeper->compactor};
 
     fsd_stalls_init(&keeper->stalls, &keeper->reclaim, &keeper->reaper);
@@ -95,6 +99,7 @@ static void release(struct fsd_keeper *keeper)
     fsd_collector_release(&keeper->collector);
     fsd_inliner_release(&keeper->inliner);
     fsd_expiry_release(&keeper->expiry);
+    fsd_queues_release(&keeper->queues);
     fsd_reclaim_release(&keeper->reclaim);
     free(keeper);
 }

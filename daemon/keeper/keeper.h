@@ -35,7 +35,7 @@ bool fsd_keeper_has_collected(struct fsd_keeper *keeper);
 
 /*
  * Gives the sink the store's contents while clients write, as bulk/dump.h describes. -EAGAIN:
- * writers kept it from coming to an end.
+ * writers kept it from coming to an end, or replaced a map under it.
  *
  * With `holds_memory`, nothing is freed until it is over. It then always ends, and all that it
  * gives was in the segment at the same time. But writers wait for it if they run out of room.
@@ -49,6 +49,10 @@ struct fsd_map_status {
     uint64_t entries;
     uint64_t bytes; /* index included */
     bool has_shortcut;
+    bool is_cache;
+    uint64_t limit;
+    uint64_t evictions;
+    uint64_t expirations;
 };
 
 struct fsd_status {
@@ -67,6 +71,7 @@ struct fsd_status {
     uint64_t collections;
     uint64_t collected_bytes;
     uint64_t keys_expired;
+    uint64_t keys_evicted;
     uint64_t ejections;
     uint64_t compactions;
     uint64_t moved_bytes;

@@ -31,10 +31,11 @@ static bool expire(struct fsd_keeper *keeper, size_t extra)
 {
     for (size_t left = FSD_EXPIRY_STEP_MAX + extra; left > 0;) {
         const size_t most = fsi_min(left, FSD_EXPIRY_STEP_MAX);
+        const bool has_more = fsd_expiry_step(&keeper->expiry, most);
 
-        if (!fsd_expiry_step(&keeper->expiry, most))
-            return false;
         drain(keeper, FSI_SLOT_ADAPTER + 1);
+        if (!has_more)
+            return false;
         left -= most;
     }
     return true;
@@ -67,6 +68,7 @@ bool fsd_round_run(struct fsd_keeper *keeper)
     const size_t hints = fsd_round_drain(keeper);
     bool busy = hints >= BUSY_HINTS;
     busy |= expire(keeper, hints);
+    busy |= fsd_evictor_step(&keeper->evictor);
     busy |= fsd_collector_step(&keeper->collector, hints);
     fsd_horizon_step(&keeper->horizon, sections_ended, keeper->adapter.applied);
     fsd_rebuilder_step(&keeper->rebuilder);
@@ -97,7 +99,8 @@ bool fsd_round_run(struct fsd_keeper *keeper)
 bool fsd_round_has_upkeep(const struct fsd_keeper *keeper)
 {
     return !fsd_collector_is_idle(&keeper->collector) || keeper->packer.due ||
-           !fsd_compactor_is_idle(&keeper->compactor) || !fsd_arranger_is_idle(&keeper->arranger);
+           keeper->queues.changed.count || !fsd_compactor_is_idle(&keeper->compactor) ||
+           !fsd_arranger_is_idle(&keeper->arranger);
 }
 
 static bool is_asked_for(const struct fsd_keeper *keeper)
@@ -105,8 +108,7 @@ static bool is_asked_for(const struct fsd_keeper *keeper)
     const struct fsi_header *const header = keeper->segment->header;
 
     return atomic_load(&keeper->stopping) || fsd_errand_is_waiting(&keeper->errands) ||
-           atomic_load(&header->reap_asked) ||
-           atomic_load(&header->dropped_bytes) != keeper->collector.dropped_bytes ||
+           atomic_load(&header->reap_asked) || fsd_collector_has_news(&keeper->collector) ||
            fsd_pressure_has_news(&keeper->pressure) || fsd_ejector_has_news(&keeper->ejector);
 }
 

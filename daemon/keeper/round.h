@@ -17,7 +17,7 @@ void fsd_round_rest(struct fsd_keeper *keeper);
 /* Applies all the hints that are in the rings now, and returns how many there were. */
 size_t fsd_round_drain(struct fsd_keeper *keeper);
 
-/* Whether a collection, a compaction, packing or arranging is running or due. */
+/* Whether a collection, a compaction, eviction, packing or arranging is running or due. */
 bool fsd_round_has_upkeep(const struct fsd_keeper *keeper);
 
 #endif

@@ -25,6 +25,7 @@ struct fsd_keeper {
     struct fsd_committer committer;
 
     struct fsd_supply supply;
+    struct fsd_queues queues;
 
     struct fsd_tools tools;
     struct fsd_expiry expiry;
@@ -32,6 +33,7 @@ struct fsd_keeper {
     struct fsd_inliner inliner;
     struct fsd_packer packer;
     struct fsd_adapter adapter;
+    struct fsd_evictor evictor;
     struct fsd_collector collector;
     struct fsd_horizon horizon;
     struct fsd_rebuilder rebuilder;

@@ -9,11 +9,6 @@
 
 #include <stdlib.h>
 
-static uint64_t at_least_zero(int64_t tally)
-{
-    return tally > 0 ? (uint64_t)tally : 0;
-}
-
 static int by_name(const void *a, const void *b)
 {
     return strcmp(((const struct fsd_map_status *)a)->name,
@@ -22,26 +17,29 @@ static int by_name(const void *a, const void *b)
 
 static void list_maps(const struct fsi_segment *segment, struct fsd_status *status)
 {
-    FSD_ARRAY(struct fsd_map_status) maps = {0};
+    const fsd_named_maps named = fsd_catalog_list(segment);
 
-    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
-        const struct fsi_map *const map = fsi_map_at(segment, ref);
-        struct fsd_map_status about = {
+    status->maps = fsd_zeroed(named.count + 1, sizeof *status->maps);
+    status->map_count = named.count;
+    for (size_t i = 0; i < named.count; i++) {
+        const struct fsi_map *const map = fsi_map_at(segment, named.items[i].bookmark.map);
+
+        status->maps[i] = (struct fsd_map_status){
             .engine = (enum fsi_engine)(map->engine % FSI_ENGINE_COUNT),
             .form = (enum fsi_form)(map->form % FSI_FORM_COUNT),
-            .entries = at_least_zero(map->entries),
-            .bytes = at_least_zero(map->data_bytes) + at_least_zero(map->index_bytes),
+            .entries = fsi_tally_load(&map->entries),
+            .bytes = fsi_map_bytes(map),
             .has_shortcut = map->engine == FSI_ENGINE_WIDE &&
                             !(fsi_shortcut_of(map).flags & FSI_SHORTCUT_PARTIAL),
+            .is_cache = map->is_cache,
+            .limit = atomic_load(&map->limit),
+            .evictions = map->evictions,
+            .expirations = map->expirations,
         };
-
-        memcpy(about.name, map->name, FSI_NAME_MAX);
-        FSD_PUSH(maps) = about;
+        memcpy(status->maps[i].name, named.items[i].name, FSI_NAME_MAX);
     }
-    if (maps.count)
-        qsort(maps.items, maps.count, sizeof *maps.items, by_name);
-    status->maps = maps.items;
-    status->map_count = maps.count;
+    qsort(status->maps, status->map_count, sizeof *status->maps, by_name);
+    free(named.items);
 }
 
 static void list_clients(const struct fsd_keeper *keeper, struct fsd_status *status)
@@ -88,6 +86,7 @@ static void gather(void *arg)
 
     fsd_reap_all(&keeper->reaper);
     fsd_round_drain(keeper);
+    fsd_evictor_step(&keeper->evictor);
     fsd_collector_notice(&keeper->collector);
     fsd_reclaim_revisit_kept(&keeper->reclaim);
     *status = (struct fsd_status){
@@ -103,6 +102,7 @@ static void gather(void *arg)
         .collections = keeper->collector.last.number,
         .collected_bytes = keeper->collector.collected_bytes,
         .keys_expired = keeper->expiry.expired,
+        .keys_evicted = keeper->evictor.evicted,
         .ejections = keeper->ejector.ejections,
         .compactions = keeper->compactor.compactions,
         .moved_bytes = keeper->mover.moved_bytes,
@@ -131,8 +131,9 @@ void fsd_status_release(struct fsd_status *status)
 
 /*
  * Adds up counters of which at least one grows with any change to the store. A write normally posts
- * a hint, and a new map takes a serial number. A lost hint, a writer's death and a dropped map are
- * upsets. A write that is still under way may have made its swap, so it counts too.
+ * a hint, a new map takes a serial number, and replacements are counted. A lost hint, a writer's
+ * death and a dropped map are upsets. A write that is still under way may have made its swap, so it
+ * counts too.
  */
 static void count_changes(void *arg)
 {
@@ -148,6 +149,7 @@ static void count_changes(void *arg)
     }
     *(uint64_t *)question->answer = keeper->adapter.applied + fsd_adapter_backlog(segment) +
                                     atomic_load(&segment->header->map_serials) +
+                                    atomic_load(&segment->header->replacements) +
                                     keeper->collector.upsets + keeper->writes_seen;
 }
 

@@ -149,8 +149,10 @@ static int read_map(const struct reader *reader, uint32_t ref)
         return 0;
     if (map->engine >= FSI_ENGINE_COUNT || map->form >= FSI_FORM_COUNT || map->name[FSI_NAME_MAX])
         return damaged(reader, ref);
-    const int status = reader->sink->map(reader->sink->arg, map->name, (enum fsi_engine)map->engine,
-                                         (enum fsi_form)map->form);
+    const struct fsi_map_spec spec = {.name = map->name,
+                                      .engine = (enum fsi_engine)map->engine,
+                                      .form = (enum fsi_form)map->form};
+    const int status = reader->sink->map(reader->sink->arg, &spec);
     return status < 0 ? status : read_rows(reader, map->sentinel);
 }
 

@@ -4,6 +4,7 @@
 #include "daemon/base/files.h"
 #include "daemon/bulk/dump.h"
 #include "daemon/layouts/layout1.h"
+#include "daemon/memory/closing.h"
 #include "shm/memory/attachment.h"
 
 #include <sys/mman.h>
@@ -89,12 +90,20 @@ static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *e
 
     if (old->layout == 1)
         return fsd_layout1_read((const uint8_t *)old->header, old->max_bytes, sink, error);
-    return fsd_dump(&old->current, NULL, sink);
+    return fsd_dump_run(fsd_dump_begin(&old->current), NULL, sink);
 }
 
 struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char *name)
 {
     return (struct fsd_source){read_rows, old, name};
+}
+
+void fsd_old_segment_close(const struct fsd_old_segment *old)
+{
+    if (old->layout == 1)
+        fsd_segment_set_state(old->header, FSI_SEGMENT_CLOSED);
+    else
+        fsd_segment_change_state(&old->current, FSI_SEGMENT_CLOSED);
 }
 
 /* This is how a grace period begins, so clients take no notice of it. */

@@ -33,6 +33,9 @@ int fsd_old_segment_open(struct fsd_old_segment *old, int fd, uint32_t layout);
 /* Also for one that is all zeros. */
 void fsd_old_segment_release(struct fsd_old_segment *old);
 
+/* Closes it to clients at once, with no wait for the calls under way. */
+void fsd_old_segment_close(const struct fsd_old_segment *old);
+
 /* Its rows. While it is open, they are those of a scan. */
 struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char *name);
 

@@ -1,6 +1,7 @@
 #include "daemon/memory/closing.h"
 
 #include "shm/base/clock.h"
+#include "shm/data/waiters.h"
 #include "shm/memory/bell.h"
 
 #include <errno.h>
@@ -12,7 +13,13 @@ void fsd_segment_set_state(struct fsi_header *header, enum fsi_segment_state sta
      * A call announces its section and then reads the generation, with a fence between. So either
      * the call sees this change, or a later look at its slot sees the section.
      */
-    atomic_fetch_add(&header->generation, 1);
+    fsi_generation_raise(header);
+}
+
+void fsd_segment_change_state(const struct fsi_segment *segment, enum fsi_segment_state state)
+{
+    fsd_segment_set_state(segment->header, state);
+    fsi_waiters_wake_all(segment);
 }
 
 int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
@@ -20,7 +27,7 @@ int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
 {
     const uint64_t deadline = fsi_monotonic_ns() + timeout_ms * FSI_MS;
 
-    fsd_segment_set_state(segment->header, FSI_SEGMENT_CLOSED);
+    fsd_segment_change_state(segment, FSI_SEGMENT_CLOSED);
     for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
         const struct fsi_slot *const slot = &segment->slots[index];
 

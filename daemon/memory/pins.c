@@ -53,6 +53,8 @@ void fsd_pins_gather(struct fsd_pins *pins, uint64_t recent_epoch)
 
 static bool passes(const struct fsd_pin *pin, enum fsd_pin_filter filter)
 {
+    if (filter == FSD_PINS_OF_WRITERS)
+        return pin->by_writer;
     if (filter == FSD_PINS_OF_DRAFTS)
         return pin->is_draft;
     return filter == FSD_PINS_ALL || pin->is_recent == (filter == FSD_PINS_RECENT);

@@ -26,6 +26,7 @@ struct fsd_pins {
 
 enum fsd_pin_filter {
     FSD_PINS_ALL,
+    FSD_PINS_OF_WRITERS,
     FSD_PINS_OF_DRAFTS,
     FSD_PINS_RECENT,
     FSD_PINS_OLD,

@@ -90,7 +90,7 @@ static int close_old(struct move *move, bool writes_only, struct fsd_error *erro
         status = await_calls(move, writes_only, true, error);
         if (status < 0)
             return status;
-        fsd_segment_set_state(move->old.header, FSI_SEGMENT_CLOSED);
+        fsd_old_segment_close(&move->old);
         status = await_calls(move, writes_only, false, error);
     } while (status == -EBUSY);
     return status;

@@ -30,10 +30,12 @@ static json_t *client_of(const struct fsd_client_status *client)
 
 static json_t *map_of(const struct fsd_map_status *map)
 {
-    return json_pack("{so ss ss sI sI sb}", "name", text_of(map->name), "engine",
+    return json_pack("{so ss ss sI sI sb sb sI sI sI}", "name", text_of(map->name), "engine",
                      fsi_engine_name(map->engine), "foresight", fsi_form_name(map->form), "entries",
                      (json_int_t)map->entries, "bytes", (json_int_t)map->bytes, "shortcut",
-                     map->has_shortcut);
+                     map->has_shortcut, "evict", map->is_cache, "max_bytes",
+                     (json_int_t)(map->limit < INT64_MAX ? map->limit : INT64_MAX), "evictions",
+                     (json_int_t)map->evictions, "expirations", (json_int_t)map->expirations);
 }
 
 static json_t *snapshot_of(struct fsd_instance *instance)
@@ -84,6 +86,7 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
         {"collections", status->collections},
         {"collected_bytes", status->collected_bytes},
         {"keys_expired", status->keys_expired},
+        {"keys_evicted", status->keys_evicted},
         {"ejections", status->ejections},
         {"compactions", status->compactions},
         {"moved_bytes", status->moved_bytes},

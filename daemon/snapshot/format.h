@@ -11,7 +11,7 @@
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the structs below are the file's bytes");
 
 #define FSD_SNAPSHOT_MAGIC UINT64_C(0x70616e732d647366) /* "fsd-snap" */
-#define FSD_SNAPSHOT_VERSION 1U
+#define FSD_SNAPSHOT_VERSION 2U
 #define FSD_SNAPSHOT_PAYLOAD_MAX (UINT32_C(2) << 20)
 
 struct fsd_snapshot_header {
@@ -28,6 +28,7 @@ enum fsd_record_tag {
     FSD_RECORD_ROW = 2,
     FSD_RECORD_EXPIRING_ROW = 3, /* a row with a uint64_t deadline between fields and key */
     FSD_RECORD_END = 4,
+    FSD_RECORD_CACHE = 5, /* from version 2: a map with a uint64_t limit between fields and name */
 };
 
 struct fsd_record_map {
@@ -63,8 +64,7 @@ struct fsd_snapshot_writer {
 /* The writer must be released whether or not this succeeds. */
 int fsd_snapshot_writer_begin(struct fsd_snapshot_writer *writer, FILE *file, uint64_t saved_ns,
                               const struct fsd_progress *progress);
-int fsd_snapshot_writer_map(struct fsd_snapshot_writer *writer, const char *name,
-                            enum fsi_engine engine, enum fsi_form form);
+int fsd_snapshot_writer_map(struct fsd_snapshot_writer *writer, const struct fsi_map_spec *spec);
 int fsd_snapshot_writer_row(struct fsd_snapshot_writer *writer, const struct fsd_row *row);
 int fsd_snapshot_writer_end(struct fsd_snapshot_writer *writer);
 void fsd_snapshot_writer_release(struct fsd_snapshot_writer *writer);

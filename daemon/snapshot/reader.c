@@ -10,6 +10,7 @@ struct reader {
     FILE *file;
     const struct fsd_sink *sink;
     struct fsd_error *error;
+    uint32_t version;
     uint64_t block_offset;
     uint64_t checksum;
     uint8_t *payload;
@@ -58,16 +59,22 @@ static int read_map(struct reader *reader)
 {
     struct fsd_record_map fields;
     char name[FSI_NAME_MAX + 1] = {0};
-    if (!take_into(reader, &fields, sizeof fields) || !take_into(reader, name, fields.name_len))
+    uint64_t limit = 0;
+    if (!take_into(reader, &fields, sizeof fields) ||
+        (fields.tag == FSD_RECORD_CACHE && !take_into(reader, &limit, sizeof limit)) ||
+        !take_into(reader, name, fields.name_len))
         return damaged(reader, "ends inside a record");
     if (fields.name_len == 0 || strlen(name) != fields.name_len)
         return damaged(reader, "has a map with an impossible name");
-    if (fields.engine >= FSI_ENGINE_COUNT || fields.form >= FSI_FORM_COUNT)
+    if (fields.engine >= FSI_ENGINE_COUNT || fields.form >= FSI_FORM_COUNT ||
+        (fields.tag == FSD_RECORD_CACHE && reader->version < 2))
         return damaged(reader, "has a map of an unknown kind");
     reader->maps++;
     reader->last_key_len = 0;
-    return reader->sink->map(reader->sink->arg, name, (enum fsi_engine)fields.engine,
-                             (enum fsi_form)fields.form);
+    const struct fsi_map_spec spec = {name, (enum fsi_engine)fields.engine,
+                                      (enum fsi_form)fields.form, fields.tag == FSD_RECORD_CACHE,
+                                      limit};
+    return reader->sink->map(reader->sink->arg, &spec);
 }
 
 static bool follows_last_key(const struct reader *reader, const struct fsd_row *row)
@@ -123,6 +130,7 @@ static int read_record(struct reader *reader)
 {
     switch (reader->payload[reader->taken]) {
     case FSD_RECORD_MAP:
+    case FSD_RECORD_CACHE:
         return read_map(reader);
     case FSD_RECORD_ROW:
     case FSD_RECORD_EXPIRING_ROW:
@@ -177,10 +185,10 @@ int fsd_snapshot_read_header(FILE *file, struct fsd_snapshot_header *header,
         return FSD_FAIL(error, -EBADMSG, "is damaged, or is not a snapshot at all");
     if (header->checksum != XXH3_64bits(header, offsetof(struct fsd_snapshot_header, checksum)))
         return FSD_FAIL(error, -EBADMSG, "is damaged: its header fails its checksum");
-    if (header->version != FSD_SNAPSHOT_VERSION || header->reserved != 0)
+    if (header->version < 1 || header->version > FSD_SNAPSHOT_VERSION || header->reserved != 0)
         return FSD_FAIL(error, -EPROTO,
                         "comes from a later release (format version %" PRIu32
-                        "; this fsd reads version %u)",
+                        "; this fsd reads up to version %u)",
                         header->version, FSD_SNAPSHOT_VERSION);
     return 0;
 }
@@ -192,6 +200,7 @@ int fsd_snapshot_read_body(FILE *file, const struct fsd_snapshot_header *header,
     struct reader reader = {.file = file,
                             .sink = sink,
                             .error = error,
+                            .version = header->version,
                             .block_offset = sizeof *header,
                             .checksum = header->checksum};
     int status = 0;

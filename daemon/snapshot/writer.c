@@ -56,13 +56,15 @@ int fsd_snapshot_writer_begin(struct fsd_snapshot_writer *writer, FILE *file, ui
     return emit(writer, &header, sizeof header) ? 0 : fsd_errno_status();
 }
 
-int fsd_snapshot_writer_map(struct fsd_snapshot_writer *writer, const char *name,
-                            enum fsi_engine engine, enum fsi_form form)
+int fsd_snapshot_writer_map(struct fsd_snapshot_writer *writer, const struct fsi_map_spec *spec)
 {
-    const struct fsd_record_map fields = {FSD_RECORD_MAP, (uint8_t)engine, (uint8_t)form,
-                                          (uint8_t)strnlen(name, FSI_NAME_MAX)};
+    const struct fsd_record_map fields = {spec->is_cache ? FSD_RECORD_CACHE : FSD_RECORD_MAP,
+                                          (uint8_t)spec->engine, (uint8_t)spec->form,
+                                          (uint8_t)strnlen(spec->name, FSI_NAME_MAX)};
     append(writer, &fields, sizeof fields);
-    append(writer, name, fields.name_len);
+    if (spec->is_cache)
+        append(writer, &spec->limit, sizeof spec->limit);
+    append(writer, spec->name, fields.name_len);
     writer->totals.maps++;
     return end_record(writer);
 }

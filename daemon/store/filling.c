@@ -30,12 +30,12 @@ static int note_work(struct pass *pass, size_t bytes)
     return pass->progress->report(pass->progress->arg, pass->bytes);
 }
 
-static int survey_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int survey_map(void *arg, const struct fsi_map_spec *spec)
 {
     struct pass *const pass = arg;
 
-    fsd_footprint_add_map(&pass->footprint, engine, form);
-    return note_work(pass, strlen(name));
+    fsd_footprint_add_map(&pass->footprint, spec->engine, spec->form);
+    return note_work(pass, strlen(spec->name));
 }
 
 static int survey_row(void *arg, const struct fsd_row *row)
@@ -46,12 +46,12 @@ static int survey_row(void *arg, const struct fsd_row *row)
     return note_work(pass, row->key_len + row->value_len);
 }
 
-static int load_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int load_map(void *arg, const struct fsi_map_spec *spec)
 {
     struct pass *const pass = arg;
-    const int status = fsd_loader_map(&pass->loader, name, engine, form);
+    const int status = fsd_loader_map(&pass->loader, spec);
 
-    return status < 0 ? status : note_work(pass, strlen(name));
+    return status < 0 ? status : note_work(pass, strlen(spec->name));
 }
 
 static int load_row(void *arg, const struct fsd_row *row)

@@ -21,12 +21,12 @@ static int weigh(struct scale *scale)
     return fsd_footprint_budget(&scale->footprint, &budget) ? 0 : -EAGAIN;
 }
 
-static int pass_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int pass_map(void *arg, const struct fsi_map_spec *spec)
 {
     struct scale *const scale = arg;
 
-    fsd_footprint_add_map(&scale->footprint, engine, form);
-    return scale->sink->map(scale->sink->arg, name, engine, form);
+    fsd_footprint_add_map(&scale->footprint, spec->engine, spec->form);
+    return scale->sink->map(scale->sink->arg, spec);
 }
 
 static int pass_row(void *arg, const struct fsd_row *row)

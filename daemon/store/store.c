@@ -166,7 +166,7 @@ int fsd_store_close(struct fsd_store *store, struct fsd_error *error)
 
 void fsd_store_set_state(const struct fsd_store *store, enum fsi_segment_state state)
 {
-    fsd_segment_set_state(store->segment.header, state);
+    fsd_segment_change_state(&store->segment, state);
 }
 
 void fsd_store_advise(const struct fsd_store *store)

@@ -29,10 +29,10 @@ static bool move_deadline(struct fsd_row *row, uint64_t from_ns, uint64_t to_ns)
     return true;
 }
 
-static int save_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int save_map(void *arg, const struct fsi_map_spec *spec)
 {
     struct save *save = arg;
-    return fsd_snapshot_writer_map(&save->writer, name, engine, form);
+    return fsd_snapshot_writer_map(&save->writer, spec);
 }
 
 static int save_row(void *arg, const struct fsd_row *stored)
@@ -59,10 +59,10 @@ int fsd_snapshot_save(const struct fsd_source *source, FILE *file,
     return status;
 }
 
-static int load_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int load_map(void *arg, const struct fsi_map_spec *spec)
 {
     const struct load *load = arg;
-    return load->sink->map(load->sink->arg, name, engine, form);
+    return load->sink->map(load->sink->arg, spec);
 }
 
 static int load_row(void *arg, const struct fsd_row *saved)

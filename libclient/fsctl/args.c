@@ -6,11 +6,13 @@
 #include <strings.h>
 
 const struct option_syntax option_syntax[OPTION_COUNT] = {
+    [OPTION_COUNT_ONLY] = {"--count", NULL},
     [OPTION_DELIMITER] = {"--delimiter", "CHAR"},
     [OPTION_DRY_RUN] = {"--dry-run", NULL},
     [OPTION_ENCODING] = {"--encoding", "NAME"},
     [OPTION_ENGINE] = {"--engine", "E"},
     [OPTION_ESCAPED] = {"--escaped", NULL},
+    [OPTION_EVICT] = {"--evict", NULL},
     [OPTION_FILE] = {"--file", "FILE"},
     [OPTION_FORESIGHT] = {"--foresight", "F"},
     [OPTION_FORMAT] = {"--format", "F"},
@@ -20,10 +22,12 @@ const struct option_syntax option_syntax[OPTION_COUNT] = {
     [OPTION_HEX] = {"--hex", NULL},
     [OPTION_JSON] = {"--json", NULL},
     [OPTION_KEY] = {"--key", "COLUMN"},
+    [OPTION_KEYS_ONLY] = {"--keys-only", NULL},
     [OPTION_LIMIT] = {"--limit", "N"},
     [OPTION_NO_HEADER] = {"--no-header", NULL},
     [OPTION_NO_QUOTES] = {"--no-quotes", NULL},
     [OPTION_PREFIX] = {"--prefix", "P"},
+    [OPTION_REPLACE] = {"--replace", NULL},
     [OPTION_REVERSE] = {"--reverse", NULL},
     [OPTION_SKIP] = {"--skip", "N"},
     [OPTION_SKIP_BAD] = {"--skip-bad", NULL},
@@ -64,13 +68,14 @@ static bool read_option(struct args *args, const char *word, const char *next)
     return !*equals;
 }
 
+/* The operands are gathered at the front of argv, where the words have been read already. */
 void args_parse(struct args *args, int argc, char **argv)
 {
     bool options_ended = false;
 
-    *args = (struct args){0};
+    *args = (struct args){.operands = argv + 1};
     for (int i = 1; i < argc; i++) {
-        const char *const word = argv[i];
+        char *const word = argv[i];
 
         if (!options_ended && strcmp(word, "--") == 0)
             options_ended = true;
@@ -80,9 +85,10 @@ void args_parse(struct args *args, int argc, char **argv)
             args->options[OPTION_HELP] = "";
         else if (!args->command)
             args->command = word;
-        else if (args->operand_count++ < OPERANDS_MAX)
-            args->operands[args->operand_count - 1] = word;
+        else
+            args->operands[args->operand_count++] = word;
     }
+    args->operands[args->operand_count] = NULL;
 }
 
 void args_exclude(const struct args *args, enum option one, enum option other)
@@ -148,11 +154,16 @@ enum notation args_notation(const struct args *args)
 
 struct bytes args_read_bytes(const struct args *args, const char *what, const char *text)
 {
-    static struct buffer decoded[OPERANDS_MAX + OPTION_COUNT];
-    static size_t decoded_count;
-    struct buffer *const bytes = &decoded[decoded_count++];
+    static struct decoded {
+        struct buffer bytes;
+        struct decoded *older;
+    } * newest;
+    struct decoded *const decoded = memory_resize(NULL, 1, sizeof *decoded);
+    struct buffer *const bytes = &decoded->bytes;
     const enum notation notation = args_notation(args);
 
+    *decoded = (struct decoded){.older = newest};
+    newest = decoded;
     if (!text_parse(bytes_of(text), notation, bytes))
         report_fatal("%s: %s %s", what, text_quote(bytes_of(text)).text,
                      notation == NOTATION_HEX

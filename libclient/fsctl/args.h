@@ -12,11 +12,13 @@
 
 enum option {
     OPTION_NONE,
+    OPTION_COUNT_ONLY,
     OPTION_DELIMITER,
     OPTION_DRY_RUN,
     OPTION_ENCODING,
     OPTION_ENGINE,
     OPTION_ESCAPED,
+    OPTION_EVICT,
     OPTION_FILE,
     OPTION_FORESIGHT,
     OPTION_FORMAT,
@@ -26,10 +28,12 @@ enum option {
     OPTION_HEX,
     OPTION_JSON,
     OPTION_KEY,
+    OPTION_KEYS_ONLY,
     OPTION_LIMIT,
     OPTION_NO_HEADER,
     OPTION_NO_QUOTES,
     OPTION_PREFIX,
+    OPTION_REPLACE,
     OPTION_REVERSE,
     OPTION_SKIP,
     OPTION_SKIP_BAD,
@@ -50,14 +54,10 @@ struct option_syntax {
 
 extern const struct option_syntax option_syntax[OPTION_COUNT];
 
-enum {
-    OPERANDS_MAX = 3
-};
-
 struct args {
     const char *command; /* or NULL */
-    const char *operands[OPERANDS_MAX];
-    size_t operand_count;              /* may be above OPERANDS_MAX */
+    char **operands;     /* followed by NULL */
+    size_t operand_count;
     const char *options[OPTION_COUNT]; /* NULL if not given, "" for a flag */
 };
 

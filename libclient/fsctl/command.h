@@ -33,7 +33,9 @@ struct command {
 
 extern const struct command command_status, command_metrics;
 extern const struct command command_check, command_save, command_restore, command_shutdown;
-extern const struct command command_maps, command_create, command_drop;
+extern const struct command command_maps, command_create, command_limit, command_replace;
+extern const struct command command_drop, command_add, command_cas, command_take;
+extern const struct command command_pop, command_wait, command_clear;
 extern const struct command command_get, command_put, command_del, command_incr;
 extern const struct command command_ttl, command_expire, command_scan;
 extern const struct command command_import, command_export;

@@ -17,9 +17,13 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/commands/keys.c \
 	libclient/fsctl/commands/maps.c \
 	libclient/fsctl/commands/metrics.c \
+	libclient/fsctl/commands/pair.c libclient/fsctl/commands/pair.h \
+	libclient/fsctl/commands/range.c libclient/fsctl/commands/range.h \
 	libclient/fsctl/commands/restore.c \
 	libclient/fsctl/commands/scan.c \
 	libclient/fsctl/commands/status.c \
+	libclient/fsctl/commands/suggest.c libclient/fsctl/commands/suggest.h \
+	libclient/fsctl/commands/wait.c \
 	libclient/fsctl/transfer/column.c libclient/fsctl/transfer/column.h \
 	libclient/fsctl/transfer/decoder.c libclient/fsctl/transfer/decoder.h \
 	libclient/fsctl/transfer/format.h \
@@ -33,6 +37,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/readers.h \
 	libclient/fsctl/transfer/rows.c libclient/fsctl/transfer/rows.h \
 	libclient/fsctl/transfer/table/sample.c libclient/fsctl/transfer/table/sample.h \
+	libclient/fsctl/transfer/scratch.c libclient/fsctl/transfer/scratch.h \
 	libclient/fsctl/transfer/seen.c libclient/fsctl/transfer/seen.h \
 	libclient/fsctl/transfer/source.c libclient/fsctl/transfer/source.h \
 	libclient/fsctl/transfer/table/table.c

@@ -1,16 +1,19 @@
 /* fsctl: finds the command, checks its arguments against its description, and prints help. */
 #include "libclient/control.h"
 #include "libclient/fsctl/command.h"
+#include "libclient/fsctl/commands/suggest.h"
 #include "libclient/fsctl/store.h"
 
 #include <fcntl.h>
 #include <unistd.h>
 
 static const struct command *const commands[] = {
-    &command_status,   &command_check,  &command_metrics, &command_save, &command_restore,
-    &command_shutdown, &command_maps,   &command_create,  &command_drop, &command_get,
-    &command_put,      &command_del,    &command_incr,    &command_ttl,  &command_expire,
-    &command_scan,     &command_import, &command_export,
+    &command_status,   &command_check, &command_metrics, &command_save,  &command_restore,
+    &command_shutdown, &command_maps,  &command_create,  &command_limit, &command_replace,
+    &command_drop,     &command_get,   &command_put,     &command_add,   &command_cas,
+    &command_del,      &command_take,  &command_incr,    &command_ttl,   &command_expire,
+    &command_pop,      &command_wait,  &command_scan,    &command_clear, &command_import,
+    &command_export,
 };
 
 static const struct command_option common_options[] = {
@@ -24,7 +27,7 @@ static void print_entry(const char *name, const char *argument, const char *help
 {
     const int width = printf("  %s %s", name, argument ? argument : "");
 
-    printf("%*s%s\n", 22 - width, "", help);
+    printf("%*s%s\n", 23 - width, "", help);
 }
 
 static void print_options(const struct command_option *options)
@@ -43,7 +46,8 @@ static void print_overview(void)
     puts("\nOptions:");
     print_options(common_options);
     puts("\n'fsctl COMMAND --help' describes a command and its options.\n"
-         "Exit status: 0, 1 for \"not found\" or a failed check, 2 for any other error.");
+         "Exit status: 0, 1 for \"not found\", an unmet condition or a failed check, 2 for any "
+         "other error.");
 }
 
 static void print_help(const struct command *command)
@@ -60,6 +64,12 @@ static const struct command *find_command(const char *name)
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         if (strcmp(name, commands[i]->name) == 0)
             return commands[i];
+
+    const char *const meant = suggest_command(name, commands, COUNT_OF(commands));
+
+    if (meant)
+        report_fatal("unknown command %s; did you mean 'fsctl %s'?",
+                     text_quote(bytes_of(name)).text, meant);
     report_fatal("unknown command %s; 'fsctl --help' lists them", text_quote(bytes_of(name)).text);
 }
 

@@ -4,7 +4,7 @@
 
 enum outcome {
     OUTCOME_OK = 0,
-    OUTCOME_NEGATIVE = 1, /* not found, or the check failed */
+    OUTCOME_NEGATIVE = 1, /* not found, a condition that was not met, or a failed check */
     OUTCOME_ERROR = 2,
 };
 

@@ -1,7 +1,6 @@
 #include "libclient/fsctl/store.h"
 
 #include "libclient/control.h"
-#include "libclient/fsctl/progress.h"
 
 #include <errno.h>
 #include <grp.h>
@@ -94,9 +93,9 @@ fs_client *store_client(const struct args *args, unsigned flags)
     return client;
 }
 
-enum outcome store_map_error(const struct args *args, int status)
+enum outcome store_named_error(const char *map, int status)
 {
-    const struct phrase name = text_quote(bytes_of(args->operands[0]));
+    const struct phrase name = text_quote(bytes_of(map));
 
     switch (status) {
     case -ENOENT:
@@ -114,6 +113,11 @@ enum outcome store_map_error(const struct args *args, int status)
     default:
         return report_error("map %s: %s", name.text, store_strerror(status));
     }
+}
+
+enum outcome store_map_error(const struct args *args, int status)
+{
+    return store_named_error(args->operands[0], status);
 }
 
 enum outcome store_open(const struct args *args, unsigned flags, fs_map **map)
@@ -150,33 +154,10 @@ const char *store_size_fault(size_t key_len, size_t value_len)
 
 const char *store_strerror(int status)
 {
-    return status == -ENOSPC ? "the store is full; delete keys, or raise max-size (see fsd(8))"
-                             : fs_strerror(status);
-}
-
-enum outcome store_walk(fs_map *map, const struct bytes *from, const struct bytes *to,
-                        unsigned flags, store_visit_fn *visit, void *arg)
-{
-    fs_cursor *cursor = NULL;
-    int status = fs_cursor_open(map, from ? from->data : NULL, from ? from->len : 0,
-                                to ? to->data : NULL, to ? to->len : 0, flags, &cursor);
-
-    while (status >= 0) {
-        const void *key;
-        const void *value;
-        size_t key_len;
-        size_t value_len;
-
-        status = fs_cursor_next(cursor, &key, &key_len, &value, &value_len);
-        if (status <= 0 ||
-            !visit(cursor, (struct bytes){key, key_len},
-                   (struct bytes){value_len ? value : "", value_len}, arg) ||
-            output_failed())
-            break;
-    }
-    fs_cursor_close(cursor);
-    progress_erase();
-    if (status < 0)
-        return report_error("the scan is incomplete: %s", store_strerror(status));
-    return OUTCOME_OK;
+    if (status != -ENOSPC)
+        return fs_strerror(status);
+    return fs_map_flags(open_map) & FS_EVICT
+               ? "the value is larger than the cache's limit, or than the room that plain maps "
+                 "leave"
+               : "the store is full; delete keys, or raise max-size (see fsd(8))";
 }

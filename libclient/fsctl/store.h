@@ -17,8 +17,9 @@ enum outcome store_open(const struct args *args, unsigned flags, fs_map **map);
 
 void store_close(void);
 
-/* Reports that opening, creating or dropping that map failed. */
+/* Report that a call on that map, or on another, failed. */
 enum outcome store_map_error(const struct args *args, int status);
+enum outcome store_named_error(const char *map, int status);
 
 /* Says why no daemon could be reached, and what to do about it. */
 enum outcome store_connect_error(const struct args *args, int status);
@@ -28,10 +29,5 @@ const char *store_size_fault(size_t key_len, size_t value_len);
 
 /* fs_strerror(), with advice where there is some. */
 const char *store_strerror(int status);
-
-/* Calls visit for each row, and stops early when it returns false or output fails. */
-typedef bool store_visit_fn(fs_cursor *cursor, struct bytes key, struct bytes value, void *arg);
-enum outcome store_walk(fs_map *map, const struct bytes *from, const struct bytes *to,
-                        unsigned flags, store_visit_fn *visit, void *arg);
 
 #endif

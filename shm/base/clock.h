@@ -2,9 +2,11 @@
 #ifndef FSD_SHM_BASE_CLOCK_H
 #define FSD_SHM_BASE_CLOCK_H
 
+#include <errno.h>
 #include <limits.h>
 #include <linux/futex.h>
 #include <stdatomic.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -26,17 +28,23 @@ static inline uint64_t fsi_monotonic_ns(void)
     return fsi_clock_ns(CLOCK_MONOTONIC);
 }
 
-/* Sleeps while *word is `seen`, for at most timeout_ns. May return early. */
-static inline void fsi_futex_wait(_Atomic uint32_t *word, uint32_t seen, uint64_t timeout_ns)
+/* Sleeps while *word is `seen`, for at most timeout_ns. False: a signal's handler ended that. */
+static inline bool fsi_futex_wait(_Atomic uint32_t *word, uint32_t seen, uint64_t timeout_ns)
 {
     const struct timespec timeout = {(time_t)(timeout_ns / FSI_SECOND),
                                      (long)(timeout_ns % FSI_SECOND)};
-    syscall(SYS_futex, word, FUTEX_WAIT, seen, &timeout, NULL, 0);
+    return syscall(SYS_futex, word, FUTEX_WAIT, seen, &timeout, NULL, 0) == 0 || errno != EINTR;
+}
+
+/* False: nobody was asleep. */
+static inline bool fsi_futex_wake_some(_Atomic uint32_t *word, int most)
+{
+    return syscall(SYS_futex, word, FUTEX_WAKE, most, NULL, NULL, 0) > 0;
 }
 
 static inline void fsi_futex_wake(_Atomic uint32_t *word)
 {
-    syscall(SYS_futex, word, FUTEX_WAKE, INT_MAX, NULL, NULL, 0);
+    fsi_futex_wake_some(word, INT_MAX);
 }
 
 /* Unlike nanosleep(), not a cancellation point. */

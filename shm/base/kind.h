@@ -1,8 +1,10 @@
-/* The engines and Foresight forms that a map can have. Snapshots store these numbers. */
+/* The kinds of map: their engines and Foresight forms, whose numbers snapshots store. */
 #ifndef FSD_SHM_BASE_KIND_H
 #define FSD_SHM_BASE_KIND_H
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define FSI_KEY_MAX 1024U
 #define FSI_VALUE_MAX 1048576U
@@ -20,6 +22,15 @@ enum fsi_form {
     FSI_FORM_VALIDATE = 1,
     FSI_FORM_OFF = 2,
     FSI_FORM_COUNT
+};
+
+/* All that there is to a map but its rows. */
+struct fsi_map_spec {
+    const char *name;
+    enum fsi_engine engine;
+    enum fsi_form form;
+    bool is_cache;
+    uint64_t limit; /* a cache's, in bytes, or 0 */
 };
 
 /* As options and the status spell them. Both end with NULL. */

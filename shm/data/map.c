@@ -38,81 +38,12 @@ int fsi_map_check_name(const char *name)
     return 0;
 }
 
-static fsi_ref first_kept(const struct fsi_segment *segment, fsi_ref ref)
-{
-    for (; fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
-         ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
-        if (fsi_is_null(ref) || !atomic_load(&fsi_map_at(segment, ref)->dropped))
-            return ref;
-    }
-    return FSI_NULL;
-}
-
-static fsi_ref next_kept(const struct fsi_segment *segment, fsi_ref after)
-{
-    return first_kept(segment, atomic_load(&fsi_map_at(segment, after)->older));
-}
-
 uint32_t fsi_map_chain_for(const struct fsi_segment *segment, const char *name)
 {
     const struct fsi_key key = fsi_key_of(name, strlen(name));
 
     return (uint32_t)fsi_hash(segment->header->hash_seed, &key) &
            (fsi_chain_count(segment->max_bytes) - 1);
-}
-
-fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, const char *name)
-{
-    fsi_ref ref = first_kept(segment, newest);
-
-    while (!fsi_is_null(ref) && strcmp(fsi_map_at(segment, ref)->name, name) != 0)
-        ref = next_kept(segment, ref);
-    return ref;
-}
-
-fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name)
-{
-    return fsi_map_find_from(segment,
-                             atomic_load(&segment->chains[fsi_map_chain_for(segment, name)]), name);
-}
-
-void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
-                     enum fsi_vector vector)
-{
-    struct fsi_map *const shared = fsi_map_at(segment, map);
-
-    *handle = (struct fsi_handle){
-        .heap = segment->heap,
-        .map = shared,
-        .segment = segment,
-        .generation = atomic_load(&segment->header->generation) - 1, /* not yet current */
-        .ref = map,
-        .sentinel = shared->sentinel,
-        .chain = shared->chain,
-        .engine = (enum fsi_engine)shared->engine,
-        .form = (enum fsi_form)shared->form,
-        .vector = vector,
-        .serial = shared->serial,
-        .hash_seed = segment->header->hash_seed,
-    };
-}
-
-bool fsi_handle_renew(struct fsi_handle *handle)
-{
-    const struct fsi_segment *const segment = handle->segment;
-    const uint32_t generation = atomic_load(&segment->header->generation);
-    fsi_ref ref = first_kept(segment, atomic_load(&segment->chains[handle->chain]));
-
-    while (!fsi_is_null(ref) && !fsi_same(ref, handle->ref))
-        ref = next_kept(segment, ref);
-    if (fsi_is_null(ref) || handle->map->serial != handle->serial)
-        return false;
-    /*
-     * The daemon closes the store before it changes the generation, so this cannot miss a closing.
-     */
-    if (fsi_segment_is_open(segment))
-        atomic_store_explicit(&handle->generation, generation, memory_order_relaxed);
-    return true;
 }
 
 /*

@@ -1,7 +1,6 @@
 /*
- * Named maps, and the handle through which a process uses one. A hash of its name puts each map on
- * one of the chains, which lead from the newest to the oldest. Unless it says otherwise, each
- * function runs inside a section.
+ * A map's record in the segment, and the handle through which a call uses it. shm/ops/catalog.h
+ * says how maps get their names.
  */
 #ifndef FSD_SHM_DATA_MAP_H
 #define FSD_SHM_DATA_MAP_H
@@ -17,23 +16,48 @@ enum fsi_order {
     FSI_ORDER_WANTED, /* scattered, and a client has scanned it */
 };
 
+/* What threads have ever slept for in a map; waiters.h has the rest. */
+enum fsi_awaited {
+    FSI_AWAITED_KEYS = 1,
+    FSI_AWAITED_ROWS = 2,
+};
+
+/* Whether a record's name counts. It only ever goes up. */
+enum fsi_naming {
+    FSI_NAME_DRAFT,
+    FSI_NAME_VALID,
+    FSI_NAME_VOID,
+};
+
+/* How far the daemon has come with a dropped record. */
+enum fsi_disposal {
+    FSI_DISPOSAL_NONE,
+    FSI_DISPOSAL_SEEN,      /* it waits for the calls that may still use the map */
+    FSI_DISPOSAL_ABANDONED, /* it is taken off its chain, and hints for it are ignored */
+};
+
+/* A record is a map, or else an alias, which has only the fields from `older` on. */
 struct fsi_map {
     /* Read by every call. */
-    _Atomic uint64_t root; /* wide and nhs: the top block, and the levels in the high half */
-    _Atomic uint32_t dropped;
-    _Atomic uint32_t tower_levels; /* fraser: no tower is higher */
-    fsi_ref sentinel;              /* a node below every key, never dead */
-    _Atomic fsi_ref older;
-    uint64_t serial; /* tells this map from a later one in the same block */
-    uint32_t engine;
-    uint32_t form;
+    _Atomic uint64_t root;     /* wide and nhs: the top block, and the levels in the high half */
     _Atomic uint64_t shortcut; /* wide: a struct fsi_shortcut */
     _Atomic uint64_t notice;   /* wide: one for all its keys (shm/index/wide/shortcut.h) */
-    _Atomic uint32_t order;    /* enum fsi_order */
-    uint32_t chain;
+    _Atomic uint64_t limit;    /* a cache's, in bytes, or 0 */
+    uint64_t serial;           /* tells this record from a later one in the same block */
+    fsi_ref sentinel;          /* a node below every key, never dead */
+    _Atomic uint32_t tower_levels; /* fraser: no tower is higher */
+    _Atomic uint32_t order;        /* enum fsi_order */
+    _Atomic uint32_t awaited;      /* enum fsi_awaited */
+    _Atomic uint32_t dropped;
+    uint8_t engine;
+    uint8_t form;
+    uint8_t is_cache;
+    uint8_t disposal; /* enum fsi_disposal */
 
     /* A finger that all writers share, with its epoch; ops/list.c has the details. */
     _Alignas(FSI_CACHE_LINE) struct fsi_pair tail;
+    _Atomic uint64_t charged; /* this and the next hold a cache's writers back (cache.h) */
+    _Atomic uint64_t allowed;
 
     /* The tally, which only the daemon writes. */
     _Alignas(FSI_APART) int64_t entries;
@@ -43,38 +67,62 @@ struct fsi_map {
     uint64_t churn;   /* wide: deletes since its leaves were last packed */
     uint64_t shortcut_entries;
     uint64_t scatter; /* wide: inserts since its nodes were last laid out in order */
+    uint64_t evictions;
+    uint64_t expirations;
+    uint32_t cache_number; /* the daemon's own, which an earlier daemon may have left */
 
+    _Atomic fsi_ref older;
+    uint32_t chain;
+    _Atomic uint32_t naming; /* enum fsi_naming */
+    uint64_t lineage; /* the serial of the first record with this name, since it was last missing */
+    fsi_ref target;   /* the map that has this name: the record itself, unless it is an alias */
+    fsi_ref ousted;   /* an alias: the record that had its name before, or null */
+    fsi_ref donor;    /* an alias: the record whose name the target had before */
     _Alignas(256) char name[FSI_NAME_MAX + 1];
 };
 
-/*
- * A process's own handle on a map: what a search needs, and what tells whether the map is still
- * there.
- */
+/* What a search needs to know of a map, in private memory. */
 struct fsi_handle {
     uint8_t *heap;
     struct fsi_map *map;
     const struct fsi_segment *segment;
-    _Atomic uint32_t generation; /* the header's, when the map was last seen on its chain */
     fsi_ref ref;
     fsi_ref sentinel;
-    uint32_t chain;
     enum fsi_engine engine;
     enum fsi_form form;
     enum fsi_vector vector;
-    uint64_t serial;
+    bool is_cache;
     uint64_t hash_seed;
 };
-
-/* The flags of a section on the map. The searches of nhs and fraser pin nothing. */
-FSI_INLINE uint64_t fsi_handle_section(const struct fsi_handle *handle)
-{
-    return handle->engine == FSI_ENGINE_WIDE ? FSI_SECTION_EJECTABLE : 0;
-}
 
 FSI_INLINE struct fsi_map *fsi_map_at(const struct fsi_segment *segment, fsi_ref ref)
 {
     return fsi_resolve(segment->heap, ref);
+}
+
+/* For the few fields that even a read-only client writes. */
+FSI_INLINE struct fsi_map *fsi_map_to_write(const struct fsi_segment *segment, fsi_ref ref)
+{
+    return fsi_resolve(fsi_writable_heap(segment), ref);
+}
+
+FSI_INLINE bool fsi_map_is_alias(const struct fsi_map *record)
+{
+    return fsi_is_null(record->sentinel);
+}
+
+/* A field of the tally, which lost hints may have taken below zero. Any thread may read it. */
+FSI_INLINE uint64_t fsi_tally_load(const int64_t *field)
+{
+    const int64_t count = __atomic_load_n(field, __ATOMIC_RELAXED);
+
+    return count > 0 ? (uint64_t)count : 0;
+}
+
+/* What the map takes, index included, as far as the daemon has counted. */
+FSI_INLINE uint64_t fsi_map_bytes(const struct fsi_map *map)
+{
+    return fsi_tally_load(&map->data_bytes) + fsi_tally_load(&map->index_bytes);
 }
 
 FSI_INLINE uint32_t fsi_root_levels(uint64_t root)
@@ -87,35 +135,29 @@ FSI_INLINE uint64_t fsi_root_of(fsi_ref top, uint32_t levels)
     return (uint64_t)levels << 32 | top.units;
 }
 
-/* 0, -EINVAL or -E2BIG. Needs no section. */
+/* 0, -EINVAL or -E2BIG. */
 int fsi_map_check_name(const char *name);
 
-/* The number of the chain for a name. Needs no section. */
+/* The number of the chain for a name. */
 uint32_t fsi_map_chain_for(const struct fsi_segment *segment, const char *name);
 
-/* Pins and returns the map of that name. Null: there is none, or the thread is ejected. */
-fsi_ref fsi_map_find(const struct fsi_segment *segment, const char *name);
-
-/* The same among `newest` and the older maps on its chain. */
-fsi_ref fsi_map_find_from(const struct fsi_segment *segment, fsi_ref newest, const char *name);
-
-void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment, fsi_ref map,
-                     enum fsi_vector vector);
-
-/* Finds the handle's map on its chain, and pins it. False: dropped, or the thread is ejected. */
-bool fsi_handle_renew(struct fsi_handle *handle);
-
-/*
- * True if the map is certainly there and the store open. The daemon changes the generation before
- * the grace period that frees a map, so the map is read only after the generation has matched. A
- * client pins the map before its section begins.
- */
-FSI_INLINE bool fsi_handle_is_current(const struct fsi_handle *handle,
-                                      const struct fsi_header *header)
+FSI_INLINE void fsi_handle_init(struct fsi_handle *handle, const struct fsi_segment *segment,
+                                fsi_ref map, enum fsi_vector vector)
 {
-    return atomic_load(&header->generation) ==
-               atomic_load_explicit(&handle->generation, memory_order_relaxed) &&
-           !atomic_load(&handle->map->dropped);
+    struct fsi_map *const shared = fsi_map_at(segment, map);
+
+    *handle = (struct fsi_handle){
+        .heap = segment->heap,
+        .map = shared,
+        .segment = segment,
+        .ref = map,
+        .sentinel = shared->sentinel,
+        .engine = (enum fsi_engine)shared->engine,
+        .form = (enum fsi_form)shared->form,
+        .vector = vector,
+        .is_cache = shared->is_cache,
+        .hash_seed = segment->header->hash_seed,
+    };
 }
 
 struct fsi_fingers *fsi_fingers_find(struct fsi_thread *thread, fsi_ref map);

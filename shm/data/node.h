@@ -1,10 +1,10 @@
 /*
  * The data node, which all engines share.
  *
- *   0          4          8         10       11      12      16
- *   +----------+----------+---------+--------+-------+-------+------------+------------+
- *   | next     | code     | key_len | pocket | tower | timer | key ...  0 | pocket ... |
- *   +----------+----------+---------+--------+-------+-------+------------+------------+
+ *   0          4          8         10       11      12       16
+ *   +----------+----------+---------+--------+-------+--------+------------+------------+
+ *   | next     | code     | key_len | pocket | flags | ticket | key ...  0 | pocket ... |
+ *   +----------+----------+---------+--------+-------+--------+------------+------------+
  *   |<------ word ------->|
  *
  * One word holds both the link to the next node and the value's code, so each change to a map is
@@ -32,13 +32,16 @@
 #define FSI_CODE_BLOB 0x1000U  /* and above */
 #define FSI_INLINE_MAX 512U
 
+/* In a cache: its key has been used since the daemon last looked. */
+#define FSI_NODE_HIT 128U
+
 struct fsi_node {
     _Atomic uint64_t word;
     uint16_t key_len;
     uint8_t pocket_words;  /* the size of the pocket, in 8-byte words */
-    _Atomic uint8_t tower; /* fraser.h */
-    uint32_t timer;        /* the number of its expiry timer in the daemon, if it has one */
-    uint8_t bytes[];       /* the key, padded with zeros to a multiple of 8, then the pocket */
+    _Atomic uint8_t flags; /* FSI_NODE_HIT, and below that those of its tower (fraser.h) */
+    uint32_t ticket; /* leads the daemon to its expiry timer, or its place in a cache's queues */
+    uint8_t bytes[]; /* the key, padded with zeros to a multiple of 8, then the pocket */
 };
 
 FSI_INLINE uint32_t fsi_word_code(uint64_t word)
@@ -138,7 +141,7 @@ FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
     }
 }
 
-/* Fills in all of a new node of that size but its word, its tower and its value. */
+/* Fills in all of a new node of that size but its word, its flags and its value. */
 FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t *key,
                               size_t key_len)
 {
@@ -146,7 +149,7 @@ FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t 
 
     node->key_len = (uint16_t)key_len;
     node->pocket_words = (uint8_t)((size - sizeof *node - pocket_at) / 8);
-    node->timer = 0;
+    node->ticket = 0;
     memset(node->bytes + pocket_at - 8, 0, 8);
     fsi_copy(node->bytes, key, key_len);
 }

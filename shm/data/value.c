@@ -11,7 +11,7 @@ static uint64_t blob_deadline(const struct fsi_segment *segment, fsi_ref ref)
     if (FSI_LIKELY(!(deadline & FSI_DEADLINE_UNDECIDED)))
         return deadline;
     /* Readers must all agree, so even a read-only client records its verdict. */
-    struct fsi_blob *const writable = fsi_resolve((uint8_t *)segment->header, ref);
+    struct fsi_blob *const writable = fsi_resolve(fsi_writable_heap(segment), ref);
     const uint64_t old = deadline & ~FSI_DEADLINE_UNDECIDED;
     const uint64_t verdict = fsi_segment_now(segment) < old ? blob->extension : old;
     return atomic_compare_exchange_strong(&writable->deadline, &deadline, verdict) ? verdict

@@ -7,7 +7,7 @@
 #define HINTS_PER_LINE (FSI_CACHE_LINE / sizeof(struct fsi_hint))
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
-/* Waits for the daemon to take hints out of a full ring. */
+/* Waits for the daemon to take hints out of the ring. */
 static void await_room(struct fsi_thread *thread, uint32_t taken)
 {
     struct fsi_slot *const slot = thread->slot;
@@ -41,10 +41,11 @@ void fsi_hint_prepare_slowly(struct fsi_thread *thread)
     if (!thread->ring && !open_ring(thread))
         return;
     uint32_t taken = atomic_load(&slot->taken);
-    if (posted - taken >= FSI_RING_HINTS - RING_SLACK) {
+    if (posted - taken >= (thread->is_held_back ? 1 : FSI_RING_HINTS - RING_SLACK)) {
         await_room(thread, taken);
         taken = atomic_load(&slot->taken);
     }
+    thread->is_held_back = false;
     if (posted - taken < FSI_RING_HINTS / 2) {
         thread->ring_limit = taken + FSI_RING_HINTS / 2;
     } else {

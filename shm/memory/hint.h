@@ -14,7 +14,7 @@
 /*
  * Kept in the low bits of the map's reference, which its alignment leaves free. For an insert or a
  * removal, `other` is null or the leaf in which the writer looked the key up. That spares the
- * daemon the same search.
+ * daemon the same search. A change without a node is one of the map's limit.
  */
 enum fsi_hint_kind {
     FSI_HINT_INSERTED,  /* `node` is new, with `blob` as its value if that is a block */
@@ -42,6 +42,13 @@ FSI_INLINE void fsi_hint_prepare(struct fsi_thread *thread)
 
     if (FSI_UNLIKELY((int32_t)(thread->ring_limit - posted) <= 0))
         fsi_hint_prepare_slowly(thread);
+}
+
+/* Has the next fsi_hint_prepare() wait for the daemon, however few hints are in the ring. */
+FSI_INLINE void fsi_hint_hold_back(struct fsi_thread *thread)
+{
+    thread->is_held_back = true;
+    thread->ring_limit = atomic_load_explicit(&thread->slot->posted, memory_order_relaxed);
 }
 
 void fsi_hint_post(struct fsi_thread *thread, struct fsi_hint hint);

@@ -5,7 +5,9 @@
  *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
  *   guide        copies of the shortcuts' directories, for prefetching     "
- *   chains       for each hash of a name, the newest map                   "
+ *   chains       for each hash of a name, the newest record                "
+ *   untidy       a bit for each chain that may have a dropped record       "
+ *   watches      what waiting threads sleep on                             "
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
@@ -24,6 +26,8 @@
 #define FSI_MIN_BLOCK 32U
 #define FSI_MAX_BLOCK (17U << 16)
 #define FSI_RING_HINTS 4096U
+#define FSI_MOST_CHAINS 16384U
+#define FSI_WATCHES 2048U
 
 /* Processors fetch lines in pairs, so what different cores write stands this far apart. */
 #define FSI_APART 128
@@ -51,7 +55,7 @@ struct fsi_header {
 
     /* Read by every call and seldom written. */
     _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
-    _Atomic uint32_t generation;                /* changes when a handle may have turned stale */
+    _Atomic uint64_t catalog; /* the generation, and a change of names (shm/ops/catalog.h) */
     _Atomic uint64_t horizon; /* an older notice is settled (shm/index/wide/shortcut.h) */
 
     /* Read by every write. */
@@ -68,8 +72,9 @@ struct fsi_header {
     _Atomic uint32_t pages_taken;  /* for new spans, ever */
     _Atomic uint32_t slots_used;   /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
-    _Atomic uint64_t dropped_bytes; /* about what all maps that were ever dropped held */
-    _Atomic uint64_t waited_ns;     /* that writers have slept for the daemon, ever */
+    _Atomic uint32_t drops;        /* it changes after a record is dropped */
+    _Atomic uint32_t replacements; /* it changes before a replaced map is dropped */
+    _Atomic uint64_t waited_ns;    /* that writers have slept for the daemon, ever */
 
     _Alignas(FSI_APART) struct fsi_shortage shortage;
     _Alignas(FSI_APART) struct fsi_shape shapes[FSI_CLASS_COUNT]; /* never changed */
@@ -153,6 +158,8 @@ struct fsi_geometry {
     size_t pages;
     size_t guide;
     size_t chains;
+    size_t untidy;
+    size_t watches;
     size_t vacancies;
     size_t shards;
     size_t attachments;
@@ -167,7 +174,7 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots);
 /* A power of two. A store that is full of maps has under 16 on a chain, up to 250,000 of them. */
 FSI_INLINE uint32_t fsi_chain_count(uint64_t max_bytes)
 {
-    return 1U << fsi_min(63 - (uint32_t)__builtin_clzll(max_bytes) - 13, 14);
+    return (uint32_t)fsi_min(1U << (63 - __builtin_clzll(max_bytes) - 13), FSI_MOST_CHAINS);
 }
 
 /* The places in the guide: a power of two, and several times what all directories can have. */
@@ -217,6 +224,22 @@ FSI_INLINE uint32_t fsi_client_pages(const struct fsi_segment *segment)
 FSI_INLINE bool fsi_segment_is_open(const struct fsi_segment *segment)
 {
     return atomic_load(&segment->header->preamble.state) == FSI_SEGMENT_OPEN;
+}
+
+/* It changes whenever a handle may have turned stale, or have another map. */
+FSI_INLINE uint32_t fsi_generation(const struct fsi_header *header)
+{
+    return (uint32_t)atomic_load(&header->catalog);
+}
+
+/* It leaves the word's high half alone, and so serves layout 1 too. */
+FSI_INLINE void fsi_generation_raise(struct fsi_header *header)
+{
+    uint64_t word = atomic_load(&header->catalog);
+
+    while (!atomic_compare_exchange_weak(&header->catalog, &word,
+                                         word >> 32 << 32 | (uint32_t)(word + 1)))
+        continue;
 }
 
 FSI_INLINE uint32_t fsi_slots_used(const struct fsi_segment *segment)

@@ -19,7 +19,9 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
     at.pages = fsi_round_up(max_bytes, FSI_HUGE_BYTES);
     at.guide = fsi_round_up(at.pages + pages * sizeof(uint64_t), FSI_APART);
     at.chains = at.guide + fsi_guide_places(pages) * sizeof(fsi_ref);
-    at.vacancies = at.chains + fsi_chain_count(max_bytes) * sizeof(fsi_ref);
+    at.untidy = at.chains + fsi_chain_count(max_bytes) * sizeof(fsi_ref);
+    at.watches = at.untidy + FSI_MOST_CHAINS / CHAR_BIT;
+    at.vacancies = at.watches + FSI_WATCHES * sizeof(uint64_t);
     at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);
     at.attachments = at.shards + fsi_shard_count(max_bytes) * sizeof(struct fsi_shard);
     at.slots =
@@ -104,6 +106,8 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .pages = (void *)(base + at.pages),
         .guide = (void *)(base + at.guide),
         .chains = (void *)(base + at.chains),
+        .untidy = (void *)(base + at.untidy),
+        .watches = (void *)(base + at.watches),
         .vacancies = (void *)(base + at.vacancies),
         .shards = (void *)(base + at.shards),
         .bitmaps = (void *)(base + at.bitmaps),

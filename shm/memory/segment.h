@@ -44,6 +44,8 @@ struct fsi_segment {
     _Atomic uint64_t *pages;
     _Atomic fsi_ref *guide;
     _Atomic fsi_ref *chains;
+    _Atomic uint64_t *untidy;
+    _Atomic uint64_t *watches;
     _Atomic uint64_t *vacancies;
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;
@@ -59,6 +61,12 @@ struct fsi_segment {
     int64_t clock_shift_ns; /* the store's clock less this process's CLOCK_BOOTTIME */
     struct fsi_shape shapes[FSI_CLASS_COUNT]; /* a copy of the header's */
 };
+
+/* For the few things in the heap that even a read-only client writes. */
+FSI_INLINE uint8_t *fsi_writable_heap(const struct fsi_segment *segment)
+{
+    return (uint8_t *)segment->header;
+}
 
 /* -EPROTO: a segment of another layout. -EBADMSG: not a segment, or cut short. */
 int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only);

@@ -84,5 +84,6 @@ void fsi_shortage_note_garbage(const struct fsi_segment *segment, fsi_ref block)
 
 void fsi_shortage_void_verdict(struct fsi_header *header)
 {
-    atomic_fetch_add(&header->shortage.coming_bytes, FSI_MAX_BLOCK);
+    if (atomic_load(&header->shortage.coming_bytes) < FSI_MAX_BLOCK)
+        atomic_fetch_add(&header->shortage.coming_bytes, FSI_MAX_BLOCK);
 }

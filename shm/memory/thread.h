@@ -35,6 +35,8 @@ struct fsi_thread {
     uint32_t page_limit;   /* the pages from here on are kept for the daemon */
     struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
     uint32_t ring_limit;   /* posted may reach this without a look at taken */
+    bool is_held_back;     /* its next write waits for the daemon to take its hints */
+    uint64_t cached_bytes; /* what it has ever stored in caches with a limit */
     uint32_t pulse;        /* the header's, when the thread last looked */
     uint64_t silence_ns;   /* how long it has waited for the daemon since that changed */
     struct fsi_shard *shard;

@@ -1,5 +1,6 @@
 #include "shm/ops/catalog.h"
 
+#include "shm/data/waiters.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
@@ -7,20 +8,156 @@
 
 #include <errno.h>
 
+/* A change is the reference of an alias that is to be valid, or with this of a record to drop. */
+#define DROPS 1U
+
+/* Not a status: another change came first. */
+#define RETRY 1
+
 _Static_assert(sizeof(struct fsi_map) % ((FSI_HINT_BITS + 1) * FSI_UNIT) == 0,
                "a map's reference has zeros in the bits that hold a hint's kind");
 
-/*
- * A map that nobody else can see yet. Its sentinel's block is of the same class, to share a span.
- */
-static fsi_ref draft_map(struct fsi_thread *thread, const char *name, enum fsi_engine engine,
-                         enum fsi_form form)
+/* NULL: the thread is ejected. */
+static struct fsi_map *pin_record(const struct fsi_segment *segment, enum fsi_pin pin, fsi_ref ref)
+{
+    return fsi_pin(fsi_own_slot, pin, ref) ? fsi_map_to_write(segment, ref) : NULL;
+}
+
+/* Flags a record, and has the daemon look at its chain. */
+static void drop_record(const struct fsi_segment *segment, struct fsi_map *record)
+{
+    atomic_store(&record->dropped, 1);
+    atomic_fetch_or(&segment->untidy[record->chain / 64], fsi_bit(record->chain));
+    atomic_fetch_add(&segment->header->drops, 1);
+    fsi_shortage_void_verdict(segment->header);
+    fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+}
+
+static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
+{
+    atomic_store(&record->naming, FSI_NAME_VOID);
+    if (fsi_map_is_alias(record))
+        drop_record(segment, record);
+}
+
+/* Takes a record's name from its map, which may go too. False: the thread is ejected. */
+static bool take_name(const struct fsi_segment *segment, fsi_ref ref, bool drops_map)
+{
+    struct fsi_map *const record = pin_record(segment, FSI_PIN_OTHER_NODE, ref);
+
+    if (!record)
+        return false;
+    void_name(segment, record);
+    struct fsi_map *const map = pin_record(segment, FSI_PIN_OTHER_NODE, record->target);
+    if (!map)
+        return false;
+    if (drops_map)
+        drop_record(segment, map);
+    if (atomic_load(&map->awaited))
+        fsi_waiters_wake_all(segment);
+    return true;
+}
+
+/* False: the thread is ejected. */
+static bool finish(const struct fsi_segment *segment, uint32_t change)
+{
+    if (change & DROPS)
+        return take_name(segment, (fsi_ref){change ^ DROPS}, true);
+    struct fsi_map *const alias = pin_record(segment, FSI_PIN_NODE, (fsi_ref){change});
+    if (!alias)
+        return false;
+    atomic_fetch_add(&segment->header->replacements, 1);
+    fsi_raise_to(&alias->naming, FSI_NAME_VALID);
+    return take_name(segment, alias->donor, false) &&
+           (fsi_is_null(alias->ousted) || take_name(segment, alias->ousted, true));
+}
+
+uint32_t fsi_catalog_settle(const struct fsi_segment *segment)
+{
+    _Atomic uint64_t *const catalog = &segment->header->catalog;
+    uint64_t word = atomic_load(catalog);
+
+    while (word >> 32 && finish(segment, (uint32_t)(word >> 32))) {
+        if (atomic_compare_exchange_strong(catalog, &word, (uint32_t)word))
+            break;
+    }
+    return (uint32_t)word;
+}
+
+/* False: the generation has moved on. */
+static bool commit(const struct fsi_segment *segment, uint32_t generation, uint32_t change)
+{
+    if (!atomic_compare_exchange_strong(&segment->header->catalog, &(uint64_t){generation},
+                                        (uint64_t)change << 32 | (generation + 1)))
+        return false;
+    fsi_catalog_settle(segment);
+    /* If the thread was ejected before it could finish, the daemon will. */
+    fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+    return true;
+}
+
+fsi_ref fsi_catalog_next(const struct fsi_segment *segment, uint32_t chain, fsi_ref after)
+{
+    fsi_ref ref = atomic_load(fsi_is_null(after) ? &segment->chains[chain]
+                                                 : &fsi_map_at(segment, after)->older);
+
+    for (; fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
+         ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
+        if (fsi_is_null(ref) || atomic_load(&fsi_map_at(segment, ref)->naming) == FSI_NAME_VALID)
+            return ref;
+    }
+    return FSI_NULL;
+}
+
+struct fsi_name_query fsi_name_query_of(const struct fsi_segment *segment, const char *name)
+{
+    return (struct fsi_name_query){name, fsi_map_chain_for(segment, name), 0};
+}
+
+static bool answers(const struct fsi_map *record, const struct fsi_name_query *query)
+{
+    return query->name ? strcmp(record->name, query->name) == 0 : record->lineage == query->lineage;
+}
+
+/* A walk that a replacement overtakes can miss both the alias and the record that it ousts. */
+fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_name_query *query,
+                         uint32_t *generation)
+{
+    fsi_ref ref = FSI_NULL;
+
+    do {
+        *generation = fsi_catalog_settle(segment);
+        do
+            ref = fsi_catalog_next(segment, query->chain, ref);
+        while (!fsi_is_null(ref) && !answers(fsi_map_at(segment, ref), query));
+    } while (fsi_is_null(ref) && fsi_generation(segment->header) != *generation &&
+             !fsi_is_ejected(fsi_own_slot));
+    return ref;
+}
+
+/* A record that nobody else can see yet, or null. */
+static fsi_ref draft_record(struct fsi_thread *thread, const struct fsi_name_query *query)
+{
+    const fsi_ref ref = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_BLOB);
+    struct fsi_map *const record = fsi_map_at(thread->segment, ref);
+
+    if (fsi_is_null(ref))
+        return ref;
+    memset(record, 0, sizeof *record);
+    record->serial = record->lineage = atomic_fetch_add(&thread->segment->header->map_serials, 1);
+    record->chain = query->chain;
+    memcpy(record->name, query->name, strlen(query->name) + 1);
+    return ref;
+}
+
+/* The sentinel's block is of the same class as the record's, to share a span. */
+static fsi_ref draft_map(struct fsi_thread *thread, const struct fsi_name_query *query,
+                         const struct fsi_map_spec *spec)
 {
     const struct fsi_segment *const segment = thread->segment;
     const size_t tower_bytes = FSI_TOWER_MAX * sizeof(struct fsi_pair);
     const fsi_ref block = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_NODE);
-    const fsi_ref ref =
-        fsi_is_null(block) ? block : fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_BLOB);
+    const fsi_ref ref = fsi_is_null(block) ? block : draft_record(thread, query);
 
     _Static_assert(FSI_TOWER_MAX * sizeof(struct fsi_pair) + FSI_MIN_BLOCK <=
                        sizeof(struct fsi_map),
@@ -31,37 +168,57 @@ static fsi_ref draft_map(struct fsi_thread *thread, const char *name, enum fsi_e
     }
     struct fsi_map *const map = fsi_map_at(segment, ref);
     memset(fsi_resolve(segment->heap, block), 0, sizeof *map);
-    memset(map, 0, sizeof *map);
     map->sentinel = fsi_ref_at(fsi_ref_offset(block) + tower_bytes);
-    map->serial = atomic_fetch_add(&segment->header->map_serials, 1);
-    map->chain = fsi_map_chain_for(segment, name);
-    map->engine = engine;
-    map->form = engine == FSI_ENGINE_WIDE ? FSI_FORM_VALIDATE : form;
-    memcpy(map->name, name, strlen(name) + 1);
+    map->engine = (uint8_t)spec->engine;
+    map->form = (uint8_t)(spec->engine == FSI_ENGINE_WIDE ? FSI_FORM_VALIDATE : spec->form);
+    map->is_cache = spec->is_cache;
+    map->target = ref;
+    atomic_init(&map->limit, spec->limit);
+    atomic_init(&map->naming, FSI_NAME_VALID);
 
     struct fsi_node *const sentinel = fsi_node_at(segment->heap, map->sentinel);
     atomic_init(&sentinel->word, fsi_word_of(FSI_NULL, FSI_CODE_INLINE));
-    fsi_tower_init(sentinel, FSI_TOWER_MAX, form);
+    fsi_tower_init(sentinel, FSI_TOWER_MAX, spec->form);
     return ref;
 }
 
-int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine engine,
-                   enum fsi_form form, fsi_ref *out)
+/*
+ * Pushes a draft on its chain, unless `newest` is no longer first. With that pinned, its block
+ * cannot come back as another record, and fool the swap.
+ */
+static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newest)
+{
+    struct fsi_map *const record = fsi_map_at(segment, draft);
+
+    atomic_store(&record->older, newest);
+    return fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, newest) &&
+           atomic_compare_exchange_strong(&segment->chains[record->chain], &newest, draft);
+}
+
+/*
+ * The chain may have a draft alias with this name. Raising the generation decides that one's fate
+ * before the search, and a later one makes the push fail.
+ */
+int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, fsi_ref *out)
 {
     const struct fsi_segment *const segment = thread->segment;
-    _Atomic fsi_ref *const chain = &segment->chains[fsi_map_chain_for(segment, name)];
-    fsi_ref newest = atomic_load(chain);
+    const struct fsi_name_query query = fsi_name_query_of(segment, spec->name);
     fsi_ref draft = FSI_NULL;
+    uint32_t generation;
 
-    /* With the newest map pinned, its block cannot come back as another, and fool the swap. */
-    while (*out = fsi_map_find_from(segment, newest, name),
-           fsi_is_null(*out) && fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, newest)) {
+    for (;;) {
+        const fsi_ref newest = atomic_load(&segment->chains[query.chain]);
+
+        if (!fsi_is_null(newest))
+            fsi_generation_raise(segment->header);
+        *out = fsi_catalog_find(segment, &query, &generation);
+        if (!fsi_is_null(*out) || fsi_is_ejected(fsi_own_slot))
+            break;
         if (fsi_is_null(draft))
-            draft = draft_map(thread, name, engine, form);
+            draft = draft_map(thread, &query, spec);
         if (fsi_is_null(draft))
             return fsi_unless_ejected(-ENOSPC);
-        atomic_store(&fsi_map_at(segment, draft)->older, newest);
-        if (atomic_compare_exchange_strong(chain, &newest, draft)) {
+        if (push(segment, draft, newest)) {
             *out = draft;
             return 0;
         }
@@ -75,17 +232,58 @@ int fsi_map_create(struct fsi_thread *thread, const char *name, enum fsi_engine 
 
 int fsi_map_drop(const struct fsi_segment *segment, const char *name)
 {
-    const fsi_ref ref = fsi_map_find(segment, name);
+    const struct fsi_name_query query = fsi_name_query_of(segment, name);
+    uint32_t generation;
+    fsi_ref record;
 
-    if (fsi_is_null(ref) || atomic_exchange(&fsi_map_at(segment, ref)->dropped, 1))
+    do
+        record = fsi_catalog_find(segment, &query, &generation);
+    while (!fsi_is_null(record) && !commit(segment, generation, record.units | DROPS));
+    return fsi_is_null(record) ? fsi_unless_ejected(-ENOENT) : 0;
+}
+
+/* Fills in the alias and pushes it. It is right for as long as the generation is *generation. */
+static int push_alias(const struct fsi_segment *segment, fsi_ref draft,
+                      const struct fsi_name_query *name, const struct fsi_name_query *with,
+                      uint32_t *generation)
+{
+    struct fsi_map *const alias = fsi_map_at(segment, draft);
+    const fsi_ref newest = atomic_load(&segment->chains[name->chain]);
+    uint32_t later;
+
+    alias->donor = fsi_catalog_find(segment, with, generation);
+    if (fsi_is_null(alias->donor))
         return fsi_unless_ejected(-ENOENT);
-    /* Tells cursors to distrust the rows that they have read ahead. */
-    atomic_fetch_add(&segment->header->generation, 1);
-    /* Tells the daemon to collect, and how much there is to gain. */
-    const int64_t bytes = __atomic_load_n(&fsi_map_at(segment, ref)->data_bytes, __ATOMIC_RELAXED);
-    atomic_fetch_add(&segment->header->dropped_bytes,
-                     2 * sizeof(struct fsi_map) + (uint64_t)(bytes > 0 ? bytes : 0));
-    fsi_shortage_void_verdict(segment->header);
-    fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
-    return 0;
+    alias->target = fsi_map_at(segment, alias->donor)->target;
+    alias->ousted = fsi_catalog_find(segment, name, &later);
+    alias->lineage =
+        fsi_is_null(alias->ousted) ? alias->serial : fsi_map_at(segment, alias->ousted)->lineage;
+    return later == *generation && push(segment, draft, newest) ? 0 : fsi_unless_ejected(RETRY);
+}
+
+int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with)
+{
+    const struct fsi_segment *const segment = thread->segment;
+    const struct fsi_name_query queries[] = {fsi_name_query_of(segment, name),
+                                             fsi_name_query_of(segment, with)};
+    uint32_t generation;
+
+    while (!fsi_is_null(fsi_catalog_find(segment, &queries[1], &generation))) {
+        const fsi_ref draft = draft_record(thread, &queries[0]);
+        int status;
+
+        if (fsi_is_null(draft))
+            return fsi_unless_ejected(-ENOSPC);
+        do
+            status = push_alias(segment, draft, &queries[0], &queries[1], &generation);
+        while (status == RETRY);
+        if (status < 0) {
+            fsi_hint_discard(thread, draft);
+            return status;
+        }
+        if (commit(segment, generation, draft.units))
+            return 0;
+        void_name(segment, fsi_map_at(segment, draft));
+    }
+    return fsi_unless_ejected(-ENOENT);
 }

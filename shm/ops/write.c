@@ -1,6 +1,8 @@
 #include "shm/ops/write.h"
 
+#include "shm/data/cache.h"
 #include "shm/data/counter.h"
+#include "shm/data/waiters.h"
 #include "shm/index/wide/shortcut.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
@@ -88,8 +90,15 @@ static int decide(struct attempt *attempt, const struct fsi_value *old)
         return old ? 0 : -ENOENT;
     case FSI_DELETE_IF:
         return match_expected(write, old);
+    case FSI_TAKE:
+        if (!old)
+            return -ENOENT;
+        attempt->value = *old;
+        return old->len > write->value.len ? -ERANGE : 0;
     case FSI_DELETE_EXPIRED:
         return old ? -EEXIST : attempt->place.found ? 0 : -ENOENT;
+    case FSI_EVICT:
+        return attempt->place.found ? 0 : -ENOENT;
     }
     return -EINVAL;
 }
@@ -286,13 +295,13 @@ static bool find_by_shortcut(struct attempt *attempt)
     return probe.verdict == FSI_FOUND && write->operation < FSI_DELETE;
 }
 
-/* Pins the value at the place, and reads it unless it is only to be replaced. */
+/* Pins the value at the place, and reads it unless it is to go whatever it is. */
 static bool read_old(struct attempt *attempt, struct fsi_value *old)
 {
     const struct fsi_handle *const handle = attempt->handle;
     struct fsi_place *const place = &attempt->place;
 
-    if (attempt->write->operation != FSI_PUT)
+    if (attempt->write->operation != FSI_PUT && attempt->write->operation != FSI_EVICT)
         return fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word,
                               old);
     fsi_pin(attempt->thread->slot, FSI_PIN_BLOB, fsi_code_blob(fsi_word_code(place->word)));
@@ -312,6 +321,8 @@ static int try_once(struct attempt *attempt)
         return FSI_EJECTED;
     if (place->found && fsi_word_is_dead(place->word))
         return RETRY;
+    if (place->found && attempt->write->operation < FSI_DELETE)
+        fsi_note_hit(attempt->handle, place->at);
 
     const int status = decide(attempt, present ? &old : NULL);
     if (status < 0)
@@ -333,7 +344,8 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     attempt.thread = thread;
     attempt.fingers = fsi_fingers_for(thread, handle);
     attempt.write = write;
-    attempt.hash = hash;
+    attempt.hash =
+        hash || handle->engine != FSI_ENGINE_WIDE ? hash : fsi_key_hash(handle, &write->key);
     attempt.extends = false;
     attempt.sum = 0;
     attempt.node.ref = attempt.blob.ref = FSI_NULL;
@@ -345,7 +357,14 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
         fsi_hint_discard(thread, attempt.node.ref);
         fsi_hint_discard(thread, attempt.blob.ref);
     }
-    if (status == 0)
-        write->number = attempt.sum;
-    return status;
+    if (write->operation == FSI_TAKE && (status == 0 || status == -ERANGE))
+        write->value = attempt.value;
+    if (status < 0)
+        return status;
+    const bool stores = write->operation < FSI_DELETE;
+    fsi_waiters_tell(handle, &write->key, stores);
+    if (FSI_UNLIKELY(handle->is_cache) && stores)
+        fsi_cache_charge(handle, thread, write->key.len + attempt.value.len);
+    write->number = attempt.sum;
+    return 0;
 }

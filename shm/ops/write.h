@@ -13,13 +13,19 @@ enum fsi_operation {
     FSI_EXPIRE,
     FSI_DELETE, /* this and the rest delete */
     FSI_DELETE_IF,
-    FSI_DELETE_EXPIRED, /* the daemon's: frees a key that is already absent */
+    FSI_TAKE,
+    FSI_DELETE_EXPIRED, /* frees a key that is already absent */
+    FSI_EVICT,          /* deletes a key, expired or not */
 };
 
 struct fsi_write {
     enum fsi_operation operation;
     struct fsi_key key;
-    struct fsi_value value; /* incr and expire use only the deadline */
+    /*
+     * Incr and expire use only the deadline. Take is given the most bytes that it may take, and
+     * leaves the value here, pinned, or if that is too long its length.
+     */
+    struct fsi_value value;
     const void *expected;
     size_t expected_len;
     int64_t number; /* incr: the delta, and on success the sum */
@@ -27,7 +33,7 @@ struct fsi_write {
 
 /*
  * Runs inside a writing section. Returns the public call's status, or FSI_EJECTED. -ENOSPC comes
- * without a wait. Only a wide map needs the key's hash.
+ * without a wait. `hash` is the key's, or 0 if the caller has not made it.
  */
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
                     struct fsi_write *write, uint64_t hash);

@@ -128,7 +128,7 @@ END_TEST
 
 START_TEST(unknown_flags)
 {
-    const unsigned for_maps = FS_CREATE | FS_EXCL | FS_ENGINE_WIDE | FS_ENGINE_NHS |
+    const unsigned for_maps = FS_CREATE | FS_EXCL | FS_EVICT | FS_ENGINE_WIDE | FS_ENGINE_NHS |
                               FS_ENGINE_FRASER | FS_FORESIGHT_SIMD | FS_FORESIGHT_VALIDATE |
                               FS_FORESIGHT_OFF;
     fs_client *client = NULL;

@@ -1,5 +1,7 @@
 #include "tests/api/cases.h"
 
+#include <errno.h>
+
 static int ignore_value(const void *value, size_t value_len, void *arg)
 {
     (void)value, (void)value_len, (void)arg;
@@ -79,21 +81,29 @@ static int call_delete_if(fs_map *map, const void *key, size_t key_len)
     return fs_delete_if(map, key, key_len, BYTES("1"));
 }
 
+static int call_take(fs_map *map, const void *key, size_t key_len)
+{
+    char buf[8];
+
+    return fs_take(map, key, key_len, buf, sizeof buf, NULL);
+}
+
+static int call_wait(fs_map *map, const void *key, size_t key_len)
+{
+    const int status = fs_wait(map, key, key_len, NULL, 0, 0);
+
+    return status == -ETIMEDOUT ? -ENOENT : status;
+}
+
 const struct keyed_call keyed_calls[KEYED_CALL_COUNT] = {
-    {"fs_get", false, false, call_get},
-    {"fs_get_many", false, false, call_get_many},
-    {"fs_view", false, false, call_view},
-    {"fs_ttl", false, false, call_ttl},
-    {"fs_put", true, true, call_put},
-    {"fs_put_ttl", true, true, call_put_ttl},
-    {"fs_add", true, true, call_add},
-    {"fs_add_ttl", true, true, call_add_ttl},
-    {"fs_incr", true, true, call_incr},
-    {"fs_incr_ttl", true, true, call_incr_ttl},
-    {"fs_cas", true, false, call_cas},
-    {"fs_expire", true, false, call_expire},
-    {"fs_delete_if", true, false, call_delete_if},
-    {"fs_delete", true, false, fs_delete},
+    {"fs_get", false, false, call_get},         {"fs_get_many", false, false, call_get_many},
+    {"fs_view", false, false, call_view},       {"fs_ttl", false, false, call_ttl},
+    {"fs_wait", false, false, call_wait},       {"fs_put", true, true, call_put},
+    {"fs_put_ttl", true, true, call_put_ttl},   {"fs_add", true, true, call_add},
+    {"fs_add_ttl", true, true, call_add_ttl},   {"fs_incr", true, true, call_incr},
+    {"fs_incr_ttl", true, true, call_incr_ttl}, {"fs_cas", true, false, call_cas},
+    {"fs_expire", true, false, call_expire},    {"fs_delete_if", true, false, call_delete_if},
+    {"fs_take", true, false, call_take},        {"fs_delete", true, false, fs_delete},
 };
 
 void keyed_call_expect(const struct keyed_call *call, fs_map *map, const void *key, size_t key_len,

@@ -12,7 +12,9 @@ void expiry_add_tests(TCase *tcase);
 void handles_add_tests(TCase *tcase);
 void keys_add_tests(TCase *tcase);
 void maps_add_tests(TCase *tcase);
+void names_add_tests(TCase *tcase);
 void threads_add_tests(TCase *tcase);
+void waiting_add_tests(TCase *tcase);
 
 /* calls.c: every call that takes a key, so that a test can ask the same of them all. */
 struct keyed_call {
@@ -25,7 +27,7 @@ struct keyed_call {
     int (*make)(fs_map *map, const void *key, size_t key_len);
 };
 enum {
-    KEYED_CALL_COUNT = 14
+    KEYED_CALL_COUNT = 16
 };
 extern const struct keyed_call keyed_calls[KEYED_CALL_COUNT];
 

@@ -12,6 +12,8 @@ int main(void)
     handles_add_tests(test_add_case(suite, "handles"));
     keys_add_tests(test_add_case(suite, "keys"));
     maps_add_tests(test_add_case(suite, "maps"));
+    names_add_tests(test_add_case(suite, "names"));
     threads_add_tests(test_add_case(suite, "threads"));
+    waiting_add_tests(test_add_case(suite, "waiting"));
     return test_run_suite(suite);
 }

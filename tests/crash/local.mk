@@ -9,8 +9,9 @@ CRASH_SANITIZED = false
 endif
 
 tests_crash_test_crash_SOURCES = tests/crash/main.c tests/crash/cases.h \
-	tests/crash/test_adapter.c tests/crash/test_checker.c tests/crash/test_churn.c \
-	tests/crash/test_histories.c tests/crash/test_losses.c tests/crash/test_steps.c \
+	tests/crash/test_adapter.c tests/crash/test_caches.c tests/crash/test_checker.c \
+	tests/crash/test_churn.c tests/crash/test_histories.c tests/crash/test_losses.c \
+	tests/crash/test_names.c tests/crash/test_steps.c \
 	tests/crash/oracle/call.c tests/crash/oracle/call.h \
 	tests/crash/oracle/ledger.c tests/crash/oracle/ledger.h \
 	tests/crash/oracle/linear.c tests/crash/oracle/linear.h \
@@ -40,7 +41,7 @@ tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
 
 TESTS += tests/crash/model.sh tests/crash/mutants.sh
 EXTRA_DIST += tests/crash/model.sh tests/crash/notice.pml tests/crash/reclaim.pml \
-	tests/crash/mutants.sh
+	tests/crash/watch.pml tests/crash/mutants.sh
 
 # How this build compiles and links, for the scripts.
 check_DATA = tests/crash/build.env
@@ -55,7 +56,7 @@ tests/crash/build.env: Makefile
 
 .PHONY: torture
 torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
-	    tests/daemon/round_trip tests/memory/soak
+	    tests/daemon/round_trip tests/memory/memory tests/memory/soak
 	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && \
-	    tests/memory/soak && tests/crash/test_crash && \
+	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash && \
 	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh

@@ -13,6 +13,14 @@ enum {
     TORTURE_TIMEOUT_S = 1800
 };
 
+TCase *add_case(Suite *suite, const char *name)
+{
+    TCase *tcase = test_add_case(suite, name);
+    if (stage_is_torture())
+        tcase_set_timeout(tcase, TORTURE_TIMEOUT_S);
+    return tcase;
+}
+
 void add_case_of_kinds(Suite *suite, const char *name, const TTest *test)
 {
     const char *wanted = getenv("FSD_CRASH_KIND");
@@ -23,10 +31,7 @@ void add_case_of_kinds(Suite *suite, const char *name, const TTest *test)
             exit(EXIT_FAILURE);
         }
     }
-    TCase *tcase = test_add_case(suite, name);
-    if (stage_is_torture())
-        tcase_set_timeout(tcase, TORTURE_TIMEOUT_S);
-    tcase_add_loop_test(tcase, test, first, wanted ? first + 1 : TEST_KIND_COUNT);
+    tcase_add_loop_test(add_case(suite, name), test, first, wanted ? first + 1 : TEST_KIND_COUNT);
 }
 
 int main(void)
@@ -40,9 +45,11 @@ int main(void)
         add_steps_case(suite);
         add_adapter_case(suite);
         add_losses_case(suite);
+        add_names_case(suite);
     }
     add_histories_case(suite);
     add_scans_case(suite);
     add_storm_case(suite);
+    add_caches_case(suite);
     return test_run_suite(suite);
 }

@@ -1,5 +1,5 @@
 #!/bin/bash
-# SPIN searches every state of the two models, and must find each bug that they can plant.
+# SPIN searches every state of the models, and must find each bug that they can plant.
 # shellcheck source=tests/harness.sh
 . "${top_srcdir:?}/tests/harness.sh"
 # shellcheck source=/dev/null
@@ -81,3 +81,9 @@ if [[ -v FSD_TORTURE ]]; then
     prove GRACES=3 DEATHS=1 WITH=table,move
     prove GRACES=3 DEATHS=0 WITH=writer,table,move
 fi
+
+build watch -DNOREDUCE
+while read -r name bug; do
+    catch DEATHS=0
+done < <(planted_bugs)
+prove DEATHS=1

@@ -162,6 +162,12 @@ static bool bring_to_step(struct scene *scene, const struct plan *plan, struct t
     return false;
 }
 
+static const struct fsi_map *shared_map(const struct scene *scene)
+{
+    return fsi_map_at(&scene->stage.client->segment,
+                      fsc_target_map(fsc_target_of(scene->stage.map)));
+}
+
 static void run_trial(struct scene *scene, struct plan *plan, struct trial trial, uint64_t random)
 {
     plan->strays += !bring_to_step(scene, plan, trial);
@@ -180,7 +186,7 @@ static void run_trial(struct scene *scene, struct plan *plan, struct trial trial
         captive_release(&scene->captive);
     verify(scene);
     stage_require_clean(&scene->stage);
-    const struct fsi_map *map = scene->stage.map->handle.map;
+    const struct fsi_map *map = shared_map(scene);
     const uint64_t used = test_settle(&scene->stage.daemon) - scene->stage.empty_bytes;
     test_require(!(scene->stage.kind->flags & FS_ENGINE_WIDE) ||
                      (uint64_t)(map->data_bytes + map->index_bytes) == used,
@@ -215,7 +221,7 @@ static void step_through(struct scene *scene, struct plan *plan, uint32_t change
 {
     struct trace *trace = &plan->traces[change];
     prepare(scene, &changes[change]);
-    const int64_t *index_bytes = &scene->stage.map->handle.map->index_bytes;
+    const int64_t *index_bytes = &shared_map(scene)->index_bytes;
     const int64_t before = *index_bytes;
     captive_has_stored(&scene->captive);
     while (tracer_record_step(scene->captive.adapter, trace)) {

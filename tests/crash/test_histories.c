@@ -18,17 +18,16 @@ enum {
 /* Shared. A member's replacement goes on with its log. */
 struct log {
     _Atomic size_t count;
-    size_t mourned; /* count, when a kill last cut a call short */
     int64_t last_seen[KEYS];
     struct call calls[CALLS_MAX + KEYS];
 };
 
 static struct call invent_call(const struct log *log, uint32_t member, uint64_t *random)
 {
-    static const enum call_op mix[] = {CALL_GET,  CALL_GET,  CALL_GET,    CALL_TTL,
-                                       CALL_PUT,  CALL_PUT,  CALL_ADD,    CALL_ADD,
-                                       CALL_CAS,  CALL_CAS,  CALL_DELETE, CALL_DELETE_IF,
-                                       CALL_INCR, CALL_INCR, CALL_INCR,   CALL_EXPIRE};
+    static const enum call_op mix[] = {CALL_GET,    CALL_GET,       CALL_GET,  CALL_TTL,  CALL_PUT,
+                                       CALL_PUT,    CALL_ADD,       CALL_ADD,  CALL_CAS,  CALL_CAS,
+                                       CALL_DELETE, CALL_DELETE_IF, CALL_INCR, CALL_INCR, CALL_INCR,
+                                       CALL_EXPIRE, CALL_TAKE};
     static const uint32_t ttls[] = {0, 0, SHORT_TTL_MS, LONG_TTL_MS};
     struct call call = {.op = mix[test_random(random) % (sizeof mix / sizeof *mix)],
                         .process = member,
@@ -76,6 +75,14 @@ static void log_all(struct log *log, fs_map *map, uint32_t member, uint64_t way)
     log->count += KEYS;
 }
 
+static void log_pop(struct log *log, fs_map *map, uint32_t member, bool reverse)
+{
+    struct call *calls = &log->calls[log->count];
+    call_prepare_pop(calls, KEYS, member);
+    log->count += KEYS;
+    call_conclude_pop(calls, KEYS, call_invoke_pop(map, reverse));
+}
+
 static void work(fs_map *map, uint32_t member, uint64_t *random, void *arg)
 {
     struct log *log = (struct log *)arg + member;
@@ -83,6 +90,8 @@ static void work(fs_map *map, uint32_t member, uint64_t *random, void *arg)
         pause();
     else if (test_random(random) % 16 == 0)
         log_all(log, map, member, test_random(random) % 3);
+    else if (test_random(random) % 32 == 0)
+        log_pop(log, map, member, test_random(random) % 2);
     else
         log_call(log, map, member, random);
 }
@@ -92,12 +101,14 @@ static bool kill_member(struct crew *crew, struct log *logs, uint32_t member)
 {
     crew_kill(crew, member);
     struct log *log = &logs[member];
-    struct call *last = &log->calls[log->count ? log->count - 1 : 0];
-    if (last->status != CALL_UNFINISHED || log->count == log->mourned)
-        return false;
-    last->ended = call_clock();
-    log->mourned = log->count;
-    return true;
+    bool was_inside = false;
+    for (size_t i = log->count > KEYS ? log->count - KEYS : 0; i < log->count; i++) {
+        if (log->calls[i].status == CALL_UNFINISHED && !log->calls[i].ended) {
+            log->calls[i].ended = call_clock();
+            was_inside = true;
+        }
+    }
+    return was_inside;
 }
 
 static uint32_t members_with_room(const struct log *logs)

@@ -49,6 +49,6 @@ build probe "$work/probe.c" 2>/dev/null || skip "clang has no libFuzzer (libclan
 printf 'fsd1\2\0\0\0\1\0\0\0\0\0\0\0' >"$work/status-request"
 fuzz request "$work/status-request" daemon/control/request.c \
     's/ || request.command > FSI_COMMAND_LAST//' 'Assertion .result'
-fuzz snapshot "$top_srcdir/tests/daemon/version-1.snapshot" daemon/snapshot/reader.c \
+fuzz snapshot "$top_srcdir/tests/daemon/version-2.snapshot" daemon/snapshot/reader.c \
     's/take(reader, row.key_len + row.value_len);/take(reader, row.key_len); take(reader, row.value_len);/' \
     'heap-buffer-overflow'

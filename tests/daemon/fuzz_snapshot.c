@@ -14,11 +14,11 @@ struct seen {
     uint8_t key[FSI_KEY_MAX];
 };
 
-static int check_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int check_map(void *arg, const struct fsi_map_spec *spec)
 {
     struct seen *seen = arg;
-    assert(strlen(name) >= 1 && strlen(name) <= FSI_NAME_MAX);
-    assert(engine < FSI_ENGINE_COUNT && form < FSI_FORM_COUNT);
+    assert(strlen(spec->name) >= 1 && strlen(spec->name) <= FSI_NAME_MAX);
+    assert(spec->engine < FSI_ENGINE_COUNT && spec->form < FSI_FORM_COUNT);
     seen->has_map = true;
     seen->key_len = 0;
     return 0;

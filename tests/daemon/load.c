@@ -6,7 +6,7 @@
 
 #include <xxhash.h>
 
-#define FIXTURE TEST_SOURCE_DIR "/tests/daemon/version-1.snapshot"
+#define FIXTURE(version) TEST_SOURCE_DIR "/tests/daemon/version-" #version ".snapshot"
 #define HOUR_MS INT64_C(3600000)
 #define HOUR_NS (HOUR_MS * 1000000)
 
@@ -98,7 +98,7 @@ static void write_snapshot(int64_t hours, int copies_of_map)
     FILE *file = fopen(snapshot_path().text, "we");
     test_ok(fsd_snapshot_writer_begin(&writer, file, saved_ns, &progress));
     for (int i = 0; i < copies_of_map; i++)
-        test_ok(fsd_snapshot_writer_map(&writer, "rows", FSI_ENGINE_WIDE, FSI_FORM_VALIDATE));
+        test_ok(fsd_snapshot_writer_map(&writer, &(struct fsi_map_spec){.name = "rows"}));
     for (uint8_t key = '1'; key <= (uint8_t)'3'; key += 2)
         test_ok(fsd_snapshot_writer_row(
             &writer, &(struct fsd_row){&key, 1, NULL, 0, saved_ns + (key - '0') * HOUR_NS}));
@@ -125,9 +125,9 @@ START_TEST(a_clock_that_is_behind_gives_no_key_more_time)
 }
 END_TEST
 
-static size_t read_fixture(void)
+static size_t read_fixture(const char *path)
 {
-    FILE *file = fopen(FIXTURE, "re");
+    FILE *file = fopen(path, "re");
     ck_assert_ptr_nonnull(file);
     const size_t len = fread(buffer, 1, sizeof buffer, file);
     test_ok(fclose(file));
@@ -137,7 +137,7 @@ static size_t read_fixture(void)
 /* Every later release must pass this test with the same file. */
 START_TEST(version_1_loads)
 {
-    file_write(snapshot_path().text, buffer, read_fixture());
+    file_write(snapshot_path().text, buffer, read_fixture(FIXTURE(1)));
     test_daemon_start(&fsd);
     expect_reply(FSI_COMMAND_STATUS, 0,
                  "\"empty\",\"engine\":\"nhs\",\"foresight\":\"off\",\"entries\":0,");
@@ -156,9 +156,40 @@ START_TEST(version_1_loads)
 }
 END_TEST
 
-static int accept_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static void expect_cache(const char *name, unsigned engine, uint64_t limit)
 {
-    (void)arg, (void)name, (void)engine, (void)form;
+    fs_client *const client = test_connect(&fsd);
+    struct fs_map_info info;
+    fs_map *map;
+    test_ok(fs_map_open(client, name, 0, &map));
+    test_ok(fs_map_stat(map, &info, sizeof info));
+    ck_assert((fs_map_flags(map) & FS_EVICT) && (fs_map_flags(map) & engine));
+    ck_assert_uint_eq(info.max_bytes, limit);
+    expect_value(map, "key", 3, name, strlen(name));
+    fs_map_close(map);
+    fs_disconnect(client);
+}
+
+/* This too. The second start is from the snapshot that the first has saved. */
+START_TEST(version_2_loads)
+{
+    file_write(snapshot_path().text, buffer, read_fixture(FIXTURE(2)));
+    for (int start = 0; start < 2; start++) {
+        test_daemon_start(&fsd);
+        expect_cache("limited", FS_ENGINE_WIDE, UINT64_C(5) << 30);
+        expect_cache("open", FS_ENGINE_NHS, 0);
+        fs_map *map = open_rows();
+        ck_assert(!(fs_map_flags(map) & FS_EVICT));
+        expect_value(map, "plain", 5, "kept", 4);
+        expect_ttl(map, "for ages", HOUR_MS, UINT64_MAX);
+        shut_down();
+    }
+}
+END_TEST
+
+static int accept_map(void *arg, const struct fsi_map_spec *spec)
+{
+    (void)arg, (void)spec;
     return 0;
 }
 
@@ -184,7 +215,7 @@ static int read_buffer(size_t len)
 
 START_TEST(every_flipped_bit_and_every_cut_is_noticed)
 {
-    const size_t len = read_fixture();
+    const size_t len = read_fixture(FIXTURE(2));
     test_ok(read_buffer(len));
     test_returns(read_buffer(len + 1), -EBADMSG);
     for (size_t cut = 1; cut < len; cut++)
@@ -207,7 +238,7 @@ static void expect_no_start(const char *cause, const char *step)
 
 START_TEST(a_bad_snapshot_stops_the_start)
 {
-    const size_t len = read_fixture();
+    const size_t len = read_fixture(FIXTURE(2));
     file_write(snapshot_path().text, buffer, len - 1);
     expect_no_start("cut short", "put a backup in its place");
     file_write(snapshot_path().text, buffer, 0);
@@ -265,6 +296,7 @@ int main(void)
     tcase_add_test(tcase, deadlines_are_wall_clock_time);
     tcase_add_test(tcase, a_clock_that_is_behind_gives_no_key_more_time);
     tcase_add_test(tcase, version_1_loads);
+    tcase_add_test(tcase, version_2_loads);
     tcase_add_test(tcase, every_flipped_bit_and_every_cut_is_noticed);
     tcase_add_test(tcase, a_bad_snapshot_stops_the_start);
     tcase_add_test(tcase, a_snapshot_that_is_too_large_waits_for_more_room);

@@ -11,7 +11,8 @@ daemon_tests = tests/daemon/load tests/daemon/move tests/daemon/notify tests/dae
 check_PROGRAMS += $(daemon_tests)
 TESTS += $(daemon_tests) tests/daemon/config.sh tests/daemon/fuzz.sh
 EXTRA_DIST += tests/daemon/config.sh tests/daemon/fuzz.sh tests/daemon/fuzz_request.c \
-	tests/daemon/fuzz_snapshot.c tests/daemon/snapshot-speed.sh tests/daemon/version-1.snapshot
+	tests/daemon/fuzz_snapshot.c tests/daemon/snapshot-speed.sh tests/daemon/version-1.snapshot \
+	tests/daemon/version-2.snapshot
 
 tests_daemon_load_SOURCES = tests/daemon/load.c
 tests_daemon_load_CFLAGS = $(daemon_test_cflags)

@@ -1,5 +1,5 @@
 /* When snapshots are written, and what is left if writing one goes wrong. */
-#include "shm/data/map.h"
+#include "shm/ops/catalog.h"
 #include "tests/daemon/gate.h"
 #include "tests/daemon/support.h"
 
@@ -69,9 +69,7 @@ START_TEST(the_interval_skips_an_unchanged_store)
 }
 END_TEST
 
-/*
- * The flag is set as by a client that has yet to change the generation, and a collection finds it.
- */
+/* The swap is made as by a client that dies just after it, and nobody else reads the catalog. */
 START_TEST(a_drop_that_only_the_collector_sees_is_saved)
 {
     static const char config[] = "snapshot-interval = 10ms\n";
@@ -84,11 +82,40 @@ START_TEST(a_drop_that_only_the_collector_sees_is_saved)
 
     const int fd = open(fsd.segment, O_RDWR | O_CLOEXEC);
     test_ok(fsi_segment_map(&segment, fd, false));
-    atomic_store(&fsi_map_at(&segment, fsi_map_find(&segment, "rows"))->dropped, 1);
+    const struct fsi_name_query query = fsi_name_query_of(&segment, "rows");
+    uint32_t generation;
+    const uint64_t change = fsi_catalog_find(&segment, &query, &generation).units | 1;
+    segment.header->catalog = change << 32 | (generation + 1);
     test_check_clean(&fsd);
     ck_assert(test_log_has(&fsd, "saved 0 entries in 0 maps"));
     fsi_segment_unmap(&segment);
     close(fd);
+}
+END_TEST
+
+/* The save is held in the middle of the old table, until the daemon has freed that. */
+START_TEST(a_map_that_is_replaced_during_a_save_is_saved_whole)
+{
+    if (!gate_is_available())
+        return;
+    gate_spawn();
+    daemon_await_ready(&fsd);
+    put_rows(3000, 1000, 2);
+    fs_client *const client = test_connect(&fsd);
+    test_ok(fs_map_replace(client, "new", "rows"));
+    put_rows(3000, 1000, 1);
+    gate_arm(SYS_write, 0, GATE_HOLD);
+    const pid_t saver = expect_reply_later(FSI_COMMAND_SAVE, 0, "saved 3000 entries in 1 map");
+    test_eventually(gate_has_acted());
+    test_ok(fs_map_replace(client, "rows", "new"));
+    test_settle(&fsd);
+    gate_release();
+    test_join(saver);
+    fs_disconnect(client);
+    cut_power();
+    gate_close();
+    test_daemon_start(&fsd);
+    expect_rows(3000, 1000, 2);
 }
 END_TEST
 
@@ -281,6 +308,7 @@ int main(void)
     TCase *tcase = daemon_case(&suite, "save");
     tcase_add_test(tcase, save_and_sigterm_each_write_one);
     tcase_add_test(tcase, the_interval_skips_an_unchanged_store);
+    tcase_add_test(tcase, a_map_that_is_replaced_during_a_save_is_saved_whole);
     tcase_add_test(tcase, a_drop_that_only_the_collector_sees_is_saved);
     tcase_add_test(tcase, the_disk_is_never_left_far_behind);
     tcase_add_test(tcase, a_slow_save_holds_up_nothing);

@@ -1,6 +1,7 @@
 /* What one map costs must not grow with the number of others. */
 #include "libclient/client.h"
 #include "libclient/control.h"
+#include "shm/memory/heap.h"
 #include "tests/faults/cases.h"
 
 #include <errno.h>
@@ -73,73 +74,35 @@ START_TEST(maps_are_made_checked_saved_and_loaded_in_linear_time)
 }
 END_TEST
 
-/* Each collection passes through the whole store. */
-START_TEST(small_drops_share_their_collections)
+/* A sweep would find a block that the test has leaked, and so that shows whether there was one. */
+START_TEST(a_drop_or_a_replacement_costs_no_sweep)
 {
-    const uint64_t drops = 100;
     struct fixture fixture;
 
     fixture_open(&fixture, "256M", 0);
-    make_maps(&fixture, 10000);
-    rows_put(fixture.map, 0, 100000, 8);
-    test_check_clean(&fixture.daemon);
+    rows_put(fixture.map, 0, 1, 8);
     const uint64_t used = test_settle(&fixture.daemon);
-    const uint64_t collections = test_status_number(&fixture.daemon, "collections");
-    for (uint64_t drop = 0; drop < drops; drop++) {
-        fs_map *const map = test_create_map(fixture.client, "brief", 0);
+    const struct fsi_segment *const segment = &fixture.client->segment;
+    const fsi_ref map = fsc_target_map(fsc_target_of(fixture.map));
+    fsi_span_bitmap(segment, fsi_page_of(segment, map))[1] |= fsi_bit(63);
+    for (int kind = 0; kind < TEST_KIND_COUNT; kind++) {
+        fs_map *const brief = test_create_map(fixture.client, "brief", test_kinds[kind].flags);
 
-        test_ok(row_put(map, drop, 8));
-        test_ok(fs_map_drop(fixture.client, "brief"));
-        test_returns(row_check(map, drop, 8), -ESTALE);
-        fs_map_close(map);
-        rows_expect(fixture.map, 0, 1000, 8);
-        test_sleep_ms(10);
+        rows_put(brief, 0, kind < TEST_ENGINE_COUNT ? 20000 : 100, 8 + 100 * (size_t)kind);
+        rows_delete(brief, 0, 50);
+        test_ok(fs_put_ttl(brief, BYTES("timed"), NULL, 0, 50));
+        test_ok(fs_map_replace(fixture.client, "table", "brief"));
+        fs_map_close(brief);
     }
-    ck_assert_uint_lt(test_status_number(&fixture.daemon, "collections") - collections, drops / 4);
-    ck_assert_uint_eq(test_settle(&fixture.daemon), used);
-    fixture_close(&fixture);
-}
-END_TEST
-
-static uint32_t chain_length(const struct fsi_segment *segment, uint32_t chain)
-{
-    uint32_t length = 0;
-
-    for (fsi_ref ref = segment->chains[chain]; !fsi_is_null(ref); length++)
-        ref = fsi_map_at(segment, ref)->older;
-    return length;
-}
-
-/* The rows put the collection off, and each map of one name joins the same chain. */
-START_TEST(dropped_maps_leave_their_chain_before_they_are_collected)
-{
-    struct fixture fixture;
-    uint32_t chain = 0;
-
-    fixture_open(&fixture, "256M", 0);
-    rows_put(fixture.map, 0, 300000, 8);
-    test_check_clean(&fixture.daemon);
-    for (uint32_t drop = 0; drop < 1000; drop++) {
-        fs_map *const map = test_create_map(fixture.client, "brief", 0);
-
-        chain = map->handle.chain;
-        fs_map_close(map);
-        test_ok(fs_map_drop(fixture.client, "brief"));
-    }
-    /* The second answer comes in a round that began after the drops. */
-    test_status_number(&fixture.daemon, "collections");
-    test_status_number(&fixture.daemon, "collections");
-    test_ok(kill(fixture.daemon.pid, SIGSTOP));
-    test_await_stop(fixture.daemon.pid);
-    ck_assert_uint_le(chain_length(&fixture.client->segment, chain), 300);
-    test_ok(kill(fixture.daemon.pid, SIGCONT));
+    test_ok(fs_map_drop(fixture.client, "table"));
+    ck_assert_uint_eq(test_settle(&fixture.daemon), used + sizeof(struct fsi_map));
+    fsi_span_bitmap(segment, fsi_page_of(segment, map))[1] &= ~fsi_bit(63);
     fixture_close(&fixture);
 }
 END_TEST
 
 void many_maps_add_tests(TCase *tcase)
 {
-    tcase_add_test(tcase, dropped_maps_leave_their_chain_before_they_are_collected);
     tcase_add_test(tcase, maps_are_made_checked_saved_and_loaded_in_linear_time);
-    tcase_add_test(tcase, small_drops_share_their_collections);
+    tcase_add_test(tcase, a_drop_or_a_replacement_costs_no_sweep);
 }

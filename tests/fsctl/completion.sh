@@ -35,6 +35,8 @@ expect_output 'fraser' offers create m --engine f
 expect_output 'users' offers scan --limit 5 us
 expect_output '' offers scan --prefix us
 expect_output '' offers get users us
+expect_output 'users' offers replace new us
+expect_output '--engine --evict' offers create m --e
 expect_output 'list.csv' offers import users li
 FSD_SOCKET=none expect_output 'u\ \$\(touch\ ran\) users' offers --socket "$work/fsd.sock" get u
 [[ ! -e ran ]] || fail "a map's name was run as a command"

@@ -7,7 +7,7 @@
 daemon_start --max-size 16M
 
 expect_error 1 "no such map: 'm'" fsctl get m k
-expect_error 1 "no such map" fsctl incr m k
+expect_error 1 "no such map" fsctl take m k
 expect_error 1 "no such map" fsctl drop m
 expect_error 2 "the key is empty" fsctl put m '' v
 expect_error 2 "the limit is 1024" fsctl put m "$(printf %1025s k)" v
@@ -31,6 +31,20 @@ expect_output --value fsctl get -- m --key
 fsctl del m k
 expect_error 1 "no such key: 'k'" fsctl get m k
 expect_status 1 fsctl del m k
+
+# Several keys, and calls with a condition.
+expect_output 1 fsctl incr several a
+fsctl add several b 2
+expect_error 1 "already exists" fsctl add several b 3
+expect_error 1 "has another value" fsctl cas several b 3 4
+expect_error 1 "no such key" fsctl cas several c 3 4
+fsctl cas several b 2 4
+expect_error 1 "no such key: 'c'" fsctl get several b c a
+expect_equal $'4\n\n1' "$(<"$work/out")"
+expect_error 2 "the key is empty" fsctl del several a ''
+expect_output 1 fsctl take several a
+expect_error 1 "no such key: 'a'" fsctl del several a b
+expect_map several ''
 
 # Any bytes.
 fsctl put --hex m 00ff "$(all_bytes)"
@@ -87,6 +101,16 @@ expect_output 'a' keys --prefix a --to ab
 expect_output '' keys --prefix a --from b
 expect_output '' keys --limit 0
 expect_error 0 "--from is the low end" fsctl scan s --from b --to a --reverse
+expect_output $'ac\nb' fsctl scan s --from ac --to c --keys-only
+expect_output 3 fsctl scan s --prefix ab --count
+expect_output 0 fsctl scan s --prefix c --count
+expect_output $'key,value\nb,1\nac,1' fsctl export s --format csv --to c --reverse --limit 2
+expect_output '{"key":"ac","value":"1"}' fsctl export s --hex --prefix 6163
+expect_output 0 fsctl clear s --prefix a --from b
+expect_output 3 fsctl clear s --prefix ab
+expect_output 'a ac b' keys --to c
+expect_output 5 fsctl clear s
+expect_map s ''
 
 # A row is one line, and different bytes never look the same.
 fsctl put t 'a\tb' $'x\ty\n'

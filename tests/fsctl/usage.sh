@@ -6,7 +6,7 @@
 
 manual=$(sed 's/\\-/-/g' "$top_srcdir/libclient/fsctl/fsctl.1")
 commands=$(fsctl --help | sed -n 's/^  \([a-z]\+\) .*/\1/p')
-expect_equal 18 "$(wc -w <<<"$commands")"
+expect_equal 26 "$(wc -w <<<"$commands")"
 for command in $commands; do
     help=$(fsctl "$command" --help)
     [[ $help == "Usage: fsctl $command "* ]] || fail "no help for $command"
@@ -22,9 +22,19 @@ printed "fsctl 1."
 
 expect_error 2 "no command" fsctl
 expect_error 2 "unknown command 'fetch'" fsctl fetch
+for pair in stauts:status imprt:import GET:get 'set:put MAP KEY VALUE' 'KEYS:scan MAP --keys-only' \
+    info:status ping:status; do
+    expect_error 2 "did you mean 'fsctl ${pair#*:}'?" fsctl "${pair%%:*}"
+done
+expect_error 2 "'fsctl --help' lists them" fsctl "$(printf %100s frobnicate)"
+expect_error 2 "--limit needs --evict" fsctl create m --limit 1M
+expect_error 2 "is not a size" fsctl create m --evict --limit lots
+expect_error 2 "is not a size" fsctl limit m -1
+expect_error 2 "cannot be used together" fsctl scan m --count --keys-only
+expect_error 2 "24 days" fsctl pop m --timeout 30d
 expect_error 2 "unknown option '--frob'" fsctl get m k --frob
 expect_error 2 "get has no option --json" fsctl get m k --json
-expect_error 2 "too few arguments; usage: fsctl get MAP KEY" fsctl get m
+expect_error 2 "too few arguments; usage: fsctl get MAP KEY..." fsctl get m
 expect_error 2 "too many" fsctl put m k two words here
 expect_error 2 "either a VALUE or --file" fsctl put m k
 expect_error 2 "--ttl needs a value" fsctl put m k v --ttl

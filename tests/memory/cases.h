@@ -6,6 +6,7 @@
 
 #define MIB (UINT64_C(1) << 20)
 
+void caches_add_tests(TCase *tcase);
 void costs_add_tests(TCase *tcase);
 void fragments_add_tests(TCase *tcase);
 void refusals_add_tests(TCase *tcase);

@@ -4,6 +4,7 @@ int main(void)
 {
     Suite *const suite = suite_create("memory");
 
+    caches_add_tests(test_add_case(suite, "caches"));
     costs_add_tests(test_add_case(suite, "costs"));
     fragments_add_tests(test_add_case(suite, "fragments"));
     refusals_add_tests(test_add_case(suite, "refusals"));

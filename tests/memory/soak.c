@@ -81,9 +81,9 @@ START_TEST(any_mix_fits_three_quarters)
 }
 END_TEST
 
-static int skip_map(void *arg, const char *name, enum fsi_engine engine, enum fsi_form form)
+static int skip_map(void *arg, const struct fsi_map_spec *spec)
 {
-    (void)arg, (void)name, (void)engine, (void)form;
+    (void)arg, (void)spec;
     return 0;
 }
 

@@ -160,7 +160,7 @@ static size_t gather_references(const struct inside *inside, uint64_t *seed, voi
     places[count++] = &fsi_node_at(handle->heap, handle->sentinel)->word;
     places[count++] = &handle->map->sentinel;
     places[count++] = &handle->map->older;
-    places[count++] = &inside->segment.chains[handle->chain];
+    places[count++] = &inside->segment.chains[handle->map->chain];
     if (handle->engine != FSI_ENGINE_FRASER)
         places[count++] = &handle->map->root;
     if (handle->engine == FSI_ENGINE_WIDE && fsi_wide_descend(handle, &key, &path)) {

@@ -1,6 +1,7 @@
 #include "tests/shm/inside.h"
 
 #include "shm/index/nhs/nhs.h"
+#include "shm/ops/catalog.h"
 #include "shm/ops/list.h"
 
 #include <errno.h>
@@ -27,8 +28,9 @@ void inside_open_in(struct inside *inside, const char *max_size, unsigned flags,
     ck_assert_int_ge(fd, 0);
     ck_assert_int_eq(fsi_segment_map(&inside->segment, fd, false), 0);
     close(fd);
-    fsi_handle_init(&inside->handle, &inside->segment, fsi_map_find(&inside->segment, "map"),
-                    FSI_VECTOR_PLAIN);
+    const struct fsi_name_query query = fsi_name_query_of(&inside->segment, "map");
+    fsi_handle_init(&inside->handle, &inside->segment,
+                    fsi_catalog_find(&inside->segment, &query, &(uint32_t){0}), FSI_VECTOR_PLAIN);
 }
 
 void inside_close(struct inside *inside)

@@ -16,7 +16,7 @@ layers=(
     "daemon/base libclient"
     "daemon/memory"
     "daemon/index"
-    "daemon/index/shortcut"
+    "daemon/index/shortcut daemon/cache"
     "daemon/index/wide daemon/index/nhs daemon/index/fraser"
     "daemon/chores"
     "daemon/bulk daemon/compaction"

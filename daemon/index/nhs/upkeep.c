@@ -314,8 +314,29 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
     }
 }
 
+/* It empties the top level from its front, and then drops that level. */
+static bool dismantle(const struct fsi_handle *handle, const struct fsd_block_visitor *visitor,
+                      uint64_t most)
+{
+    for (uint64_t root; root = atomic_load(&handle->map->root), root; most--) {
+        const fsi_ref top = fsi_ref_in(root);
+        const fsi_ref right = fsi_nhs_right(handle, top);
+
+        if (!most)
+            return true;
+        if (fsi_is_null(right))
+            atomic_store(&handle->map->root,
+                         fsi_root_of(fsi_nhs_at(handle, top)->down, fsi_root_levels(root) - 1));
+        else
+            set_link(handle, top, link_of(handle, right));
+        visitor->visit(visitor->arg, fsi_is_null(right) ? top : right);
+    }
+    return false;
+}
+
 const struct fsd_index fsd_nhs_index = {.apply = apply,
                                         .sweep = sweep,
                                         .reach = reach,
+                                        .dismantle = dismantle,
                                         .verify_search = fsd_nhs_verify_search,
                                         .verify = fsd_nhs_verify};

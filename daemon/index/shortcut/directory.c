@@ -37,7 +37,8 @@ void fsd_shortcut_publish(const struct fsi_handle *handle, struct fsi_shortcut s
     atomic_store(&handle->map->shortcut, word);
 
     /* A single table stays in the cache, and many of them would overwrite the larger copies. */
-    fsi_guide_init(&guide, handle);
+    fsi_guide_init(&guide, handle->segment);
+    fsi_guide_choose(&guide, handle->map);
     for (size_t place = 0; directory.places > 1 && place < directory.places; place++) {
         if (!fsi_same(atomic_load(fsi_guide_at(&guide, place)), directory.tables[place]))
             atomic_store_explicit(fsi_guide_at(&guide, place), directory.tables[place],

@@ -151,6 +151,25 @@ static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
     }
 }
 
+/* A delete reads the key's bucket, its leaf and the node before it. */
+static void prepare(const struct fsi_handle *handle, const struct fsi_key *keys,
+                    const uint64_t *hashes, size_t count)
+{
+    fsi_ref leaves[FSD_INDEX_GROUP];
+
+    for (size_t i = 0; i < count; i++)
+        fsd_shortcut_prefetch(handle, hashes[i]);
+    if (!fsi_wide_descend_many(handle, keys, count, leaves))
+        return;
+    for (size_t i = 0; i < count; i++) {
+        const struct fsi_leaf *const leaf = fsi_leaf_at(handle, leaves[i]);
+        const uint32_t position = fsi_leaf_position(handle, leaf, &keys[i]);
+
+        if (position > 0)
+            fsi_prefetch_to_write(fsi_leaf_node(handle, leaf, position - 1));
+    }
+}
+
 static uint64_t bytes_under(const struct fsi_handle *handle, fsi_ref ref, uint32_t levels)
 {
     const struct fsi_branch *const branch = fsi_branch_at(handle, ref);
@@ -292,20 +311,29 @@ static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t l
         reach_block(handle, fsi_branch_child(branch, position), levels - 1, visitor);
 }
 
-/*
- * Visits every block at the first slice. Between slices a block's keys can move into a range
- * that is already done, so a visit by key could miss it. This reads only branches, and so is quick.
- */
-static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice,
-                  const struct fsd_block_visitor *visitor)
+/* This reads only branches, and so is quick enough to do at once. */
+static bool visit_all(const struct fsi_handle *handle, const struct fsd_block_visitor *visitor,
+                      uint64_t most)
 {
     const uint64_t root = atomic_load(&handle->map->root);
     const struct fsd_directory directory = fsd_directory_of(handle);
 
-    if (!root || !fsd_slice_is_first(slice))
-        return;
-    reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
+    (void)most;
+    if (root)
+        reach_block(handle, fsi_ref_in(root), fsi_root_levels(root), visitor);
     fsd_directory_visit(&directory, visitor);
+    return false;
+}
+
+/*
+ * Visits every block at the first slice. Between slices a block's keys can move into a range
+ * that is already done, so a visit by key could miss it.
+ */
+static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice,
+                  const struct fsd_block_visitor *visitor)
+{
+    if (fsd_slice_is_first(slice))
+        visit_all(handle, visitor, UINT64_MAX);
 }
 
 static void move(struct fsd_supply *supply, const struct fsi_handle *handle,
@@ -352,9 +380,11 @@ static void verify(const struct fsi_handle *handle, const struct fsd_slice *slic
 }
 
 const struct fsd_index fsd_wide_index = {.apply = apply,
+                                         .prepare = prepare,
                                          .recover = recover,
                                          .sweep = sweep,
                                          .reach = reach,
+                                         .dismantle = visit_all,
                                          .move = move,
                                          .pack = pack,
                                          .verify_search = fsd_wide_verify_search,

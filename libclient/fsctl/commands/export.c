@@ -1,5 +1,6 @@
-/* export: a whole map, in key order, in a form that import reads back without loss. */
+/* export: a map or a range of it, in a form that import reads back without loss. */
 #include "libclient/fsctl/command.h"
+#include "libclient/fsctl/commands/range.h"
 #include "libclient/fsctl/progress.h"
 #include "libclient/fsctl/store.h"
 #include "libclient/fsctl/transfer/column.h"
@@ -180,11 +181,12 @@ static enum outcome run_export(const struct args *args)
         .verbatim = args->options[OPTION_VERBATIM],
         .to_terminal = isatty(STDOUT_FILENO),
     };
+    const struct range range = range_from_options(args);
     fs_map *map;
     enum outcome outcome = store_open(args, FS_RDONLY, &map);
 
     if (outcome == OUTCOME_OK && writer.format != FORMAT_JSONL)
-        outcome = store_walk(map, NULL, NULL, 0, survey_row, &writer);
+        outcome = range_walk(map, &range, survey_row, &writer);
     if (outcome != OUTCOME_OK)
         return outcome;
     if (writer.format != FORMAT_JSONL)
@@ -192,7 +194,7 @@ static enum outcome run_export(const struct args *args)
     /* Whatever reads a pipe may be writing to the same terminal. */
     if (!writer.to_terminal && lseek(STDOUT_FILENO, 0, SEEK_CUR) >= 0)
         progress_enable();
-    outcome = store_walk(map, NULL, NULL, 0, write_row, &writer);
+    outcome = range_walk(map, &range, write_row, &writer);
     return outcome != OUTCOME_OK ? outcome : writer.outcome;
 }
 
@@ -206,6 +208,9 @@ const struct command command_export = {
                "starts like a formula gets an apostrophe in front, and binary data is written as\n"
                "'hex: and digits. Clients keep writing meanwhile, so this is not a snapshot.\n",
     .options = {{OPTION_FORMAT, "jsonl (the default), csv or tsv"},
-                {OPTION_VERBATIM, "for programs: no apostrophes and no byte-order mark"}},
+                {OPTION_VERBATIM, "for programs: no apostrophes and no byte-order mark"},
+                WALK_OPTIONS,
+                {OPTION_HEX, "the range is given in hexadecimal"},
+                {OPTION_ESCAPED, "it is given with \\\\, \\t, \\n, \\r and \\xHH"}},
     .run = run_export,
 };

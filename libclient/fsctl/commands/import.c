@@ -105,7 +105,7 @@ const struct command command_import = {
     .options = {{OPTION_FORMAT, "csv, tsv or jsonl"},
                 {OPTION_KEY, "where keys are (default \"key\", or else the first column)"},
                 {OPTION_VALUE, "where values are (default \"value\", or else the first other);\n"
-                               "                      in JSON Lines, . is the whole line"},
+                               "                       in JSON Lines, . is the whole line"},
                 {OPTION_TTL, "let every key expire after T, whatever the file says"},
                 {OPTION_ENCODING, "such as windows-1252, for a file that is not Unicode"},
                 {OPTION_DELIMITER, "comma, semicolon, tab, pipe or a character"},
@@ -114,6 +114,8 @@ const struct command command_import = {
                 {OPTION_SKIP, "pass over the first N lines"},
                 {OPTION_NO_QUOTES, "a double quote is ordinary text"},
                 {OPTION_VERBATIM, "keep spaces around cells, CRLF in them, and apostrophes"},
+                {OPTION_REPLACE,
+                 "replace all that the map holds in one step, or on failure nothing"},
                 {OPTION_SKIP_BAD, "report bad rows and store the others"},
                 {OPTION_DRY_RUN, "report every bad row and store nothing"}},
     .run = run_import,

@@ -27,6 +27,7 @@ static const struct metric store_metrics[] = {
     {"collections_total", "collections", "Runs of the leak collector."},
     {"collected_bytes_total", "collected_bytes", "Memory recovered by the leak collector."},
     {"keys_expired_total", "keys_expired", "Expired keys freed."},
+    {"keys_evicted_total", "keys_evicted", "Keys evicted from caches."},
     {"ejections_total", "ejections", "Calls that reclamation stopped waiting for."},
     {"compactions_total", "compactions", "Runs of the compactor."},
     {"moved_bytes_total", "moved_bytes", "Data moved to other blocks."},
@@ -41,6 +42,9 @@ static const struct metric time_metrics[] = {
 static const struct metric map_metrics[] = {
     {"map_entries", "entries", "Keys in a map."},
     {"map_bytes", "bytes", "Memory used by a map."},
+    {"map_max_bytes", "max_bytes", "Limit of a cache, or 0."},
+    {"map_evictions_total", "evictions", "Keys evicted from a map."},
+    {"map_expirations_total", "expirations", "Expired keys freed in a map."},
 };
 
 static void print_head(const char *name, const char *help)

@@ -1,85 +1,63 @@
-/* scan: a range of a map, one row a line. */
+/* Commands on a range of keys: scan and clear. */
 #include "libclient/fsctl/command.h"
-#include "libclient/fsctl/store.h"
+#include "libclient/fsctl/commands/pair.h"
+#include "libclient/fsctl/commands/range.h"
 
-#include <stdlib.h>
-
-struct bound {
-    bool set;
-    struct bytes key;
-};
+#include <inttypes.h>
 
 struct listing {
+    const struct args *args;
     enum notation notation;
-    uint64_t rows_left;
+    uint64_t rows;
 };
 
-static struct bound read_bound(const struct args *args, enum option option)
-{
-    const char *const name = option_syntax[option].name;
-    struct bound bound = {args->options[option] != NULL, bytes_of("")};
-
-    if (bound.set)
-        bound.key = args_read_bytes(args, name, args->options[option]);
-    if (bound.key.len > FS_KEY_MAX)
-        report_fatal("%s: %s", name, store_size_fault(bound.key.len, 0));
-    return bound;
-}
-
-static bool sorts_before(struct bytes a, struct bytes b)
-{
-    const int order = memcmp(a.data, b.data, a.len < b.len ? a.len : b.len);
-
-    return order < 0 || (order == 0 && a.len < b.len);
-}
-
-/* The first key above all that start with prefix. There is none if it is all 0xff. */
-static struct bound prefix_end(struct bytes prefix, char storage[static FS_KEY_MAX])
-{
-    while (prefix.len > 0 && prefix.data[prefix.len - 1] == '\xff')
-        prefix.len--;
-    memcpy(storage, prefix.data, prefix.len);
-    if (prefix.len > 0)
-        storage[prefix.len - 1] = (char)((uint8_t)prefix.data[prefix.len - 1] + 1);
-    return (struct bound){prefix.len > 0, {storage, prefix.len}};
-}
-
-static bool print_row(fs_cursor *cursor, struct bytes key, struct bytes value, void *arg)
+static bool list_row(fs_cursor *cursor, struct bytes key, struct bytes value, void *arg)
 {
     struct listing *const listing = arg;
 
     (void)cursor;
-    text_write(stdout, key, listing->notation);
-    (void)putchar_unlocked('\t');
-    text_write(stdout, value, listing->notation);
-    (void)putchar_unlocked('\n');
-    return --listing->rows_left > 0;
+    listing->rows++;
+    if (listing->args->options[OPTION_KEYS_ONLY]) {
+        text_write(stdout, key, listing->notation);
+        (void)putchar_unlocked('\n');
+    } else if (!listing->args->options[OPTION_COUNT_ONLY]) {
+        pair_print_row(key, value, listing->notation);
+    }
+    return true;
 }
 
 static enum outcome run_scan(const struct args *args)
 {
-    struct listing listing = {args_notation(args), args_count(args, OPTION_LIMIT, UINT64_MAX)};
-    struct bound from = read_bound(args, OPTION_FROM);
-    struct bound to = read_bound(args, OPTION_TO);
-    const struct bound prefix = read_bound(args, OPTION_PREFIX);
-    char storage[FS_KEY_MAX];
-    const struct bound end = prefix_end(prefix.key, storage);
+    struct listing listing = {args, args_notation(args), 0};
+    const struct range range = range_from_options(args);
     fs_map *map;
-    const enum outcome outcome = store_open(args, FS_RDONLY, &map);
 
-    if (outcome != OUTCOME_OK || listing.rows_left == 0)
+    args_exclude(args, OPTION_KEYS_ONLY, OPTION_COUNT_ONLY);
+
+    enum outcome outcome = store_open(args, FS_RDONLY, &map);
+
+    if (outcome == OUTCOME_OK)
+        outcome = range_walk(map, &range, list_row, &listing);
+    if (outcome == OUTCOME_OK && args->options[OPTION_COUNT_ONLY])
+        printf("%" PRIu64 "\n", listing.rows);
+    return outcome;
+}
+
+static enum outcome run_clear(const struct args *args)
+{
+    const struct range range = range_from_options(args);
+    uint64_t deleted;
+    fs_map *map;
+    const enum outcome outcome = store_open(args, 0, &map);
+
+    if (outcome != OUTCOME_OK)
         return outcome;
-    if (to.set && sorts_before(to.key, from.key))
-        report("--from is above --to, so the range is empty; --from is the low end, even with "
-               "--reverse");
-    if (sorts_before(from.key, prefix.key))
-        from = prefix;
-    if (end.set && (!to.set || sorts_before(end.key, to.key)))
-        to = end;
-    if (to.set && !sorts_before(from.key, to.key))
-        return OUTCOME_OK;
-    return store_walk(map, from.set ? &from.key : NULL, to.set ? &to.key : NULL,
-                      args->options[OPTION_REVERSE] ? FS_REVERSE : 0, print_row, &listing);
+
+    const int status =
+        fs_delete_range(map, range.from, range.from_len, range.to, range.to_len, &deleted);
+
+    printf("%" PRIu64 "\n", deleted);
+    return status < 0 ? store_map_error(args, status) : OUTCOME_OK;
 }
 
 const struct command command_scan = {
@@ -91,11 +69,20 @@ const struct command command_scan = {
     .details =
         "Each line holds a key, a tab and the value. One that is not plain text on a single\n"
         "line is shown as $'...', with escapes.\n",
-    .options = {{OPTION_FROM, "only this key and those above it"},
-                {OPTION_TO, "only keys below this one"},
-                {OPTION_PREFIX, "only keys that start with P"},
-                {OPTION_REVERSE, "go from the highest key to the lowest"},
-                {OPTION_LIMIT, "stop after N rows"},
+    .options = {WALK_OPTIONS,
+                {OPTION_KEYS_ONLY, "print no values"},
+                {OPTION_COUNT_ONLY, "print only the number of rows"},
                 NOTATION_OPTIONS},
     .run = run_scan,
+};
+
+const struct command command_clear = {
+    .name = "clear",
+    .operands = "MAP",
+    .operands_min = 1,
+    .operands_max = 1,
+    .summary = "delete all keys, or a range, and print how many",
+    .details = "The map stays, and programs that have it open go on using it.\n",
+    .options = {RANGE_OPTIONS, NOTATION_OPTIONS},
+    .run = run_clear,
 };

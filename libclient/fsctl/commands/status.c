@@ -42,21 +42,32 @@ static int name_width(const json_t *objects)
     return widest;
 }
 
+static struct phrase limit_phrase(const json_t *map)
+{
+    if (!json_is_true(json_object_get(map, "evict")))
+        return (struct phrase){"-"};
+    return member_number(map, "max_bytes") ? size_phrase(member_number(map, "max_bytes"))
+                                           : (struct phrase){"free room"};
+}
+
 static void print_maps(const json_t *status)
 {
     const json_t *const maps = json_object_get(status, "maps");
     const int width = name_width(maps) + 2;
 
     if (json_array_size(maps) > 0)
-        printf("%-*sENGINE  FORESIGHT %12s %11s\n", width, "MAP", "ENTRIES", "SIZE");
+        printf("%-*sENGINE  FORESIGHT %12s %11s %11s %10s %10s\n", width, "MAP", "ENTRIES", "SIZE",
+               "LIMIT", "EVICTED", "EXPIRED");
     for (size_t i = 0; i < json_array_size(maps); i++) {
         const json_t *const map = json_array_get(maps, i);
 
         print_member(map, "name", width);
         print_member(map, "engine", 8);
         print_member(map, "foresight", 9);
-        printf(" %12" PRIu64 " %11s\n", member_number(map, "entries"),
-               size_phrase(member_number(map, "bytes")).text);
+        printf(" %12" PRIu64 " %11s %11s %10" PRIu64 " %10" PRIu64 "\n",
+               member_number(map, "entries"), size_phrase(member_number(map, "bytes")).text,
+               limit_phrase(map).text, member_number(map, "evictions"),
+               member_number(map, "expirations"));
     }
 }
 
@@ -188,8 +199,9 @@ static void print_status(const json_t *status)
            size_phrase(member_number(status, "collected_bytes")).text,
            count_phrase(member_number(status, "collections"), "run").text);
     print_snapshot(json_object_get(status, "snapshot"));
-    printf("Maps:       %zu, %s freed\n", map_count,
-           count_phrase(member_number(status, "keys_expired"), "expired key").text);
+    printf("Maps:       %zu, %s freed, %" PRIu64 " evicted\n", map_count,
+           count_phrase(member_number(status, "keys_expired"), "expired key").text,
+           member_number(status, "keys_evicted"));
     printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
            member_number(status, "clients_reaped"));
     print_stalls(status);

@@ -86,10 +86,20 @@ static bool read_expiry(struct loader *loader, const struct record *record, uint
     return deadline > now;
 }
 
+static bool replaces(const struct loader *loader)
+{
+    return loader->args->options[OPTION_REPLACE];
+}
+
 static bool open_map(struct loader *loader)
 {
-    return is_dry_run(loader) || loader->map ||
-           store_open(loader->args, FS_CREATE, &loader->map) == OUTCOME_OK;
+    if (is_dry_run(loader) || loader->map)
+        return true;
+    if (!replaces(loader))
+        return store_open(loader->args, FS_CREATE, &loader->map) == OUTCOME_OK;
+    if (scratch_open(&loader->scratch, loader->args))
+        loader->map = loader->scratch.map;
+    return loader->map;
 }
 
 /* Returns 1 if the key was there already, otherwise as fs_put(). */
@@ -150,6 +160,8 @@ static void print_summary(const struct loader *loader)
     printf("%s %s as %s in map %s", is_dry_run(loader) ? "Dry run: would store" : "Stored",
            count_phrase(loader->stored, "row").text, count_phrase(loader->seen.count, "key").text,
            text_quote(bytes_of(loader->args->operands[0])).text);
+    if (replaces(loader))
+        printf(", in place of all that it held");
     print_tally(loader->repeated, "repeated key", "kept the last value");
     if (loader->replaced > 0)
         printf("; %s overwritten", count_phrase(loader->replaced, "existing key").text);
@@ -167,12 +179,25 @@ static void report_stop(const struct loader *loader)
     const bool at_bad_row = loader->bad.count > 0 && loader->bad.first_line == loader->stop_line;
     const char *const advice = at_bad_row ? "; --skip-bad goes on past bad rows" : "";
 
-    if (loader->stored == 0 || is_dry_run(loader))
+    if (replaces(loader))
+        report("the map was not replaced%s", advice);
+    else if (loader->stored == 0 || is_dry_run(loader))
         report("nothing was stored%s", advice);
     else
         report("stopped at line %" PRIu64 ": %s before it %s stored, and none from there on%s",
                line, count_phrase(loader->stored, "row").text, loader->stored == 1 ? "was" : "were",
                advice);
+}
+
+/* An empty input is more likely a failed download than an empty table. */
+static void conclude_replacement(struct loader *loader)
+{
+    if (!loader->stopped && loader->stored == 0) {
+        report("--replace needs at least one row to store; 'fsctl clear' empties a map");
+        loader->stopped = true;
+    }
+    if (!is_dry_run(loader))
+        loader->stopped = !scratch_close(&loader->scratch, loader->args, !loader->stopped);
 }
 
 enum outcome loader_close(struct loader *loader)
@@ -186,7 +211,9 @@ enum outcome loader_close(struct loader *loader)
         loader->stopped = true;
     if (!loader->stopped && loader->last_line == 0)
         report("%s has no rows", source->name);
-    if (loader->stored > 0 || !loader->stopped)
+    if (replaces(loader))
+        conclude_replacement(loader);
+    if (!loader->stopped || (loader->stored > 0 && !replaces(loader)))
         print_summary(loader);
     if (loader->stopped)
         report_stop(loader);

@@ -4,6 +4,7 @@
 
 #include "libclient/fsctl/store.h"
 #include "libclient/fsctl/transfer/rows.h"
+#include "libclient/fsctl/transfer/scratch.h"
 #include "libclient/fsctl/transfer/seen.h"
 
 struct record {
@@ -23,7 +24,8 @@ struct tally {
 struct loader {
     const struct args *args;
     const struct source *source;
-    fs_map *map; /* NULL until the first row, so that a refused file creates nothing */
+    fs_map *map;            /* NULL until the first row, so that a refused file creates nothing */
+    struct scratch scratch; /* with --replace, it has that map */
     uint64_t ttl_ms;
     struct seen seen;
     uint64_t stored;
@@ -50,7 +52,7 @@ void loader_store(struct loader *loader, const struct record *record);
 void loader_reject(struct loader *loader, struct span lines, const char *format, ...)
     PRINTF_LIKE(3);
 
-/* Says what was stored. */
+/* Makes the replacement, if one is asked for and nothing has failed, and says what was stored. */
 enum outcome loader_close(struct loader *loader);
 
 #endif

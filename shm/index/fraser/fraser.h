@@ -15,7 +15,7 @@
 #define FSI_LINK_MARK (UINT64_C(1) << 32)
 
 /*
- * A node's `tower` byte. Its builder may still be adding levels when it is deleted, so each of the
+ * A node's `flags`. Its builder may still be adding levels when it is deleted, so each of the
  * two sets a flag when it is done, and the second unlinks the tower for good and retires the node.
  */
 #define FSI_TOWER_LEVELS 31U
@@ -36,7 +36,7 @@ FSI_INLINE struct fsi_link *fsi_tower_link(struct fsi_node *node, uint32_t level
 
 FSI_INLINE uint32_t fsi_tower_levels(const struct fsi_node *node)
 {
-    return atomic_load_explicit(&node->tower, memory_order_relaxed) & FSI_TOWER_LEVELS;
+    return atomic_load_explicit(&node->flags, memory_order_relaxed) & FSI_TOWER_LEVELS;
 }
 
 FSI_INLINE size_t fsi_tower_bytes(uint32_t levels, enum fsi_form form)
@@ -46,7 +46,7 @@ FSI_INLINE size_t fsi_tower_bytes(uint32_t levels, enum fsi_form form)
 
 FSI_INLINE void fsi_tower_init(struct fsi_node *node, uint32_t levels, enum fsi_form form)
 {
-    atomic_init(&node->tower, (uint8_t)levels);
+    atomic_init(&node->flags, (uint8_t)levels);
     for (uint32_t level = 1; level <= levels; level++)
         fsi_link_init(fsi_tower_link(node, level, form), FSI_LINK_END, form);
 }

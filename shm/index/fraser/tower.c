@@ -135,7 +135,7 @@ bool fsi_fraser_build(const struct fsi_handle *handle, fsi_ref ref, struct fsi_t
     fsi_raise_to(&handle->map->tower_levels, levels);
     for (uint32_t level = 1; level <= levels && link_level(handle, ref, level, path); level++)
         continue;
-    if (!(atomic_fetch_or(&node->tower, FSI_TOWER_BUILT) & FSI_TOWER_DELETED))
+    if (!(atomic_fetch_or(&node->flags, FSI_TOWER_BUILT) & FSI_TOWER_DELETED))
         return false;
 
     const struct fsi_key key = fsi_node_key(node);
@@ -166,7 +166,7 @@ bool fsi_fraser_demolish(const struct fsi_handle *handle, fsi_ref ref, struct fs
     if (!fsi_tower_levels(node))
         return true;
     mark_tower(handle, ref);
-    const bool built = atomic_fetch_or(&node->tower, FSI_TOWER_DELETED) & FSI_TOWER_BUILT;
+    const bool built = atomic_fetch_or(&node->flags, FSI_TOWER_DELETED) & FSI_TOWER_BUILT;
     if (!unlink_along(handle, ref, path)) {
         const struct fsi_key key = fsi_node_key(node);
         fsi_fraser_purge(handle, &key, &key, path);

@@ -14,28 +14,35 @@
 /* A process's own view of one map's copy. */
 struct fsi_guide {
     _Atomic fsi_ref *tables;
-    uint32_t first;      /* the place at which the copy starts */
-    uint32_t place_mask; /* it wraps round */
+    _Atomic uint32_t first; /* the place at which the copy starts */
+    uint32_t place_mask;    /* it wraps round */
     /* These two are the shortcut's, as last seen. */
     _Atomic uint32_t bucket_mask;
     _Atomic uint32_t shift;
 };
 
-/* The golden ratio keeps the copies of maps that were made one after another far apart. */
-FSI_INLINE void fsi_guide_init(struct fsi_guide *guide, const struct fsi_handle *handle)
+FSI_INLINE void fsi_guide_init(struct fsi_guide *guide, const struct fsi_segment *segment)
 {
-    const uint32_t places = fsi_guide_places(handle->segment->page_count);
-
-    guide->tables = handle->segment->guide;
-    guide->first = (uint32_t)((handle->serial * FSI_GOLDEN >> 32) * places >> 32);
-    guide->place_mask = places - 1;
+    guide->tables = segment->guide;
+    guide->place_mask = fsi_guide_places(segment->page_count) - 1;
+    atomic_init(&guide->first, 0);
     atomic_init(&guide->bucket_mask, 0);
     atomic_init(&guide->shift, FSI_PLACE_BITS);
 }
 
+/* The golden ratio keeps the copies of maps that were made one after another far apart. */
+FSI_INLINE void fsi_guide_choose(struct fsi_guide *guide, const struct fsi_map *map)
+{
+    const uint64_t first = (map->serial * FSI_GOLDEN >> 32) * (guide->place_mask + 1) >> 32;
+
+    atomic_store_explicit(&guide->first, (uint32_t)first, memory_order_relaxed);
+}
+
 FSI_INLINE _Atomic fsi_ref *fsi_guide_at(const struct fsi_guide *guide, size_t place)
 {
-    return &guide->tables[(guide->first + (uint32_t)place) & guide->place_mask];
+    const uint32_t first = atomic_load_explicit(&guide->first, memory_order_relaxed);
+
+    return &guide->tables[(first + (uint32_t)place) & guide->place_mask];
 }
 
 /* Needs no section. */

@@ -174,6 +174,49 @@ void model_get(struct model *model, struct entry *entry)
     finish_lookup(model, entry, lookup);
 }
 
+static void finish_take(struct model *model, struct entry *entry, struct fs_lookup lookup)
+{
+    finish_lookup(model, entry, lookup);
+    if (lookup.status == 0)
+        model_set(model, entry, (struct bytes){0}, 0);
+}
+
+static void call_take(struct model *model, struct entry *entry)
+{
+    struct fs_lookup lookup = new_lookup(model, entry);
+
+    lookup.status = fs_take(model->map, KEY(entry), lookup.buf, lookup.buf_len, &lookup.value_len);
+    finish_take(model, entry, lookup);
+}
+
+static void pop_one(struct model *model)
+{
+    const bool reverse = model_below(model, 2);
+    struct entry *entry = &model->entries[reverse ? model->count - 1 : 0];
+    uint8_t key[FS_KEY_MAX];
+    size_t key_len = 0;
+
+    while (model->present && !entry->value.data)
+        entry += reverse ? -1 : 1;
+    struct fs_lookup lookup = new_lookup(model, entry);
+    const int status = fs_pop(model->map, reverse ? FS_REVERSE : 0, 0, key, &key_len, lookup.buf,
+                              lookup.buf_len, &lookup.value_len);
+    model_require(model,
+                  model->present ? bytes_equal(entry->key, key, key_len) : status == -ETIMEDOUT);
+    lookup.status = model->present ? status : -ENOENT;
+    finish_take(model, entry, lookup);
+}
+
+static void call_wait(struct model *model, struct entry *entry)
+{
+    const struct bytes guess = model_below(model, 4) ? new_guess(model, entry) : (struct bytes){0};
+    const bool is_same = guess.data ? verdict_on(entry, guess) == 0 : !entry->value.data;
+
+    model_require(model, fs_wait(model->map, KEY(entry), guess.data, guess.len, 0) ==
+                             (is_same ? -ETIMEDOUT : 0));
+    free(guess.data);
+}
+
 static void call_get_many(struct model *model, struct entry *entry)
 {
     const size_t count = 1 + model_below(model, model_below(model, 8) ? 6 : BATCH_MAX);
@@ -240,13 +283,15 @@ void model_remove(struct model *model, struct entry *entry)
     model->step++;
     if (model_below(model, 3) == 0)
         call_delete_if(model, entry);
+    if (model_below(model, 3) == 0)
+        call_take(model, entry);
     call_delete(model, entry);
 }
 
 void model_any_call(struct model *model)
 {
     static model_call *const calls[] = {model_get, model_get,   call_get_many, call_view,
-                                        call_cas,  call_expire, call_ttl};
+                                        call_cas,  call_expire, call_ttl,      call_wait};
     const size_t dice = model_below(model, 16);
 
     model->step++;
@@ -256,6 +301,26 @@ void model_any_call(struct model *model)
         model_scan_kept(model);
     else
         calls[model_below(model, COUNT_OF(calls))](model, model_pick(model));
+}
+
+void model_pop_some(struct model *model)
+{
+    for (int i = 0; i < 6; i++)
+        pop_one(model);
+}
+
+void model_replace(struct model *model, fs_client *client, unsigned flags)
+{
+    fs_map *const copy = test_create_map(client, "copy", flags);
+
+    for (const struct entry *entry = model->entries; entry < model->entries + model->count;
+         entry++) {
+        if (entry->value.data)
+            test_ok(
+                fs_put_ttl(copy, KEY(entry), entry->value.data, entry->value.len, entry->ttl_ms));
+    }
+    fs_map_close(copy);
+    test_ok(fs_map_replace(client, FIXTURE_MAP, "copy"));
 }
 
 void model_expire_some(struct model *model)

@@ -37,6 +37,8 @@ static void tick(struct run *run, uint64_t number)
             ck_assert_int_eq(test_daemon_stop(daemon, SIGKILL), SIGKILL);
     }
     model_expire_some(&run->model);
+    model_pop_some(&run->model);
+    model_delete_range(&run->model);
 }
 
 /* What follows every store and removal. */
@@ -126,6 +128,9 @@ static void run_model(int kind, enum index_state state, enum key_mix mix, size_t
     end_phase(&run);
 
     sweep(&run, model_store);
+    /* With room to spare, a cache is like any other map. Its alias is one more block. */
+    model_replace(&run.model, run.fixture.client, test_kinds[kind].flags | FS_EVICT);
+    run.fixture.empty_bytes += run.fixture.empty_bytes / 2;
     churn(&run, rounds / 2, 5);
     end_phase(&run);
 

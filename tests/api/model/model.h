@@ -64,10 +64,14 @@ void model_get(struct model *model, struct entry *entry);
 void model_any_call(struct model *model);
 /* Gives some neighbouring keys a millisecond to live, and outwaits it. */
 void model_expire_some(struct model *model);
+void model_pop_some(struct model *model);
+/* Replaces the map with a copy that has these flags. */
+void model_replace(struct model *model, fs_client *client, unsigned flags);
 bool model_ttl_matches(const struct entry *entry, uint64_t remaining_ms);
 
 /* scans.c */
 void model_scan_range(struct model *model);
+void model_delete_range(struct model *model);
 void model_scan_kept(struct model *model);
 void model_scan_all(struct model *model);
 

@@ -111,6 +111,26 @@ void model_scan_range(struct model *model)
     fs_cursor_close(scan.cursor);
 }
 
+/* An end may be open only near that end of the map, so that most keys stay. */
+void model_delete_range(struct model *model)
+{
+    const size_t around = model_below(model, model->count - 80);
+    const struct bytes from = around < 40 ? new_end(model, around) : new_bound(model, around);
+    const struct bytes to =
+        around > model->count - 120 ? new_end(model, around + 20) : new_bound(model, around + 20);
+    const size_t high = to.data ? model_search(model, to, false) : model->count;
+    const size_t before = model->present;
+    uint64_t deleted = UINT64_MAX;
+
+    for (size_t i = from.data ? model_search(model, from, false) : 0; i < high; i++)
+        model_set(model, &model->entries[i], (struct bytes){0}, 0);
+    model_require(model,
+                  fs_delete_range(model->map, from.data, from.len, to.data, to.len, &deleted) == 0);
+    model_require(model, deleted == before - model->present);
+    free(from.data);
+    free(to.data);
+}
+
 /* A seek starts a new scan, so nothing that the cursor read ahead long ago may show. */
 void model_scan_kept(struct model *model)
 {

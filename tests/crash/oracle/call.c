@@ -10,7 +10,7 @@
 
 /* The bytes of the call under way. Each process of these tests has one thread. */
 static struct {
-    uint8_t key[SAMPLE_KEY_MAX];
+    uint8_t key[FS_KEY_MAX];
     uint8_t value[SAMPLE_VALUE_MAX];
     uint8_t expected[SAMPLE_VALUE_MAX];
     size_t key_len;
@@ -71,6 +71,8 @@ int call_invoke(fs_map *map, struct call *call)
                       : fs_add(map, key, len, bytes.value, bytes.value_len);
     case CALL_DELETE:
         return fs_delete(map, key, len);
+    case CALL_TAKE:
+        return fs_take(map, key, len, bytes.value, sizeof bytes.value, &bytes.value_len);
     case CALL_CAS:
         return fs_cas(map, key, len, bytes.expected, bytes.expected_len, bytes.value,
                       bytes.value_len);
@@ -87,7 +89,7 @@ int call_invoke(fs_map *map, struct call *call)
 void call_conclude(struct call *call, int status)
 {
     call->ended = call_clock();
-    if (status == 0 && call->op == CALL_GET)
+    if (status == 0 && (call->op == CALL_GET || call->op == CALL_TAKE))
         call->result = sample_value_number(bytes.value, bytes.value_len);
     if (status == 0 && call->op == CALL_TTL)
         call->result = bytes.remaining_ms != 0;
@@ -100,6 +102,36 @@ void call_run(fs_map *map, struct call *call)
 {
     call_prepare(call);
     call_conclude(call, call_invoke(map, call));
+}
+
+void call_prepare_pop(struct call *calls, uint32_t count, uint32_t process)
+{
+    const uint64_t began = call_clock();
+    for (uint32_t key = 0; key < count; key++)
+        calls[key] = (struct call){.op = CALL_TAKE,
+                                   .process = process,
+                                   .key = key,
+                                   .began = began,
+                                   .status = CALL_UNFINISHED};
+}
+
+int call_invoke_pop(fs_map *map, bool reverse)
+{
+    return fs_pop(map, reverse ? FS_REVERSE : 0, 0, bytes.key, &bytes.key_len, bytes.value,
+                  sizeof bytes.value, &bytes.value_len);
+}
+
+/* A get that never finishes says nothing. */
+void call_conclude_pop(struct call *calls, uint32_t count, int status)
+{
+    const int64_t popped = status == 0 ? sample_key_number(bytes.key, bytes.key_len) : -1;
+    test_require(status == -ETIMEDOUT || (popped >= 0 && popped < count),
+                 "wrong answer: a pop gave key %" PRId64 ": %s", popped, fs_strerror(status));
+    for (uint32_t key = 0; key < count; key++) {
+        if (key != popped)
+            calls[key].op = CALL_GET;
+        call_conclude(&calls[key], key == popped ? 0 : status == 0 ? CALL_UNFINISHED : -ENOENT);
+    }
 }
 
 int64_t call_read(fs_map *map, uint32_t key)
@@ -175,8 +207,8 @@ struct call call_as_get(uint32_t process, uint32_t key, int64_t seen, uint64_t b
 
 void call_print(FILE *out, const struct call *call)
 {
-    static const char *const names[CALL_OPS] = {"get", "ttl",       "put",  "add",   "delete",
-                                                "cas", "delete_if", "incr", "expire"};
+    static const char *const names[CALL_OPS] = {"get", "ttl",       "put",  "add",    "delete",
+                                                "cas", "delete_if", "incr", "expire", "take"};
     fprintf(out,
             "  %" PRIu64 "..%" PRIu64 " process %u: %s key %u value %" PRId64 " expected %" PRId64
             " ttl %u -> ",

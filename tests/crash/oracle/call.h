@@ -18,6 +18,7 @@ enum call_op {
     CALL_DELETE_IF,
     CALL_INCR,
     CALL_EXPIRE,
+    CALL_TAKE,
     CALL_OPS
 };
 
@@ -48,6 +49,15 @@ void call_run(fs_map *map, struct call *call);
 void call_prepare(struct call *call);
 int call_invoke(fs_map *map, struct call *call);
 void call_conclude(struct call *call, int status);
+
+/*
+ * fs_pop() without a wait, on a map whose keys are below `count`. It fills in one record for each
+ * key: a take of the one that it popped, and nothing for the others, or a get of each if the map
+ * was empty. Until it returns, any of them may be the take.
+ */
+void call_prepare_pop(struct call *calls, uint32_t count, uint32_t process);
+int call_invoke_pop(fs_map *map, bool reverse);
+void call_conclude_pop(struct call *calls, uint32_t count, int status);
 
 /* fs_get() by number: SAMPLE_ABSENT if there is no such key. Any other error fails the test. */
 int64_t call_read(fs_map *map, uint32_t key);

@@ -50,6 +50,10 @@ static int run_on_present(struct spec_state *state, const struct call *call, int
     case CALL_EXPIRE:
         *state = stored(state->value, call);
         return 0;
+    case CALL_TAKE:
+        *result = state->value;
+        *state = absent;
+        return 0;
     default:
         *state = absent;
         return 0;

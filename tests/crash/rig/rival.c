@@ -2,6 +2,7 @@
 
 #include "libclient/binding.h"
 #include "shm/index/fraser/fraser.h"
+#include "shm/memory/bell.h"
 
 enum {
     /* The keys on either side of the target, as rival_begin() leaves them. */
@@ -44,8 +45,8 @@ void rival_rig_tower(uint32_t key)
 int rival_invoke_on_map(fs_client *client, unsigned flags, enum call_op op, fs_map **map)
 {
     if (op == CALL_DELETE)
-        return fs_map_drop(client, "second");
-    return fs_map_open(client, "second", op == CALL_ADD ? FS_CREATE | FS_EXCL | flags : 0, map);
+        return fs_map_drop(client, RIVAL_SECOND);
+    return fs_map_open(client, RIVAL_SECOND, op == CALL_ADD ? FS_CREATE | FS_EXCL | flags : 0, map);
 }
 
 /* A map that opens must be whole. */
@@ -113,6 +114,12 @@ static void there_and_back(struct rival *rival)
         put(rival, RIVAL_TARGET, value);
 }
 
+void rival_provoke_sweep(const struct stage *stage)
+{
+    stage->client->segment.header->hints_lost = 1;
+    fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
+}
+
 static void make_move(struct rival *rival, enum move move)
 {
     switch (move) {
@@ -154,8 +161,7 @@ static void make_move(struct rival *rival, enum move move)
         json_decref(test_status(&rival->stage->daemon));
         break;
     case MOVE_COLLECT:
-        fs_map_close(test_create_map(rival->stage->client, "doomed", 0));
-        test_ok(fs_map_drop(rival->stage->client, "doomed"));
+        rival_provoke_sweep(rival->stage);
         break;
     default:
         break;

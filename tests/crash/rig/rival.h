@@ -9,11 +9,13 @@ enum {
     RIVAL_KEYS = 64,
     RIVAL_TARGET = 34,          /* the key of the held call */
     RIVAL_MAP_KEY = RIVAL_KEYS, /* stands in the history for the name of a second map */
-    RIVAL_CALLS_MAX = 1280,
+    RIVAL_CALLS_MAX = 1344,
     RIVAL_STORE_BYTES = 2 << 20
 };
 
 #define RIVAL_STORE_SIZE "2M"
+#define RIVAL_SECOND "second"
+#define RIVAL_THIRD "third"
 
 struct rival {
     struct stage *stage;
@@ -38,6 +40,9 @@ void rival_interfere(struct rival *rival, uint64_t turn);
  * takes the held client's ejection. It may have every block moved too.
  */
 void rival_flood(struct rival *rival);
+
+/* Has the daemon run a whole collection, as after a lost hint. */
+void rival_provoke_sweep(const struct stage *stage);
 
 /* Gives the daemon time to free what it thinks it may, then makes calls that would reuse it. */
 void rival_recycle(struct rival *rival);

@@ -18,6 +18,7 @@ struct victim_notes {
     const struct scenario *scenario;
     struct call call;
     int64_t seen[SCAN_TO - SCAN_FROM];
+    struct call popped[RIVAL_KEYS];
 };
 
 /* What the victim has open. */
@@ -52,6 +53,11 @@ static int perform(enum deed deed, struct handles *handles, struct victim_notes 
     case DEED_BATCH:
         call_batch(handles->map, SCAN_FROM, SCAN_TO, notes->seen);
         return 0;
+    case DEED_POP:
+    case DEED_REVERSE_POP:
+        return call_invoke_pop(handles->map, deed == DEED_REVERSE_POP);
+    case DEED_REPLACE:
+        return fs_map_replace(handles->client, RIVAL_SECOND, RIVAL_THIRD);
     case DEED_ATTACH:
         return attach(handles);
     case DEED_DETACH:
@@ -86,6 +92,11 @@ static void idle(void)
 
 static void (*const volatile parked)(void) = idle;
 
+static bool pops(enum deed deed)
+{
+    return deed == DEED_POP || deed == DEED_REVERSE_POP;
+}
+
 static void do_deed(struct handles *handles, struct victim_notes *notes)
 {
     const enum deed deed = notes->scenario->deed;
@@ -98,9 +109,12 @@ static void do_deed(struct handles *handles, struct victim_notes *notes)
     if (deed != DEED_ATTACH)
         rival_rig_tower(RIVAL_TARGET);
     call_prepare(&notes->call);
+    call_prepare_pop(notes->popped, RIVAL_KEYS, VICTIM_PROCESS);
 
     call_conclude(&notes->call, traced(deed, handles, notes));
 
+    if (pops(deed))
+        call_conclude_pop(notes->popped, RIVAL_KEYS, notes->call.status);
     if (deed == DEED_ATTACH)
         test_ok(notes->call.status);
     if (deed == DEED_DETACH)
@@ -167,10 +181,21 @@ static void note_deed(const struct victim *victim, struct rival *rival)
     const enum deed deed = victim->notes->scenario->deed;
     if (deed == DEED_CALL || deed == DEED_FIRST_CALL || deed == DEED_ON_MAP)
         rival_note(rival, *call);
+    for (uint32_t key = 0; pops(deed) && key < RIVAL_KEYS; key++) {
+        struct call popped = victim->notes->popped[key];
+        popped.began = call->began;
+        popped.ended = call->ended;
+        rival_note(rival, popped);
+    }
     if (deed_reads_several(deed) && call->status == 0)
         for (uint32_t key = SCAN_FROM; key < SCAN_TO; key++)
             rival_note(rival, call_as_get(VICTIM_PROCESS, key, victim->notes->seen[key - SCAN_FROM],
                                           call->began, call->ended));
+}
+
+int victim_status(const struct victim *victim)
+{
+    return victim->notes->call.status;
 }
 
 void victim_dismiss(struct victim *victim, struct stage *stage)

@@ -11,6 +11,9 @@ enum deed {
     DEED_SCAN,
     DEED_REVERSE_SCAN,
     DEED_BATCH,
+    DEED_POP,
+    DEED_REVERSE_POP,
+    DEED_REPLACE, /* of the second map with the third */
     DEED_ATTACH,
     DEED_DETACH,
     DEED_ON_MAP /* the call is rival_invoke_on_map()'s */
@@ -42,6 +45,9 @@ void victim_start(struct victim *victim, struct rival *rival, const struct scena
 /* Each ends the deed, and adds it to the rival's history. */
 void victim_kill(struct victim *victim, struct rival *rival);
 void victim_release(struct victim *victim, struct rival *rival);
+
+/* What the deed that has ended returned, or CALL_UNFINISHED. */
+int victim_status(const struct victim *victim);
 
 /* Ends the process, if there is one. */
 void victim_dismiss(struct victim *victim, struct stage *stage);

@@ -1,0 +1,250 @@
+#include "daemon/cache/queues.h"
+
+#include "daemon/memory/pulse.h"
+#include "shm/data/hash.h"
+
+/* The small queue gives up a key while it has over this part of the entries. */
+#define SMALL_SHARE 5U
+#define CREDIT_PER_HIT 2U
+#define MOST_CREDIT 3U
+/* Readers could earn credit as fast as it is used, so a choice ends after sparing so many keys. */
+#define MOST_SPARED 4096U
+
+static uint32_t number_of(const struct fsd_queues *queues, const struct fsd_entry *entry)
+{
+    return (uint32_t)(entry - queues->entries.items);
+}
+
+/* It is on no list, and so leads to itself. */
+static uint32_t new_entry(struct fsd_queues *queues, fsi_ref node, uint32_t cache)
+{
+    if (!queues->spare) {
+        queues->spare = (uint32_t)queues->entries.count;
+        FSD_PUSH(queues->entries) = (struct fsd_entry){.next = 0};
+    }
+    const uint32_t number = queues->spare;
+    queues->spare = queues->entries.items[number].next;
+    queues->entries.items[number] = (struct fsd_entry){
+        .node = node, .next = number, .previous = number, .cache = cache & ((1U << 29) - 1)};
+    return number;
+}
+
+static void enqueue(struct fsd_queues *queues, uint32_t number, enum fsd_queue queue)
+{
+    struct fsd_entry *const entries = queues->entries.items;
+    struct fsd_cache *const cache = &queues->caches.items[entries[number].cache];
+    const uint32_t anchor = cache->anchors[queue];
+
+    entries[number].queue = queue == FSD_QUEUE_MAIN;
+    entries[number].previous = entries[anchor].previous;
+    entries[number].next = anchor;
+    entries[entries[anchor].previous].next = number;
+    entries[anchor].previous = number;
+    cache->counts[queue]++;
+}
+
+static void dequeue(struct fsd_queues *queues, uint32_t number)
+{
+    struct fsd_entry *const entries = queues->entries.items;
+    struct fsd_entry *const entry = &entries[number];
+
+    queues->caches.items[entry->cache].counts[entry->queue] -= entry->next != number;
+    entries[entry->previous].next = entry->next;
+    entries[entry->next].previous = entry->previous;
+    entry->next = entry->previous = number;
+}
+
+static void free_entry(struct fsd_queues *queues, uint32_t number)
+{
+    dequeue(queues, number);
+    queues->entries.items[number] = (struct fsd_entry){.next = queues->spare};
+    queues->spare = number;
+}
+
+/* Entry 0 is never used. */
+void fsd_queues_init(struct fsd_queues *queues, const struct fsi_segment *segment)
+{
+    *queues = (struct fsd_queues){.segment = segment};
+    FSD_PUSH(queues->entries) = (struct fsd_entry){.next = 0};
+}
+
+void fsd_queues_release(struct fsd_queues *queues)
+{
+    for (size_t i = 0; i < queues->caches.count; i++)
+        free(queues->caches.items[i].ghosts);
+    free(queues->entries.items);
+    free(queues->caches.items);
+    free(queues->spare_caches.items);
+    free(queues->changed.items);
+}
+
+struct fsd_cache *fsd_cache_of(struct fsd_queues *queues, fsi_ref map)
+{
+    struct fsi_map *const shared = fsi_map_at(queues->segment, map);
+    uint32_t number = shared->cache_number;
+
+    if (number < queues->caches.count && fsi_same(queues->caches.items[number].bookmark.map, map) &&
+        queues->caches.items[number].bookmark.serial == shared->serial)
+        return &queues->caches.items[number];
+    if (queues->spare_caches.count) {
+        number = queues->spare_caches.items[--queues->spare_caches.count];
+    } else {
+        number = (uint32_t)queues->caches.count;
+        FSD_PUSH(queues->caches) = (struct fsd_cache){
+            .anchors = {new_entry(queues, FSI_NULL, number), new_entry(queues, FSI_NULL, number)}};
+    }
+    queues->caches.items[number].bookmark = fsd_bookmark_of(queues->segment, map);
+    shared->cache_number = number;
+    return &queues->caches.items[number];
+}
+
+static uint32_t cache_number(const struct fsd_queues *queues, const struct fsd_cache *cache)
+{
+    return (uint32_t)(cache - queues->caches.items);
+}
+
+void fsd_cache_note_change(struct fsd_queues *queues, struct fsd_cache *cache)
+{
+    if (cache->is_changed)
+        return;
+    cache->is_changed = true;
+    cache->charged = atomic_load(&fsi_map_at(queues->segment, cache->bookmark.map)->charged);
+    FSD_PUSH(queues->changed) = cache_number(queues, cache);
+}
+
+/* It keeps its anchors for the next map. */
+void fsd_cache_close(struct fsd_queues *queues, struct fsd_cache *cache)
+{
+    FSI_ASSERT(!fsd_cache_count(cache) && !cache->is_changed);
+    free(cache->ghosts);
+    *cache = (struct fsd_cache){.anchors = {cache->anchors[0], cache->anchors[1]}};
+    FSD_PUSH(queues->spare_caches) = cache_number(queues, cache);
+}
+
+void fsd_queues_admit(struct fsd_queues *queues, struct fsd_cache *cache, fsi_ref node)
+{
+    struct fsi_node *const shared = fsi_node_at(queues->segment->heap, node);
+
+    if (fsi_node_is_dead(shared) || fsd_entry_of(queues, node))
+        return;
+    const uint32_t number = new_entry(queues, node, cache_number(queues, cache));
+    queues->entries.items[number].timer = shared->ticket;
+    shared->ticket = number | FSD_TICKET_ENTRY;
+    enqueue(queues, number, FSD_QUEUE_SMALL);
+}
+
+/* A node without an entry has a hint on its way, which will find it dead. */
+void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy)
+{
+    struct fsd_entry *const entry = fsd_entry_of(queues, node);
+    struct fsi_node *const heir = fsi_node_at(queues->segment->heap, copy);
+
+    atomic_fetch_or(&heir->flags,
+                    atomic_load(&fsi_node_at(queues->segment->heap, node)->flags) & FSI_NODE_HIT);
+    if (entry) {
+        entry->node = copy;
+        heir->ticket = number_of(queues, entry) | FSD_TICKET_ENTRY;
+    } else {
+        fsd_queues_admit(queues, fsd_cache_of(queues, map), copy);
+    }
+}
+
+void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node)
+{
+    const struct fsd_entry *const entry = queues->caches.count ? fsd_entry_of(queues, node) : NULL;
+
+    if (entry)
+        free_entry(queues, number_of(queues, entry));
+}
+
+void fsd_queues_forget_roll(struct fsd_queues *queues, const struct fsd_roll *roll)
+{
+    for (uint32_t number = 1; number < queues->entries.count; number++) {
+        const struct fsd_entry *const entry = &queues->entries.items[number];
+
+        fsd_pulse(queues->segment);
+        if (!fsi_is_null(entry->node) && fsd_roll_has(roll, entry->node))
+            free_entry(queues, number);
+    }
+}
+
+/*
+ * Whether the key was evicted lately. If not, it is remembered, in the place of some other key. The
+ * table has about as many places as the cache has entries, and so remembers for about as long as
+ * that many evictions take.
+ */
+static bool swap_ghost(struct fsd_cache *cache, uint64_t hash)
+{
+    const uint32_t entries = fsd_cache_count(cache) + 1;
+
+    if (entries / 2 > cache->ghost_count || entries < cache->ghost_count / 2 || !cache->ghosts) {
+        free(cache->ghosts);
+        cache->ghosts = fsd_zeroed(entries, sizeof *cache->ghosts);
+        cache->ghost_count = entries;
+    }
+    uint16_t *const ghost = &cache->ghosts[(hash >> 32) * cache->ghost_count >> 32];
+    const uint16_t print = (uint16_t)hash | 1;
+    const bool is_known = *ghost == print;
+
+    *ghost = is_known ? 0 : print;
+    return is_known;
+}
+
+static enum fsd_queue queue_to_take_from(const struct fsd_cache *cache)
+{
+    return cache->counts[FSD_QUEUE_SMALL] > fsd_cache_count(cache) / SMALL_SHARE ||
+                   !cache->counts[FSD_QUEUE_MAIN]
+               ? FSD_QUEUE_SMALL
+               : FSD_QUEUE_MAIN;
+}
+
+static uint64_t hash_of(const struct fsd_queues *queues, const struct fsi_node *node)
+{
+    const struct fsi_key key = fsi_node_key(node);
+
+    return fsi_hash(queues->segment->header->hash_seed, &key);
+}
+
+/* Whether an entry that has just left the front of its queue goes to the back of the main one. */
+static bool earns_round(const struct fsd_queues *queues, struct fsd_cache *cache,
+                        struct fsd_entry *entry)
+{
+    struct fsi_node *const node = fsi_node_at(queues->segment->heap, entry->node);
+    const bool is_hit = atomic_load(&node->flags) & FSI_NODE_HIT;
+
+    if (is_hit)
+        atomic_fetch_and(&node->flags, (uint8_t)~FSI_NODE_HIT);
+    if (entry->queue == FSD_QUEUE_SMALL)
+        return is_hit || swap_ghost(cache, hash_of(queues, node));
+    const size_t credit = fsi_min(entry->credit + (is_hit ? CREDIT_PER_HIT : 0), MOST_CREDIT);
+    entry->credit = (credit - 1) & MOST_CREDIT;
+    return credit > 0;
+}
+
+fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t *hash)
+{
+    for (uint32_t spared = 0; fsd_cache_count(cache); spared++) {
+        const uint32_t number =
+            queues->entries.items[cache->anchors[queue_to_take_from(cache)]].next;
+        struct fsd_entry *const entry = &queues->entries.items[number];
+
+        dequeue(queues, number);
+        if (!earns_round(queues, cache, entry) || spared == MOST_SPARED) {
+            *hash = hash_of(queues, fsi_node_at(queues->segment->heap, entry->node));
+            return entry->node;
+        }
+        enqueue(queues, number, FSD_QUEUE_MAIN);
+    }
+    return FSI_NULL;
+}
+
+void fsd_queues_prefetch(const struct fsd_queues *queues, const struct fsd_cache *cache,
+                         uint32_t choices)
+{
+    const struct fsd_entry *const entries = queues->entries.items;
+    const uint32_t anchor = cache->anchors[queue_to_take_from(cache)];
+
+    for (uint32_t number = entries[anchor].next; number != anchor && choices > 0;
+         number = entries[number].next, choices--)
+        fsi_prefetch_to_write(fsi_node_at(queues->segment->heap, entries[number].node));
+}

@@ -1,0 +1,146 @@
+/* The calls that delete a key and give its value, or delete keys that they first have to find. */
+#include "libclient/take.h"
+
+#include "libclient/get.h"
+#include "shm/ops/write.h"
+
+static int take(const struct fsc_call *call, struct fsi_key key, void *buf, size_t buf_len,
+                size_t *value_len)
+{
+    struct fsi_write write = {
+        .operation = FSI_TAKE, .key = key, .value = {.len = fsi_min(buf_len, FS_VALUE_MAX)}};
+    const int status = fsi_write_apply(&call->handle, call->thread, &write, 0);
+
+    return status == 0 || status == -ERANGE ? fsc_copy_out(&write.value, buf, buf_len, value_len)
+                                            : status;
+}
+
+int fs_take(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
+            size_t *value_len)
+{
+    struct fsc_call call = {0};
+    int status = map ? fsc_check_get(key, key_len, buf, buf_len) : -EINVAL;
+
+    if (status == 0)
+        status = fsc_check_writable(map);
+    if (status < 0)
+        return status;
+    do {
+        status = fsc_enter(map, FSI_SECTION_WRITES, &call);
+        if (status == 0)
+            status = take(&call, fsi_key_of(key, key_len), buf, buf_len, value_len);
+    } while (fsc_leave(&call, status));
+    return status;
+}
+
+/*
+ * Copies the first key that is not below the bound, or with `backwards` the last that is. It may
+ * have expired. The next search starts from nearby. -ENOENT or FSI_EJECTED.
+ */
+static int find_key(const struct fsc_call *call, const struct fsi_key *bound, bool backwards,
+                    struct fsi_bound *found)
+{
+    const struct fsi_handle *const handle = &call->handle;
+    struct fsi_fingers *const fingers = fsi_fingers_for(call->thread, handle);
+    const bool has_streaks = handle->engine != FSI_ENGINE_FRASER;
+    struct fsi_place place;
+
+    fsi_fingers_check(handle, fingers);
+    if (has_streaks && !bound->len)
+        fingers->streak = handle->sentinel;
+    fsi_list_find_to_write(handle, fingers, bound, &place, NULL);
+    const fsi_ref ref = backwards ? place.before : place.at;
+    if (!fsi_pin(call->thread->slot, FSI_PIN_NODE, ref))
+        return FSI_EJECTED;
+    if (fsi_is_null(ref) || fsi_same(ref, handle->sentinel))
+        return -ENOENT;
+    if (has_streaks && !backwards)
+        fingers->streak = place.before;
+    const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
+    fsi_bound_set(found, node->bytes, node->key_len);
+    return 0;
+}
+
+int fsc_take_end(const struct fsc_call *call, bool is_last, const struct fsc_row_buffers *row)
+{
+    struct fsi_bound end;
+
+    end.len = 0;
+    if (is_last)
+        fsi_bound_set_highest(&end);
+    struct fsi_key key = fsi_bound_key(&end);
+    int status = find_key(call, &key, is_last, &end);
+    if (status < 0)
+        return status;
+
+    key = fsi_bound_key(&end);
+    status = take(call, key, row->buf, row->buf_len, row->value_len);
+    if (status == -ENOENT) {
+        /* If it has expired, it would stay in the way for as long as the daemon is away. */
+        struct fsi_write write = {.operation = FSI_DELETE_EXPIRED, .key = key};
+
+        fsi_write_apply(&call->handle, call->thread, &write, 0);
+        return fsi_unless_ejected(FSC_TRY_AGAIN);
+    }
+    if (status == FSI_EJECTED)
+        return status;
+    if (row->key)
+        memcpy(row->key, key.bytes, key.len);
+    if (row->key_len)
+        *row->key_len = key.len;
+    return status;
+}
+
+/* Deletes the first key in [*low, high), counts it, and moves *low past it. -ENOENT: none. */
+static int delete_first(const struct fsc_call *call, struct fsi_bound *low,
+                        const struct fsi_bound *high, uint64_t *count)
+{
+    const struct fsi_key from = fsi_bound_key(low);
+    struct fsi_bound found;
+    int status = find_key(call, &from, false, &found);
+
+    if (status < 0)
+        return status;
+    if (fsi_bytes_compare(found.bytes, found.len, high->bytes, high->len) >= 0)
+        return -ENOENT;
+    struct fsi_write write = {.operation = FSI_DELETE, .key = fsi_bound_key(&found)};
+    status = fsi_write_apply(&call->handle, call->thread, &write, 0);
+    if (status == FSI_EJECTED)
+        return status;
+    *count += status == 0;
+    fsi_bound_set_above(low, found.bytes, found.len);
+    return 0;
+}
+
+/* Each key has a section of its own, so that the call keeps pace with the daemon. */
+int fs_delete_range(fs_map *map, const void *from, size_t from_len, const void *to, size_t to_len,
+                    uint64_t *deleted)
+{
+    struct fsc_call call = {0};
+    struct fsi_bound low;
+    struct fsi_bound high;
+    uint64_t count = 0;
+    int status = fsc_check_bytes(from, from_len, FS_KEY_MAX);
+
+    if (status == 0)
+        status = fsc_check_bytes(to, to_len, FS_KEY_MAX);
+    if (status == 0)
+        status = fsc_check_writable(map);
+    if (status == 0) {
+        fsi_bound_set(&low, from, from_len);
+        if (to)
+            fsi_bound_set(&high, to, to_len);
+        else
+            fsi_bound_set_highest(&high);
+    }
+    while (status == 0) {
+        do {
+            status = fsc_enter(map, FSI_SECTION_WRITES, &call);
+            if (status == 0)
+                status = delete_first(&call, &low, &high, &count);
+        } while (fsc_leave(&call, status));
+    }
+    if (deleted)
+        *deleted = count;
+    return status == -ENOENT ? 0 : status;
+}

@@ -1,0 +1,124 @@
+/* The calls that sleep until a writer wakes them, as shm/data/waiters.h describes. */
+#include "libclient/get.h"
+#include "libclient/take.h"
+#include "shm/data/waiters.h"
+
+struct wait {
+    /* Runs inside a section. -ETIMEDOUT: there is nothing yet. */
+    int (*look)(struct wait *wait, const struct fsc_call *call);
+    uint64_t writes;
+    const struct fsi_key *key; /* NULL for a row */
+    uint64_t expiry;           /* the deadline of the value that the last look saw, or 0 */
+
+    bool is_last;
+    struct fsc_row_buffers row;
+
+    const void *seen;
+    size_t seen_len;
+};
+
+/* Looks once. Unless `enlistment` is NULL, it enlists first. */
+static int look_once(fs_map *map, struct wait *wait, struct fsi_enlistment *enlistment,
+                     uint32_t *generation)
+{
+    struct fsc_call call = {0};
+    int status;
+
+    do {
+        status = fsc_enter(map, wait->writes, &call);
+        if (status < 0)
+            continue;
+        if (enlistment)
+            *enlistment = fsi_waiters_enlist(&call.handle, wait->key);
+        status = wait->look(wait, &call);
+    } while (fsc_leave(&call, status) || status == FSC_TRY_AGAIN);
+    *generation = call.generation;
+    return status;
+}
+
+static uint64_t nap_ns(const fs_map *map, const struct wait *wait, uint64_t left_ns)
+{
+    const uint64_t now = wait->expiry ? fsi_segment_now(&map->client->segment) : 0;
+    const uint64_t longest_ns = fsi_min(left_ns, FSI_LOOK_AGAIN_NS);
+
+    return wait->expiry ? fsi_min(fsi_max(wait->expiry, now) - now, longest_ns) : longest_ns;
+}
+
+/*
+ * A look after a wake-up is likely to succeed, so it does not enlist. It comes even if the time is
+ * over, since a wake-up for a row goes to only one waiter.
+ */
+static int await(fs_map *map, struct wait *wait, int timeout_ms)
+{
+    struct fsi_enlistment enlistment;
+    uint32_t generation;
+    int status = look_once(map, wait, NULL, &generation);
+
+    if (status != -ETIMEDOUT || timeout_ms == 0)
+        return status;
+    const uint64_t end_ns =
+        timeout_ms < 0 ? UINT64_MAX : fsi_monotonic_ns() + (uint64_t)timeout_ms * FSI_MS;
+    for (uint64_t now_ns; status == -ETIMEDOUT && (now_ns = fsi_monotonic_ns()) < end_ns;) {
+        status = look_once(map, wait, &enlistment, &generation);
+        /* A drop, a replacement or a shutdown may have come too early to see the enlistment. */
+        if (status != -ETIMEDOUT || fsi_generation(map->header) != generation)
+            continue;
+        if (!fsi_futex_wait(enlistment.futex, enlistment.seen, nap_ns(map, wait, end_ns - now_ns)))
+            return -EINTR;
+        status = look_once(map, wait, NULL, &generation);
+    }
+    return status;
+}
+
+static int look_for_row(struct wait *wait, const struct fsc_call *call)
+{
+    const int status = fsc_take_end(call, wait->is_last, &wait->row);
+
+    /* This waiter may have been woken for the row that it leaves. */
+    if (status == -ERANGE)
+        fsi_waiters_wake(&call->handle, NULL);
+    return status == -ENOENT ? -ETIMEDOUT : status;
+}
+
+int fs_pop(fs_map *map, unsigned flags, int timeout_ms, void *key, size_t *key_len, void *buf,
+           size_t buf_len, size_t *value_len)
+{
+    struct wait wait = {.look = look_for_row,
+                        .writes = FSI_SECTION_WRITES,
+                        .is_last = flags & FS_REVERSE,
+                        .row = {key, key_len, buf, buf_len, value_len}};
+    const int status =
+        (flags & ~FS_REVERSE) || (!buf && buf_len) ? -EINVAL : fsc_check_writable(map);
+
+    return status < 0 ? status : await(map, &wait, timeout_ms);
+}
+
+static int look_at_key(struct wait *wait, const struct fsc_call *call)
+{
+    struct fsi_value value;
+    const int status = fsc_lookup(&call->handle, call->thread, wait->key, FSI_NULL, &value);
+
+    if (status == -ENOENT)
+        return wait->seen ? 0 : -ETIMEDOUT;
+    if (status < 0)
+        return status;
+    wait->expiry = value.deadline;
+    return wait->seen && value.len == wait->seen_len &&
+                   memcmp(value.bytes, wait->seen, value.len) == 0
+               ? -ETIMEDOUT
+               : 0;
+}
+
+int fs_wait(fs_map *map, const void *key, size_t key_len, const void *seen, size_t seen_len,
+            int timeout_ms)
+{
+    int status = map ? fsc_check_key(key, key_len) : -EINVAL;
+
+    if (status == 0)
+        status = fsc_check_bytes(seen, seen_len, FS_VALUE_MAX);
+    if (status < 0)
+        return status;
+    const struct fsi_key awaited = fsi_key_of(key, key_len);
+    struct wait wait = {.look = look_at_key, .key = &awaited, .seen = seen, .seen_len = seen_len};
+    return await(map, &wait, timeout_ms);
+}

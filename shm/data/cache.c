@@ -1,0 +1,35 @@
+#include "shm/data/cache.h"
+
+#include "shm/memory/hint.h"
+#include "shm/memory/shortage.h"
+
+/* About what a row takes beyond its key and value, index included. */
+#define ROW_BYTES 64U
+/* A thread charges in steps of between one and two 512ths of the limit. */
+#define STEP_SHARE 256U
+
+void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread, size_t bytes)
+{
+    struct fsi_header *const header = handle->segment->header;
+    struct fsi_map *const map = handle->map;
+    const uint64_t limit = atomic_load_explicit(&map->limit, memory_order_relaxed);
+
+    /* The row can be evicted, so the store is not full. */
+    if (FSI_UNLIKELY(atomic_load_explicit(&header->verdict_until, memory_order_relaxed)))
+        fsi_shortage_void_verdict(header);
+    if (!limit)
+        return;
+    const uint64_t steps = UINT64_MAX << (63 - __builtin_clzll(limit / STEP_SHARE | 1));
+    const uint64_t before = thread->cached_bytes;
+    thread->cached_bytes += ROW_BYTES + bytes;
+    const uint64_t due = (thread->cached_bytes & steps) - (before & steps);
+    if (!due)
+        return;
+
+    const uint64_t charged = atomic_fetch_add(&map->charged, due) + due;
+    const int64_t room = (int64_t)(atomic_load(&map->allowed) - charged);
+    if (room < (int64_t)(limit / (2 * FSI_HEADROOM_SHARE)))
+        fsi_bell_ring(header, FSI_BELL_NAPPING);
+    if (room < 0)
+        fsi_hint_hold_back(thread);
+}
