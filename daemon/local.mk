@@ -48,18 +48,18 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/cache/shares.c daemon/cache/shares.h \
 	daemon/chores/adapter.c daemon/chores/adapter.h \
 	daemon/chores/checker.c daemon/chores/checker.h \
-	daemon/chores/collector.c daemon/chores/collector.h \
-	daemon/chores/demolisher.c daemon/chores/demolisher.h \
 	daemon/chores/evictor.c daemon/chores/evictor.h \
 	daemon/chores/expiry.c daemon/chores/expiry.h \
-	daemon/chores/horizon.c daemon/chores/horizon.h \
 	daemon/chores/inliner.c daemon/chores/inliner.h \
 	daemon/chores/mover.c daemon/chores/mover.h \
 	daemon/chores/packer.c daemon/chores/packer.h \
-	daemon/chores/rebuilder.c daemon/chores/rebuilder.h \
-	daemon/chores/sweeper.c daemon/chores/sweeper.h \
 	daemon/chores/tally.h \
 	daemon/chores/tools.h \
+	daemon/collection/collector.c daemon/collection/collector.h \
+	daemon/collection/demolisher.c daemon/collection/demolisher.h \
+	daemon/collection/horizon.c daemon/collection/horizon.h \
+	daemon/collection/rebuilder.c daemon/collection/rebuilder.h \
+	daemon/collection/sweeper.c daemon/collection/sweeper.h \
 	daemon/bulk/dump.c daemon/bulk/dump.h \
 	daemon/bulk/footprint.c daemon/bulk/footprint.h \
 	daemon/bulk/loader.c daemon/bulk/loader.h \

@@ -76,7 +76,7 @@ static void drop_rows_ahead(fs_cursor *cursor)
 {
     struct fsi_scan *const scan = &cursor->scan;
 
-    if (scan->next == scan->end)
+    if (!scan->next || scan->next == scan->rows)
         return;
     const struct fsi_row *const last = scan->next - 1;
     if (scan->backwards)

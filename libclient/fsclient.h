@@ -33,7 +33,8 @@
  *  -ENOSPC  the store is full, after a wait for any memory on its way back; never a delete
  *
  * The first call in a forked child attaches the child, and can fail as fs_connect() does.
- * A call that fails has changed nothing in the store, and one that makes a handle leaves NULL.
+ * A call that fails has changed nothing in the store, unless it is fs_delete_range(). One that
+ * makes a handle leaves NULL.
  */
 #ifndef FSCLIENT_H
 #define FSCLIENT_H
@@ -132,8 +133,8 @@ int fs_map_drop(fs_client *client, const char *name);
  * and whether it is a cache. A missing `name` is made, and what an existing one held is freed.
  *
  * Handles of `name`, in every process, follow without an error, and its cursors go on in the new
- * contents from where they were. Handles of `with` turn stale. A write that is under way still goes
- * to the contents that it began on.
+ * contents from where they were. Handles of `with` turn stale. A write to `name` that is under way
+ * may go to either contents, and one to `with` may still arrive.
  *
  *  -ENOENT  there is no map `with`
  *  -EINVAL  the names are the same
@@ -156,18 +157,19 @@ struct fs_map_info {
 int fs_map_stat(fs_map *map, struct fs_map_info *info, size_t size);
 
 /*
- * Shows visit the name of each map, in strcmp() order. Stops at, and returns, its first result that
- * is not 0. visit may call the library, except to disconnect this client.
+ * Shows visit the name of each map, in strcmp() order, and misses none that is there throughout the
+ * call. Stops at, and returns, the first result of visit that is not 0. visit may call the library,
+ * except to disconnect this client.
  */
 int fs_map_list(fs_client *client, int (*visit)(const char *name, void *arg), void *arg);
 
 /* ---- Caches ---- */
 
 /*
- * The daemon evicts a cache's least useful keys to make room, for it and for any other map. So
- * while the daemon runs, a write to a cache fails only if the plain maps leave it no room, or if
- * its key and value are longer than the limit. Both are -ENOSPC. Gets and writes count as uses of a
- * key, and scans do not.
+ * The daemon evicts a cache's least useful keys to make room, for it and for any other map. Gets
+ * and writes count as uses of a key, and scans do not. While the daemon runs, a write to a cache
+ * gets -ENOSPC only if it would even with all caches empty, or if its key and value are longer than
+ * the limit.
  *
  * This sets the most that a cache may take, index included. With 0, as at first, it may take what
  * the other maps leave. Writers can pass the limit slightly, for a moment. -EINVAL: a plain map.
@@ -230,7 +232,8 @@ int fs_take(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_
 /*
  * Deletes the keys in [from, to), with bounds as for fs_cursor_open(). It is atomic for each key,
  * and deletes every key that is there throughout. Unless NULL, *deleted counts them, even if the
- * call then fails.
+ * call then fails. If the map is replaced meanwhile, the call ends and leaves the new contents
+ * alone.
  */
 int fs_delete_range(fs_map *map, const void *from, size_t from_len, const void *to, size_t to_len,
                     uint64_t *deleted);
@@ -292,7 +295,7 @@ int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
  */
 
 /*
- * Takes the first row, or with FS_REVERSE the last, and waits for one if the map is empty. The row
+ * Takes the first row, or with FS_REVERSE the last, and waits for one if the map is empty. Its key
  * was the first at some moment during the call. Each is popped at most once, so a caller that is
  * killed just afterwards takes the row with it.
  *

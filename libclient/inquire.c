@@ -20,7 +20,7 @@ int fs_map_stat(fs_map *map, struct fs_map_info *info, size_t size)
         all = (struct fs_map_info){fsi_tally_load(&shared->entries), fsi_map_bytes(shared),
                                    atomic_load(&shared->limit),
                                    __atomic_load_n(&shared->evictions, __ATOMIC_RELAXED),
-                                   __atomic_load_n(&shared->expirations, __ATOMIC_RELAXED)};
+                                   atomic_load(&shared->expirations)};
     } while (fsc_leave(&call, status));
     if (status < 0)
         return status;

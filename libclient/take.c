@@ -43,11 +43,13 @@ static int find_key(const struct fsc_call *call, const struct fsi_key *bound, bo
     const struct fsi_handle *const handle = &call->handle;
     struct fsi_fingers *const fingers = fsi_fingers_for(call->thread, handle);
     const bool has_streaks = handle->engine != FSI_ENGINE_FRASER;
-    struct fsi_place place;
+    struct fsi_place place = {0};
 
     fsi_fingers_check(handle, fingers);
-    if (has_streaks && !bound->len)
+    if (has_streaks && !bound->len && !fsi_same(fingers->streak, handle->sentinel)) {
+        fsi_fingers_add(fingers, fingers->streak);
         fingers->streak = handle->sentinel;
+    }
     fsi_list_find_to_write(handle, fingers, bound, &place, NULL);
     const fsi_ref ref = backwards ? place.before : place.at;
     if (!fsi_pin(call->thread->slot, FSI_PIN_NODE, ref))
@@ -91,24 +93,35 @@ int fsc_take_end(const struct fsc_call *call, bool is_last, const struct fsc_row
     return status;
 }
 
-/* Deletes the first key in [*low, high), counts it, and moves *low past it. -ENOENT: none. */
-static int delete_first(const struct fsc_call *call, struct fsi_bound *low,
-                        const struct fsi_bound *high, uint64_t *count)
-{
-    const struct fsi_key from = fsi_bound_key(low);
-    struct fsi_bound found;
-    int status = find_key(call, &from, false, &found);
+struct deletion {
+    struct fsi_bound low; /* what is left to delete is [low, high) */
+    struct fsi_bound high;
+    uint64_t count;
+    bool has_begun;
+    uint64_t serial; /* of the map that it has begun on */
+};
 
+/* Deletes the first key that is left. -ENOENT: there is none, or the map has been replaced. */
+static int delete_first(const struct fsc_call *call, struct deletion *deletion)
+{
+    const struct fsi_key from = fsi_bound_key(&deletion->low);
+    struct fsi_bound found;
+
+    if (deletion->has_begun && deletion->serial != call->handle.map->serial)
+        return -ENOENT;
+    deletion->has_begun = true;
+    deletion->serial = call->handle.map->serial;
+    int status = find_key(call, &from, false, &found);
     if (status < 0)
         return status;
-    if (fsi_bytes_compare(found.bytes, found.len, high->bytes, high->len) >= 0)
+    if (fsi_bytes_compare(found.bytes, found.len, deletion->high.bytes, deletion->high.len) >= 0)
         return -ENOENT;
     struct fsi_write write = {.operation = FSI_DELETE, .key = fsi_bound_key(&found)};
     status = fsi_write_apply(&call->handle, call->thread, &write, 0);
     if (status == FSI_EJECTED)
         return status;
-    *count += status == 0;
-    fsi_bound_set_above(low, found.bytes, found.len);
+    deletion->count += status == 0;
+    fsi_bound_set_above(&deletion->low, found.bytes, found.len);
     return 0;
 }
 
@@ -117,30 +130,26 @@ int fs_delete_range(fs_map *map, const void *from, size_t from_len, const void *
                     uint64_t *deleted)
 {
     struct fsc_call call = {0};
-    struct fsi_bound low;
-    struct fsi_bound high;
-    uint64_t count = 0;
+    struct deletion deletion = {.count = 0};
     int status = fsc_check_bytes(from, from_len, FS_KEY_MAX);
 
     if (status == 0)
         status = fsc_check_bytes(to, to_len, FS_KEY_MAX);
     if (status == 0)
         status = fsc_check_writable(map);
-    if (status == 0) {
-        fsi_bound_set(&low, from, from_len);
-        if (to)
-            fsi_bound_set(&high, to, to_len);
-        else
-            fsi_bound_set_highest(&high);
-    }
+    fsi_bound_set_highest(&deletion.high);
+    if (status == 0 && from)
+        fsi_bound_set(&deletion.low, from, from_len);
+    if (status == 0 && to)
+        fsi_bound_set(&deletion.high, to, to_len);
     while (status == 0) {
         do {
             status = fsc_enter(map, FSI_SECTION_WRITES, &call);
             if (status == 0)
-                status = delete_first(&call, &low, &high, &count);
+                status = delete_first(&call, &deletion);
         } while (fsc_leave(&call, status));
     }
     if (deleted)
-        *deleted = count;
+        *deleted = deletion.count;
     return status == -ENOENT ? 0 : status;
 }

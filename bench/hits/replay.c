@@ -4,6 +4,7 @@
 #include "bench/common/progress.h"
 #include "bench/stores/store.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #define MAP "hits"

@@ -8,6 +8,7 @@
 
 #include <urcu/urcu-memb.h>
 
+#define LISTING_TRIES 256U
 #define GROUP_NODES 256U
 /* A group ends with the row that brings it to this size. */
 #define GROUP_BYTES 65536U
@@ -169,7 +170,7 @@ struct fsd_dump *fsd_dump_begin(const struct fsi_segment *segment)
     urcu_memb_register_thread();
     urcu_memb_read_lock();
     dump->replacements = atomic_load(&segment->header->replacements);
-    dump->maps = fsd_catalog_list(segment);
+    dump->maps = fsd_catalog_list(segment, LISTING_TRIES);
     urcu_memb_read_unlock();
     return dump;
 }

@@ -3,7 +3,7 @@
 #include "daemon/memory/pulse.h"
 #include "shm/data/hash.h"
 
-/* The small queue gives up a key while it has over this part of the entries. */
+/* The small queue gives up a key while it has over this part of the bytes. */
 #define SMALL_SHARE 5U
 #define CREDIT_PER_HIT 2U
 #define MOST_CREDIT 3U
@@ -40,15 +40,20 @@ static void enqueue(struct fsd_queues *queues, uint32_t number, enum fsd_queue q
     entries[number].next = anchor;
     entries[entries[anchor].previous].next = number;
     entries[anchor].previous = number;
-    cache->counts[queue]++;
+    cache->count++;
+    cache->queued_bytes[queue] += entries[number].bytes;
 }
 
 static void dequeue(struct fsd_queues *queues, uint32_t number)
 {
     struct fsd_entry *const entries = queues->entries.items;
     struct fsd_entry *const entry = &entries[number];
+    struct fsd_cache *const cache = &queues->caches.items[entry->cache];
 
-    queues->caches.items[entry->cache].counts[entry->queue] -= entry->next != number;
+    if (entry->next == number)
+        return;
+    cache->count--;
+    cache->queued_bytes[entry->queue] -= entry->bytes;
     entries[entry->previous].next = entry->next;
     entries[entry->next].previous = entry->previous;
     entry->next = entry->previous = number;
@@ -115,25 +120,42 @@ void fsd_cache_note_change(struct fsd_queues *queues, struct fsd_cache *cache)
 /* It keeps its anchors for the next map. */
 void fsd_cache_close(struct fsd_queues *queues, struct fsd_cache *cache)
 {
-    FSI_ASSERT(!fsd_cache_count(cache) && !cache->is_changed);
+    FSI_ASSERT(!cache->count && !cache->is_changed);
     free(cache->ghosts);
     *cache = (struct fsd_cache){.anchors = {cache->anchors[0], cache->anchors[1]}};
     FSD_PUSH(queues->spare_caches) = cache_number(queues, cache);
 }
 
-void fsd_queues_admit(struct fsd_queues *queues, struct fsd_cache *cache, fsi_ref node)
+static struct fsd_entry *admit(struct fsd_queues *queues, const struct fsd_cache *cache,
+                               fsi_ref node)
 {
     struct fsi_node *const shared = fsi_node_at(queues->segment->heap, node);
-
-    if (fsi_node_is_dead(shared) || fsd_entry_of(queues, node))
-        return;
     const uint32_t number = new_entry(queues, node, cache_number(queues, cache));
+
     queues->entries.items[number].timer = shared->ticket;
     shared->ticket = number | FSD_TICKET_ENTRY;
     enqueue(queues, number, FSD_QUEUE_SMALL);
+    return &queues->entries.items[number];
 }
 
-/* A node without an entry has a hint on its way, which will find it dead. */
+void fsd_queues_note(struct fsd_queues *queues, fsi_ref map, fsi_ref node)
+{
+    const struct fsi_segment *const segment = queues->segment;
+    struct fsd_cache *const cache = fsd_cache_of(queues, map);
+    const uint64_t word = fsi_is_null(node) ? 0 : fsi_node_word(fsi_node_at(segment->heap, node));
+
+    fsd_cache_note_change(queues, cache);
+    if (fsi_word_is_dead(word))
+        return;
+    struct fsd_entry *entry = fsd_entry_of(queues, node);
+    if (!entry)
+        entry = admit(queues, cache, node);
+    cache->queued_bytes[entry->queue] -= entry->bytes;
+    entry->bytes = fsd_block_bytes(segment, node) +
+                   fsd_block_bytes(segment, fsi_code_blob(fsi_word_code(word)));
+    cache->queued_bytes[entry->queue] += entry->bytes;
+}
+
 void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy)
 {
     struct fsd_entry *const entry = fsd_entry_of(queues, node);
@@ -144,9 +166,8 @@ void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, f
     if (entry) {
         entry->node = copy;
         heir->ticket = number_of(queues, entry) | FSD_TICKET_ENTRY;
-    } else {
-        fsd_queues_admit(queues, fsd_cache_of(queues, map), copy);
     }
+    fsd_queues_note(queues, map, copy);
 }
 
 void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node)
@@ -175,7 +196,7 @@ void fsd_queues_forget_roll(struct fsd_queues *queues, const struct fsd_roll *ro
  */
 static bool swap_ghost(struct fsd_cache *cache, uint64_t hash)
 {
-    const uint32_t entries = fsd_cache_count(cache) + 1;
+    const uint32_t entries = cache->count + 1;
 
     if (entries / 2 > cache->ghost_count || entries < cache->ghost_count / 2 || !cache->ghosts) {
         free(cache->ghosts);
@@ -190,12 +211,16 @@ static bool swap_ghost(struct fsd_cache *cache, uint64_t hash)
     return is_known;
 }
 
-static enum fsd_queue queue_to_take_from(const struct fsd_cache *cache)
+/* The newest row does not count against the small queue, so that a large one can stay a while. */
+static enum fsd_queue queue_to_take_from(const struct fsd_queues *queues,
+                                         const struct fsd_cache *cache, uint64_t room)
 {
-    return cache->counts[FSD_QUEUE_SMALL] > fsd_cache_count(cache) / SMALL_SHARE ||
-                   !cache->counts[FSD_QUEUE_MAIN]
-               ? FSD_QUEUE_SMALL
-               : FSD_QUEUE_MAIN;
+    const struct fsd_entry *const entries = queues->entries.items;
+    const uint32_t newest = entries[entries[cache->anchors[FSD_QUEUE_SMALL]].previous].bytes;
+    const uint64_t small = cache->queued_bytes[FSD_QUEUE_SMALL] - (newest <= room ? newest : 0);
+
+    return small > room / SMALL_SHARE || !cache->queued_bytes[FSD_QUEUE_MAIN] ? FSD_QUEUE_SMALL
+                                                                              : FSD_QUEUE_MAIN;
 }
 
 static uint64_t hash_of(const struct fsd_queues *queues, const struct fsi_node *node)
@@ -221,28 +246,29 @@ static bool earns_round(const struct fsd_queues *queues, struct fsd_cache *cache
     return credit > 0;
 }
 
-fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t *hash)
+fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room,
+                          uint64_t *hash)
 {
-    for (uint32_t spared = 0; fsd_cache_count(cache); spared++) {
+    FSI_ASSERT(cache->count > 0);
+    for (uint32_t spared = 0;; spared++) {
         const uint32_t number =
-            queues->entries.items[cache->anchors[queue_to_take_from(cache)]].next;
+            queues->entries.items[cache->anchors[queue_to_take_from(queues, cache, room)]].next;
         struct fsd_entry *const entry = &queues->entries.items[number];
 
         dequeue(queues, number);
-        if (!earns_round(queues, cache, entry) || spared == MOST_SPARED) {
+        if (entry->bytes > room || spared == MOST_SPARED || !earns_round(queues, cache, entry)) {
             *hash = hash_of(queues, fsi_node_at(queues->segment->heap, entry->node));
             return entry->node;
         }
         enqueue(queues, number, FSD_QUEUE_MAIN);
     }
-    return FSI_NULL;
 }
 
 void fsd_queues_prefetch(const struct fsd_queues *queues, const struct fsd_cache *cache,
                          uint32_t choices)
 {
     const struct fsd_entry *const entries = queues->entries.items;
-    const uint32_t anchor = cache->anchors[queue_to_take_from(cache)];
+    const uint32_t anchor = cache->anchors[FSD_QUEUE_SMALL];
 
     for (uint32_t number = entries[anchor].next; number != anchor && choices > 0;
          number = entries[number].next, choices--)

@@ -29,6 +29,7 @@ enum fsd_queue {
 struct fsd_entry {
     fsi_ref node;   /* null while it is unused, or anchors a list */
     uint32_t timer; /* the node's, whose place in the ticket the entry has taken */
+    uint32_t bytes; /* of the node and its blob */
     uint32_t next;
     uint32_t previous;
     uint32_t cache : 29;
@@ -39,7 +40,8 @@ struct fsd_entry {
 struct fsd_cache {
     struct fsd_bookmark bookmark; /* its map is null while the struct is unused */
     uint32_t anchors[FSD_QUEUE_COUNT];
-    uint32_t counts[FSD_QUEUE_COUNT];
+    uint32_t count; /* of the entries in both */
+    uint64_t queued_bytes[FSD_QUEUE_COUNT];
     uint16_t *ghosts; /* a little of the hash of keys that the small queue has evicted */
     uint32_t ghost_count;
     bool is_changed;
@@ -72,9 +74,10 @@ void fsd_cache_note_change(struct fsd_queues *queues, struct fsd_cache *cache);
 /* For one whose map is dropped, and which has no entries left. */
 void fsd_cache_close(struct fsd_queues *queues, struct fsd_cache *cache);
 
-FSI_INLINE uint32_t fsd_cache_count(const struct fsd_cache *cache)
+/* What its rows take. Unlike the map's tally, this does not drift when hints are lost. */
+FSI_INLINE uint64_t fsd_cache_row_bytes(const struct fsd_cache *cache)
 {
-    return cache->counts[FSD_QUEUE_SMALL] + cache->counts[FSD_QUEUE_MAIN];
+    return cache->queued_bytes[FSD_QUEUE_SMALL] + cache->queued_bytes[FSD_QUEUE_MAIN];
 }
 
 /* The node's entry, or NULL. An earlier daemon may have written the ticket. */
@@ -87,8 +90,11 @@ FSI_INLINE struct fsd_entry *fsd_entry_of(const struct fsd_queues *queues, fsi_r
                : NULL;
 }
 
-/* Gives a node an entry, unless it is dead or has one. */
-void fsd_queues_admit(struct fsd_queues *queues, struct fsd_cache *cache, fsi_ref node);
+/*
+ * For a node of a cache that is new or has a new value, or null. Makes or updates its entry, unless
+ * it is dead, and has the evictor look at the cache.
+ */
+void fsd_queues_note(struct fsd_queues *queues, fsi_ref map, fsi_ref node);
 
 /* Gives the copy of a moved node the node's entry and its hit. Neither has a timer. */
 void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy);
@@ -100,12 +106,14 @@ void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node);
 void fsd_queues_forget_roll(struct fsd_queues *queues, const struct fsd_roll *roll);
 
 /*
- * Chooses the next node to evict, which may be dead already, and gives its key's hash. Its entry
- * leaves the queues, and lasts until the node is forgotten. Null: the queues are empty.
+ * Chooses the next node to evict from a cache that is not empty, and gives its key's hash. The node
+ * may be dead already. Its entry leaves the queues, and lasts until the node is forgotten. `room`
+ * is what the rows are to be cut down to.
  */
-fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t *hash);
+fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room,
+                          uint64_t *hash);
 
-/* Fetches what the next so many choices are likely to read. */
+/* Fetches the nodes of so many entries at the front of the small queue. */
 void fsd_queues_prefetch(const struct fsd_queues *queues, const struct fsd_cache *cache,
                          uint32_t choices);
 

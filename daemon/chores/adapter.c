@@ -56,17 +56,6 @@ static void note_scatter(struct fsi_map *map)
         atomic_store(&map->order, FSI_ORDER_SCATTERED);
 }
 
-/* `node` is new, or null. */
-static void tell_queues(const struct fsd_adapter *adapter, fsi_ref node)
-{
-    struct fsd_queues *const queues = adapter->tools->queues;
-    struct fsd_cache *const cache = fsd_cache_of(queues, adapter->handle.ref);
-
-    fsd_cache_note_change(queues, cache);
-    if (!fsi_is_null(node))
-        fsd_queues_admit(queues, cache, node);
-}
-
 static void apply(struct fsd_adapter *adapter, struct group *group, const struct fsi_hint *hint)
 {
     const struct fsi_segment *const segment = adapter->tools->segment;
@@ -83,9 +72,9 @@ static void apply(struct fsd_adapter *adapter, struct group *group, const struct
     }
     struct fsi_map *const map = adapter->handle.map;
     if (map->disposal == FSI_DISPOSAL_ABANDONED)
-        return; /* the collector takes all its blocks */
+        return; /* all its blocks are about to be freed */
     if (FSI_UNLIKELY(adapter->handle.is_cache))
-        tell_queues(adapter, kind == FSI_HINT_INSERTED ? hint->node : FSI_NULL);
+        fsd_queues_note(adapter->tools->queues, adapter->handle.ref, hint->node);
 
     struct fsd_tally change = {0, 0};
     if (kind != FSI_HINT_INSERTED)
@@ -140,8 +129,8 @@ static uint32_t take(struct fsd_adapter *adapter, uint32_t index)
 /* Inline by force: gcc takes a function that only prefetches for pure, and drops the call. */
 FSI_INLINE void prefetch_node(const struct fsd_adapter *adapter, const struct fsi_hint *hint)
 {
-    /* A plain overwrite is the one hint that needs nothing of its node. */
-    if ((hint->map_and_kind & FSI_HINT_BITS) != FSI_HINT_CHANGED)
+    /* A plain overwrite in a plain map is the one hint that needs nothing of its node. */
+    if ((hint->map_and_kind & FSI_HINT_BITS) != FSI_HINT_CHANGED || adapter->handle.is_cache)
         __builtin_prefetch(fsi_node_at(adapter->tools->segment->heap, hint->node)->bytes);
 }
 

@@ -28,9 +28,7 @@ static struct fsi_map *look_at(struct fsd_evictor *evictor, struct fsd_cache *ca
     const uint64_t limit = map ? atomic_load(&map->limit) : 0;
 
     evictor->bytes -= cache->bytes;
-    /* After lost hints the tally may be too low for a while. */
-    cache->bytes =
-        map ? fsi_max(fsi_map_bytes(map), (uint64_t)fsd_cache_count(cache) * FSI_MIN_BLOCK) : 0;
+    cache->bytes = map ? fsd_cache_row_bytes(cache) + fsi_tally_load(&map->index_bytes) : 0;
     cache->limit = limit < segment->max_bytes ? limit : 0;
     evictor->bytes += cache->bytes;
     return map;
@@ -62,18 +60,19 @@ static void survey(struct fsd_evictor *evictor)
         struct fsd_cache *const cache = &queues->caches.items[i];
 
         if (!cache->is_changed && !fsi_is_null(cache->bookmark.map) && !look_at(evictor, cache) &&
-            !fsd_cache_count(cache))
+            !cache->count)
             fsd_cache_close(queues, cache);
     }
     evictor->surveyed_ns = start_ns;
     evictor->survey_due_ns =
-        start_ns + fsi_max(SURVEY_INTERVAL_NS, REST_FACTOR * (fsi_monotonic_ns() - start_ns));
+        start_ns +
+        fsi_min(fsi_max(SURVEY_INTERVAL_NS, REST_FACTOR * (fsi_monotonic_ns() - start_ns)),
+                FSI_SECOND);
 }
 
-/* Evicts up to a group of keys, until their blocks have so many bytes. Returns how many it chose.
- */
+/* Evicts up to a group of keys, until the rows fit in `room`. Returns how many it chose. */
 static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
-                          const struct fsi_handle *handle, uint64_t bytes)
+                          const struct fsi_handle *handle, uint64_t room)
 {
     const struct fsd_tools *const tools = evictor->tools;
     const struct fsd_index *const index = fsd_index_of(handle->engine);
@@ -82,17 +81,12 @@ static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
     size_t chosen = 0;
     size_t count = 0;
 
-    for (uint64_t freed = 0; chosen < FSD_INDEX_GROUP && freed < bytes; chosen++) {
-        const fsi_ref ref = fsd_queues_choose(tools->queues, cache, &hashes[count]);
+    for (; chosen < FSD_INDEX_GROUP && fsd_cache_row_bytes(cache) > room; chosen++) {
+        const struct fsi_node *const node = fsi_node_at(
+            handle->heap, fsd_queues_choose(tools->queues, cache, room, &hashes[count]));
 
-        if (fsi_is_null(ref))
-            break;
-        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
-        const uint64_t word = fsi_node_word(node);
-        freed += fsd_block_bytes(handle->segment, ref) +
-                 fsd_block_bytes(handle->segment, fsi_code_blob(fsi_word_code(word)));
         keys[count] = fsi_node_key(node);
-        count += !fsi_word_is_dead(word);
+        count += !fsi_node_is_dead(node);
     }
     fsd_queues_prefetch(tools->queues, cache, FSD_INDEX_GROUP);
     if (index->prepare)
@@ -111,25 +105,28 @@ static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
 }
 
 /*
- * Evicts until the cache has at most `needed` bytes, and then a bounded number of keys towards its
- * target. True: it has not come to that.
+ * Evicts what has been added since the last step, and then up to *extra keys, which it counts down.
+ * True: the cache has not come to its target.
  */
-static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t needed, uint64_t target)
+static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t target, size_t *extra)
 {
     const struct fsd_queues *const queues = evictor->tools->queues;
     struct fsi_handle handle;
 
     fsd_tools_open_map(evictor->tools, queues->caches.items[number].bookmark.map, &handle);
-    for (size_t extra = 0; extra < EXTRA_KEYS;) {
+    for (;;) {
         struct fsd_cache *const cache = &queues->caches.items[number];
 
-        if (!look_at(evictor, cache) || cache->bytes <= target || !fsd_cache_count(cache))
+        if (!look_at(evictor, cache) || cache->bytes <= target || !cache->count)
             return false;
-        const bool is_extra = cache->bytes <= needed;
-        const size_t chosen = evict_group(evictor, cache, &handle, cache->bytes - target);
-        extra += is_extra ? chosen : 0;
+        const bool is_extra = cache->bytes <= cache->left_bytes;
+        if (is_extra && !*extra)
+            return true;
+        const uint64_t index_bytes = cache->bytes - fsd_cache_row_bytes(cache);
+        const size_t chosen =
+            evict_group(evictor, cache, &handle, target - fsi_min(index_bytes, target));
+        *extra -= is_extra ? fsi_min(chosen, *extra) : 0;
     }
-    return true;
 }
 
 /* Expiry lags by up to a tick. Catching up passes that tick's timers, so it rests in between. */
@@ -155,7 +152,7 @@ static struct fsd_shares share_out(struct fsd_evictor *evictor, uint64_t budget)
     for (size_t i = 0; i < queues->caches.count; i++) {
         struct fsd_cache *const cache = &queues->caches.items[i];
 
-        if (fsd_cache_count(cache) && cache->bytes > fsd_cache_target(cache, shares) &&
+        if (cache->count && cache->bytes > fsd_cache_target(cache, shares) &&
             look_at(evictor, cache))
             fsd_cache_note_change(queues, cache);
     }
@@ -163,17 +160,18 @@ static struct fsd_shares share_out(struct fsd_evictor *evictor, uint64_t budget)
 }
 
 /* True: some are left changed, since they had more than a step's work. */
-static bool cut_changed(struct fsd_evictor *evictor, struct fsd_shares shares, bool at_once)
+static bool cut_changed(struct fsd_evictor *evictor, struct fsd_shares shares)
 {
     struct fsd_queues *const queues = evictor->tools->queues;
+    size_t extra = EXTRA_KEYS;
     size_t left = 0;
 
     for (size_t i = 0; i < queues->changed.count; i++) {
         const uint32_t number = queues->changed.items[i];
         struct fsd_cache *cache = &queues->caches.items[number];
         struct fsi_map *const map = look_at(evictor, cache);
-        const bool has_more = map && cut_down(evictor, number, at_once ? 0 : cache->left_bytes,
-                                              fsd_cache_target(cache, shares));
+        const bool has_more =
+            map && cut_down(evictor, number, fsd_cache_target(cache, shares), &extra);
 
         cache = &queues->caches.items[number];
         cache->left_bytes = cache->bytes;
@@ -187,43 +185,54 @@ static bool cut_changed(struct fsd_evictor *evictor, struct fsd_shares shares, b
     return left > 0;
 }
 
+static void look_at_changed(struct fsd_evictor *evictor)
+{
+    const struct fsd_queues *const queues = evictor->tools->queues;
+
+    for (size_t i = 0; i < queues->changed.count; i++)
+        look_at(evictor, &queues->caches.items[queues->changed.items[i]]);
+}
+
 bool fsd_evictor_step(struct fsd_evictor *evictor)
 {
     const struct fsd_tools *const tools = evictor->tools;
-    struct fsd_queues *const queues = tools->queues;
+    const struct fsd_queues *const queues = tools->queues;
     struct fsd_shares shares = FSD_NO_SHARES;
 
-    if (queues->caches.count == queues->spare_caches.count)
+    evictor->is_shedding &= fsd_evictor_has_caches(evictor);
+    if (!fsd_evictor_has_caches(evictor))
         return false;
     if (tools->now_ns >= evictor->survey_due_ns &&
         (queues->changed.count || tools->last_hint_ns >= evictor->surveyed_ns))
         survey(evictor);
     if (queues->changed.count)
         expire_first(evictor);
-    for (size_t i = 0; i < queues->changed.count; i++)
-        look_at(evictor, &queues->caches.items[queues->changed.items[i]]);
-    const uint64_t budget = evictor->budget - fsi_min(evictor->slack, evictor->budget);
+    look_at_changed(evictor);
+    uint64_t budget = evictor->budget - fsi_min(evictor->slack, evictor->budget);
+    if (evictor->is_shedding)
+        budget = fsi_min(budget, evictor->shed_to);
     if (evictor->bytes > budget)
         shares = share_out(evictor, budget - budget / UNDERCUT_SHARE);
-    return cut_changed(evictor, shares, false);
+    const bool has_more = cut_changed(evictor, shares);
+    evictor->is_shedding &= has_more && evictor->bytes > budget;
+    return has_more;
 }
 
 bool fsd_evictor_shed(struct fsd_evictor *evictor, uint64_t bytes)
 {
-    struct fsd_queues *const queues = evictor->tools->queues;
-    const uint64_t evicted = evictor->evicted;
+    const struct fsd_queues *const queues = evictor->tools->queues;
 
-    if (queues->caches.count == queues->spare_caches.count)
+    if (!fsd_evictor_has_caches(evictor))
         return false;
     survey(evictor);
-    for (size_t i = 0; i < queues->changed.count; i++)
-        look_at(evictor, &queues->caches.items[queues->changed.items[i]]);
-    const uint64_t budget = evictor->bytes - fsi_min(bytes, evictor->bytes);
-    cut_changed(evictor, share_out(evictor, budget), true);
-    if (evictor->evicted == evicted)
+    look_at_changed(evictor);
+    for (size_t i = 0; i < queues->caches.count; i++)
+        evictor->is_shedding |= queues->caches.items[i].count && queues->caches.items[i].bytes;
+    if (!evictor->is_shedding)
         return false;
+    evictor->shed_to = evictor->bytes - fsi_min(bytes, evictor->bytes);
     evictor->slack =
-        fsi_min(evictor->budget - fsi_min(budget, evictor->budget), evictor->budget / 2);
+        fsi_min(evictor->budget - fsi_min(evictor->shed_to, evictor->budget), evictor->budget / 2);
     evictor->eased_ns = evictor->tools->now_ns;
     return true;
 }

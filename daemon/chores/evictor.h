@@ -18,6 +18,8 @@ struct fsd_evictor {
     uint64_t budget;   /* as of the last survey */
     uint64_t slack;    /* what shedding has taken off that */
     uint64_t eased_ns; /* when the slack was last set or lessened */
+    bool is_shedding;
+    uint64_t shed_to; /* the budget meanwhile */
     uint64_t surveyed_ns;
     uint64_t survey_due_ns;
     uint64_t expiry_due_ns;
@@ -27,7 +29,12 @@ struct fsd_evictor {
 /* Cuts down the caches that have changed. True: there is more to do. */
 bool fsd_evictor_step(struct fsd_evictor *evictor);
 
-/* Evicts about so many bytes at once. False: the caches are empty. */
+/* Has the next steps evict about so many bytes. False: the caches are empty. */
 bool fsd_evictor_shed(struct fsd_evictor *evictor, uint64_t bytes);
+
+FSI_INLINE bool fsd_evictor_has_caches(const struct fsd_evictor *evictor)
+{
+    return evictor->tools->queues->caches.count > evictor->tools->queues->spare_caches.count;
+}
 
 #endif

@@ -155,12 +155,10 @@ static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
     struct fsi_write write = {.operation = FSI_DELETE_EXPIRED,
                               .key = fsi_node_key(fsi_node_at(handle.heap, timer.node))};
     fsi_hint_prepare(expiry->tools->thread);
-    if (fsi_write_apply(&handle, expiry->tools->thread, &write, 0) < 0) {
+    if (fsi_write_apply(&handle, expiry->tools->thread, &write, 0) == 0)
+        expiry->expired++;
+    else
         fsd_expiry_watch(expiry, timer.map, timer.node);
-        return;
-    }
-    expiry->expired++;
-    handle.map->expirations++;
 }
 
 static bool list_is_empty(const struct fsd_expiry *expiry, uint32_t list)

@@ -91,6 +91,8 @@ static void move_into_pocket(struct fsd_inliner *inliner, struct fsd_inlinable i
                       (struct fsd_tally){0, -(int64_t)fsd_retire(inliner->tools->reclaim, blob)});
     else
         fsd_inliner_add(inliner, item.map, item.node); /* a client has overwritten it again */
+    if (map->is_cache)
+        fsd_queues_note(inliner->tools->queues, item.map, item.node);
 }
 
 void fsd_inliner_run(struct fsd_inliner *inliner)

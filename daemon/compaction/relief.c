@@ -83,7 +83,7 @@ static void begin_retiring(struct fsd_relief *relief)
 {
     const struct fsd_tools *const tools = relief->tools;
     const uint32_t causes = FSD_CAUSE_LOSS | FSD_CAUSE_DROP | FSD_CAUSE_STARVED |
-                            (relief->effort.rests ? FSD_CAUSE_DEATH | FSD_CAUSE_SPARED : 0);
+                            (relief->effort.rests ? FSD_CAUSE_DEATH : 0);
 
     if (relief->stage == FSD_RELIEF_IDLE)
         relief->effort = (struct fsd_effort){.size_class = fsd_pressure_longest(relief->pressure),
@@ -258,6 +258,11 @@ static bool strive(struct fsd_relief *relief)
     const uint32_t pages = segment->shapes[relief->effort.size_class].pages;
     const uint64_t share = segment->max_bytes / NEARLY_FULL_SHARE;
     const uint64_t plenty = fsi_max(fsi_pages_bytes(segment, pages), share);
+    /* A cache's writer may be about to give up the one span that there is room for. */
+    const uint64_t worth_a_rest = fsd_evictor_has_caches(relief->evictor) &&
+                                          relief->spare_bytes < fsi_pages_bytes(segment, pages)
+                                      ? fsi_pages_bytes(segment, pages)
+                                      : plenty;
     const bool is_thorough = relief->effort.is_thorough;
     const bool has_room =
         relief->spare_bytes >= (is_thorough ? fsi_pages_bytes(segment, pages) : plenty);
@@ -265,7 +270,7 @@ static bool strive(struct fsd_relief *relief)
     /* A cache loses keys rather than have writers wait for a compaction in little room. */
     if ((relief->spare_bytes < plenty && shed(relief, 2 * plenty - relief->spare_bytes)) ||
         (has_room && compact(relief, pages, relief->spare_bytes >= plenty)) ||
-        rest(relief, plenty) ||
+        rest(relief, worth_a_rest) ||
         shed(relief, plenty << fsi_min(relief->effort.sheds, MOST_DOUBLINGS)))
         return true;
     /* Those who wait only because they were paused are not to be refused. */
@@ -332,7 +337,7 @@ static void advance(struct fsd_relief *relief)
         (relief->stage == FSD_RELIEF_RESTING && reclaim->passed >= relief->grace))
         begin_retiring(relief);
     if (relief->stage == FSD_RELIEF_RETIRING) {
-        if (relief->collector->last.number >= relief->collection &&
+        if (relief->collector->last.number >= relief->collection && !relief->evictor->is_shedding &&
             fsd_expiry_has_reached(relief->adapter->expiry, relief->expiry_time))
             begin_freeing(relief);
     } else if (relief->stage == FSD_RELIEF_FREEING && reclaim->passed >= relief->grace) {
@@ -390,5 +395,5 @@ bool fsd_relief_step(struct fsd_relief *relief)
     else if (!pressure->count && !fsd_relief_is_short(relief))
         fsd_pressure_end(pressure);
     fsd_pressure_pause_writers(pressure, pauses_writers(relief));
-    return pressure->count && relief->stage == FSD_RELIEF_IDLE;
+    return (pressure->count && relief->stage == FSD_RELIEF_IDLE) || relief->evictor->is_shedding;
 }

@@ -3,21 +3,21 @@
  *
  * A size class is served as soon as a span can be had for it. Until then relief goes round:
  *
- *   RETIRING    Expiry and the collector retire the garbage that they have yet to find.
+ *   RETIRING    Expiry and the collector retire what they have yet to find, and caches shed keys.
  *   FREEING     Reclamation frees it, and dissolves the spans that this empties.
  *   COMPACTING  If there is room, but not in one piece, the compactor brings it together.
  *   RESTING     If more garbage is on its way, relief waits a moment and starts again.
  *
- * With neither room nor garbage, it has the caches shed keys, and once they are empty gives a
- * verdict. Compaction is slow, so in a store that is within a thirty-second of full it gets only a
- * twentieth of the time, and nearly all refusals are quick.
+ * It asks the caches to shed when there is little room, or nothing else has helped. With no room,
+ * no garbage and empty caches, it gives a verdict. Compaction is slow, so in a store that is within
+ * a thirty-second of full it gets only a twentieth of the time, and nearly all refusals are quick.
  */
 #ifndef FSD_COMPACTION_RELIEF_H
 #define FSD_COMPACTION_RELIEF_H
 
 #include "daemon/chores/adapter.h"
-#include "daemon/chores/collector.h"
 #include "daemon/chores/evictor.h"
+#include "daemon/collection/collector.h"
 #include "daemon/compaction/compactor.h"
 #include "daemon/memory/committer.h"
 #include "daemon/memory/ejector.h"

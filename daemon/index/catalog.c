@@ -93,13 +93,21 @@ static int by_lineage(const void *a, const void *b)
 }
 
 /* The chains are read one after another, so a map can be met under its old name and its new one. */
-fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment)
+fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment, uint32_t tries)
 {
     fsd_named_maps maps = {0};
     size_t kept = 1;
+    uint32_t replacements;
 
-    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++)
-        list_chain(segment, chain, &maps);
+    do {
+        fsi_catalog_settle(segment);
+        replacements = atomic_load(&segment->header->replacements);
+        maps.count = 0;
+        for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
+            if (!fsi_is_null(atomic_load(&segment->chains[chain])))
+                list_chain(segment, chain, &maps);
+        }
+    } while (atomic_load(&segment->header->replacements) != replacements && --tries > 0);
     if (!maps.count)
         return maps;
     qsort(maps.items, maps.count, sizeof *maps.items, by_map_then_latest_name);

@@ -36,9 +36,10 @@ struct fsd_named_map {
 typedef FSD_ARRAY(struct fsd_named_map) fsd_named_maps;
 
 /*
- * Every name, oldest first, with the map that it had at some moment during the call. No map appears
- * twice. The caller frees the items.
+ * Every name that is there throughout the call, oldest first, with a map that it had meanwhile. No
+ * map appears twice. A map that changes its name meanwhile could be missed, so it makes up to so
+ * many tries at a pass without a replacement. The caller frees the items.
  */
-fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment);
+fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment, uint32_t tries);
 
 #endif

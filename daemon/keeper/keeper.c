@@ -80,7 +80,10 @@ static void recover(struct fsd_keeper *keeper)
     const struct fsi_segment *const segment = keeper->segment;
     struct fsi_handle handle;
 
-    for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
+    /* Hints are applied to a dropped map too, until it leaves its chain. */
+    for (fsi_ref ref = FSI_NULL; ref = fsd_record_after(segment, ref), !fsi_is_null(ref);) {
+        if (fsi_map_is_alias(fsi_map_at(segment, ref)))
+            continue;
         fsd_tools_open_map(&keeper->tools, ref, &handle);
         if (fsd_index_of(handle.engine)->recover)
             fsd_index_of(handle.engine)->recover(&handle);

@@ -6,8 +6,8 @@
 #ifndef FSD_KEEPER_STATE_H
 #define FSD_KEEPER_STATE_H
 
-#include "daemon/chores/horizon.h"
-#include "daemon/chores/rebuilder.h"
+#include "daemon/collection/horizon.h"
+#include "daemon/collection/rebuilder.h"
 #include "daemon/compaction/arranger.h"
 #include "daemon/compaction/relief.h"
 #include "daemon/keeper/errand.h"

@@ -17,7 +17,7 @@ static int by_name(const void *a, const void *b)
 
 static void list_maps(const struct fsi_segment *segment, struct fsd_status *status)
 {
-    const fsd_named_maps named = fsd_catalog_list(segment);
+    const fsd_named_maps named = fsd_catalog_list(segment, 1);
 
     status->maps = fsd_zeroed(named.count + 1, sizeof *status->maps);
     status->map_count = named.count;
@@ -34,7 +34,7 @@ static void list_maps(const struct fsi_segment *segment, struct fsd_status *stat
             .is_cache = map->is_cache,
             .limit = atomic_load(&map->limit),
             .evictions = map->evictions,
-            .expirations = map->expirations,
+            .expirations = atomic_load(&map->expirations),
         };
         memcpy(status->maps[i].name, named.items[i].name, FSI_NAME_MAX);
     }

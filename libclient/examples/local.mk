@@ -3,6 +3,7 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	libclient/examples/address_owner.c \
 	libclient/examples/composite_key.c \
+	libclient/examples/job_queue.c \
 	libclient/examples/lease.c \
 	libclient/examples/prefix_scan.c \
 	libclient/examples/rate_limit.c \
@@ -13,6 +14,7 @@ dist_examples_DATA = \
 check_PROGRAMS += \
 	libclient/examples/address_owner \
 	libclient/examples/composite_key \
+	libclient/examples/job_queue \
 	libclient/examples/lease \
 	libclient/examples/prefix_scan \
 	libclient/examples/rate_limit \
@@ -24,6 +26,8 @@ libclient_examples_address_owner_CPPFLAGS = $(EXAMPLE_CPPFLAGS)
 libclient_examples_address_owner_LDADD = libclient/libfsclient.la
 libclient_examples_composite_key_CPPFLAGS = $(EXAMPLE_CPPFLAGS)
 libclient_examples_composite_key_LDADD = libclient/libfsclient.la
+libclient_examples_job_queue_CPPFLAGS = $(EXAMPLE_CPPFLAGS)
+libclient_examples_job_queue_LDADD = libclient/libfsclient.la
 libclient_examples_lease_CPPFLAGS = $(EXAMPLE_CPPFLAGS)
 libclient_examples_lease_LDADD = libclient/libfsclient.la
 libclient_examples_prefix_scan_CPPFLAGS = $(EXAMPLE_CPPFLAGS)

@@ -20,9 +20,9 @@ void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread
     if (!limit)
         return;
     const uint64_t steps = UINT64_MAX << (63 - __builtin_clzll(limit / STEP_SHARE | 1));
-    const uint64_t before = thread->cached_bytes;
-    thread->cached_bytes += ROW_BYTES + bytes;
-    const uint64_t due = (thread->cached_bytes & steps) - (before & steps);
+    uint64_t *const stored = &fsi_fingers_for(thread, handle)->cached_bytes;
+    const uint64_t due = ((*stored + ROW_BYTES + bytes) & steps) - (*stored & steps);
+    *stored += ROW_BYTES + bytes;
     if (!due)
         return;
 

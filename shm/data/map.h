@@ -68,8 +68,8 @@ struct fsi_map {
     uint64_t shortcut_entries;
     uint64_t scatter; /* wide: inserts since its nodes were last laid out in order */
     uint64_t evictions;
-    uint64_t expirations;
-    uint32_t cache_number; /* the daemon's own, which an earlier daemon may have left */
+    _Atomic uint64_t expirations; /* fs_pop() adds to this too */
+    uint32_t cache_number;        /* the daemon's own, which an earlier daemon may have left */
 
     _Atomic fsi_ref older;
     uint32_t chain;

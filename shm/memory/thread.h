@@ -25,6 +25,7 @@ struct fsi_fingers {
     fsi_ref streak; /* where the last search ended, while searches keep landing just after it */
     uint32_t count; /* how many were ever added; each overwrites the oldest */
     fsi_ref nodes[FSI_FINGERS];
+    uint64_t cached_bytes; /* what the thread has stored in caches, while they had this set */
 };
 
 /* Private to the thread. */
@@ -36,7 +37,6 @@ struct fsi_thread {
     struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
     uint32_t ring_limit;   /* posted may reach this without a look at taken */
     bool is_held_back;     /* its next write waits for the daemon to take its hints */
-    uint64_t cached_bytes; /* what it has ever stored in caches with a limit */
     uint32_t pulse;        /* the header's, when the thread last looked */
     uint64_t silence_ns;   /* how long it has waited for the daemon since that changed */
     struct fsi_shard *shard;

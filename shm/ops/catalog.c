@@ -195,9 +195,23 @@ static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newes
            atomic_compare_exchange_strong(&segment->chains[record->chain], &newest, draft);
 }
 
+/* Whether an alias with this name, from `ref` on, may yet become valid. */
+static bool has_draft(const struct fsi_segment *segment, fsi_ref ref,
+                      const struct fsi_name_query *query)
+{
+    for (; !fsi_is_null(ref) && fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
+         ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
+        const struct fsi_map *const record = fsi_map_at(segment, ref);
+
+        if (atomic_load(&record->naming) == FSI_NAME_DRAFT && answers(record, query))
+            return true;
+    }
+    return false;
+}
+
 /*
- * The chain may have a draft alias with this name. Raising the generation decides that one's fate
- * before the search, and a later one makes the push fail.
+ * Raising the generation decides the fate of a draft alias with this name before the search, and a
+ * later one makes the push fail. Both callers then try again, but neither waits for the other.
  */
 int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, fsi_ref *out)
 {
@@ -209,7 +223,7 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
     for (;;) {
         const fsi_ref newest = atomic_load(&segment->chains[query.chain]);
 
-        if (!fsi_is_null(newest))
+        if (has_draft(segment, newest, &query))
             fsi_generation_raise(segment->header);
         *out = fsi_catalog_find(segment, &query, &generation);
         if (!fsi_is_null(*out) || fsi_is_ejected(fsi_own_slot))

@@ -190,7 +190,7 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
             jump_to(handle, key, alive_entry(handle, dead), place);
         outcome = walk_on(handle, fingers, key, place, unlinks);
         if (fingers)
-            fingers->nodes[fingers->count++ % FSI_FINGERS] = place->before;
+            fsi_fingers_add(fingers, place->before);
     }
     if (fingers && handle->engine != FSI_ENGINE_FRASER)
         fingers->streak = place->before;
@@ -209,7 +209,7 @@ static bool continue_streak(const struct fsi_handle *handle, struct fsi_fingers 
                       walk_slowly(handle, key, place, 4, unlinks) == ARRIVED;
 
     if (!near)
-        fingers->nodes[fingers->count++ % FSI_FINGERS] = fingers->streak;
+        fsi_fingers_add(fingers, fingers->streak);
     fingers->streak = near ? place->before : FSI_NULL;
     return near;
 }

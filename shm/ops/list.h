@@ -41,6 +41,13 @@ FSI_INLINE void fsi_fingers_check(const struct fsi_handle *handle, struct fsi_fi
     }
 }
 
+/* Null is ignored. */
+FSI_INLINE void fsi_fingers_add(struct fsi_fingers *fingers, fsi_ref node)
+{
+    if (!fsi_is_null(node))
+        fingers->nodes[fingers->count++ % FSI_FINGERS] = node;
+}
+
 /* Writes nothing, so `at` may be dead. fingers may be NULL. */
 void fsi_list_find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                    const struct fsi_key *key, struct fsi_place *place);

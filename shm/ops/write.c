@@ -361,6 +361,8 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
         write->value = attempt.value;
     if (status < 0)
         return status;
+    if (write->operation == FSI_DELETE_EXPIRED)
+        atomic_fetch_add(&handle->map->expirations, 1);
     const bool stores = write->operation < FSI_DELETE;
     fsi_waiters_tell(handle, &write->key, stores);
     if (FSI_UNLIKELY(handle->is_cache) && stores)

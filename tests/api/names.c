@@ -2,6 +2,7 @@
 #include "tests/api/cases.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -115,7 +116,9 @@ START_TEST(a_cursor_goes_on_in_the_new_contents)
         ck_assert_uint_eq(fs_key_to_u64(key), _i ? 49 - row : row);
         ck_assert_uint_eq(*(const uint64_t *)value, row - row % 3);
     }
-    test_returns(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), 0);
+    make_table(fixture.client, "new", 0, 51, 0);
+    test_ok(fs_map_replace(fixture.client, FIXTURE_MAP, "new"));
+    test_returns(fs_cursor_next(cursor, NULL, NULL, NULL, NULL), !_i);
     fs_cursor_close(cursor);
     fixture_close(&fixture);
 }
@@ -190,6 +193,32 @@ START_TEST(readers_always_find_one_whole_table)
     workers_run(&fixture, replace_or_read, reading);
     test_ok(fs_map_drop(fixture.client, FIXTURE_MAP));
     ck_assert_uint_eq(test_settle(&fixture.daemon), 0);
+    fixture_close(&fixture);
+}
+END_TEST
+
+static void *delete_all(void *map)
+{
+    test_ok(fs_delete_range(map, NULL, 0, NULL, 0, NULL));
+    return NULL;
+}
+
+/* With the daemon stopped, the deletes are held up once their ring is full. */
+START_TEST(a_range_is_not_deleted_from_the_new_contents)
+{
+    struct fixture fixture;
+
+    fixture_open(&fixture, "16M", 0);
+    make_table(fixture.client, FIXTURE_MAP, 0, 20000, 0);
+    make_table(fixture.client, "new", 0, 20000, 1);
+    test_settle(&fixture.daemon);
+    test_ok(kill(fixture.daemon.pid, SIGSTOP));
+    const pthread_t deleter = thread_start(delete_all, fixture.map);
+    await(row_check(fixture.map, 0, 8) == -ENOENT);
+    test_ok(fs_map_replace(fixture.client, FIXTURE_MAP, "new"));
+    test_ok(kill(fixture.daemon.pid, SIGCONT));
+    thread_join(deleter);
+    ck_assert_uint_eq(map_count(fixture.map, 0), 20000);
     fixture_close(&fixture);
 }
 END_TEST
@@ -280,6 +309,7 @@ void names_add_tests(TCase *tcase)
     tcase_add_test(tcase, a_replacement_that_fails_changes_nothing);
     tcase_add_loop_test(tcase, a_cursor_goes_on_in_the_new_contents, 0, 2);
     tcase_add_test(tcase, readers_always_find_one_whole_table);
+    tcase_add_test(tcase, a_range_is_not_deleted_from_the_new_contents);
     tcase_add_test(tcase, racing_replacements_leak_nothing);
     tcase_add_test(tcase, maps_are_listed_in_order);
     tcase_add_loop_test(tcase, a_map_is_described_in_a_struct_of_any_size, 0, TEST_ENGINE_COUNT);

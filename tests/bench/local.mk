@@ -1,5 +1,5 @@
 check_PROGRAMS += tests/bench/draws tests/bench/parts tests/bench/planted
-bench_test_scripts = tests/bench/faults.sh tests/bench/run.sh tests/bench/tables.sh
+bench_test_scripts = tests/bench/faults.sh tests/bench/hits.sh tests/bench/run.sh tests/bench/tables.sh
 TESTS += tests/bench/draws tests/bench/parts $(bench_test_scripts)
 EXTRA_DIST += tests/bench/common.sh $(bench_test_scripts)
 

@@ -7,7 +7,7 @@
 expect_sound_verdicts() {
     expect_json 'all(.results[] | select(.target != null);
         (.ratio // .median) as $figure | $figure == .target or .met ==
-        if .unit | test("bytes|calls|core") then $figure < .target else $figure > .target end)'
+        if .unit | test("bytes|calls|core|us") then $figure < .target else $figure > .target end)'
 }
 
 expect_status 0 "$program" compare --sizes 1000 --churn 20ms --json "${brief[@]}"
@@ -49,7 +49,8 @@ expect_status 0 "$program" claims --size 1000 --json "${brief[@]}"
 expect_json '[.results[] | select(.row == "syscalls") | [.store, .median]] ==
     [["wide", 0], ["nhs", 0], ["fraser", 0]]'
 expect_json '[.results[] | select(.met != null) | .row] | unique ==
-    ["ascending", "churn-4", "idle", "syscalls"]'
+    ["ascending", "cache-get", "churn-4", "full-put", "idle", "syscalls", "wake"]'
+expect_json '[.results[] | select(.row == "blocking-queue" and .median > 0) | .store] | last == "wide"'
 expect_json '[.results[] | select(.row == "foresight" and .ratio > 0) | .store] |
     contains(["wide", "nhs-validate", "fraser-validate"])'
 expect_json '[.results[] | select(.row | startswith("load-"))] | length == 6 and

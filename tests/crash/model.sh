@@ -86,4 +86,7 @@ build watch -DNOREDUCE
 while read -r name bug; do
     catch DEATHS=0
 done < <(planted_bugs)
-prove DEATHS=1
+prove DEATHS=0
+if [[ -v FSD_TORTURE ]]; then
+    prove DEATHS=1
+fi

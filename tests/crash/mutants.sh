@@ -81,7 +81,7 @@ plant torture "a lost retire of a value" daemon/chores/adapter.c \
     'change.data_bytes -= fsd_retire(reclaim, hint->blob);' ';' \
     "storm wide" 'leak'
 
-plant torture "a collector that overlooks values" daemon/chores/sweeper.c \
+plant torture "a collector that overlooks values" daemon/collection/sweeper.c \
     'fsd_roll_strike(sweeper->suspects, fsi_code_blob(code));' ';' \
     "storm fraser" "$havoc"
 
@@ -140,7 +140,7 @@ plant torture "a pinned pocket that is rewritten" daemon/chores/inliner.c \
     'may_rewrite =' 'may_rewrite = true ||' \
     "steps wide get-inline" 'not linearizable'
 
-plant torture "a collector that overlooks an ejected writer" daemon/chores/collector.c \
+plant torture "a collector that overlooks an ejected writer" daemon/collection/collector.c \
     'pins->all.items[i].by_writer &&' 'false &&' \
     "steps wide insert" "$havoc|leak"
 
@@ -164,15 +164,15 @@ plant torture "an append without a notice" shm/ops/write.c \
     'fsi_map_give_notice(handle);' ';' \
     "losses wide" 'wrong answer'
 
-plant torture "a horizon that overlooks a death" daemon/chores/horizon.c \
+plant torture "a horizon that overlooks a death" daemon/collection/horizon.c \
     'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_LOSS' \
     "losses wide" 'wrong answer'
 
-plant torture "a horizon that overlooks a lost hint" daemon/chores/horizon.c \
+plant torture "a horizon that overlooks a lost hint" daemon/collection/horizon.c \
     'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_DEATH' \
     "losses wide" 'wrong answer'
 
-plant torture "an ejected writer's notice that is not renewed" daemon/chores/horizon.c \
+plant torture "an ejected writer's notice that is not renewed" daemon/collection/horizon.c \
     'if (!linking)' 'if (true)' \
     "steps wide insert-unlisted" 'not linearizable'
 
@@ -199,3 +199,24 @@ plant torture "a sweep that leaves dead nodes in the shortcut" daemon/index/wide
 plant torture "a hint that is trusted with an unsound leaf" daemon/index/wide/upkeep.c \
     ' && fsd_leaf_is_sound(leaf))' ')' \
     "scans wide" "$havoc|leak"
+
+plant torture "a change of names that readers do not finish" shm/ops/catalog.c \
+    '*generation = fsi_catalog_settle(segment);' '*generation = fsi_generation(segment->header);' \
+    "names wide" "$havoc|timeout"
+
+plant torture "a creator that overlooks a draft alias" shm/ops/catalog.c \
+    'if (has_draft(segment, newest, &query))' 'if (false)' \
+    "names wide" "$havoc|leak"
+
+plant torture "a draft alias that is never given up" daemon/collection/demolisher.c \
+    'with_drafts && is_given_up(' 'false && is_given_up(' \
+    "names wide" 'leak'
+
+plant torture "a take whose value is not pinned" shm/ops/write.c \
+    '    const bool is_unlinked =' '    fsi_pin_store(attempt->thread->slot, FSI_PIN_BLOB, FSI_NULL);
+    const bool is_unlinked =' \
+    "steps wide take" "$havoc|leak"
+
+plant torture "a sweep that does not queue a cache's keys" daemon/collection/sweeper.c \
+    'fsd_queues_note(sweeper->tools->queues, count->map, ref);' ';' \
+    "caches wide" 'leak|LIMIT'

@@ -119,6 +119,21 @@ START_TEST(a_map_that_is_replaced_during_a_save_is_saved_whole)
 }
 END_TEST
 
+START_TEST(a_map_that_keeps_changing_its_name_is_in_every_save)
+{
+    test_daemon_start(&fsd);
+    put_rows(10, 8, 1);
+    const pid_t renamer = test_fork();
+    for (fs_client *client = renamer ? NULL : test_connect(&fsd); client; test_sleep_ms(1)) {
+        test_ok(fs_map_replace(client, "other", "rows"));
+        test_ok(fs_map_replace(client, "rows", "other"));
+    }
+    for (int save = 0; save < 50; save++)
+        expect_reply(FSI_COMMAND_SAVE, 0, "saved 10 entries in 1 map");
+    test_kill(renamer);
+}
+END_TEST
+
 START_TEST(the_disk_is_never_left_far_behind)
 {
     struct stat partial;
@@ -309,6 +324,7 @@ int main(void)
     tcase_add_test(tcase, save_and_sigterm_each_write_one);
     tcase_add_test(tcase, the_interval_skips_an_unchanged_store);
     tcase_add_test(tcase, a_map_that_is_replaced_during_a_save_is_saved_whole);
+    tcase_add_test(tcase, a_map_that_keeps_changing_its_name_is_in_every_save);
     tcase_add_test(tcase, a_drop_that_only_the_collector_sees_is_saved);
     tcase_add_test(tcase, the_disk_is_never_left_far_behind);
     tcase_add_test(tcase, a_slow_save_holds_up_nothing);

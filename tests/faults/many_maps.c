@@ -84,7 +84,7 @@ START_TEST(a_drop_or_a_replacement_costs_no_sweep)
     const uint64_t used = test_settle(&fixture.daemon);
     const struct fsi_segment *const segment = &fixture.client->segment;
     const fsi_ref map = fsc_target_map(fsc_target_of(fixture.map));
-    fsi_span_bitmap(segment, fsi_page_of(segment, map))[1] |= fsi_bit(63);
+    fsi_span_bitmap(segment, fsi_page_of(segment, map))[0] |= fsi_bit(63);
     for (int kind = 0; kind < TEST_KIND_COUNT; kind++) {
         fs_map *const brief = test_create_map(fixture.client, "brief", test_kinds[kind].flags);
 
@@ -96,7 +96,7 @@ START_TEST(a_drop_or_a_replacement_costs_no_sweep)
     }
     test_ok(fs_map_drop(fixture.client, "table"));
     ck_assert_uint_eq(test_settle(&fixture.daemon), used + sizeof(struct fsi_map));
-    fsi_span_bitmap(segment, fsi_page_of(segment, map))[1] &= ~fsi_bit(63);
+    fsi_span_bitmap(segment, fsi_page_of(segment, map))[0] &= ~fsi_bit(63);
     fixture_close(&fixture);
 }
 END_TEST

@@ -196,11 +196,41 @@ START_TEST(a_scan_does_not_flush_the_hot_keys)
 
     rows_put(cache, 2 * HOT_ROWS, 40000, 200);
     expect_near_limit(&fixture, cache);
+    /* Nor does one of large values, or a value that could never stay. */
+    rows_put(cache, 40000, 40200, 30000);
+    rows_put(cache, 40200, 40201, MIB - 8);
+    test_settle(&fixture.daemon);
     rows_expect(cache, 0, HOT_ROWS, 200);
     for (uint64_t row = HOT_ROWS; row < 2 * HOT_ROWS; row++)
         test_returns(row_check(cache, row, 200), -ENOENT);
     fs_map_close(read_only);
     fs_disconnect(reader);
+    fs_map_close(cache);
+    fixture_close(&fixture);
+}
+END_TEST
+
+/* Writes never pause, so no collection gets to count the cache exactly. */
+START_TEST(a_cache_that_was_overfilled_without_a_daemon_comes_back_to_its_limit)
+{
+    struct fixture fixture;
+    struct fs_map_info info = {0};
+    uint64_t row = 60000;
+
+    fixture_open(&fixture, "64M", 0);
+    fs_map *const cache = make_cache(&fixture, "cache", 0, MIB);
+    test_daemon_stop(&fixture.daemon, SIGKILL);
+    rows_put(cache, 0, row, 100);
+    test_daemon_start(&fixture.daemon);
+    for (uint64_t collections = 0; !collections || info.evictions < row - 10000; row += 100) {
+        rows_put(cache, row, row + 100, 100);
+        collections = test_status_number(&fixture.daemon, "collections");
+        test_ok(fs_map_stat(cache, &info, sizeof info));
+    }
+    rows_put(cache, row, row + 20000, 100);
+    test_ok(fs_map_stat(cache, &info, sizeof info));
+    ck_assert(info.bytes > MIB / 2 && info.bytes < MIB * 5 / 4);
+    ck_assert_uint_ge(map_count(cache, 0), 4000);
     fs_map_close(cache);
     fixture_close(&fixture);
 }
@@ -257,5 +287,6 @@ void caches_add_tests(TCase *tcase)
     tcase_add_loop_test(tcase, a_busy_cache_leaves_a_quiet_one_its_limit, 0, 3);
     tcase_add_loop_test(tcase, a_scan_does_not_flush_the_hot_keys, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, hot_keys_cause_no_shared_write, 0, TEST_ENGINE_COUNT);
+    tcase_add_test(tcase, a_cache_that_was_overfilled_without_a_daemon_comes_back_to_its_limit);
     tcase_add_test(tcase, expired_keys_go_first);
 }

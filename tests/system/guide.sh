@@ -27,8 +27,8 @@ recipes() {
     done <"$1"
 }
 
-expect_output "$(printf '%s.c\n' take_stock lease prefix_scan composite_key rate_limit reconnect)" \
-    recipes "$top_srcdir/docs/guide.md"
+expect_output "$(printf '%s.c\n' take_stock lease job_queue prefix_scan composite_key rate_limit \
+    reconnect)" recipes "$top_srcdir/docs/guide.md"
 sed 's/== 0xff)/== 0xfe)/' "$top_srcdir/docs/guide.md" >"$work/altered.md"
 expect_status 0 recipes "$work/altered.md"
 expect_in_file "prefix_scan.c differs" "$work/out"
@@ -71,6 +71,17 @@ expect_status 0 lease take job cy 3600000
 expect_error 1 "another holds it" lease release job bob
 expect_output cy fsctl get leases job
 expect_error 2 usage lease take job dee 0
+
+echo "a job whose worker fails is done by another, once its lease has run out"
+job_queue work 3600000 >"$work/first" &
+job_queue add 1 one
+wait $!
+expect_equal one "$(<"$work/first")"
+job_queue add 2 two
+job_queue add 3 three
+! job_queue work 300 >/dev/full 2>&1 || fail "a job was done without its output"
+expect_equal $'three\ntwo' "$({ job_queue work 100 && job_queue work 100; } | sort)"
+expect_output 0 fsctl scan jobs --count
 
 echo "a prefix scan finds the keys with the prefix, and no others"
 keys=(61 61fe 61ff 61ff00 61ffff 61ffff01 62 6200 fe ff ffff ffff01)

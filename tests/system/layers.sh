@@ -19,6 +19,7 @@ layers=(
     "daemon/index/shortcut daemon/cache"
     "daemon/index/wide daemon/index/nhs daemon/index/fraser"
     "daemon/chores"
+    "daemon/collection"
     "daemon/bulk daemon/compaction"
     "daemon/keeper daemon/layouts"
     "daemon/config daemon/snapshot"
@@ -93,7 +94,7 @@ plant() {
     cp "$work/kept" "$1"
 }
 
-plant daemon/memory/reclaim.c daemon/chores/collector.h "reaches up"
+plant daemon/memory/reclaim.c daemon/collection/collector.h "reaches up"
 plant daemon/index/nhs/upkeep.c daemon/memory/reclaim.h "goes round the supply"
 plant libclient/fsctl/main.c daemon/base/log.h "reaches across"
 plant daemon/memory/roll.c daemon/memory/reaper.h "in a circle of 3"

@@ -100,8 +100,8 @@ const struct command command_import = {
     .details =
         "FILE may be - for standard input. The format, delimiter, header and any byte-order\n"
         "mark are detected. A COLUMN is a name, or a number from 1. A repeated key keeps its\n"
-        "last value. The first bad row stops the import; the rows before it stay "
-        "stored.\n" DURATION_HELP,
+        "last value. The first bad row stops the import; unless it is to replace\n"
+        "the map, the rows before it stay stored.\n" DURATION_HELP,
     .options = {{OPTION_FORMAT, "csv, tsv or jsonl"},
                 {OPTION_KEY, "where keys are (default \"key\", or else the first column)"},
                 {OPTION_VALUE, "where values are (default \"value\", or else the first other);\n"

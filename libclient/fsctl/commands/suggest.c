@@ -32,7 +32,7 @@ static const char *const counterparts[][2] = {
     {"mget", "get MAP KEY..."},
     {"persist", "expire MAP KEY 0"},
     {"ping", "status"},
-    {"rename", "replace MAP WITH"},
+    {"rename", "replace NEW OLD"},
     {"rm", "del MAP KEY"},
     {"rpop", "pop MAP --reverse"},
     {"set", "put MAP KEY VALUE"},

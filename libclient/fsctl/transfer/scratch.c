@@ -69,6 +69,8 @@ bool scratch_close(struct scratch *scratch, const struct args *args, bool keeps)
         report("cannot replace map %s: %s", text_quote(bytes_of(args->operands[0])).text,
                store_strerror(status));
     if (scratch->guard > 0) {
+        if (!keeps || status < 0)
+            fs_map_drop(store_client(args, 0), scratch->name);
         close(scratch->guard_fd);
         waitpid(scratch->guard, NULL, 0);
     }

@@ -1,6 +1,6 @@
 /*
  * The map that import --replace fills, until it takes the place of the one that is named. A child
- * process drops it if fsctl ends first, by whatever signal.
+ * process drops it if fsctl is killed first.
  */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_SCRATCH_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_SCRATCH_H

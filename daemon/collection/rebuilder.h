@@ -2,10 +2,10 @@
  * The rebuilder brings back the shortcuts that were given up for lack of memory. When the store has
  * room for one again, it grants that room to the indexes and asks for a sweep.
  */
-#ifndef FSD_CHORES_REBUILDER_H
-#define FSD_CHORES_REBUILDER_H
+#ifndef FSD_COLLECTION_REBUILDER_H
+#define FSD_COLLECTION_REBUILDER_H
 
-#include "daemon/chores/collector.h"
+#include "daemon/collection/collector.h"
 
 struct fsd_rebuilder {
     const struct fsd_tools *tools;

@@ -1,4 +1,4 @@
-#include "daemon/chores/collector.h"
+#include "daemon/collection/collector.h"
 
 #include "shm/base/clock.h"
 #include "shm/ops/catalog.h"
@@ -117,20 +117,11 @@ static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_p
     collector->grace = fsd_reclaim_request(collector->tools->reclaim);
 }
 
-/* Step 1, or the demolisher's. */
-static void begin(struct fsd_collector *collector)
+/* Step 1. */
+static void begin_searching(struct fsd_collector *collector)
 {
     const struct fsd_tools *const tools = collector->tools;
 
-    collector->current = (struct fsd_collection){.number = collector->last.number + 1,
-                                                 .causes = collector->due,
-                                                 .dead_writers = collector->dead_writers};
-    collector->due = 0;
-    if (collector->current.causes == FSD_CAUSE_DROP) {
-        fsd_demolisher_begin(&collector->demolisher);
-        wait_for_grace(collector, FSD_COLLECTOR_NOTED);
-        return;
-    }
     collector->current.causes |= collector->spared_garbage ? FSD_CAUSE_SPARED : 0;
     collector->index_refusals = tools->supply->refusals;
     collector->index_shrinks = tools->supply->shrinks;
@@ -138,6 +129,20 @@ static void begin(struct fsd_collector *collector)
     if (fsd_unlink_all_dropped(tools->segment))
         collector->current.causes |= FSD_CAUSE_DROP;
     wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
+}
+
+static void begin(struct fsd_collector *collector)
+{
+    collector->current = (struct fsd_collection){.number = collector->last.number + 1,
+                                                 .causes = collector->due,
+                                                 .dead_writers = collector->dead_writers};
+    collector->due = 0;
+    if (collector->current.causes == FSD_CAUSE_DROP) {
+        fsd_demolisher_begin(&collector->demolisher);
+        wait_for_grace(collector, FSD_COLLECTOR_NOTED);
+    } else {
+        begin_searching(collector);
+    }
 }
 
 /* Follows the grace periods of steps 3 and 5. */
@@ -237,7 +242,10 @@ static void demolish_some(struct fsd_collector *collector)
     }
     collector->current.blocks = demolisher->blocks;
     collector->current.bytes = demolisher->bytes;
-    finish(collector);
+    if (demolisher->has_left_any)
+        begin_searching(collector);
+    else
+        finish(collector);
 }
 
 /*
@@ -315,8 +323,7 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         retire_some(collector);
         break;
     case FSD_COLLECTOR_NOTED:
-        if (!fsd_demolisher_unlink(&collector->demolisher))
-            fsd_collector_request(collector, FSD_CAUSE_SPARED);
+        fsd_demolisher_unlink(&collector->demolisher);
         collector->phase = FSD_COLLECTOR_DEMOLISHING;
         break;
     case FSD_COLLECTOR_DEMOLISHING:

@@ -1,4 +1,4 @@
-#include "daemon/chores/rebuilder.h"
+#include "daemon/collection/rebuilder.h"
 
 #include "daemon/memory/census.h"
 #include "shm/base/clock.h"

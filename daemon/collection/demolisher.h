@@ -8,8 +8,8 @@
  *   3. Take them off their chains.
  *   4. Retire each map's index and rows, a batch at a time, and then its record.
  */
-#ifndef FSD_CHORES_DEMOLISHER_H
-#define FSD_CHORES_DEMOLISHER_H
+#ifndef FSD_COLLECTION_DEMOLISHER_H
+#define FSD_COLLECTION_DEMOLISHER_H
 
 #include "daemon/chores/expiry.h"
 
@@ -18,17 +18,18 @@ struct fsd_demolisher {
     struct fsd_expiry *expiry;
     uint64_t chains[FSI_MOST_CHAINS / 64]; /* a bit for each that was untidy in step 1 */
     FSD_ARRAY(fsi_ref) records;            /* for step 4, which takes the last first */
-    bool is_in_rows;                       /* that one's index is gone */
-    fsi_ref node;                          /* its first that is not retired */
-    uint64_t blocks;                       /* that it has retired since step 1 */
+    bool has_left_any;
+    bool is_in_rows; /* the last one's index is gone */
+    fsi_ref node;    /* its first that is not retired */
+    uint64_t blocks; /* that it has retired since step 1 */
     uint64_t bytes;
 };
 
 /* Step 1. */
 void fsd_demolisher_begin(struct fsd_demolisher *demolisher);
 
-/* Step 3. False: an ejected writer may yet change one of the maps, which is left to a sweep. */
-bool fsd_demolisher_unlink(struct fsd_demolisher *demolisher);
+/* Step 3. A map that an ejected writer may yet change is left to a sweep. */
+void fsd_demolisher_unlink(struct fsd_demolisher *demolisher);
 
 /* Does about `most` blocks of step 4. False: it is over. */
 bool fsd_demolisher_step(struct fsd_demolisher *demolisher, size_t most);

@@ -1,4 +1,4 @@
-#include "daemon/chores/sweeper.h"
+#include "daemon/collection/sweeper.h"
 
 #include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
@@ -79,6 +79,8 @@ static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi
         fsd_inliner_add_stray(sweeper->inliner, count->map, ref);
     if (code >= FSI_CODE_TIMED) /* a timed value in the pocket, or any blob, which may be timed */
         fsd_expiry_watch(sweeper->expiry, count->map, ref);
+    if (fsi_map_at(segment, count->map)->is_cache)
+        fsd_queues_note(sweeper->tools->queues, count->map, ref);
     count->tally.entries++;
     count->tally.data_bytes += fsd_block_bytes(segment, ref);
     count->tally.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
@@ -144,9 +146,6 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
     fsd_tools_open_map(sweeper->tools, count->map, &handle);
     const struct fsd_index *const index = fsd_index_of(handle.engine);
     sweep_data(sweeper, &handle, count);
-    for (size_t i = 0; handle.is_cache && i < slice->count; i++)
-        fsd_queues_admit(sweeper->tools->queues, fsd_cache_of(sweeper->tools->queues, count->map),
-                         slice->nodes[i]);
     index->sweep(sweeper->tools->supply, &handle, slice);
     if (index->reach)
         index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
@@ -168,6 +167,14 @@ bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra)
     return fsd_sweeper_is_running(sweeper);
 }
 
+/* A count would include all that was evicted behind the pass. */
+static struct fsd_tally queued_tally(const struct fsd_sweeper *sweeper, fsi_ref map)
+{
+    const struct fsd_cache *const cache = fsd_cache_of(sweeper->tools->queues, map);
+
+    return (struct fsd_tally){cache->count, (int64_t)fsd_cache_row_bytes(cache)};
+}
+
 bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact)
 {
     bool all_exact = true;
@@ -179,11 +186,9 @@ bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_in
         const bool exact = map->changes == count->changes;
 
         if (exact || even_inexact)
-            fsd_tally_set(map, count->tally);
+            fsd_tally_set(map, map->is_cache && !exact ? queued_tally(sweeper, count->map)
+                                                       : count->tally);
         fsd_index_recount(map);
-        if (map->is_cache)
-            fsd_cache_note_change(sweeper->tools->queues,
-                                  fsd_cache_of(sweeper->tools->queues, count->map));
         all_exact &= exact;
     }
     return all_exact;

@@ -5,8 +5,8 @@
  * also strikes every block that it reaches off a roll, which is how the collector learns what is in
  * use.
  */
-#ifndef FSD_CHORES_SWEEPER_H
-#define FSD_CHORES_SWEEPER_H
+#ifndef FSD_COLLECTION_SWEEPER_H
+#define FSD_COLLECTION_SWEEPER_H
 
 #include "daemon/chores/inliner.h"
 #include "daemon/chores/tally.h"

@@ -1,4 +1,4 @@
-#include "daemon/chores/demolisher.h"
+#include "daemon/collection/demolisher.h"
 
 #include "daemon/index/index.h"
 #include "daemon/memory/pulse.h"
@@ -74,11 +74,11 @@ void fsd_demolisher_begin(struct fsd_demolisher *demolisher)
     }
 }
 
-bool fsd_demolisher_unlink(struct fsd_demolisher *demolisher)
+void fsd_demolisher_unlink(struct fsd_demolisher *demolisher)
 {
     const struct fsi_segment *const segment = demolisher->tools->segment;
-    bool has_all = true;
 
+    demolisher->has_left_any = false;
     for (uint32_t word = 0; word < FSI_MOST_CHAINS / 64; word++) {
         for (uint64_t bits = demolisher->chains[word]; bits; bits &= bits - 1) {
             _Atomic fsi_ref *link = &segment->chains[word * 64 + (uint32_t)__builtin_ctzll(bits)];
@@ -86,13 +86,12 @@ bool fsd_demolisher_unlink(struct fsd_demolisher *demolisher)
             for (fsi_ref ref; ref = unlink_next(segment, &link), !fsi_is_null(ref);) {
                 if (fsd_pins_hold_block(&demolisher->tools->reclaim->pins, ref,
                                         FSD_PINS_OF_WRITERS))
-                    has_all = false;
+                    demolisher->has_left_any = true;
                 else
                     FSD_PUSH(demolisher->records) = ref;
             }
         }
     }
-    return has_all;
 }
 
 static void retire(void *arg, fsi_ref block)

@@ -17,13 +17,14 @@
  * spare garbage, and the writer may still put one block in a dropped map. So another collection
  * follows once no writer is ejected.
  *
- * If a drop is its only cause, a collection needs no sweep, and leaves the work to the demolisher.
+ * If a drop is its only cause, a collection first has the demolisher free the maps, and takes these
+ * steps only if that has left one.
  */
-#ifndef FSD_CHORES_COLLECTOR_H
-#define FSD_CHORES_COLLECTOR_H
+#ifndef FSD_COLLECTION_COLLECTOR_H
+#define FSD_COLLECTION_COLLECTOR_H
 
-#include "daemon/chores/demolisher.h"
-#include "daemon/chores/sweeper.h"
+#include "daemon/collection/demolisher.h"
+#include "daemon/collection/sweeper.h"
 #include "daemon/memory/reaper.h"
 
 /* Why a collection runs. One collection serves all the causes that are due when it begins. */

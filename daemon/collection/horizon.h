@@ -6,10 +6,10 @@
  * section. Two things break that chain. A grace period does not wait for an ejected writer, so its
  * notice is renewed for it. And a hint may be lost, so after a loss the horizon waits for a sweep.
  */
-#ifndef FSD_CHORES_HORIZON_H
-#define FSD_CHORES_HORIZON_H
+#ifndef FSD_COLLECTION_HORIZON_H
+#define FSD_COLLECTION_HORIZON_H
 
-#include "daemon/chores/collector.h"
+#include "daemon/collection/collector.h"
 
 struct fsd_horizon {
     const struct fsd_tools *tools;

@@ -1,4 +1,4 @@
-#include "daemon/chores/horizon.h"
+#include "daemon/collection/horizon.h"
 
 #include "shm/index/wide/shortcut.h"
 
