@@ -177,3 +177,12 @@ uint64_t fsd_adapter_backlog(const struct fsi_segment *segment)
     }
     return backlog;
 }
+
+bool fsd_adapter_is_awaited(const struct fsi_segment *segment)
+{
+    for (uint32_t index = 0; index < fsi_slots_used(segment); index++) {
+        if (atomic_load(&segment->slots[index].ring_awaited))
+            return true;
+    }
+    return false;
+}

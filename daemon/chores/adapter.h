@@ -32,4 +32,7 @@ void fsd_adapter_expire_until(struct fsd_adapter *adapter, uint64_t time);
 /* How many hints are in the rings now. */
 uint64_t fsd_adapter_backlog(const struct fsi_segment *segment);
 
+/* True: a writer waits for its hints to be taken. */
+bool fsd_adapter_is_awaited(const struct fsi_segment *segment);
+
 #endif

@@ -109,7 +109,8 @@ static bool is_asked_for(const struct fsd_keeper *keeper)
 
     return atomic_load(&keeper->stopping) || fsd_errand_is_waiting(&keeper->errands) ||
            atomic_load(&header->reap_asked) || fsd_collector_has_news(&keeper->collector) ||
-           fsd_pressure_has_news(&keeper->pressure) || fsd_ejector_has_news(&keeper->ejector);
+           fsd_pressure_has_news(&keeper->pressure) || fsd_ejector_has_news(&keeper->ejector) ||
+           fsd_adapter_is_awaited(keeper->segment);
 }
 
 /*
