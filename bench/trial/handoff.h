@@ -1,5 +1,4 @@
-/* A blocking queue: one process hands items of 8 bytes to another, which sleeps while it is empty.
- */
+/* A blocking queue: one process hands items of 8 bytes to another, which sleeps between. */
 #ifndef FSD_BENCH_TRIAL_HANDOFF_H
 #define FSD_BENCH_TRIAL_HANDOFF_H
 

@@ -6,8 +6,7 @@
 #include "shm/ops/write.h"
 
 #define GAP_SHARE 8U
-/* Once over the budget, the caches are cut to this much less, so that shares need seldom be made.
- */
+/* Once over the budget, the caches are cut to this much less, so that shares are seldom made. */
 #define UNDERCUT_SHARE 256U
 /* A step evicts what has been added since the last, and up to so many keys more. */
 #define EXTRA_KEYS 4096U

@@ -56,7 +56,7 @@ tests/crash/build.env: Makefile
 
 .PHONY: torture
 torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
-	    tests/daemon/round_trip tests/memory/memory tests/memory/soak
-	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && \
+	    tests/daemon/move tests/daemon/round_trip tests/memory/memory tests/memory/soak
+	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && tests/daemon/move && \
 	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash && \
 	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh

@@ -206,11 +206,11 @@ plant torture "a change of names that readers do not finish" shm/ops/catalog.c \
 
 plant torture "a creator that overlooks a draft alias" shm/ops/catalog.c \
     'if (has_draft(segment, newest, &query))' 'if (false)' \
-    "names wide" "$havoc|leak"
+    "drafts wide" "$havoc|leak"
 
 plant torture "a draft alias that is never given up" daemon/collection/demolisher.c \
     'with_drafts && is_given_up(' 'false && is_given_up(' \
-    "names wide" 'leak'
+    "drafts wide" 'leak'
 
 plant torture "a take whose value is not pinned" shm/ops/write.c \
     '    const bool is_unlinked =' '    fsi_pin_store(attempt->thread->slot, FSI_PIN_BLOB, FSI_NULL);

@@ -1,5 +1,4 @@
-/* A small cache under a storm of kills: it may lose any key, but gives no wrong value, and no leak.
- */
+/* A small cache under a storm of kills: it may lose any key, but gives no wrong value or leak. */
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/call.h"
 #include "tests/crash/rig/crew.h"

@@ -153,8 +153,7 @@ static void end(struct trial *trial)
     stage_require_empty(trial->stage);
 }
 
-/* The daemon is stopped in half of the trials, so that the rival has to finish the victim's work.
- */
+/* In half of the trials the daemon is stopped, and the rival must finish the victim's work. */
 static void interfere(struct trial *trial, uint64_t *random)
 {
     struct stage *const stage = trial->stage;
@@ -172,6 +171,24 @@ static void interfere(struct trial *trial, uint64_t *random)
         rival_provoke_sweep(stage);
     test_sleep_ms(SETTLE_MS);
     trial->held = trial->count;
+}
+
+/* Ends a trial. True: the victim was killed, and its call took effect. */
+static bool judge(struct trial *trial, struct victim *victim, struct rival *rival, bool is_killed)
+{
+    (is_killed ? victim_kill : victim_release)(victim, rival);
+    trial->status = victim_status(victim);
+    for (uint32_t look = 0; look < 4; look++) {
+        if (look == 2)
+            stage_require_clean(trial->stage);
+        make_move(trial, MOVE_LOOK, look % 2);
+    }
+    const bool is_void = is_killed && is_explained(trial, SIZE_MAX);
+    test_require(is_void || is_explained(trial, 0) ||
+                     (!is_killed && is_explained(trial, trial->held)),
+                 "not linearizable: the names after a replacement that gave %d", trial->status);
+    end(trial);
+    return is_killed && !is_void;
 }
 
 struct plan {
@@ -200,19 +217,7 @@ static void lane(void *arg, char doing[STAGE_DOING_MAX])
         begin(&trial, &victim, &rival, test_random(&random) % 3);
         tracer_advance(&victim.tracer, step);
         interfere(&trial, &random);
-        (is_killed ? victim_kill : victim_release)(&victim, &rival);
-        trial.status = victim_status(&victim);
-        for (uint32_t look = 0; look < 4; look++) {
-            if (look == 2)
-                stage_require_clean(&stage);
-            make_move(&trial, MOVE_LOOK, look % 2);
-        }
-        const bool is_void = is_killed && is_explained(&trial, SIZE_MAX);
-        test_require(is_void || is_explained(&trial, 0) ||
-                         (!is_killed && is_explained(&trial, trial.held)),
-                     "not linearizable: the names after a replacement that gave %d", trial.status);
-        plan->effects += is_killed && !is_void;
-        end(&trial);
+        plan->effects += judge(&trial, &victim, &rival, is_killed);
     }
     victim_dismiss(&victim, &stage);
     stage_close(&stage);
@@ -250,7 +255,32 @@ START_TEST(a_replacement_is_one_step_wherever_its_client_stops)
 }
 END_TEST
 
+/* Few instructions lie between the alias's push and its commit, and chance seldom hits them. */
+START_TEST(a_name_can_be_made_while_its_alias_is_a_draft)
+{
+    static struct rival rival;
+    struct victim victim = {0};
+    struct stage stage;
+    struct trial trial;
+
+    stage_open(&stage, &test_kinds[0], RIVAL_STORE_SIZE, 0);
+    rival.stage = &stage;
+    begin(&trial, &victim, &rival, false);
+    const struct fsi_segment *const segment = &stage.client->segment;
+    const _Atomic fsi_ref *const chain = &segment->chains[fsi_map_chain_for(segment, names[0])];
+    for (const fsi_ref first = atomic_load(chain); fsi_same(atomic_load(chain), first);)
+        tracer_advance(&victim.tracer, 1);
+    make_move(&trial, MOVE_CREATE, 0);
+    trial.held = trial.count;
+    ck_assert(!judge(&trial, &victim, &rival, _i));
+    victim_dismiss(&victim, &stage);
+    stage_close(&stage);
+}
+END_TEST
+
 void add_names_case(Suite *suite)
 {
+    tcase_add_loop_test(add_case(suite, "drafts"), a_name_can_be_made_while_its_alias_is_a_draft, 0,
+                        2);
     tcase_add_test(add_case(suite, "names"), a_replacement_is_one_step_wherever_its_client_stops);
 }

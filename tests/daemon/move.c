@@ -253,8 +253,9 @@ START_TEST(a_kill_at_any_step_loses_nothing)
         return;
     if (_i == FROM_LAYOUT_1_WITHOUT_STATE_DIR)
         fsd.state_dir[0] = '\0';
-    int step = 0;
-    for (bool was_ready = false; !was_ready; step += TEST_SANITIZED ? 4 : 1) {
+    const int stride = getenv("FSD_TORTURE") ? 1 : TEST_SANITIZED ? 6 : 3;
+    int step = (int)(test_seed() % stride);
+    for (bool was_ready = false; !was_ready; step += stride) {
         fs_client *client = leave_segment_to_move(_i);
         log_forget(&fsd);
         gate_arm(SYS_listen, step, GATE_KILL);

@@ -1,5 +1,4 @@
-/* Caches: they take every write that fits, keep to their shares, and keep the keys that are used.
- */
+/* Caches take every write that fits, keep to their shares, and keep the keys that are used. */
 #include "libclient/client.h"
 #include "tests/memory/cases.h"
 
