@@ -13,6 +13,7 @@ AM_LIBTOOLFLAGS = --tag=disable-static
 libclient_libfsclient_la_LIBTOOLFLAGS =
 
 bin_PROGRAMS =
+check_DATA =
 check_PROGRAMS =
 check_LTLIBRARIES =
 lib_LTLIBRARIES =
@@ -34,6 +35,7 @@ include libclient/abi/local.mk
 include libclient/examples/local.mk
 include libclient/fsctl/local.mk
 include libclient/man/local.mk
+include libclient/python/local.mk
 include daemon/local.mk
 include bench/local.mk
 include bench/paper/local.mk
@@ -43,6 +45,7 @@ include tests/daemon/local.mk
 include tests/fsctl/local.mk
 include tests/bench/local.mk
 include tests/paper/local.mk
+include tests/python/local.mk
 include tests/api/local.mk
 include tests/faults/local.mk
 include tests/memory/local.mk

@@ -58,6 +58,12 @@ PKG_CHECK_MODULES([CHECK], [check], [], [
   AC_MSG_WARN([the tests cannot be built without Check (Debian package check)])
   CHECK_CFLAGS='$(error the tests need Check: install the Debian package check and configure again)'])
 
+dnl The system's Python comes first, since the tests use the system's packages for it.
+AC_ARG_VAR([PYTHON], [the Python that builds the wheel and runs its tests])
+AC_PATH_PROG([PYTHON], [python3], [python3], [/usr/bin:$PATH])
+AM_CONDITIONAL([CAN_BUILD_WHEEL], ["$PYTHON" -c 'import os, sys, sysconfig, pip, setuptools, wheel
+sys.exit(sys.version_info < (3, 11) or not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' 2>/dev/null])
+
 AC_ARG_ENABLE([debug], [AS_HELP_STRING([--enable-debug], [check preconditions and poison freed blocks])])
 AS_IF([test "$enable_debug" = yes], [AC_DEFINE([FSD_DEBUG], [1], [Check preconditions and poison freed blocks.])])
 

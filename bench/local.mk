@@ -66,4 +66,9 @@ bench_fsbench_LDADD = bench/libfshits.la bench/paper/libfspaper.la bench/libfsse
 dist_man_MANS += bench/fsbench.1
 fsbenchcompletiondir = $(bashcompletiondir)
 dist_fsbenchcompletion_DATA = bench/completion/fsbench
-EXTRA_DIST += bench/demo
+EXTRA_DIST += bench/demo bench/python/compare.py
+
+.PHONY: python-speed
+python-speed: all wheel
+	@PATH=$(abs_builddir)/daemon:$$PATH LD_LIBRARY_PATH=$(abs_builddir)/libclient/.libs \
+	    PYTHONPATH=$(abs_builddir)/python/site $(PYTHON) $(srcdir)/bench/python/compare.py

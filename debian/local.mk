@@ -1,6 +1,7 @@
 EXTRA_DIST += debian/build debian/changelog debian/control debian/copyright debian/fsd.install \
 	debian/fsd.postinst debian/fsd.postrm debian/fsd.prerm debian/libfsclient-dev.install \
-	debian/libfsclient1.install debian/not-installed debian/rules debian/source/format
+	debian/libfsclient1.install debian/not-installed debian/python3-fsclient.install debian/rules \
+	debian/source/format
 
 # Builds in a copy of what `make dist` ships, as dpkg-buildpackage writes in and above its tree.
 .PHONY: deb

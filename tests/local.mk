@@ -16,4 +16,4 @@ SH_LOG_COMPILER = bash
 
 # Check's own default of 4 s is too short for a loaded machine.
 AM_TESTS_ENVIRONMENT = export top_builddir='$(abs_top_builddir)' top_srcdir='$(abs_top_srcdir)' \
-	CK_DEFAULT_TIMEOUT="$${CK_DEFAULT_TIMEOUT:-180}";
+	PYTHON='$(PYTHON)' CK_DEFAULT_TIMEOUT="$${CK_DEFAULT_TIMEOUT:-180}";

@@ -44,7 +44,7 @@ EXTRA_DIST += tests/crash/model.sh tests/crash/notice.pml tests/crash/reclaim.pm
 	tests/crash/watch.pml tests/crash/mutants.sh
 
 # How this build compiles and links, for the scripts.
-check_DATA = tests/crash/build.env
+check_DATA += tests/crash/build.env
 CLEANFILES += tests/crash/build.env
 tests/crash/build.env: Makefile
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && printf "%s='%s'\n" >$@ \

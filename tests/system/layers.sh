@@ -30,7 +30,7 @@ layers=(
 
 # Prints "FILE INCLUDED" for the tree in the current folder.
 includes() {
-    grep -rE --include='*.[ch]' '^#include "' shm daemon libclient bench |
+    grep -rE --include='*.[ch]' '^#include "[^"]*/' shm daemon libclient bench |
         sed 's/:#include "/ /; s/".*//'
 }
 

@@ -4,7 +4,7 @@
 . /test/guest/common.sh
 
 install_packages() {
-    expect_status 0 dpkg --install /test/packages/{fsd,libfsclient1,libfsclient-dev}_*.deb
+    expect_status 0 dpkg --install /test/packages/{fsd,libfsclient1,libfsclient-dev,python3-fsclient}_*.deb
 }
 
 echo "the packages install, and the service starts"
@@ -20,9 +20,18 @@ use_from_two_processes /usr/share/doc/libfsclient-dev/examples
 expect_status 0 as member fsbench --socket /run/fsd/fsd.sock --size 1000 --duration 0.2
 expect_visits_kept
 
+echo "Python reaches the service, and runs a daemon of its own"
+expect_output "['python'] []" as member /usr/bin/python3 -c 'import fsclient
+store = fsclient.connect()
+store.map("python", create=True)["hello"] = "world"
+with fsclient.temporary("8M") as private:
+    print([name for name in store.maps() if name == "python"], private.maps())'
+expect_output world fsctl get python hello
+
 echo "an outsider is refused, and told how to join"
 expect_error 2 usermod as outsider fsctl get visits /shared
 expect_error 1 usermod as outsider /tmp/visits
+expect_error 1 usermod as outsider /usr/bin/python3 -c 'import fsclient; fsclient.connect()'
 
 echo "systemd rates the sandbox 2.0 or lower"
 systemctl start fsd@cache
@@ -46,6 +55,6 @@ expect_output 0 main_pid fsd
 expect_output 0 main_pid fsd@cache
 install_packages
 expect_visits_kept
-expect_status 0 dpkg --purge fsd libfsclient-dev libfsclient1
-expect_gone /etc/fsd /var/lib/fsd /dev/shm/fsd /usr/bin/fsd
+expect_status 0 dpkg --purge fsd python3-fsclient libfsclient-dev libfsclient1
+expect_gone /etc/fsd /var/lib/fsd /dev/shm/fsd /usr/bin/fsd /usr/lib/python3/dist-packages/fsclient
 finish

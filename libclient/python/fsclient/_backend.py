@@ -1,0 +1,89 @@
+"""What the backends for frameworks share."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from . import _link, _native
+from ._errors import FullError, SizeError
+from ._map import Map, checked_limit
+from ._types import Path
+
+_log = logging.getLogger("fsclient")
+
+# A key that is too long keeps this much of its start, so that it still has its prefix.
+KEPT_OF_LONG_KEY = 900
+# It is fixed, so that workers with different versions of Python can share a map.
+PICKLE_PROTOCOL = 5
+
+
+def key_of(text: str) -> bytes:
+    """The key for any text. No UTF-8 has the byte 0xff, so a digest is no other text's key."""
+    key = text.encode("utf-8", "surrogatepass")
+    if 0 < len(key) <= _native.KEY_MAX:
+        return key
+    return key[:KEPT_OF_LONG_KEY] + b"\xff" + hashlib.sha256(key).digest()
+
+
+class BackendMap(Map):
+    """Opens at its first call, and is made again even if it was dropped."""
+
+    def __init__(
+        self, socket: Path | None, name: str, evict: bool, limit: int | None = None
+    ) -> None:
+        flags = _native.CREATE | (_native.EVICT if evict else 0)
+        super().__init__(
+            _link.shared(socket), name, flags, None if limit is None else checked_limit(limit)
+        )
+
+    def _may_create(self) -> bool:
+        return True
+
+
+class CacheMap(BackendMap):
+    """A cache's writes. A ttl of None means never, and one of 0 or less has passed already.
+
+    A value that cannot be stored is logged and not raised, as a cache may forget anything.
+    """
+
+    def __init__(self, socket: Path | None, name: str, limit: int | None) -> None:
+        super().__init__(socket, name, True, limit)
+
+    def _log_refusal(self, key: bytes, value: bytes, error: OSError) -> None:
+        _log.warning(
+            "not cached: %r in %r, of %d bytes: %s", key, self.name, len(value), error.strerror
+        )
+
+    def store(self, key: bytes, value: bytes, ttl: float | None) -> bool:
+        """False: it was refused. The old value is gone in any case."""
+        try:
+            if ttl is None or ttl > 0:
+                self.put(key, value, ttl)
+            else:
+                self.delete(key)
+        except (SizeError, FullError) as error:
+            # This raises if the fault lies in the map and not in the value.
+            self.delete(key)
+            self._log_refusal(key, value, error)
+            return False
+        return True
+
+    def store_new(self, key: bytes, value: bytes, ttl: float | None) -> bool:
+        """False: the key is there, or it was refused."""
+        try:
+            return self.add(key, value, ttl) if ttl is None or ttl > 0 else key not in self
+        except (SizeError, FullError) as error:
+            if key not in self:
+                self._log_refusal(key, value, error)
+            return False
+
+    def add_to(
+        self, key: bytes, delta: Any, loads: Callable[[bytes], Any], dumps: Callable[[Any], bytes]
+    ) -> Any:
+        """Add to a stored number atomically, and keep its expiry. Return the sum, or None if absent."""
+        while (old := self.get(key)) is not None:
+            total = loads(old) + delta
+            if self.cas(key, old, dumps(total)):
+                return total
+        return None

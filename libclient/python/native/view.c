@@ -1,0 +1,98 @@
+/*
+ * Map.view(). The value is lent as a buffer. Python cannot take back a slice that outlives the
+ * callback, so the loan holds the handle, and that keeps the segment mapped under the slice.
+ */
+#include "native.h"
+
+struct loan {
+    PyObject base;
+    PyObject *handle;
+    void *bytes;
+    Py_ssize_t len;
+    size_t borrowers;
+    bool is_over;
+};
+
+PyTypeObject *fsp_loan_type;
+
+static int loan_lend(PyObject *self, Py_buffer *buffer, int flags)
+{
+    struct loan *const loan = (struct loan *)self;
+
+    buffer->obj = NULL;
+    if (loan->is_over) {
+        PyErr_SetString(PyExc_BufferError, "the view is over");
+        return -1;
+    }
+    const int status = PyBuffer_FillInfo(buffer, self, loan->bytes, loan->len, true, flags);
+    loan->borrowers += status == 0;
+    return status;
+}
+
+static void loan_return(PyObject *self, Py_buffer *Py_UNUSED(buffer))
+{
+    ((struct loan *)self)->borrowers--;
+}
+
+static void loan_dealloc(PyObject *self)
+{
+    Py_XDECREF(((struct loan *)self)->handle);
+    fsp_free(self);
+}
+
+PyType_Spec fsp_loan_spec = {.name = "fsclient._native.Loan",
+                             .basicsize = sizeof(struct loan),
+                             .flags = FSP_SEALED,
+                             .slots = (PyType_Slot[]){{Py_bf_getbuffer, loan_lend},
+                                                      {Py_bf_releasebuffer, loan_return},
+                                                      {Py_tp_dealloc, loan_dealloc},
+                                                      {0}}};
+
+struct view {
+    struct fsp_bytes key;
+    PyObject *visit;
+    struct loan *loan;
+    PyObject *result;
+};
+
+static int show(const void *value, size_t value_len, void *arg)
+{
+    struct view *const view = arg;
+    const union {
+        const void *constant;
+        void *bytes;
+    } lent = {value};
+
+    view->loan->bytes = lent.bytes;
+    view->loan->len = (Py_ssize_t)value_len;
+    view->result = PyObject_CallFunctionObjArgs(view->visit, view->loan, NULL);
+    view->loan->is_over = true;
+    if (view->result && view->loan->borrowers) {
+        Py_CLEAR(view->result);
+        PyErr_SetString(PyExc_BufferError, "part of the view was kept; copy it with bytes()");
+    }
+    return view->result ? 0 : FSP_RAISED;
+}
+
+static int open_view(struct fsp_handle *handle, void *arg)
+{
+    struct view *const view = arg;
+
+    Py_XDECREF(view->loan->handle);
+    view->loan->handle = Py_NewRef(&handle->base);
+    return fs_view(handle->map, view->key.data, view->key.len, show, view);
+}
+
+PyObject *fsp_map_view(PyObject *self, PyObject *args)
+{
+    struct view view = {0};
+    PyObject *key;
+
+    if (!PyArg_ParseTuple(args, "OO", &key, &view.visit) || !fsp_to_bytes(key, &view.key))
+        return NULL;
+    view.loan = (struct loan *)PyType_GenericAlloc(fsp_loan_type, 0);
+    const int status = view.loan ? fsp_run(self, FSP_KEEP_GIL, open_view, &view) : FSP_RAISED;
+    Py_XDECREF((PyObject *)view.loan);
+    Py_XDECREF(view.key.copy);
+    return status < 0 ? fsp_raise_for_key(status, key) : view.result;
+}
