@@ -21,7 +21,7 @@ from typing import Any
 
 import diskcache
 import lmdb
-import redis
+import redis  # type: ignore[import]
 from django.core.cache.backends.locmem import LocMemCache
 
 import fsclient

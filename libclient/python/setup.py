@@ -25,8 +25,8 @@ class Build(build_ext):
             super().run()
         except CCompilerError as error:
             raise SystemExit(
-                f"{error}\nfsclient needs a C compiler, Python's headers and libfsclient 1.1 or later: "
-                "install the Debian packages gcc, python3-dev and libfsclient-dev, "
+                f"{error}\nfsclient needs a C compiler, Python's headers and libfsclient 1.1 "
+                "or later: install the Debian packages gcc, python3-dev and libfsclient-dev, "
                 "or run `make install` in fsd's source."
             ) from None
 

@@ -10,12 +10,18 @@ pip_install() {
     "$python" -m pip install --no-build-isolation --no-cache-dir --no-index --target "$work/$1" "$2"
 }
 
-# The first lines of Python in the README, and a look at what they stored.
-expect_readme_works() {
+# first_example PAGE
+first_example() {
     # shellcheck disable=SC2016 # the quotes are Markdown's
-    sed -n '/^```python$/,/^```$/{/^```/!p;/^```$/q}' "$top_srcdir/README.md" >"$work/first.py"
-    PYTHONPATH=$work/$1 expect_output "[(b'/about', b'<h1>About</h1>')]" "$python" "$work/first.py"
-    expect_output "<h1>About</h1>" fsctl get pages /about
+    sed -n '/^```python$/,/^```$/{/^```/!p;/^```$/q}' "$top_srcdir/$1"
+}
+
+# expect_examples_work FOLDER
+expect_examples_work() {
+    PYTHONPATH=$work/$1 expect_output "[(b'/about', b'<h1>About</h1>')]" \
+        "$python" -c "$(first_example README.md)"
+    PYTHONPATH=$work/$1 expect_output "b'resize'" \
+        "$python" -c "$(first_example docs/python.md)"$'\nprint(job)'
     fsctl drop pages
 }
 
@@ -27,8 +33,8 @@ expect_status 0 ls "$work"/wheel/fsclient/{_native.abi3.so,_native.pyi,py.typed}
 echo "without a daemon, it says what to start"
 PYTHONPATH=$work/wheel expect_error 1 "systemctl start fsd" "$python" -c 'import fsclient; fsclient.connect()'
 expect_in_file "$FSD_SOCKET" "$work/err"
-daemon_start
-expect_readme_works wheel
+daemon_start --max-size 256M
+expect_examples_work wheel
 
 echo "without the library, it says what to install"
 cp -R "$work/wheel" "$work/orphan"
@@ -47,7 +53,7 @@ sed "s|^includedir=.*|includedir=$work/installed|; s|^libdir=.*|libdir=$LD_LIBRA
     "$top_builddir/libclient/libfsclient.pc" >"$work/installed/libfsclient.pc"
 export PKG_CONFIG_PATH=$work/installed CFLAGS=-O0
 expect_status 0 pip_install git "$url"
-expect_readme_works git
+expect_examples_work git
 
 echo "if that fails, it says what to install"
 echo '#error' >"$work/installed/fsclient.h"

@@ -69,7 +69,7 @@ class Processes(StoreCase):
             while not is_over.is_set():
                 opened.incr("n")
 
-        # With the GIL held throughout, the writer's wait on this word of the store could not be seen.
+        # A futex call without the private flag. Had the writer kept the GIL, it could not be seen.
         def awaits_the_store():
             with open(f"/proc/self/task/{thread.native_id}/syscall") as file:
                 call = file.read().split()

@@ -81,7 +81,7 @@ class CacheMap(BackendMap):
     def add_to(
         self, key: bytes, delta: Any, loads: Callable[[bytes], Any], dumps: Callable[[Any], bytes]
     ) -> Any:
-        """Add to a stored number atomically, and keep its expiry. Return the sum, or None if absent."""
+        """Add to a number atomically, and keep its expiry. Return the sum, or None if absent."""
         while (old := self.get(key)) is not None:
             total = loads(old) + delta
             if self.cas(key, old, dumps(total)):

@@ -84,7 +84,7 @@ class _Values(ValuesView[bytes]):
         return map(operator.itemgetter(1), self._mapping.scan())
 
     def __contains__(self, value: object) -> bool:
-        return value in iter(self)
+        return any(stored == value for stored in self)
 
 
 class Map(_native.MapBase, MutableMapping[Any, bytes]):
@@ -224,8 +224,8 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
                 break
         return value
 
-    def pop(self, key: Data, default: _T = _REQUIRED) -> bytes | _T:  # type: ignore[override]
-        """Delete the key and return its value, atomically; else return default, or raise KeyError."""
+    def pop(self, key: Data, default: _T = _REQUIRED) -> bytes | _T:
+        """Delete the key and return its value, atomically, as a dict's pop() does."""
         value = self._take(key)
         if value is None and default is _REQUIRED:
             raise KeyError(key)

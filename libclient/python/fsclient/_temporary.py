@@ -61,7 +61,7 @@ def _connect_when_ready(guard: subprocess.Popen[bytes], directory: Path) -> Stor
 
 @contextmanager
 def temporary(max_size: int | str | None = None) -> Iterator[Store]:
-    """Run a private daemon, and give a Store of it. All of it goes when the block or the process ends.
+    """Run a private daemon, and give a Store of it, until the block or the process ends.
 
     max_size is in bytes or as "256M"; None leaves it to the daemon. Other processes of the same
     user can connect to the Store's socket.
@@ -93,7 +93,7 @@ def temporary(max_size: int | str | None = None) -> Iterator[Store]:
         finally:
             _guards.discard(guard)
             _link.close_shared(str(directory / "fsd.sock"))
-            # A child that was forked outside Python still has the pipe, so closing it is not enough.
+            # Closing the pipe is not enough, as a child that was forked from C still has it.
             if guard.stdin and not guard.stdin.closed:
                 with suppress(BrokenPipeError):
                     guard.stdin.write(b"\n")

@@ -42,7 +42,8 @@ def _window_key(key: str) -> bytes:
 def _hits_since(window: bytes | None, start: float) -> "array[float]":
     """A window is pairs of doubles, oldest first: a time, and how many hits came then."""
     hits = array("d", window or b"")
-    return hits[2 * bisect_left(hits[::2], start) :]
+    del hits[: 2 * bisect_left(hits[::2], start)]
+    return hits
 
 
 class FsdStorage(limits.storage.Storage, limits.storage.MovingWindowSupport):

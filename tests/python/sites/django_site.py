@@ -1,4 +1,4 @@
-"""A Django site with its cache and its sessions in fsd. Each answer starts with the worker's pid."""
+"""A Django site with its cache and sessions in fsd. Each answer starts with the worker's pid."""
 
 import os
 
