@@ -116,7 +116,15 @@ class Django(StoreCase):
             self.assertEqual(self.cache.set_many({"k": large, "small": 1}), ["k"])
             self.assertFalse(self.cache.add("k", large))
         self.assertIn("1 MiB", logged.output[1])
+        self.assertNotIn(":1:k", "".join(logged.output))
         self.assertEqual(self.cache.get_many(["k", "small"]), {"small": 1})
+
+    def test_a_plain_map_forgets_nothing(self):
+        self.store.map(self.name, create=True)
+        self.cache.set("k", "old")
+        for write in (self.cache.set, self.cache.add):
+            self.assertRaises(fsclient.SizeError, write, "k", bytes(fsclient.VALUE_MAX))
+        self.assertEqual(self.cache.get("k"), "old")
 
     def test_the_limit_holds_and_outlasts_a_drop(self):
         cache = self.cache_at(self.name, {"limit": 1 << 18, "MAX_ENTRIES": 5})

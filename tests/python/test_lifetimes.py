@@ -66,6 +66,18 @@ class Lifetimes(StoreCase):
         )
         self.assertEqual(bytes(kept[0]), b"vv")
 
+    def test_a_slice_of_a_nested_view_can_be_read_afterwards(self):
+        self.map["long"] = long = b"v" * fsclient.VALUE_MAX
+        kept = []
+
+        def visit(value):
+            kept.append(value[:])
+            if len(kept) < 5:
+                self.map.view("long", visit)
+
+        self.assertRaises(BufferError, self.map.view, "long", visit)
+        self.assertEqual([bytes(part) == long for part in kept], [True] * 5)
+
     def test_closing_ends_another_threads_wait(self):
         store = fsclient.connect(self.store.socket)
         opened = store.map(self.map.name)

@@ -64,7 +64,8 @@ class Calls(StoreCase):
             (ValueError, "for ever", lambda: self.map.popitem(timeout=-1)),
             (OverflowError, "", lambda: self.map.incr("k", 1 << 63)),
             (fsclient.SizeError, "1 to 1024", lambda: self.map.put("", "v")),
-            (fsclient.SizeError, "1 to 1024", lambda: self.map.get_many(["k" * 1025])),
+            (fsclient.SizeError, "1 to 1024", lambda: self.map.incr("k" * 1025)),
+            (fsclient.Error, "control characters", lambda: self.store.map("\n", create=True)),
             (fsclient.SizeError, "1 to 1024", lambda: self.map.scan().seek("k" * 1025)),
             (
                 fsclient.SizeError,
@@ -84,12 +85,25 @@ class Calls(StoreCase):
         self.assertEqual(self.map, {})
         self.assertNotIn("m", self.store.maps())
 
-    def test_a_missing_key_is_a_key_error(self):
-        for call in (self.map.__getitem__, self.map.__delitem__, self.map.pop, self.map.ttl):
-            with self.assertRaises(KeyError) as caught:
-                call("absent")
-            self.assertEqual(caught.exception.args, ("absent",))
-        self.assertEqual(self.map.get("absent", default=5), 5)
+    def test_a_missing_key_is_a_key_error_even_if_it_could_not_be_there(self):
+        for key in ("absent", "", "k" * 1025):
+            for call in (self.map.__getitem__, self.map.__delitem__, self.map.pop, self.map.ttl):
+                with self.assertRaises(KeyError) as caught:
+                    call(key)
+                self.assertEqual(caught.exception.args, (key,))
+            self.assertEqual(self.map.get(key, default=5), 5)
+            self.assertEqual(self.map.get_many([key]), [None])
+            self.assertNotIn(key, self.map)
+
+    def test_views_reverse_and_take_text(self):
+        self.map.update(a="1", b="2")
+        for view, member in (
+            (self.map.keys(), "a"),
+            (self.map.values(), "2"),
+            (self.map.items(), ("a", "1")),
+        ):
+            self.assertEqual(list(reversed(view)), list(view)[::-1])
+            self.assertIn(member, view)
 
     def test_conditional_writes(self):
         self.assertIs(self.map.cas("k", "", "v"), False)

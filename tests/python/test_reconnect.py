@@ -1,5 +1,6 @@
 """Stores, maps and cursors go on after the store has ended."""
 
+import pickle
 import shutil
 import unittest
 from concurrent.futures import ThreadPoolExecutor
@@ -61,13 +62,14 @@ class Reconnecting(unittest.TestCase):
         self.assertEqual(int(self.map["n"]), sum(future.result() for future in counts))
 
     def test_calls_fail_while_there_is_no_store_and_then_work_again(self):
+        pickled = pickle.dumps(self.store.map("pickled", create=True))
         self.daemon.shut_down()
         with mock.patch("fsclient._link._PATIENCE", 0.05):
             self.assertRaisesRegex(ConnectionRefusedError, "systemctl start fsd", self.map.get, "a")
         with mock.patch("time.sleep", side_effect=AssertionError("it waits a second time")):
             self.assertRaises(fsclient.NoDaemonError, self.store.maps)
         self.daemon.start(has_state=False)
-        self.assertEqual(self.map, {})
+        self.assertEqual((self.map, pickle.loads(pickled)), ({}, {}))
 
     def test_a_child_of_a_stale_parent(self):
         self.daemon.shut_down()

@@ -1,6 +1,8 @@
 """fsclient.temporary() leaves neither a process nor a file."""
 
+import multiprocessing
 import os
+import re
 import select
 import signal
 import socket
@@ -8,6 +10,7 @@ import struct
 import subprocess
 import threading
 import unittest
+from pathlib import Path
 from unittest import mock
 
 import fsclient
@@ -65,6 +68,25 @@ class Temporary(unittest.TestCase):
         """
         with python(source, start_new_session=True) as owner:
             self.assertEqual(owner.stdout.read(), "0 []\n")
+
+    def test_without_a_block_it_lasts_as_long_as_the_process(self):
+        source = """
+            import gc
+            opened = fsclient.temporary("8M").map("m", create=True)
+            gc.collect()
+            print(opened.incr("n"), repr(opened).split("'")[3])
+        """
+        with python(source) as owner:
+            count, path = owner.stdout.read().split()
+        self.assertEqual((count, os.path.exists(os.path.dirname(path))), ("1", False))
+
+    def test_a_worker_lets_go_of_stores_that_have_ended(self):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            for _ in range(3):
+                with fsclient.temporary("8M") as store:
+                    pool.apply(len, [store.map("m", create=True)])
+            mappings = Path(f"/proc/{pool.apply(os.getpid)}/maps").read_text()
+        self.assertEqual(len(set(re.findall(r"fsd-temporary-\w+", mappings))), 1)
 
     def test_it_outlives_the_thread_that_began_it(self):
         stores = []

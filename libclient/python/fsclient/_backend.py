@@ -32,6 +32,8 @@ class BackendMap(Map):
     def __init__(
         self, socket: Path | None, name: str, evict: bool, limit: int | None = None
     ) -> None:
+        if not isinstance(name, str):
+            raise TypeError(f"the name of the map is a str, not {name!r}")
         flags = _native.CREATE | (_native.EVICT if evict else 0)
         super().__init__(
             _link.shared(socket), name, flags, None if limit is None else checked_limit(limit)
@@ -44,16 +46,18 @@ class BackendMap(Map):
 class CacheMap(BackendMap):
     """A cache's writes. A ttl of None means never, and one of 0 or less has passed already.
 
-    A value that cannot be stored is logged and not raised, as a cache may forget anything.
+    A value that cannot be stored is logged and not raised, as a cache may forget anything. If
+    the map was made as a plain one, it must not forget, and the error is raised.
     """
 
     def __init__(self, socket: Path | None, name: str, limit: int | None) -> None:
         super().__init__(socket, name, True, limit)
 
-    def _log_refusal(self, key: bytes, value: bytes, error: OSError) -> None:
-        _log.warning(
-            "not cached: %r in %r, of %d bytes: %s", key, self.name, len(value), error.strerror
-        )
+    def _excuse(self, value: bytes, error: OSError) -> None:
+        """The key is not logged, since a session's is a secret."""
+        if not self.is_cache:
+            raise error
+        _log.warning("%d bytes were not cached in %r: %s", len(value), self.name, error.strerror)
 
     def store(self, key: bytes, value: bytes, ttl: float | None) -> bool:
         """False: it was refused. The old value is gone in any case."""
@@ -63,9 +67,8 @@ class CacheMap(BackendMap):
             else:
                 self.delete(key)
         except (SizeError, FullError) as error:
-            # This raises if the fault lies in the map and not in the value.
+            self._excuse(value, error)
             self.delete(key)
-            self._log_refusal(key, value, error)
             return False
         return True
 
@@ -74,8 +77,7 @@ class CacheMap(BackendMap):
         try:
             return self.add(key, value, ttl) if ttl is None or ttl > 0 else key not in self
         except (SizeError, FullError) as error:
-            if key not in self:
-                self._log_refusal(key, value, error)
+            self._excuse(value, error)
             return False
 
     def add_to(

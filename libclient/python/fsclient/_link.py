@@ -109,7 +109,13 @@ _shared: dict[tuple[str, bool], Link] = {}
 def shared(socket: Path | None, readonly: bool = False) -> Link:
     """The process's link for unpickled maps and backends, of which there may be one a request."""
     key = (resolve(socket), readonly)
-    return _shared.get(key) or _shared.setdefault(key, Link(*key))
+    if link := _shared.get(key):
+        return link
+    # A link that is kept here keeps its segment's memory, long after a temporary store has ended.
+    for other in _shared.copy():
+        if not os.path.exists(other[0]):
+            _shared.pop(other, None)
+    return _shared.setdefault(key, Link(*key))
 
 
 def close_shared(socket: str) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import time
-from collections.abc import Callable, ItemsView, Iterator, MutableMapping, ValuesView
+from collections.abc import Callable, ItemsView, Iterator, KeysView, MutableMapping, ValuesView
 from typing import Any, NamedTuple, TypeVar
 
 from . import _link, _native
@@ -67,8 +67,19 @@ def _bounds(start: Data | None, stop: Data | None, prefix: Data) -> tuple[bytes,
     return low, min(highs, default=None)
 
 
+class _Keys(KeysView[Any]):
+    _mapping: Map
+
+    def __reversed__(self) -> Iterator[bytes]:
+        return reversed(self._mapping)
+
+
 class _Items(ItemsView[Any, bytes]):
     _mapping: Map
+
+    def __contains__(self, pair: Any) -> bool:
+        key, value = pair
+        return self._mapping.get(key) == _native.as_bytes(value)
 
     def __iter__(self) -> Iterator[tuple[bytes, bytes]]:
         return self._mapping.scan()
@@ -83,8 +94,11 @@ class _Values(ValuesView[bytes]):
     def __iter__(self) -> Iterator[bytes]:
         return map(operator.itemgetter(1), self._mapping.scan())
 
-    def __contains__(self, value: object) -> bool:
-        return any(stored == value for stored in self)
+    def __reversed__(self) -> Iterator[bytes]:
+        return map(operator.itemgetter(1), self._mapping.scan(reverse=True))
+
+    def __contains__(self, value: Any) -> bool:
+        return _native.as_bytes(value) in iter(self)
 
 
 class Map(_native.MapBase, MutableMapping[Any, bytes]):
@@ -196,6 +210,10 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
     def __bool__(self) -> bool:
         return any(self.scan())
 
+    def keys(self) -> KeysView[Any]:
+        """Return a view of the keys, in order."""
+        return _Keys(self)
+
     def items(self) -> ItemsView[Any, bytes]:
         """Return a view of the pairs, in key order."""
         return _Items(self)
@@ -261,6 +279,4 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
 
 def _unpickle(socket: str, readonly: bool, name: str, flags: int, limit: int | None) -> Map:
     """This opens nothing, since an error while a task is unpickled would hang a pool."""
-    unpickled = Map(_link.shared(socket, readonly), name, flags, limit)
-    unpickled._opened_after = unpickled._link.losses
-    return unpickled
+    return Map(_link.shared(socket, readonly), name, flags, limit)

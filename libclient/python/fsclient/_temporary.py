@@ -1,18 +1,18 @@
 """A private daemon that ends with its owner."""
 
+import atexit
 import errno
 import os
 import secrets
 import select
 import shutil
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from . import _link
 from ._errors import NoDaemonError
-from ._store import Store, connect
+from ._store import Store
 
 # The shell runs the daemon until its own input ends, as it does however the owner dies. It leads a
 # process group that holds only the two. The daemon alone keeps the output open.
@@ -35,36 +35,63 @@ _POLL_MS = 5
 _guards: set[subprocess.Popen[bytes]] = set()
 
 
-def _disown_guards() -> None:
+def _end(guard: subprocess.Popen[bytes]) -> None:
+    with suppress(KeyError):
+        _guards.remove(guard)
+        # Closing the pipe is not enough, as a child that was forked from C still has it.
+        guard.communicate(b"\n")
+
+
+@atexit.register
+def _end_all() -> None:
+    for guard in _guards.copy():
+        _end(guard)
+
+
+def _disown_all() -> None:
     """A forked child must neither keep its parent's daemon alive nor end it."""
     while _guards:
         guard = _guards.pop()
-        assert guard.stdin
+        assert guard.stdin and guard.stdout
         guard.stdin.close()
+        guard.stdout.close()
         guard.returncode = 0
 
 
-os.register_at_fork(after_in_child=_disown_guards)
+os.register_at_fork(after_in_child=_disown_all)
 
 
-def _connect_when_ready(guard: subprocess.Popen[bytes], directory: Path) -> Store:
+class _TemporaryStore(Store):
+    def __init__(self, link: _link.Link, guard: subprocess.Popen[bytes]) -> None:
+        super().__init__(link)
+        self._guard = guard
+
+    def close(self) -> None:
+        """Disconnect, end the daemon and delete its data."""
+        super().close()
+        _link.close_shared(self.socket)
+        _end(self._guard)
+
+
+def _await_daemon(store: Store, guard: subprocess.Popen[bytes], directory: Path) -> None:
     assert guard.stdout
     ended = select.poll()
     ended.register(guard.stdout, select.POLLHUP)
     while not ended.poll(_POLL_MS):
         with suppress(NoDaemonError):
-            return connect(directory / "fsd.sock")
+            store.maps()
+            return
     log = directory / "log"
     cause = log.read_text(errors="replace").strip() if log.exists() else f"cannot make {directory}"
     raise NoDaemonError(errno.ECONNREFUSED, f"the daemon did not start: {cause}")
 
 
-@contextmanager
-def temporary(max_size: int | str | None = None) -> Iterator[Store]:
-    """Run a private daemon, and give a Store of it, until the block or the process ends.
+def temporary(max_size: int | str | None = None) -> Store:
+    """Start a private daemon, and return a Store of it.
 
-    max_size is in bytes or as "256M"; None leaves it to the daemon. Other processes of the same
-    user can connect to the Store's socket.
+    The daemon and its data go when the Store is closed, as at the end of a with block, or when the
+    process ends in any way. max_size is in bytes or as "256M"; None leaves it to the daemon. Other
+    processes of the same user can connect to the Store's socket.
     """
     program = shutil.which("fsd")
     if not program:
@@ -75,7 +102,7 @@ def temporary(max_size: int | str | None = None) -> Iterator[Store]:
         )
     directory = Path("/dev/shm", f"fsd-temporary-{secrets.token_hex(8)}")
     options = [] if max_size is None else ["--max-size", str(max_size)]
-    with subprocess.Popen(
+    guard = subprocess.Popen(
         ["/bin/sh", "-c", _GUARD, "fsd-guard", str(directory), os.path.abspath(program), *options],
         bufsize=0,
         stdin=subprocess.PIPE,
@@ -85,15 +112,12 @@ def temporary(max_size: int | str | None = None) -> Iterator[Store]:
         env={"PATH": os.defpath},
         # Ctrl-C in a terminal or a notebook must not reach it.
         start_new_session=True,
-    ) as guard:
-        _guards.add(guard)
-        try:
-            with _connect_when_ready(guard, directory) as store:
-                yield store
-        finally:
-            _guards.discard(guard)
-            _link.close_shared(str(directory / "fsd.sock"))
-            # Closing the pipe is not enough, as a child that was forked from C still has it.
-            if guard.stdin and not guard.stdin.closed:
-                with suppress(BrokenPipeError):
-                    guard.stdin.write(b"\n")
+    )
+    _guards.add(guard)
+    store = _TemporaryStore(_link.Link(directory / "fsd.sock", readonly=False), guard)
+    try:
+        _await_daemon(store, guard, directory)
+    except BaseException:
+        store.close()
+        raise
+    return store

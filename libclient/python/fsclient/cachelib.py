@@ -55,7 +55,7 @@ class FsdCache(BaseCache):
         limit: int | None = None,
         ignore_delete_many_errors: bool = True,
     ) -> None:
-        super().__init__(default_timeout)
+        super().__init__(default_timeout or 0)
         self.ignore_delete_many_errors = ignore_delete_many_errors
         self.key_prefix = key_prefix or ""
         if len(key_of(self.key_prefix)) > KEPT_OF_LONG_KEY:

@@ -38,7 +38,7 @@ class FsdCache(BaseCache):
         try:
             self._map = CacheMap(options.get("socket"), location or "django", options.get("limit"))
         except (TypeError, ValueError) as error:
-            raise ImproperlyConfigured(f"FsdCache's OPTIONS: {error}") from None
+            raise ImproperlyConfigured(f"FsdCache: {error}") from None
 
     def validate_key(self, key: str) -> None:
         # Django's own test takes longer than a get, so only a key that may fail it is given to it.

@@ -75,7 +75,7 @@ static int delete_key(struct fsp_handle *handle, void *arg)
 {
     const struct change *const change = arg;
 
-    return fs_delete(handle->map, change->key.data, change->key.len);
+    return fsp_or_absent(fs_delete(handle->map, change->key.data, change->key.len));
 }
 
 int fsp_map_assign(PyObject *self, PyObject *key, PyObject *value)
@@ -156,7 +156,7 @@ static int expire(struct fsp_handle *handle, void *arg)
 {
     const struct change *const change = arg;
 
-    return fs_expire(handle->map, change->key.data, change->key.len, change->ttl_ms);
+    return fsp_or_absent(fs_expire(handle->map, change->key.data, change->key.len, change->ttl_ms));
 }
 
 PyObject *fsp_map_expire(PyObject *self, PyObject *args, PyObject *keywords)
@@ -173,7 +173,7 @@ static int read_ttl(struct fsp_handle *handle, void *arg)
 {
     struct change *const change = arg;
 
-    return fs_ttl(handle->map, change->key.data, change->key.len, &change->ttl_ms);
+    return fsp_or_absent(fs_ttl(handle->map, change->key.data, change->key.len, &change->ttl_ms));
 }
 
 PyObject *fsp_map_ttl(PyObject *self, PyObject *key)

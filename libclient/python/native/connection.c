@@ -50,6 +50,15 @@ static void connection_dealloc(PyObject *self)
     fsp_free(self);
 }
 
+static PyObject *raise_for_name(int status)
+{
+    if (status == -EINVAL)
+        return fsp_raise_with(status, "a map's name has 1 to 255 bytes and no control characters");
+    if (status == -ENOENT)
+        return fsp_raise_with(status, "no such map");
+    return fsp_raise(status);
+}
+
 static PyObject *connection_open(PyObject *self, PyObject *args)
 {
     const char *name;
@@ -68,7 +77,7 @@ static PyObject *connection_open(PyObject *self, PyObject *args)
     if (status == 0)
         return &handle->base;
     Py_DECREF(handle);
-    return fsp_raise(status);
+    return raise_for_name(status);
 }
 
 static PyObject *connection_drop(PyObject *self, PyObject *args)
@@ -80,7 +89,7 @@ static PyObject *connection_drop(PyObject *self, PyObject *args)
     PyThreadState *const state = PyEval_SaveThread();
     const int status = fs_map_drop(client_of(self), name);
     PyEval_RestoreThread(state);
-    return status < 0 ? fsp_raise(status) : Py_NewRef(Py_None);
+    return status < 0 ? raise_for_name(status) : Py_NewRef(Py_None);
 }
 
 static PyObject *connection_replace(PyObject *self, PyObject *args)
@@ -93,7 +102,7 @@ static PyObject *connection_replace(PyObject *self, PyObject *args)
     PyThreadState *const state = PyEval_SaveThread();
     const int status = fs_map_replace(client_of(self), name, with);
     PyEval_RestoreThread(state);
-    return status < 0 ? fsp_raise(status) : Py_NewRef(Py_None);
+    return status < 0 ? raise_for_name(status) : Py_NewRef(Py_None);
 }
 
 struct listing {

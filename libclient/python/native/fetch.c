@@ -19,16 +19,16 @@ static int get(struct fsp_handle *handle, void *arg)
 {
     struct fetch *const fetch = arg;
 
-    return fs_get(handle->map, fetch->key.data, fetch->key.len, fetch->buf, fetch->buf_len,
-                  &fetch->value_len);
+    return fsp_or_absent(fs_get(handle->map, fetch->key.data, fetch->key.len, fetch->buf,
+                                fetch->buf_len, &fetch->value_len));
 }
 
 static int take(struct fsp_handle *handle, void *arg)
 {
     struct fetch *const fetch = arg;
 
-    return fs_take(handle->map, fetch->key.data, fetch->key.len, fetch->buf, fetch->buf_len,
-                   &fetch->value_len);
+    return fsp_or_absent(fs_take(handle->map, fetch->key.data, fetch->key.len, fetch->buf,
+                                 fetch->buf_len, &fetch->value_len));
 }
 
 static int pop(struct fsp_handle *handle, void *arg)
@@ -156,7 +156,7 @@ static PyObject *value_in_batch(PyObject *map, const struct fs_lookup *item, PyO
         return PyBytes_FromStringAndSize(item->buf, (Py_ssize_t)item->value_len);
     if (item->status == -ERANGE)
         return value_of(map, FSP_KEEP_GIL, get, key, Py_None);
-    return item->status == -ENOENT ? Py_NewRef(Py_None) : fsp_raise(item->status);
+    return fsp_or_absent(item->status) == -ENOENT ? Py_NewRef(Py_None) : fsp_raise(item->status);
 }
 
 /* Appends the values of the tuple's keys from `first` on, up to a batch of them. */

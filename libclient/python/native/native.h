@@ -48,6 +48,12 @@ PyObject *fsp_from_ttl_ms(uint64_t ttl_ms);
 bool fsp_parse(PyObject *args, PyObject *keywords, const char *format, const char *const *names,
                ...);
 
+/* For a call that takes only a key: one that is too long or empty is absent like any other. */
+static inline int fsp_or_absent(int status)
+{
+    return status == -E2BIG ? -ENOENT : status;
+}
+
 /* These set an exception and return NULL. With FSP_RAISED, fsp_raise() leaves the one that is set.
  */
 PyObject *fsp_raise(int status);

@@ -1,12 +1,13 @@
 /*
  * Map.view(). The value is lent as a buffer. Python cannot take back a slice that outlives the
- * callback, so the loan holds the handle, and that keeps the segment mapped under the slice.
+ * callback, so the loan holds the handle, and that keeps the segment mapped under the slice. A
+ * nested view lends a copy of its own, since the library's may be one that it then frees.
  */
 #include "native.h"
 
 struct loan {
     PyObject base;
-    PyObject *handle;
+    PyObject *owner; /* a handle, or the copy */
     void *bytes;
     Py_ssize_t len;
     size_t borrowers;
@@ -36,7 +37,7 @@ static void loan_return(PyObject *self, Py_buffer *Py_UNUSED(buffer))
 
 static void loan_dealloc(PyObject *self)
 {
-    Py_XDECREF(((struct loan *)self)->handle);
+    Py_XDECREF(((struct loan *)self)->owner);
     fsp_free(self);
 }
 
@@ -51,23 +52,32 @@ PyType_Spec fsp_loan_spec = {.name = "fsclient._native.Loan",
 struct view {
     struct fsp_bytes key;
     PyObject *visit;
+    struct fsp_handle *handle;
     struct loan *loan;
     PyObject *result;
 };
 
 static int show(const void *value, size_t value_len, void *arg)
 {
+    static _Thread_local uint32_t depth;
     struct view *const view = arg;
+    struct loan *const loan = view->loan;
     const union {
         const void *constant;
         void *bytes;
     } lent = {value};
 
-    view->loan->bytes = lent.bytes;
-    view->loan->len = (Py_ssize_t)value_len;
-    view->result = PyObject_CallFunctionObjArgs(view->visit, view->loan, NULL);
-    view->loan->is_over = true;
-    if (view->result && view->loan->borrowers) {
+    loan->len = (Py_ssize_t)value_len;
+    loan->owner =
+        depth ? PyBytes_FromStringAndSize(value, loan->len) : Py_NewRef(&view->handle->base);
+    if (!loan->owner)
+        return FSP_RAISED;
+    loan->bytes = depth ? PyBytes_AsString(loan->owner) : lent.bytes;
+    depth++;
+    view->result = PyObject_CallFunctionObjArgs(view->visit, loan, NULL);
+    depth--;
+    loan->is_over = true;
+    if (view->result && loan->borrowers) {
         Py_CLEAR(view->result);
         PyErr_SetString(PyExc_BufferError, "part of the view was kept; copy it with bytes()");
     }
@@ -78,9 +88,8 @@ static int open_view(struct fsp_handle *handle, void *arg)
 {
     struct view *const view = arg;
 
-    Py_XDECREF(view->loan->handle);
-    view->loan->handle = Py_NewRef(&handle->base);
-    return fs_view(handle->map, view->key.data, view->key.len, show, view);
+    view->handle = handle;
+    return fsp_or_absent(fs_view(handle->map, view->key.data, view->key.len, show, view));
 }
 
 PyObject *fsp_map_view(PyObject *self, PyObject *args)
