@@ -7,6 +7,7 @@
 
 const struct option_syntax option_syntax[OPTION_COUNT] = {
     [OPTION_COUNT_ONLY] = {"--count", NULL},
+    [OPTION_COMMENT] = {"--comment", "CHAR"},
     [OPTION_DELIMITER] = {"--delimiter", "CHAR"},
     [OPTION_DRY_RUN] = {"--dry-run", NULL},
     [OPTION_ENCODING] = {"--encoding", "NAME"},

@@ -12,6 +12,7 @@
 
 enum option {
     OPTION_NONE,
+    OPTION_COMMENT,
     OPTION_COUNT_ONLY,
     OPTION_DELIMITER,
     OPTION_DRY_RUN,

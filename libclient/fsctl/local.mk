@@ -28,6 +28,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/decoder.c libclient/fsctl/transfer/decoder.h \
 	libclient/fsctl/transfer/format.h \
 	libclient/fsctl/transfer/guard.c libclient/fsctl/transfer/guard.h \
+	libclient/fsctl/transfer/table/delimiter.c libclient/fsctl/transfer/table/delimiter.h \
 	libclient/fsctl/transfer/table/header.c libclient/fsctl/transfer/table/header.h \
 	libclient/fsctl/transfer/jsonl.c \
 	libclient/fsctl/transfer/table/layout.c libclient/fsctl/transfer/table/layout.h \

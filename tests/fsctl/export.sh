@@ -56,7 +56,7 @@ fsctl scan all --hex >original
 for format in jsonl csv tsv; do
     fsctl export all --format $format >exported
     expect_status 0 fsctl import $format - <exported
-    expect_equal '' "$(grep -v 'apostrophes that export adds' err)"
+    expect_equal '' "$(grep -Ev 'apostrophes that export adds|quotes join' err)"
     fsctl scan $format --hex | cmp - original
     [[ $(fsctl ttl $format lease) =~ ^(9..|1000)\. ]] || fail "$format lost the expiry"
     expect_output never fsctl ttl $format key

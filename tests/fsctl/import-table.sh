@@ -110,14 +110,14 @@ try_import 2 "$mixed"
 said "in.csv: line 5: 3 cells, where the table has 2 columns"
 said "stopped at line 5: 1 row before it was stored, and none from there on"
 expect_map "$map" 'a=1\n1;'
-gives 'a=1\n1;e=6;' "$mixed" --skip-bad
+gives 'a=1\n1;e=6;g=8;' "$mixed" --skip-bad
 said "line 6: only 1 cell"
 said "line 7: the key is empty"
 said "line 8: text follows a closing quote"
-said "line 10 (to 11): a quote is opened and never closed"
+said "line 10: a quote is opened and never closed"
 printed "5 bad rows left out (first on line 5)"
 refuses "line 10" "$mixed" --dry-run
-printed "would store 2 rows"
+printed "would store 3 rows"
 refuses "line 2: the value is over the limit" 'key,value\na,%1048576sx\n' --verbatim
 refuses "longer than 16 MiB" 'key,value\na,%17000000s\n'
 expect_error 2 "cannot open missing.csv" fsctl import m missing.csv

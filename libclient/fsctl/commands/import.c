@@ -23,15 +23,15 @@ static enum format format_from_name(const char *path)
 }
 
 /* A brace or bracket alone is not enough: it also starts a GUID, or a title. */
-static bool starts_like_json(struct source *source)
+static bool starts_like_json(struct source *source, char comment)
 {
     struct bytes text = bytes_of("");
     struct line line;
 
-    source_mark(source);
-    while (line_is_blank(text) && source_next(source, &line))
+    const struct source_position mark = source_mark(source);
+    while ((line_is_blank(text) || line_is_comment(text, comment)) && source_next(source, &line))
         text = bytes_trim(line_unmarked(&line));
-    source_rewind(source);
+    source_rewind(source, mark);
     if (line_is_blank(text) || !byte_in(text.data[0], "{["))
         return false;
     return text.len == 1 || byte_in(bytes_trim(bytes_after(text, 1)).data[0], "\"{[") ||
@@ -77,7 +77,8 @@ static enum outcome run_import(const struct args *args)
         progress_enable();
     skip_lines(&source, skipped);
     if (format == FORMAT_UNKNOWN)
-        format = starts_like_json(&source) ? FORMAT_JSONL : format_from_name(args->operands[1]);
+        format = starts_like_json(&source, loader.comment) ? FORMAT_JSONL
+                                                           : format_from_name(args->operands[1]);
     if (format != FORMAT_JSONL)
         table_read(&loader, &source, format);
     else if (suits_jsonl(args))
@@ -108,7 +109,8 @@ const struct command command_import = {
                                "                       in JSON Lines, . is the whole line"},
                 {OPTION_TTL, "let every key expire after T, whatever the file says"},
                 {OPTION_ENCODING, "such as windows-1252, for a file that is not Unicode"},
-                {OPTION_DELIMITER, "comma, semicolon, tab, pipe or a character"},
+                {OPTION_DELIMITER, "comma, semicolon, tab, pipe, colon, space or a character"},
+                {OPTION_COMMENT, "pass over lines that start with this, such as '#'"},
                 {OPTION_HEADER, "the table's first row names the columns"},
                 {OPTION_NO_HEADER, "every row is data"},
                 {OPTION_SKIP, "pass over the first N lines"},

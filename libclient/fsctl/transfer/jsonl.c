@@ -5,6 +5,10 @@
 
 #include <stdlib.h>
 
+#define LIST_ADVICE "if the file is one JSON list, \"jq -c '.[]'\" makes lines of it"
+#define OBJECT_ADVICE \
+    "if the names in the object are the keys, \"jq -c 'to_entries[]'\" makes lines of it"
+
 enum role {
     ROLE_KEY,
     ROLE_VALUE,
@@ -19,6 +23,8 @@ enum role {
 struct field {
     struct column column;
     struct buffer learnt_name;
+    size_t namesake; /* the member of the first object that has the column's number for its name */
+    struct bytes given_name;
     enum likeness likeness;
     bool twice;
     enum member_kind kind;
@@ -31,6 +37,7 @@ struct reader {
     struct field fields[ROLE_COUNT];
     size_t field_count;
     bool whole_line; /* --value . */
+    bool has_begun;  /* a line has been read */
 };
 
 static enum likeness match(struct field *field, const struct member *member, bool in_array,
@@ -44,7 +51,11 @@ static enum likeness match(struct field *field, const struct member *member, boo
         return member->number == (usual ? usual : column->number) ? LIKENESS_EXACT : LIKENESS_NONE;
     }
     /* Objects may list members in any order, so a number stands for its name in the first one. */
+    if (column->number && member->number != column->number &&
+        bytes_equal(member->name, field->given_name))
+        field->namesake = member->number;
     if (member->number == column->number && !field->learnt_name.data) {
+        field->likeness = LIKENESS_NONE;
         buffer_assign(&field->learnt_name, member->name);
         field->column.name = buffer_bytes(&field->learnt_name);
     }
@@ -84,9 +95,10 @@ static bool pick(struct reader *reader, enum role role, const struct record *rec
         loader_reject(reader->loader, record->lines, "there is both %s and %s",
                       text_quote(field->column.name).text, text_quote(hex->column.name).text);
     else if (!was_found(field) && !was_found(hex))
-        loader_reject(reader->loader, record->lines, "no member %s in %s; choose one with %s",
+        loader_reject(reader->loader, record->lines, "no member %s in %s; choose one with %s%s",
                       text_quote(field->column.name).text, text_quote(line).text,
-                      field->column.option);
+                      field->column.option,
+                      reader->has_begun || reader->members.in_array ? "" : ", or " OBJECT_ADVICE);
     else if (was_found(hex) && (hex->kind != MEMBER_STRING ||
                                 !text_parse(buffer_bytes(&hex->text), NOTATION_HEX, &field->text)))
         loader_reject(reader->loader, record->lines,
@@ -95,9 +107,7 @@ static bool pick(struct reader *reader, enum role role, const struct record *rec
     else if (role == ROLE_KEY && was_found(field) && field->kind > MEMBER_NUMBER)
         loader_reject(reader->loader, record->lines, "the key %s is neither string nor number%s",
                       text_quote(buffer_bytes(&field->text)).text,
-                      reader->members.in_array
-                          ? "; if the file is one JSON list, \"jq -c '.[]'\" makes lines of it"
-                          : "");
+                      reader->members.in_array ? "; " LIST_ADVICE : "");
     else {
         *bytes = buffer_bytes(&field->text);
         return true;
@@ -111,9 +121,31 @@ static struct bytes optional_text(const struct field *field)
                                                           : bytes_of("");
 }
 
+/* The first line shows what kind of JSON the file is, if it is not JSON Lines. */
+static const char *advice_on_shape(const struct reader *reader, struct bytes text)
+{
+    if (reader->has_begun || !reader->members.is_misshapen)
+        return "";
+    if (text.data[0] == '{')
+        return "; " OBJECT_ADVICE ", and if each object is a row, \"jq -c .\" does";
+    return text.data[0] == '[' ? "; " LIST_ADVICE : "; JSON Lines has one object on each line";
+}
+
+/* A number counts members, even if one has it for its name. */
+static void tell_of_namesakes(const struct reader *reader)
+{
+    for (const struct field *field = reader->fields; field <= &reader->fields[ROLE_VALUE]; field++)
+        if (field->namesake && field->learnt_name.data)
+            report("%s: %s %zu takes member %zu (%s); for the member named %s, give %s %zu",
+                   reader->loader->source->name, field->column.option, field->column.number,
+                   field->column.number, text_quote(field->column.name).text,
+                   text_quote(field->given_name).text, field->column.option, field->namesake);
+}
+
 static void load_line(struct reader *reader, const struct line *line, struct bytes text)
 {
-    struct record record = {.lines = {line->number, line->number}, .value = text};
+    struct record record = {
+        .lines = {line->number, line->number, line_is_comment(text, USUAL_COMMENT)}, .value = text};
 
     for (size_t i = 0; i < reader->field_count; i++) {
         reader->fields[i].likeness = LIKENESS_NONE;
@@ -123,9 +155,11 @@ static void load_line(struct reader *reader, const struct line *line, struct byt
     const char *const fault = line->fault ? line->fault : members_parse(&reader->members, text);
 
     if (fault) {
-        loader_reject(reader->loader, record.lines, "%s", fault);
+        loader_reject(reader->loader, record.lines, "%s%s", fault, advice_on_shape(reader, text));
         return;
     }
+    if (!reader->has_begun)
+        tell_of_namesakes(reader);
     for (size_t i = 0; i < reader->field_count; i++)
         if (reader->fields[i].twice) {
             loader_reject(reader->loader, record.lines, "two members are named %s",
@@ -136,7 +170,7 @@ static void load_line(struct reader *reader, const struct line *line, struct byt
         !reader->fields[ROLE_VALUE].column.given) {
         loader_reject(reader->loader, record.lines,
                       "a list of %zu is not a key and a value; choose them with --key and --value, "
-                      "or if the file is one JSON list, make lines of it with \"jq -c '.[]'\"",
+                      "or " LIST_ADVICE,
                       reader->members.count);
         return;
     }
@@ -153,6 +187,8 @@ static void choose_fields(struct reader *reader, const struct args *args)
 
     fields[ROLE_KEY].column = column_from_option(args, OPTION_KEY);
     fields[ROLE_VALUE].column = column_from_option(args, OPTION_VALUE);
+    fields[ROLE_KEY].given_name = fields[ROLE_KEY].column.name;
+    fields[ROLE_VALUE].given_name = fields[ROLE_VALUE].column.name;
     fields[ROLE_KEY_HEX].column.name = bytes_of(COLUMN_KEY_HEX);
     fields[ROLE_VALUE_HEX].column.name = bytes_of(COLUMN_VALUE_HEX);
     fields[ROLE_EXPIRES_AT].column.name = bytes_of(COLUMN_EXPIRES_AT);
@@ -175,8 +211,12 @@ void jsonl_read(struct loader *loader, struct source *source)
     while (!loader->stopped && source_next(source, &line)) {
         const struct bytes text = bytes_trim(line_unmarked(&line));
 
-        if (!line_is_blank(text))
+        if (line_is_comment(text, loader->comment)) {
+            tally_add(&loader->comments, line.number);
+        } else if (!line_is_blank(text)) {
             load_line(&reader, &line, text);
+            reader.has_begun = true;
+        }
     }
     members_release(&reader.members);
     for (size_t i = 0; i < ROLE_COUNT; i++) {

@@ -4,6 +4,7 @@
 #include "libclient/fsctl/transfer/column.h"
 #include "libclient/fsctl/transfer/moment.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
@@ -14,10 +15,22 @@ static bool is_dry_run(const struct loader *loader)
     return loader->args->options[OPTION_DRY_RUN];
 }
 
+static char comment_from_option(const char *text)
+{
+    if (!text)
+        return '\0';
+    if (strlen(text) != 1 || !ispunct((unsigned char)text[0]) || text[0] == '"')
+        report_fatal("--comment: %s is not one punctuation mark, such as '#'",
+                     text_quote(bytes_of(text)).text);
+    return text[0];
+}
+
 void loader_open(struct loader *loader, const struct args *args, const struct source *source)
 {
-    *loader = (struct loader){
-        .args = args, .source = source, .ttl_ms = args_duration(args, OPTION_TTL, 0)};
+    *loader = (struct loader){.args = args,
+                              .source = source,
+                              .ttl_ms = args_duration(args, OPTION_TTL, 0),
+                              .comment = comment_from_option(args->options[OPTION_COMMENT])};
     if (!is_dry_run(loader))
         (void)store_client(args, 0);
 }
@@ -45,6 +58,10 @@ void loader_reject(struct loader *loader, struct span lines, const char *format,
     va_start(arguments, format);
     (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    const size_t len = strlen(message);
+    if (lines.may_be_comment)
+        (void)snprintf(message + len, sizeof message - len,
+                       "; if it is a comment, give " COMMENT_ADVICE);
     report_row(loader, lines, message);
     tally_add(&loader->bad, lines.first);
     if (loader->args->options[OPTION_SKIP_BAD] || is_dry_run(loader))
@@ -166,6 +183,7 @@ static void print_summary(const struct loader *loader)
     if (loader->replaced > 0)
         printf("; %s overwritten", count_phrase(loader->replaced, "existing key").text);
     print_tally(loader->expired, "expired row", "left out");
+    print_tally(loader->comments, "comment", "passed over");
     if (!loader->stopped)
         print_tally(loader->bad, "bad row", "left out");
     puts(".");

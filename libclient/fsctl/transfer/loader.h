@@ -15,34 +15,24 @@ struct record {
     struct bytes ttl_ms;
 };
 
-/* How often something happened, and where first. */
-struct tally {
-    uint64_t count;
-    uint64_t first_line;
-};
-
 struct loader {
     const struct args *args;
     const struct source *source;
     fs_map *map;            /* NULL until the first row, so that a refused file creates nothing */
     struct scratch scratch; /* with --replace, it has that map */
     uint64_t ttl_ms;
+    char comment; /* what starts a comment, or NUL */
     struct seen seen;
     uint64_t stored;
     uint64_t replaced;
     struct tally repeated;
     struct tally expired;
     struct tally bad;
+    struct tally comments;
     uint64_t last_line; /* of the last row that was dealt with */
     bool stopped;
     uint64_t stop_line; /* the row at which it stopped, or 0 */
 };
-
-static inline void tally_add(struct tally *tally, uint64_t line)
-{
-    if (tally->count++ == 0)
-        tally->first_line = line;
-}
 
 /* Connects, unless this is a dry run. The source need not be open yet. */
 void loader_open(struct loader *loader, const struct args *args, const struct source *source);

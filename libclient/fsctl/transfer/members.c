@@ -6,18 +6,17 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define ONE_A_LINE "JSON Lines has one object on each line, which \"jq -c '.[]'\" makes of a list"
-
 static int refuse(struct members *members, const char *fault)
 {
     members->fault = fault;
+    members->is_misshapen = true;
     return 0;
 }
 
 static int take_value(struct members *members, enum member_kind kind, struct bytes text)
 {
     if (members->depth == 0)
-        return refuse(members, "this is not a JSON object; " ONE_A_LINE);
+        return refuse(members, "this is not a JSON object");
     if (members->depth == 1) {
         const struct member member = {++members->count, buffer_bytes(&members->name), kind, text};
 
@@ -59,7 +58,7 @@ static int descend(struct members *members, bool array)
 {
     if (members->depth == 0) {
         if (members->begun)
-            return refuse(members, "there is more than one JSON value; " ONE_A_LINE);
+            return refuse(members, "there is more than one JSON value");
         members->begun = true;
         members->in_array = array;
     }
@@ -147,6 +146,7 @@ static const char *describe_error(struct members *members, size_t column)
 
 const char *members_parse(struct members *members, struct bytes line)
 {
+    members->is_misshapen = false;
     if (has_lone_surrogate(line))
         return "a \\u escape is half of a surrogate pair, which is no character; give bytes that "
                "are not text as key_hex or value_hex";
@@ -167,7 +167,7 @@ const char *members_parse(struct members *members, struct bytes line)
              (members->depth > 0 ||
               yajl_parse(members->parser, (const unsigned char *)"\n", 1) != yajl_status_ok ||
               !members->begun))
-        members->fault = "the JSON is cut short or goes on in the next line; " ONE_A_LINE;
+        refuse(members, "the JSON is cut short or goes on in the next line");
     if (members->fault) {
         yajl_free(members->parser);
         members->parser = NULL;

@@ -27,7 +27,8 @@ struct member {
 struct members {
     void (*take)(const struct member *member, void *arg);
     void *arg;
-    bool in_array; /* the line holds an array */
+    bool in_array;     /* the line holds an array */
+    bool is_misshapen; /* it holds less or more than one object or array */
 
     yajl_handle parser;
     struct bytes line;

@@ -6,6 +6,7 @@
 
 /* libcsv's lenient mode reads on past a misplaced quote, and may swallow many rows into one. */
 #define PARSER_OPTIONS (CSV_STRICT | CSV_REPALL_NL)
+#define NEVER_CLOSED "a quote is opened and never closed at the end of a cell; " QUOTES_ADVICE
 
 static int is_never_space(unsigned char byte)
 {
@@ -84,8 +85,9 @@ static void abandon_row(struct rows *rows, const char *fault)
     rows->complete = true;
 }
 
-static void feed_line(struct rows *rows, const struct line *line, struct bytes text)
+static void feed_line(struct rows *rows, const struct line *line)
 {
+    const struct bytes text = line->text;
     const struct bytes ending = line->ending.len ? line->ending : bytes_of(rows->ending);
 
     if (line->fault)
@@ -96,8 +98,11 @@ static void feed_line(struct rows *rows, const struct line *line, struct bytes t
         return;
     }
     if (!parse(rows, text)) {
-        abandon_row(rows, "text follows a closing quote; double each quote within a quoted cell, "
-                          "or give --no-quotes if quotes are ordinary text in this file");
+        rows->is_misquoted = true;
+        abandon_row(rows, line->number > rows->row.lines.first
+                              ? NEVER_CLOSED
+                              : "text follows a closing quote; double each quote within a quoted "
+                                "cell, or " QUOTES_ADVICE);
         return;
     }
     /* The first byte of the ending completes the row, unless it lies within quotes. */
@@ -154,43 +159,79 @@ static size_t len_without_quotes(struct bytes text)
     return len;
 }
 
-static bool read_row(struct rows *rows)
+static bool next_line(struct rows *rows, struct line *line)
 {
-    struct row *const row = &rows->row;
-    struct line line;
+    return rows->source->position.line < rows->last_line && source_next(rows->source, line);
+}
+
+static bool find_first_line(struct rows *rows, struct line *line)
+{
+    while (next_line(rows, line)) {
+        line->text = line_unmarked(line);
+        if (line_is_comment(line->text, rows->dialect.comment) &&
+            line->number != rows->dialect.header_line)
+            tally_add(&rows->comments, line->number);
+        else if (!line_is_blank(line->text))
+            return true;
+    }
+    return false;
+}
+
+/*
+ * Feeds lines until the row is complete, and returns their length without quotes. Lines that are
+ * read for the second time hold a row each, or else they could be read again and again.
+ */
+static size_t feed_lines(struct rows *rows, struct line *line)
+{
     size_t size = 0;
     size_t content = 0;
 
-    *row = (struct row){.cells = row->cells};
-    rows->text.len = 0;
-    rows->complete = false;
-    while (!rows->complete && rows->source->position.line < rows->last_line &&
-           source_next(rows->source, &line)) {
-        const bool first = row->lines.first == 0;
-        const struct bytes text = first ? line_unmarked(&line) : line.text;
+    do {
+        rows->row.lines.last = line->number;
+        feed_line(rows, line);
+        content += len_without_quotes(line->text) + (rows->complete ? 0 : line->ending.len);
+        size += line->text.len + line->ending.len;
+    } while (!rows->complete && size <= SOURCE_LINE_MAX && line->number >= rows->read_before &&
+             next_line(rows, line));
+    return content;
+}
 
-        if (first && line_is_blank(text))
-            continue;
-        if (first)
-            row->lines.first = line.number;
-        row->lines.last = line.number;
-        feed_line(rows, &line, text);
-        content += len_without_quotes(text) + (rows->complete ? 0 : line.ending.len);
-        size += text.len + line.ending.len;
-        if (!rows->complete && size > SOURCE_LINE_MAX)
-            break;
-    }
-    if (row->lines.first == 0 || rows->source->failure)
+static bool read_row(struct rows *rows)
+{
+    struct row *const row = &rows->row;
+    struct source *const source = rows->source;
+    struct line line;
+
+    if (!find_first_line(rows, &line))
         return false;
-    if (!rows->complete)
-        abandon_row(rows, "a quote is opened and never closed; give --no-quotes if quotes are "
-                          "ordinary text in this file");
-    /*
-     * libcsv does not tell, but quotes aside, untrimmed cells and delimiters add up to the lines.
+    *row =
+        (struct row){.lines = {line.number, line.number, line_is_comment(line.text, USUAL_COMMENT)},
+                     .cells = row->cells,
+                     .is_comment = line.number == rows->dialect.header_line};
+    rows->text.len = 0;
+    rows->complete = rows->is_misquoted = false;
+
+    const struct source_position second_line = source_mark(source);
+    const size_t content = feed_lines(rows, &line);
+
+    if (!rows->complete) {
+        /* A quote that is open at the end of a sample may yet be closed. */
+        rows->is_misquoted = source->position.line < rows->last_line || source_is_over(source);
+        abandon_row(rows, NEVER_CLOSED);
+    }
+    /* What a stray quote has swallowed is more likely rows than part of this one. */
+    if (rows->is_misquoted && row->lines.last > row->lines.first) {
+        rows->read_before = row->lines.last;
+        row->lines.last = row->lines.first;
+        source_rewind(source, second_line);
+    } else {
+        source_unmark(source);
+    }
+    /* libcsv does not tell, but quotes aside, untrimmed cells and delimiters add up to the lines.
      */
     row->trimmed = len_without_quotes(buffer_bytes(&rows->text)) + row->count <= content;
     finish_cells(rows);
-    return true;
+    return !source->failure;
 }
 
 const struct row *rows_next(struct rows *rows)

@@ -1,4 +1,5 @@
-/* Rows of cells from lines of CSV or TSV, through libcsv. Blank rows are passed over. */
+/* Rows of cells from lines of CSV or TSV, through libcsv. Blank rows and comments are passed over.
+ */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_ROWS_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_ROWS_H
 
@@ -6,17 +7,37 @@
 
 #include <csv.h>
 
+/* The marker for which messages suggest --comment. */
+#define USUAL_COMMENT '#'
+#define COMMENT_ADVICE "--comment '#'"
+#define QUOTES_ADVICE "give --no-quotes if quotes are ordinary text in this file"
+
 struct dialect {
     char delimiter;
     bool no_quotes;
-    bool verbatim; /* keep spaces around cells, and CR in quoted line breaks */
+    bool verbatim;        /* keep spaces around cells, and CR in quoted line breaks */
+    char comment;         /* or NUL */
+    uint64_t header_line; /* a comment that is to be read as a row, or 0 */
 };
 
 /* The lines that a row takes up. */
 struct span {
     uint64_t first;
     uint64_t last;
+    bool may_be_comment; /* the first starts with USUAL_COMMENT */
 };
+
+/* How often something happened, and where first. */
+struct tally {
+    uint64_t count;
+    uint64_t first_line;
+};
+
+static inline void tally_add(struct tally *tally, uint64_t line)
+{
+    if (tally->count++ == 0)
+        tally->first_line = line;
+}
 
 struct row {
     struct span lines;
@@ -26,6 +47,7 @@ struct row {
     const char *fault; /* why the row cannot be read, or NULL; if so it has no cells */
     bool trimmed;      /* spaces around a cell were removed */
     bool unified;      /* a quoted line break was changed to LF */
+    bool is_comment;   /* it is the dialect's header_line */
 };
 
 struct rows {
@@ -37,6 +59,9 @@ struct rows {
     struct buffer text; /* the cells, end to end */
     size_t capacity;    /* of row.cells */
     bool complete;
+    bool is_misquoted;
+    uint64_t read_before; /* the last line that a stray quote has swallowed */
+    struct tally comments;
     char ending[4]; /* of the latest row that had one */
 };
 

@@ -101,7 +101,7 @@ static void refill(struct source *source)
 {
     struct buffer *const text = &source->text;
 
-    if (!source->marked && source->position.offset > 0) {
+    if (!source->marks && source->position.offset > 0) {
         text->len -= source->position.offset;
         memmove(text->data, text->data + source->position.offset, text->len);
         source->position.offset = 0;
@@ -176,16 +176,26 @@ bool source_next(struct source *source, struct line *line)
     return false;
 }
 
-void source_mark(struct source *source)
+struct source_position source_mark(struct source *source)
 {
-    source->mark = source->position;
-    source->marked = true;
+    source->marks++;
+    return source->position;
 }
 
-void source_rewind(struct source *source)
+void source_rewind(struct source *source, struct source_position mark)
 {
-    source->position = source->mark;
-    source->marked = false;
+    source->position = mark;
+    source_unmark(source);
+}
+
+void source_unmark(struct source *source)
+{
+    source->marks--;
+}
+
+bool source_is_over(const struct source *source)
+{
+    return source->ended && source->position.offset == source->text.len;
 }
 
 bool source_is_idle(const struct source *source)
@@ -208,4 +218,11 @@ bool line_is_blank(struct bytes text)
         if (!byte_in(text.data[i], " \t\x1a"))
             return false;
     return true;
+}
+
+bool line_is_comment(struct bytes text, char marker)
+{
+    while (bytes_start_with(text, " "))
+        text = bytes_after(text, 1);
+    return marker && text.len > 0 && text.data[0] == marker;
 }

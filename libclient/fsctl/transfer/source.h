@@ -31,12 +31,11 @@ struct source {
 
     int fd;
     bool ended;
-    bool marked;
+    uint32_t marks;
     struct fsi_decoder decoder;
     struct buffer raw;
     struct buffer text;
     struct source_position position;
-    struct source_position mark;
     char fault[640];
 };
 
@@ -50,9 +49,16 @@ void source_close(struct source *source);
 /* False at the end or on failure. */
 bool source_next(struct source *source, struct line *line);
 
-/* For looking ahead: lines read after source_mark() come again after source_rewind(). */
-void source_mark(struct source *source);
-void source_rewind(struct source *source);
+/*
+ * For looking ahead. Each mark is ended by a rewind, after which the lines that followed it come
+ * again, or by source_unmark(). Marks may nest.
+ */
+struct source_position source_mark(struct source *source);
+void source_rewind(struct source *source, struct source_position mark);
+void source_unmark(struct source *source);
+
+/* Whether every line has been read. */
+bool source_is_over(const struct source *source);
 
 /* Whether all that has arrived is read, and nothing more comes within a second. */
 bool source_is_idle(const struct source *source);
@@ -62,5 +68,8 @@ struct bytes line_unmarked(const struct line *line);
 
 /* Nothing but spaces, or the Ctrl-Z with which DOS ends a file. */
 bool line_is_blank(struct bytes text);
+
+/* Whether it starts with the marker, spaces aside. No line starts with NUL. */
+bool line_is_comment(struct bytes text, char marker);
 
 #endif

@@ -16,8 +16,10 @@ static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
 
     *rival = LAYOUT_NO_COLUMN;
     for (size_t i = 0; row && i < row->used; i++) {
-        const enum likeness likeness = column_name_likeness(name, row->cells[i]);
+        enum likeness likeness = column_name_likeness(name, row->cells[i]);
 
+        if (likeness == LIKENESS_NONE && row->is_comment && i == 0)
+            likeness = column_name_likeness(name, bytes_after(bytes_trim(row->cells[0]), 1));
         if (likeness > best) {
             best = likeness;
             found = i;
@@ -122,6 +124,8 @@ static bool choose_header(const struct row **header, const struct sample *sample
     const bool expected = named || args->options[OPTION_HEADER];
 
     *header = args->options[OPTION_NO_HEADER] ? NULL : header_by_names(sample, args);
+    if (sample->rows[0]->is_comment)
+        *header = sample->rows[0];
     if (*header && !expected && follows_table_rows(sample, *header))
         return refuse_title(file, *header);
     if (!*header && expected && !args->options[OPTION_NO_HEADER])
@@ -144,6 +148,19 @@ static bool choose_header(const struct row **header, const struct sample *sample
     return true;
 }
 
+/* A number counts columns, even if one has it for its name. */
+static void tell_of_namesake(const struct column *column, const struct row *header,
+                             const char *file)
+{
+    const size_t namesake = cell_named(header, column->name);
+
+    if (namesake != LAYOUT_NO_COLUMN && namesake != column->number - 1)
+        report("%s: %s %zu takes column %zu (%s); for the column named %s, give %s %zu", file,
+               column->option, column->number, column->number,
+               text_quote(header->cells[column->number - 1]).text, text_quote(column->name).text,
+               column->option, namesake + 1);
+}
+
 /* A column that was not given and has no default name in the header stays LAYOUT_NO_COLUMN. */
 static bool resolve(size_t *index, const struct column *column, const struct layout *layout,
                     const char *file)
@@ -151,10 +168,12 @@ static bool resolve(size_t *index, const struct column *column, const struct lay
     const struct row *const header = layout->header;
     size_t rival = LAYOUT_NO_COLUMN;
 
-    if (column->number > 0 && column->number <= layout->width)
+    if (column->number > 0 && column->number <= layout->width) {
         *index = column->number - 1;
-    else
+        tell_of_namesake(column, header, file);
+    } else {
         *index = find_cell(header, column->name, &rival);
+    }
     if (rival != LAYOUT_NO_COLUMN)
         report("%s: columns %zu and %zu are both named %s; choose one with %s NUMBER", file,
                *index + 1, rival + 1, text_quote(column->name).text, column->option);
@@ -177,6 +196,20 @@ static bool is_named(const struct layout *layout, size_t index, const char *name
            column_name_likeness(bytes_of(name), layout->header->cells[index]) != LIKENESS_NONE;
 }
 
+/* Counts the title's rows, and sees whether most of those below the header are padded alike. */
+static void measure_around(struct layout *layout, const struct sample *sample,
+                           const struct row *header)
+{
+    size_t padded = 0;
+
+    while (sample->rows[layout->title_rows] != header)
+        layout->title_rows++;
+    for (size_t i = layout->title_rows + 1; i < sample->count; i++)
+        padded += sample->rows[i]->count == sample->width;
+    if (sample->width > header->count && 2 * padded > sample->count - layout->title_rows - 1)
+        layout->padded_width = sample->width;
+}
+
 bool header_find(struct layout *layout, const struct sample *sample, const struct args *args,
                  const char *file)
 {
@@ -188,7 +221,9 @@ bool header_find(struct layout *layout, const struct sample *sample, const struc
     if (!choose_header(&header, sample, args, named, file))
         return false;
     layout->header = header ? row_copy(header) : NULL;
-    layout->width = header ? header->count : sample->width;
+    layout->width = layout->padded_width = header ? header->count : sample->width;
+    if (header)
+        measure_around(layout, sample, header);
     if (!resolve(&layout->key, &key, layout, file) ||
         !resolve(&layout->value, &value, layout, file))
         return false;

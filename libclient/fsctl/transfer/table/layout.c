@@ -1,104 +1,9 @@
 #include "libclient/fsctl/transfer/table/layout.h"
 
+#include "libclient/fsctl/transfer/table/delimiter.h"
 #include "libclient/fsctl/transfer/table/header.h"
 
-#include <ctype.h>
 #include <inttypes.h>
-#include <strings.h>
-
-static const struct {
-    char character;
-    const char *name;
-} delimiters[] = {{',', "comma"}, {';', "semicolon"}, {'\t', "tab"}, {'|', "pipe"}};
-
-static bool can_delimit(char character)
-{
-    return (ispunct((unsigned char)character) && character != '"') ||
-           byte_in(character, " \t\x01\x1f");
-}
-
-/* NUL if the option was not given. */
-static char delimiter_from_option(const char *text)
-{
-    if (!text)
-        return '\0';
-    if (strcmp(text, "\\t") == 0)
-        return '\t';
-    for (size_t i = 0; i < COUNT_OF(delimiters); i++)
-        if (strcasecmp(text, delimiters[i].name) == 0)
-            return delimiters[i].character;
-    if (strlen(text) != 1 || !can_delimit(text[0]))
-        report_fatal("--delimiter: %s is not comma, semicolon, tab, pipe, a space or one "
-                     "punctuation mark",
-                     text_quote(bytes_of(text)).text);
-    return text[0];
-}
-
-/* Reads the line "sep=;" that tells Excel the delimiter, if it comes next. Otherwise NUL. */
-static char take_declared_delimiter(struct source *source)
-{
-    struct line line;
-
-    source_mark(source);
-
-    struct bytes text = source_next(source, &line) ? line_unmarked(&line) : bytes_of("");
-
-    source_rewind(source);
-    if (text.len == 7 && text.data[0] == '"' && text.data[6] == '"')
-        text = (struct bytes){text.data + 1, 5};
-    if (text.len != 5 || strncasecmp(text.data, "sep=", 4) != 0 || !can_delimit(text.data[4]))
-        return '\0';
-    (void)source_next(source, &line);
-    return text.data[4];
-}
-
-/* A header with the wanted names outweighs any number of rows that split evenly. */
-static size_t score_delimiter(struct source *source, const struct args *args,
-                              struct dialect dialect, uint64_t last_line)
-{
-    struct sample sample;
-
-    sample_read(&sample, source, dialect, last_line);
-
-    const struct row *const header =
-        args->options[OPTION_NO_HEADER] ? NULL : header_by_names(&sample, args);
-    const size_t score = sample.agreement + (header && header->used > 1 ? SAMPLE_ROWS_MAX : 0);
-
-    sample_release(&sample);
-    return score;
-}
-
-/*
- * Takes the delimiter that splits most rows evenly. A tie goes to the one that the format names,
- * except that CSV is as often written with semicolons, and then has decimal commas.
- */
-static bool guess_delimiter(struct dialect *dialect, struct source *source, const struct args *args,
-                            enum format format, uint64_t last_line)
-{
-    const char usual = format == FORMAT_CSV ? ',' : '\t';
-    size_t scores[COUNT_OF(delimiters)];
-    size_t best = 0;
-
-    for (size_t i = 0; i < COUNT_OF(delimiters); i++) {
-        dialect->delimiter = delimiters[i].character;
-        scores[i] = score_delimiter(source, args, *dialect, last_line);
-        if (scores[i] > scores[best] || (scores[i] == scores[best] && dialect->delimiter == usual))
-            best = i;
-        if (format == FORMAT_TSV && dialect->delimiter == usual && scores[i] > 0)
-            return true;
-    }
-    dialect->delimiter = delimiters[best].character;
-    for (size_t i = 0; i < COUNT_OF(delimiters) && scores[best] > 0; i++)
-        if (i != best && scores[i] == scores[best] &&
-            (dialect->delimiter != usual || (usual == ',' && delimiters[i].character == ';'))) {
-            report("%s: cannot tell whether a %s or a %s separates the columns; give "
-                   "--delimiter %s or --delimiter %s",
-                   source->name, delimiters[best].name, delimiters[i].name, delimiters[best].name,
-                   delimiters[i].name);
-            return false;
-        }
-    return true;
-}
 
 static struct phrase describe_column(const struct layout *layout, size_t index)
 {
@@ -165,17 +70,74 @@ static void report_faulty_line(struct source *source, uint64_t number)
     report("%s: line %" PRIu64 ": %s", source->name, number, line.fault);
 }
 
+/* The number of the last comment before the first row, or 0. */
+static uint64_t last_leading_comment(struct source *source, char comment)
+{
+    const struct source_position mark = source_mark(source);
+    uint64_t number = 0;
+    struct line line;
+
+    while (source_next(source, &line) &&
+           (line_is_blank(line.text) || line_is_comment(line_unmarked(&line), comment)))
+        number = line_is_blank(line.text) ? number : line.number;
+    source_rewind(source, mark);
+    return number;
+}
+
+/*
+ * Many tables have their header in a comment, as in "#code,name". The last comment above the rows
+ * is taken for it if it has as many cells, and the rows have no header of their own.
+ */
+static void read_rows(struct sample *sample, struct source *source, const struct args *args,
+                      struct dialect dialect, uint64_t last_line)
+{
+    struct sample headed;
+
+    sample_read(sample, source, dialect, last_line);
+    if (!dialect.comment || sample->count == 0 || args->options[OPTION_NO_HEADER] ||
+        header_by_names(sample, args) ||
+        sample_judge(sample, sample_first_row(sample)) == VERDICT_HEADER)
+        return;
+    dialect.header_line = last_leading_comment(source, dialect.comment);
+    sample_read(&headed, source, dialect, last_line);
+
+    const struct row *const top = headed.rows[0];
+
+    if (top->is_comment && top->lines.last == top->lines.first && top->count == sample->width &&
+        top->count > 1) {
+        sample_release(sample);
+        *sample = headed;
+    } else {
+        sample_release(&headed);
+    }
+}
+
+static void suggest_comment(struct source *source, uint64_t last_line)
+{
+    const struct source_position mark = source_mark(source);
+    struct line line;
+
+    while (source->position.line < last_line && source_next(source, &line))
+        if (line_is_comment(line_unmarked(&line), USUAL_COMMENT)) {
+            report("%s: if line %" PRIu64 " is a comment, give " COMMENT_ADVICE, source->name,
+                   line.number);
+            break;
+        }
+    source_rewind(source, mark);
+}
+
 bool layout_find(struct layout *layout, struct source *source, const struct args *args,
-                 enum format format)
+                 enum format format, char comment)
 {
     const char given = delimiter_from_option(args->options[OPTION_DELIMITER]);
-    const char declared = take_declared_delimiter(source);
+    const char declared = delimiter_take_declared(source);
     uint64_t faulty_line;
-    const uint64_t last_line = sample_extent(source, &faulty_line);
+    const uint64_t last_line = sample_extent(source, comment, &faulty_line);
     struct sample sample;
 
     *layout = (struct layout){
-        .dialect = {given, args->options[OPTION_NO_QUOTES], args->options[OPTION_VERBATIM]},
+        .dialect = {given, args->options[OPTION_NO_QUOTES], args->options[OPTION_VERBATIM],
+                    comment},
         .width = 2,
         .value = 1,
         .expires_at = LAYOUT_NO_COLUMN,
@@ -189,12 +151,16 @@ bool layout_find(struct layout *layout, struct source *source, const struct args
     }
     if (!given)
         layout->dialect.delimiter = declared;
-    if (!given && !declared && !guess_delimiter(&layout->dialect, source, args, format, last_line))
-        return false;
-    sample_read(&sample, source, layout->dialect, last_line);
 
-    const bool found = sample.count == 0 || read_sample(layout, &sample, args, source->name);
+    bool found =
+        given || declared || delimiter_guess(&layout->dialect, source, args, format, last_line);
 
-    sample_release(&sample);
+    if (found) {
+        read_rows(&sample, source, args, layout->dialect, last_line);
+        found = sample.count == 0 || read_sample(layout, &sample, args, source->name);
+        sample_release(&sample);
+    }
+    if (!found && !comment)
+        suggest_comment(source, last_line);
     return found;
 }

@@ -7,26 +7,28 @@ enum {
     SAMPLE_BYTES_MAX = 8 << 20
 };
 
-uint64_t sample_extent(struct source *source, uint64_t *faulty_line)
+uint64_t sample_extent(struct source *source, char comment, uint64_t *faulty_line)
 {
     struct line line;
     size_t filled = 0;
     size_t size = 0;
 
     *faulty_line = 0;
-    source_mark(source);
+    const struct source_position mark = source_mark(source);
     /* A slow writer must not have to send a whole sample before anything is stored. */
     while (filled < SAMPLE_ROWS_MAX && size < SAMPLE_BYTES_MAX &&
            !(filled >= 2 && source_is_idle(source)) && source_next(source, &line)) {
-        filled += !line_is_blank(line.text);
+        const bool is_comment = line_is_comment(line_unmarked(&line), comment);
+
+        filled += !is_comment && !line_is_blank(line.text);
         size += line.text.len + line.ending.len;
-        if (line.fault && *faulty_line == 0)
+        if (line.fault && !is_comment && *faulty_line == 0)
             *faulty_line = line.number;
     }
 
     const uint64_t last_line = source->position.line;
 
-    source_rewind(source);
+    source_rewind(source, mark);
     return last_line;
 }
 
@@ -63,12 +65,12 @@ void sample_read(struct sample *sample, struct source *source, struct dialect di
     size_t unused;
 
     sample->count = 0;
-    source_mark(source);
+    const struct source_position mark = source_mark(source);
     rows_open(&rows, source, dialect, last_line);
     while (sample->count < SAMPLE_ROWS_MAX && (row = rows_next(&rows)))
         sample->rows[sample->count++] = row_copy(row);
     rows_close(&rows);
-    source_rewind(source);
+    source_rewind(source, mark);
     sample->width = commonest_width(sample, false, &sample->agreement);
     sample->used_width = commonest_width(sample, true, &unused);
 }

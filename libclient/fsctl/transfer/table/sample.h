@@ -25,7 +25,7 @@ enum verdict {
 /*
  * Reads ahead and returns the sample's last line. *faulty_line: the first that is not text, or 0.
  */
-uint64_t sample_extent(struct source *source, uint64_t *faulty_line);
+uint64_t sample_extent(struct source *source, char comment, uint64_t *faulty_line);
 
 /* Leaves the source where it was. */
 void sample_read(struct sample *sample, struct source *source, struct dialect dialect,

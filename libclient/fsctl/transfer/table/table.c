@@ -7,6 +7,10 @@
 #include <stdlib.h>
 #include <strings.h>
 
+enum {
+    JOINED_TOLD_MAX = 20
+};
+
 struct table {
     struct loader *loader;
     struct layout layout;
@@ -14,6 +18,10 @@ struct table {
     struct buffer value;
     struct tally headers;
     struct tally short_rows;
+    struct tally padded;
+    struct tally commented;
+    uint64_t joined;
+    struct tally untold; /* those of the joined rows that came after JOINED_TOLD_MAX */
     struct tally trimmed;
     struct tally unified;
     struct tally unguarded;
@@ -48,18 +56,60 @@ static bool looks_like_total(const struct row *row)
     return false;
 }
 
+static size_t last_needed_of(const struct layout *layout)
+{
+    return layout->key > layout->value ? layout->key : layout->value;
+}
+
+/* Whether a cell holds a line break, and delimiters enough for a row. */
+static bool may_hold_rows(const struct layout *layout, struct bytes cell)
+{
+    size_t delimiters = 0;
+    bool has_break = false;
+
+    for (size_t i = 0; i < cell.len; i++) {
+        delimiters += cell.data[i] == layout->dialect.delimiter;
+        has_break |= byte_in(cell.data[i], "\r\n");
+    }
+    return has_break && delimiters >= last_needed_of(layout);
+}
+
+/* Two stray quotes make one cell of all between them, and that is a well-formed row. */
+static void tell_if_joined(struct table *table, const struct row *row)
+{
+    bool is_suspect = false;
+
+    for (size_t i = 0; row->lines.last > row->lines.first && i < row->used; i++)
+        is_suspect |= may_hold_rows(&table->layout, row->cells[i]);
+    if (is_suspect && table->joined++ >= JOINED_TOLD_MAX)
+        tally_add(&table->untold, row->lines.first);
+    else if (is_suspect)
+        report("%s: lines %" PRIu64 " to %" PRIu64
+               " are read as one row, since quotes join them; " QUOTES_ADVICE,
+               table->loader->source->name, row->lines.first, row->lines.last);
+}
+
+/*
+ * An unquoted delimiter shifts the cells after it, even if the one that it pushes out is empty.
+ * With two columns that would take an empty value, so there the delimiter is more likely stray.
+ */
+static bool is_too_wide(const struct layout *layout, const struct row *row)
+{
+    return row->used > layout->width || (row->count > layout->padded_width && layout->width > 2);
+}
+
 static bool has_right_shape(struct table *table, const struct row *row)
 {
     const struct layout *const layout = &table->layout;
-    const size_t last_needed = layout->key > layout->value ? layout->key : layout->value;
+    const size_t last_needed = last_needed_of(layout);
 
     if (row->fault)
         loader_reject(table->loader, row->lines, "%s", row->fault);
-    else if (row->used > layout->width)
+    else if (is_too_wide(layout, row))
         loader_reject(table->loader, row->lines,
                       "%zu cells, where the table has %s; a cell that holds the delimiter needs "
                       "quotes",
-                      row->used, count_phrase(layout->width, "column").text);
+                      row->count, count_phrase(layout->width, "column").text);
     else if (row->count <= last_needed)
         loader_reject(table->loader, row->lines, "only %s (%s), so the %s in column %zu is missing",
                       count_phrase(row->count, "cell").text, text_quote(row->cells[0]).text,
@@ -85,6 +135,10 @@ static void load_row(struct table *table, const struct row *row)
     }
     if (row->count < (layout->header ? layout->header->used : layout->width))
         tally_add(&table->short_rows, row->lines.first);
+    if (row->count > layout->width)
+        tally_add(&table->padded, row->lines.first);
+    if (row->lines.may_be_comment)
+        tally_add(&table->commented, row->lines.first);
     if (record.key.len + record.value.len < guarded_len)
         tally_add(&table->unguarded, row->lines.first);
     if (row->trimmed)
@@ -112,11 +166,12 @@ void table_read(struct loader *loader, struct source *source, enum format format
     const struct row *row;
     struct rows rows;
 
-    loader->stopped = !layout_find(&table.layout, source, loader->args, format);
+    loader->stopped = !layout_find(&table.layout, source, loader->args, format, loader->comment);
     rows_open(&rows, source, table.layout.dialect, UINT64_MAX);
     while (!loader->stopped && (row = rows_next(&rows))) {
         const struct row *const header = table.layout.header;
 
+        tell_if_joined(&table, row);
         if (header && row->lines.first <= header->lines.first)
             continue;
         if (repeats_header(row, header))
@@ -124,6 +179,21 @@ void table_read(struct loader *loader, struct source *source, enum format format
         else if (has_right_shape(&table, row))
             load_row(&table, row);
     }
+    loader->comments = rows.comments;
+    if (!loader->stopped && !source->failure && table.layout.title_rows > 0 &&
+        loader->last_line == 0) {
+        report(
+            "%s: nothing follows what was taken for a title and a header; if those are rows, give "
+            "--no-header, and --delimiter if need be",
+            source->name);
+        loader->stopped = true;
+    }
+    tell(source, table.untold, "quotes joined lines likewise");
+    tell(source, table.padded,
+         "empty cells followed the last column; if an unquoted delimiter put them there, the cells "
+         "are shifted");
+    tell(source, table.commented,
+         "what looks like a comment was read as a row; " COMMENT_ADVICE " passes over those");
     tell(source, table.headers, "the header came again and was passed over");
     tell(source, table.short_rows, "the last columns were missing");
     tell(source, table.trimmed, "spaces around cells were removed; --verbatim keeps them");
