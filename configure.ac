@@ -26,17 +26,19 @@ AM_PROG_AR
 LT_INIT
 PKG_PROG_PKG_CONFIG
 
-FSD_MODULE([URCU], [liburcu-memb], [liburcu-dev])
-FSD_MODULE([SYSTEMD], [libsystemd], [libsystemd-dev])
+AC_ARG_ENABLE([programs], [AS_HELP_STRING([--disable-programs], [look only for what "make install-library" needs])])
 FSD_MODULE([XXHASH], [libxxhash], [libxxhash-dev])
-FSD_MODULE([JANSSON], [jansson], [libjansson-dev])
-FSD_MODULE([INIH], [inih], [libinih-dev])
-FSD_LIBRARY([CSV], [csv.h], [csv], [csv_parse], [FSD_MISSING([libcsv], [libcsv-dev])])
-FSD_LIBRARY([YAJL], [yajl/yajl_parse.h], [yajl], [yajl_parse], [FSD_MISSING([yajl], [libyajl-dev])])
-FSD_LIBRARY([UNISTRING], [unistr.h], [unistring], [u8_check],
-            [FSD_MISSING([libunistring], [libunistring-dev])])
-FSD_LIBRARY([PFM], [perfmon/pfmlib.h], [pfm], [pfm_initialize],
-            [FSD_MISSING([libpfm], [libpfm4-dev])])
+AS_IF([test "$enable_programs" = no], [with_lmdb=no with_hiredis=no], [
+  FSD_MODULE([URCU], [liburcu-memb], [liburcu-dev])
+  FSD_MODULE([SYSTEMD], [libsystemd], [libsystemd-dev])
+  FSD_MODULE([JANSSON], [jansson], [libjansson-dev])
+  FSD_MODULE([INIH], [inih], [libinih-dev])
+  FSD_LIBRARY([CSV], [csv.h], [csv], [csv_parse], [FSD_MISSING([libcsv], [libcsv-dev])])
+  FSD_LIBRARY([YAJL], [yajl/yajl_parse.h], [yajl], [yajl_parse], [FSD_MISSING([yajl], [libyajl-dev])])
+  FSD_LIBRARY([UNISTRING], [unistr.h], [unistring], [u8_check],
+              [FSD_MISSING([libunistring], [libunistring-dev])])
+  FSD_LIBRARY([PFM], [perfmon/pfmlib.h], [pfm], [pfm_initialize],
+              [FSD_MISSING([libpfm], [libpfm4-dev])])])
 FSD_PEER([LMDB], [lmdb.h], [lmdb], [mdb_env_create], [liblmdb-dev])
 FSD_PEER([HIREDIS], [hiredis/hiredis.h], [hiredis], [redisConnectUnix], [libhiredis-dev])
 FSD_REPORT_MISSING
@@ -76,6 +78,12 @@ AC_ARG_ENABLE([werror],
               [AS_HELP_STRING([--enable-werror], [make warnings errors, except in the tests])])
 AS_IF([test "$enable_werror" = yes], [WERROR_CFLAGS=-Werror])
 AC_SUBST([WERROR_CFLAGS])
+
+dnl The manual names /etc/fsd. An installation that has its settings elsewhere keeps them there.
+AS_IF([test "$sysconfdir" = '${prefix}/etc'], [
+  AS_CASE([$prefix], [/usr], [fsd_earlier=/usr/etc/fsd], [NONE|/usr/local], [fsd_earlier=/usr/local/etc/fsd])
+  AS_IF([test -n "$fsd_earlier" && test ! -d "$fsd_earlier"], [sysconfdir=/etc],
+        [AC_MSG_NOTICE([the settings go in the prefix's etc/fsd, where the manual says /etc/fsd])])])
 
 dnl systemd and bash search these under both /usr and /usr/local.
 FSD_DIRECTORY([systemdsystemunitdir], [${prefix}/lib/systemd/system], [systemd units])

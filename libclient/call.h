@@ -12,7 +12,7 @@
 #ifndef FSD_LIBCLIENT_CALL_H
 #define FSD_LIBCLIENT_CALL_H
 
-#include "libclient/binding.h"
+#include "libclient/attach/binding.h"
 #include "shm/memory/hint.h"
 #include "shm/memory/shortage.h"
 

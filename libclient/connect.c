@@ -1,8 +1,8 @@
 /* Connecting and disconnecting. */
-#include "libclient/attachment.h"
-#include "libclient/binding.h"
-#include "libclient/control.h"
-#include "libclient/fork.h"
+#include "libclient/attach/attachment.h"
+#include "libclient/attach/binding.h"
+#include "libclient/attach/control.h"
+#include "libclient/attach/fork.h"
 
 #include <stdio.h>
 #include <stdlib.h>

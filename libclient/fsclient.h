@@ -14,8 +14,9 @@
  * Lifetimes
  *
  * Close cursors before their map, and maps before their client. Clients and maps may be shared by
- * threads and keep working in a forked child; a cursor belongs to one thread at a time. No file
- * descriptor stays open. The library never prints, aborts or starts a thread.
+ * threads; a cursor belongs to one thread at a time. They keep working in a forked child, whatever
+ * its user, root directory or mounts, and with the daemon up or down. No file descriptor stays
+ * open. The library never prints, aborts or starts a thread.
  *
  * Statuses
  *
@@ -32,7 +33,6 @@
  *  -EROFS   the client is read-only
  *  -ENOSPC  the store is full, after a wait for any memory on its way back; never a delete
  *
- * The first call in a forked child attaches the child, and can fail as fs_connect() does.
  * A call that fails has changed nothing in the store, unless it is fs_delete_range(). One that
  * makes a handle leaves NULL.
  */
@@ -86,6 +86,8 @@ typedef struct fs_cursor fs_cursor;
  *  -EACCES        the caller is not in the socket's group
  *  -EPROTO        library and daemon do not match: after an upgrade, restart the program
  *  -EUSERS        too many clients
+ *  -ENOMEM        the process lacks the address space for the whole store
+ *  -ENOSYS        the kernel or a sandbox lacks something that fsd needs
  */
 int fs_connect(const char *socket_path, unsigned flags, fs_client **out);
 

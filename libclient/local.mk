@@ -1,19 +1,20 @@
 include_HEADERS = libclient/fsclient.h
 lib_LTLIBRARIES += libclient/libfsclient.la
 libclient_libfsclient_la_SOURCES = \
-	libclient/attachment.c libclient/attachment.h \
-	libclient/binding.c libclient/binding.h \
+	libclient/attach/attachment.c libclient/attach/attachment.h \
+	libclient/attach/binding.c libclient/attach/binding.h \
 	libclient/call.c libclient/call.h \
-	libclient/client.h \
+	libclient/attach/client.h \
 	libclient/connect.c \
 	libclient/cursor.c \
-	libclient/fork.c libclient/fork.h \
+	libclient/attach/fork.c libclient/attach/fork.h \
 	libclient/get.c libclient/get.h \
 	libclient/get_many.c \
 	libclient/inquire.c \
 	libclient/map.c \
 	libclient/status.c \
 	libclient/take.c libclient/take.h \
+	libclient/attach/tether.c libclient/attach/tether.h \
 	libclient/view.c \
 	libclient/wait.c \
 	libclient/write.c
@@ -25,7 +26,11 @@ libclient_libfsclient_la_LDFLAGS = -version-info 2:0:1 -Wl,-z,nodelete \
 EXTRA_libclient_libfsclient_la_DEPENDENCIES = libclient/libfsclient.sym
 EXTRA_DIST += libclient/libfsclient.sym
 
+# This is all that can be built after `configure --disable-programs`.
+.PHONY: install-library
+install-library: install-libLTLIBRARIES install-includeHEADERS install-pkgconfigDATA
+
 # The tools and the tests speak to the control socket too.
 noinst_LTLIBRARIES += libclient/libfscontrol.la
-libclient_libfscontrol_la_SOURCES = libclient/control.c libclient/control.h
+libclient_libfscontrol_la_SOURCES = libclient/attach/control.c libclient/attach/control.h
 libclient_libfscontrol_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden

@@ -1,5 +1,16 @@
 /* What each status means, in words. */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
+
+/* glibc's strerror() may translate, or use a buffer. musl's is a plain table, and it has no other.
+ */
+static const char *system_text(int error)
+{
+#ifdef __GLIBC__
+    return strerrordesc_np(error);
+#else
+    return strerror(error);
+#endif
+}
 
 const char *fs_strerror(int status)
 {
@@ -25,6 +36,10 @@ const char *fs_strerror(int status)
         {-EUSERS, "no free slot: too many client threads"},
         {-EPROTO, "the library and the daemon do not match"},
         {-ESTALE, "the store was shut down or replaced, or the map dropped: open it again"},
+        {-ENOMEM,
+         "out of memory, or of address space: a client maps all of max-size (see ulimit -v)"},
+        {-ENOSYS,
+         "this kernel or sandbox lacks MADV_WIPEONFORK, MADV_POPULATE_WRITE or robust futexes"},
         {-EINVAL, "invalid argument"},
         {-ENOTSUP, "this CPU has no atomic 16-byte loads, which the simd form needs"},
     };
@@ -33,6 +48,6 @@ const char *fs_strerror(int status)
         if (meanings[i].status == status)
             return meanings[i].text;
     }
-    const char *const text = status < 0 && status > -4096 ? strerrordesc_np(-status) : NULL;
+    const char *const text = status < 0 && status > -4096 ? system_text(-status) : NULL;
     return text ? text : "unknown status";
 }

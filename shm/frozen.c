@@ -88,6 +88,9 @@ FREEZE(FSI_TOWER_MAX, 30);
 FREEZE(FSI_TOWER_BUILT, 32);
 FREEZE(FSI_TOWER_DELETED, 64);
 
+SIZE(fsi_tether, 88);
+FIELD(fsi_tether, forms, 80, 8);
+
 SIZE(fsi_header, 3200);
 FIELD(fsi_header, hash_seed, 80, 8);
 FIELD(fsi_header, horizon, 144, 8);
@@ -105,6 +108,7 @@ FIELD(fsi_header, map_serials, 408, 8);
 FIELD(fsi_header, drops, 416, 4);
 FIELD(fsi_header, replacements, 420, 4);
 FIELD(fsi_header, waited_ns, 424, 8);
+FIELD(fsi_header, rings_barred, 432, 4);
 FIELD(fsi_header, shortage, 512, 856);
 FIELD(fsi_header, shapes, 1408, 1672);
 

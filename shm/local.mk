@@ -7,6 +7,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/base/assert.h \
 	shm/base/clock.h \
 	shm/base/cpu.c shm/base/cpu.h \
+	shm/base/kernel.c shm/base/kernel.h \
 	shm/base/kind.h \
 	shm/base/ref.h \
 	shm/memory/attachment.h \

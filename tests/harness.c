@@ -5,7 +5,7 @@
 #include "tests/harness.h"
 
 #include "bench/common/random.h"
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 
 #include <errno.h>
 #include <fcntl.h>

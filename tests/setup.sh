@@ -4,10 +4,11 @@
 #   tests/setup.sh [--packages-only | --configure-only] [GROUP...]
 #
 # Installs what is missing of the group "build" and each GROUP of packages.txt, then builds in
-# $BUILD_DIR (build/ by default), keeping the options of a folder that is already configured.
-# Everything it prints goes to standard error.
+# $BUILD_DIR (build/ by default), keeping the options of a folder that is already configured. A source
+# folder that is itself configured is built in place. It prints the folder's name, and all else goes
+# to standard error.
 set -euo pipefail
-exec >&2
+exec 3>&1 >&2
 
 top=$(cd "$(dirname "$0")/.." && pwd)
 build=${BUILD_DIR:-$top/build}
@@ -89,13 +90,11 @@ if ((${#missing[@]})); then
 fi
 [[ $mode != --packages-only ]] || exit 0
 
-if [[ -e $top/config.status ]]; then
-    echo "setup: the source folder itself is configured; run 'make distclean' in $top first"
-    exit 1
-fi
+[[ ! -e $top/config.status ]] || build=$top
 [[ -x $top/configure && -e $top/Makefile.in ]] || quietly "$top/autogen.sh"
 mkdir -p "$build"
 cd "$build"
+pwd >&3
 if [[ ! -e Makefile ]]; then
     quietly "$(realpath --relative-to=. "$top")/configure"
 elif ((${#missing[@]})); then

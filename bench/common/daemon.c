@@ -3,7 +3,7 @@
 #include "bench/common/clock.h"
 #include "bench/common/process.h"
 #include "bench/common/server.h"
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 
 #include <fsclient.h>
 #include <inttypes.h>

@@ -5,12 +5,11 @@
 #include "daemon/bulk/dump.h"
 #include "daemon/layouts/layout1.h"
 #include "daemon/memory/closing.h"
+#include "shm/base/kernel.h"
 #include "shm/memory/attachment.h"
 
 #include <sys/mman.h>
 #include <sys/stat.h>
-
-#define SYSTEM_PAGE 4096U
 
 bool fsd_layout_is_known(uint32_t layout)
 {
@@ -117,7 +116,7 @@ bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachme
 {
     if (attachment >= old->client_slots ||
         fsi_life_state(atomic_load(&old->attachments[attachment].life)) != FSI_LIFE_LIVE ||
-        fsi_attachment_is_unlocked(old->fd, attachment))
+        fsi_attachment_is_deserted(old->fd, old->current.tethers, attachment))
         return false;
     *client = fsd_client_describe(&old->attachments[attachment]);
     return true;
@@ -152,22 +151,22 @@ static size_t rest_at(const struct fsd_old_segment *old)
 {
     const size_t slots_at = (size_t)(old->slots - (const uint8_t *)old->header);
 
-    return fsi_round_up(slots_at + old->client_slots * old->slot_bytes, SYSTEM_PAGE);
+    return fsi_round_up(slots_at + old->client_slots * old->slot_bytes, FSI_SYSTEM_PAGE);
 }
 
 uint64_t fsd_old_segment_spare_bytes(const struct fsd_old_segment *old)
 {
     const uint64_t occupied = fsd_file_occupied(old->fd);
 
-    return occupied - fsi_min(occupied, SYSTEM_PAGE + rest_at(old) - tables_at(old));
+    return occupied - fsi_min(occupied, FSI_SYSTEM_PAGE + rest_at(old) - tables_at(old));
 }
 
 void fsd_old_segment_hollow(const struct fsd_old_segment *old)
 {
     const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 
-    _Static_assert(sizeof(struct fsi_header) <= SYSTEM_PAGE, "the header stays");
-    fallocate(old->fd, mode, SYSTEM_PAGE, (off_t)(tables_at(old) - SYSTEM_PAGE));
+    _Static_assert(sizeof(struct fsi_header) <= FSI_SYSTEM_PAGE, "the header stays");
+    fallocate(old->fd, mode, FSI_SYSTEM_PAGE, (off_t)(tables_at(old) - FSI_SYSTEM_PAGE));
     if (rest_at(old) < old->file_bytes)
         fallocate(old->fd, mode, (off_t)rest_at(old), (off_t)(old->file_bytes - rest_at(old)));
 }

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/vfs.h>
+#include <unistd.h>
 
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
@@ -107,6 +108,39 @@ static void give_back(struct fsd_committer *committer, uint32_t chunk, const str
     committer->chunks[chunk] = (struct fsd_chunk){0};
 }
 
+/* Where the first memory at or after `offset` lies. A client's mlockall() puts some everywhere. */
+static uint64_t next_memory(int fd, uint64_t offset)
+{
+    return (uint64_t)lseek(fd, (off_t)offset, SEEK_DATA);
+}
+
+/* Gives back the memory of rings that no thread has ever had. */
+static void empty_unused_rings(const struct fsd_committer *committer)
+{
+    const struct fsi_segment *const segment = committer->segment;
+    const uint32_t first = (uint32_t)fsi_max(fsi_slots_used(segment), FSI_READY_RINGS);
+    const uint64_t start =
+        (uint64_t)((uint8_t *)segment->rings - segment->heap) + first * sizeof *segment->rings;
+
+    if (next_memory(committer->fd, start) >= segment->file_bytes)
+        return;
+    atomic_store(&segment->header->rings_barred, first);
+    if (fsi_slots_used(segment) <= first)
+        fallocate(committer->fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)start,
+                  (off_t)(segment->file_bytes - start));
+    atomic_store(&segment->header->rings_barred, 0);
+}
+
+/* *memory is what next_memory() gave for an earlier chunk, or 0. */
+static bool has_memory(int fd, uint32_t chunk, uint64_t *memory)
+{
+    const uint64_t start = (uint64_t)chunk * FSI_HUGE_BYTES;
+
+    if (*memory < start)
+        *memory = next_memory(fd, start);
+    return *memory < start + FSI_HUGE_BYTES;
+}
+
 /*
  * Goes through the chunks from the lowest, since clients take the lowest free pages first. Commits
  * those that are in use, and enough free ones to stay ahead of the clients. If `thorough`, it goes
@@ -121,6 +155,7 @@ static void look(struct fsd_committer *committer, bool thorough)
         hurried_ns && now - hurried_ns < LOOK_INTERVAL_NS ? HURRIED_AHEAD_BYTES : FSI_HUGE_BYTES;
     uint64_t ready = 0;
     uint64_t used = 0;
+    uint64_t memory = 0;
 
     for (uint32_t chunk = 0; chunk < chunk_count(segment) && !atomic_load(&committer->stopping);
          chunk++) {
@@ -136,7 +171,7 @@ static void look(struct fsd_committer *committer, bool thorough)
             used += fsi_pages_bytes(segment, usage.pages - free_pages);
         } else if (!thorough) {
             break;
-        } else if (!usage.warm) {
+        } else if (!usage.warm && !has_memory(committer->fd, chunk, &memory)) {
             *free_since_ns = 0;
         } else if (!*free_since_ns) {
             *free_since_ns = now;
@@ -159,8 +194,10 @@ static void *run(void *arg)
 
         if (atomic_load(&committer->stopping))
             return NULL;
-        if (all)
+        if (all) {
             looked_at_all_ns = now;
+            empty_unused_rings(committer);
+        }
         look(committer, all);
         fsi_futex_wait(&committer->nudges, nudges, LOOK_INTERVAL_NS);
     }
@@ -192,6 +229,7 @@ int fsd_committer_start(struct fsd_committer *committer, const struct fsi_segmen
 {
     committer->segment = segment;
     committer->fd = fd;
+    atomic_store(&segment->header->rings_barred, 0);
     committer->chunks = fsd_zeroed(chunk_count(segment), sizeof *committer->chunks);
     const int error = pthread_create(&committer->thread, NULL, run, committer);
     if (error)

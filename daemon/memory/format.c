@@ -9,9 +9,6 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-/* So that on a full file system a new client can still post the hints of its deletes. */
-#define READY_RINGS (FSI_DAEMON_SLOTS + 5)
-
 #define LARGEST_PAGE_BYTES 65536U
 
 /* The inverse of fsi_class_for(). */
@@ -75,7 +72,7 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
         status = reserve(fd, at.pages, at.bitmaps);
     if (status == 0)
         status = reserve(fd, at.rings,
-                         at.rings + fsi_min(FSI_DAEMON_SLOTS + slot_count, READY_RINGS) *
+                         at.rings + fsi_min(FSI_DAEMON_SLOTS + slot_count, FSI_READY_RINGS) *
                                         sizeof(struct fsi_ring));
     if (status < 0)
         return status;

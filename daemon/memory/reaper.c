@@ -41,7 +41,7 @@ static bool examine(struct fsd_reaper *reaper, uint32_t attachment)
         return false;
     /* One that is already DEAD was being reaped when an earlier daemon died. */
     if (fsi_life_state(life) == FSI_LIFE_LIVE &&
-        !(fsi_attachment_is_unlocked(reaper->fd, attachment) &&
+        !(fsi_attachment_is_deserted(reaper->fd, reaper->segment->tethers, attachment) &&
           fsi_attachment_advance(record, life)))
         return true;
     release_slots(reaper, attachment);

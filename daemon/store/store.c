@@ -87,6 +87,13 @@ int fsd_store_fail_to_map(const struct fsd_store *store, int status, struct fsd_
                         "the segment %s is damaged or cut short, and is left alone; "
                         "remove it, and fsd starts from the last snapshot",
                         store->file.path);
+    if (status == -ENOMEM)
+        return FSD_FAIL(
+            error, status,
+            "cannot map %s, which takes %s of address space; raise `ulimit -v` or LimitAS=",
+            store->file.path,
+            fsd_size_show(fsi_round_up((uint64_t)lseek(store->file.fd, 0, SEEK_END), 1U << 20))
+                .text);
     return FSD_FAIL(error, status, "cannot map %s: %s", store->file.path, strerror(-status));
 }
 
@@ -126,6 +133,8 @@ int fsd_store_create(struct fsd_store *store, struct fsd_dimensions dimensions,
         return status;
     status = fsd_segment_format(&store->segment, store->file.fd, dimensions.max_bytes,
                                 dimensions.slots, boot.bytes);
+    if (status == -ENOMEM)
+        return fsd_store_fail_to_map(store, status, error);
     if (status < 0)
         return FSD_FAIL(error, status, "cannot create the segment %s with max-size %s: %s",
                         store->file.path, fsd_size_show(dimensions.max_bytes).text,

@@ -1,5 +1,5 @@
 /* fsctl: finds the command, checks its arguments against its description, and prints help. */
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "libclient/fsctl/command.h"
 #include "libclient/fsctl/commands/suggest.h"
 #include "libclient/fsctl/store.h"

@@ -2,7 +2,7 @@
 #ifndef FSD_LIBCLIENT_FSCTL_REQUEST_H
 #define FSD_LIBCLIENT_FSCTL_REQUEST_H
 
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "libclient/fsctl/args.h"
 
 #include <jansson.h>

@@ -1,6 +1,6 @@
 #include "libclient/fsctl/store.h"
 
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 
 #include <errno.h>
 #include <grp.h>
@@ -57,6 +57,18 @@ static enum outcome explain_refusal(const char *path)
                         path, group->gr_name, group->gr_name, user);
 }
 
+/* The unit that serves a socket: "fsd@NAME" for /run/fsd-NAME/fsd.sock, and otherwise "fsd". */
+static struct phrase unit_of(const char *path)
+{
+    struct phrase unit = {"fsd"};
+    char instance[108];
+    int len = 0;
+
+    if (sscanf(path, "/run/fsd-%107[^/]/fsd.sock%n", instance, &len) == 1 && path[len] == '\0')
+        (void)snprintf(unit.text, sizeof unit.text, "fsd@%s", instance);
+    return unit;
+}
+
 enum outcome store_connect_error(const struct args *args, int status)
 {
     const char *const path = fsi_control_path(args->options[OPTION_SOCKET]);
@@ -65,9 +77,9 @@ enum outcome store_connect_error(const struct args *args, int status)
     case -EACCES:
         return explain_refusal(path);
     case -ECONNREFUSED:
-        return report_error("no daemon answers at %s; start one (systemctl start fsd), or name "
+        return report_error("no daemon answers at %s; start one (systemctl start %s), or name "
                             "another socket with --socket or $FSD_SOCKET",
-                            path);
+                            path, unit_of(path).text);
     case -ETIMEDOUT:
         return report_error("the daemon at %s did not answer in time", path);
     case -EINVAL:

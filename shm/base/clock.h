@@ -4,7 +4,6 @@
 
 #include <errno.h>
 #include <limits.h>
-#include <linux/futex.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -14,6 +13,11 @@
 
 #define FSI_MS UINT64_C(1000000)
 #define FSI_SECOND (1000 * FSI_MS)
+
+/* As in <linux/futex.h>, which not every C library comes with. */
+#define FSI_FUTEX_WAIT 0
+#define FSI_FUTEX_WAKE 1
+#define FSI_FUTEX_HOLDER 0x3fffffffU
 
 /* 0 if there is no such clock. */
 static inline uint64_t fsi_clock_ns(clockid_t clock)
@@ -33,13 +37,13 @@ static inline bool fsi_futex_wait(_Atomic uint32_t *word, uint32_t seen, uint64_
 {
     const struct timespec timeout = {(time_t)(timeout_ns / FSI_SECOND),
                                      (long)(timeout_ns % FSI_SECOND)};
-    return syscall(SYS_futex, word, FUTEX_WAIT, seen, &timeout, NULL, 0) == 0 || errno != EINTR;
+    return syscall(SYS_futex, word, FSI_FUTEX_WAIT, seen, &timeout, NULL, 0) == 0 || errno != EINTR;
 }
 
 /* False: nobody was asleep. */
 static inline bool fsi_futex_wake_some(_Atomic uint32_t *word, int most)
 {
-    return syscall(SYS_futex, word, FUTEX_WAKE, most, NULL, NULL, 0) > 0;
+    return syscall(SYS_futex, word, FSI_FUTEX_WAKE, most, NULL, NULL, 0) > 0;
 }
 
 static inline void fsi_futex_wake(_Atomic uint32_t *word)

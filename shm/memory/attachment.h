@@ -2,8 +2,12 @@
  * How a client shows that it is alive, and how the daemon learns that it is not.
  *
  * A client holds an open-file-description lock on one byte of the segment file. The kernel drops
- * it with the client's address space. The client locks first and then marks its attachment LIVE,
- * so a LIVE attachment whose byte is unlocked always means a death.
+ * it with the client's address space. The client locks first and then marks its attachment LIVE.
+ *
+ * A lock needs a descriptor of its own, which a forked child gets from the daemon or the file. If
+ * it cannot, each of its threads takes an attachment, and holds that attachment's tether in place
+ * of the lock. The kernel releases a tether when its thread ends. A LIVE attachment with neither
+ * means a death.
  *
  *   FREE -> LIVE -> FREE            the client attaches, and later detaches
  *           LIVE -> DEAD -> FREE    the daemon finds the lock gone, and releases the slots
@@ -14,6 +18,7 @@
 #ifndef FSD_SHM_MEMORY_ATTACHMENT_H
 #define FSD_SHM_MEMORY_ATTACHMENT_H
 
+#include "shm/base/clock.h"
 #include "shm/memory/layout.h"
 
 #include <fcntl.h>
@@ -35,16 +40,42 @@ static inline struct flock fsi_attachment_lock(uint32_t attachment, short type)
         .l_type = type, .l_start = FSI_DAEMON_LOCK_BYTE + 1 + (off_t)attachment, .l_len = 1};
 }
 
-/* Any doubt counts as life, since a stopped client must never be taken for dead. */
-static inline bool fsi_attachment_is_unlocked(int fd, uint32_t attachment)
+static inline bool fsi_tether_is_held(const struct fsi_tether *tether)
+{
+    for (uint32_t libc = 0; libc < FSI_LIBC_COUNT; libc++) {
+        const uint32_t word = atomic_load(&tether->forms[libc]) - 1;
+
+        if (word < FSI_MUTEX_WORDS &&
+            (atomic_load(&tether->mutexes[libc][word]) & FSI_FUTEX_HOLDER))
+            return true;
+    }
+    return false;
+}
+
+/*
+ * For a LIVE attachment. Any doubt counts as life, since a stopped client must never be taken for
+ * dead. `tethers` is NULL in a layout that has none.
+ */
+static inline bool fsi_attachment_is_deserted(int fd, const struct fsi_tether *tethers,
+                                              uint32_t attachment)
 {
     struct flock lock = fsi_attachment_lock(attachment, F_WRLCK);
-    return fcntl(fd, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_UNLCK;
+
+    return !(tethers && fsi_tether_is_held(&tethers[attachment])) &&
+           fcntl(fd, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_UNLCK;
 }
 
 static inline enum fsi_life_state fsi_life_state(uint64_t life)
 {
     return (enum fsi_life_state)(life & FSI_LIFE_STATE_MASK);
+}
+
+/* An earlier owner may still hold the tether, which would hide the next one's death. */
+static inline bool fsi_attachment_is_free(const struct fsi_segment *segment, uint32_t attachment,
+                                          uint64_t life)
+{
+    return fsi_life_state(life) == FSI_LIFE_FREE &&
+           !fsi_tether_is_held(&segment->tethers[attachment]);
 }
 
 /* Moves to the next state, unless `life` has changed since it was read as `seen`. */

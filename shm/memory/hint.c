@@ -27,7 +27,9 @@ static bool open_ring(struct fsi_thread *thread)
 {
     struct fsi_ring *const ring = &thread->segment->rings[thread->slot_index];
 
-    if (!fsi_segment_commit(ring, sizeof *ring))
+    /* The daemon bars rings and then reads `slots_used`, so one side sees the other. */
+    if (atomic_load(&thread->segment->header->rings_barred) - 1 < thread->slot_index ||
+        !fsi_segment_commit(ring, sizeof *ring))
         return false;
     thread->ring = ring->hints;
     return true;

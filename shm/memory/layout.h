@@ -11,6 +11,7 @@
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
+ *   tethers      one for each attachment                                   "
  *   slots        one for each client thread                                "
  *   bitmaps      for each page, a bit for each allocated block             committed with the page
  *   rings        for each slot, its hints                                  at the first write
@@ -75,6 +76,7 @@ struct fsi_header {
     _Atomic uint32_t drops;        /* it changes after a record is dropped */
     _Atomic uint32_t replacements; /* it changes before a replaced map is dropped */
     _Atomic uint64_t waited_ns;    /* that writers have slept for the daemon, ever */
+    _Atomic uint32_t rings_barred; /* 0, or the first slot whose ring the daemon is emptying */
 
     _Alignas(FSI_APART) struct fsi_shortage shortage;
     _Alignas(FSI_APART) struct fsi_shape shapes[FSI_CLASS_COUNT]; /* never changed */
@@ -91,6 +93,16 @@ struct fsi_attachment {
     _Atomic int32_t pid; /* this and the rest only describe the client in the status and the log */
     uint32_t read_only;
     char name[16];
+};
+
+#define FSI_MUTEX_WORDS 10U
+#define FSI_LIBC_COUNT 2U
+
+/* A robust mutex of glibc's, and one of musl's. attachment.h says what they are for. */
+struct fsi_tether {
+    _Alignas(8) _Atomic uint32_t mutexes[FSI_LIBC_COUNT][FSI_MUTEX_WORDS];
+    /* 0 for one that was never used, and else 1 + the index of the word that names its holder. */
+    _Atomic uint32_t forms[FSI_LIBC_COUNT];
 };
 
 /* The daemon's threads that allocate have the first slots. */
@@ -149,6 +161,9 @@ struct fsi_hint {
     fsi_ref other;
 };
 
+/* The first rings are committed at creation, so a client can post its deletes on a full tmpfs. */
+#define FSI_READY_RINGS (FSI_DAEMON_SLOTS + 5U)
+
 struct fsi_ring {
     _Alignas(4096) struct fsi_hint hints[FSI_RING_HINTS];
 };
@@ -163,6 +178,7 @@ struct fsi_geometry {
     size_t vacancies;
     size_t shards;
     size_t attachments;
+    size_t tethers;
     size_t slots;
     size_t bitmaps;
     size_t rings;

@@ -23,7 +23,11 @@
 
 #include <errno.h>
 
+#ifdef __GLIBC__
 #define FSI_THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#else
+#define FSI_THREAD_LOCAL _Thread_local /* musl cannot dlopen() a library with the faster model */
+#endif
 
 /* Not a status that callers see: the call has done nothing, and is to start over. */
 #define FSI_EJECTED (-ERESTART)

@@ -1,4 +1,5 @@
 #include "shm/base/clock.h"
+#include "shm/base/kernel.h"
 #include "shm/memory/layout.h"
 
 #include <errno.h>
@@ -6,8 +7,6 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-#define SYSTEM_PAGE 4096U
 
 struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
 {
@@ -24,36 +23,30 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
     at.vacancies = at.watches + FSI_WATCHES * sizeof(uint64_t);
     at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);
     at.attachments = at.shards + fsi_shard_count(max_bytes) * sizeof(struct fsi_shard);
-    at.slots =
-        fsi_round_up(at.attachments + client_slots * sizeof(struct fsi_attachment), FSI_APART);
-    at.bitmaps = fsi_round_up(at.slots + slots * sizeof(struct fsi_slot), SYSTEM_PAGE);
-    at.rings = fsi_round_up(at.bitmaps + max_bytes / FSI_MIN_BLOCK / CHAR_BIT, SYSTEM_PAGE);
+    at.tethers = at.attachments + client_slots * sizeof(struct fsi_attachment);
+    at.slots = fsi_round_up(at.tethers + client_slots * sizeof(struct fsi_tether), FSI_APART);
+    at.bitmaps = fsi_round_up(at.slots + slots * sizeof(struct fsi_slot), FSI_SYSTEM_PAGE);
+    at.rings = fsi_round_up(at.bitmaps + max_bytes / FSI_MIN_BLOCK / CHAR_BIT, FSI_SYSTEM_PAGE);
     at.end = at.rings + slots * sizeof(struct fsi_ring);
     return at;
 }
 
-/* Maps the file on a huge-page boundary, without which the kernel cannot use huge pages. */
+/*
+ * Maps the file on a huge-page boundary, without which the kernel cannot use huge pages. If another
+ * thread takes the free area meanwhile, it is mapped elsewhere, and is only slower.
+ */
 static uint8_t *map_aligned(int fd, size_t len, int protection)
 {
-    const size_t reserved = len + FSI_HUGE_BYTES;
-    uint8_t *const area =
-        mmap(NULL, reserved, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (area == MAP_FAILED)
-        return NULL;
+    uint8_t *hint = fsi_map_unlocked(NULL, len + FSI_HUGE_BYTES, PROT_NONE, -1);
 
-    const size_t lead = fsi_round_up((uintptr_t)area, FSI_HUGE_BYTES) - (uintptr_t)area;
-    uint8_t *const start = area + lead;
-    if (mmap(start, len, protection, MAP_SHARED | MAP_FIXED, fd, 0) == MAP_FAILED) {
-        const int error = errno;
-        munmap(area, reserved);
-        errno = error;
-        return NULL;
+    if (hint) {
+        munmap(hint, len + FSI_HUGE_BYTES);
+        hint += fsi_round_up((uintptr_t)hint, FSI_HUGE_BYTES) - (uintptr_t)hint;
     }
-    if (lead)
-        munmap(area, lead);
-    munmap(start + len, FSI_HUGE_BYTES - lead);
+    uint8_t *const start = fsi_map_unlocked(hint, len, protection, fd);
     /* A core dump would read, and so commit, the whole sparse file. */
-    madvise(start, len, MADV_DONTDUMP);
+    if (start)
+        madvise(start, len, MADV_DONTDUMP);
     return start;
 }
 
@@ -87,21 +80,16 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
     if ((uint64_t)file.st_size < at.end)
         return -EBADMSG;
 
-    /*
-     * A read-only client still writes to its slot. It maps the heap again, unwritable, for all
-     * else.
-     */
     uint8_t *const base = map_aligned(fd, at.end, PROT_READ | PROT_WRITE);
     if (!base)
         return -errno;
-    uint8_t *const heap = read_only ? map_aligned(fd, at.pages, PROT_READ) : base;
-    if (!heap) {
-        const int error = errno;
-        munmap(base, at.end);
-        return -error;
-    }
+    /*
+     * A read-only client still writes to its slot. For all else it maps the heap again, unwritable,
+     * if it has the address space.
+     */
+    uint8_t *const guarded = read_only ? map_aligned(fd, at.pages, PROT_READ) : NULL;
     *segment = (struct fsi_segment){
-        .heap = heap,
+        .heap = guarded ? guarded : base,
         .header = (void *)base,
         .pages = (void *)(base + at.pages),
         .guide = (void *)(base + at.guide),
@@ -112,6 +100,7 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .shards = (void *)(base + at.shards),
         .bitmaps = (void *)(base + at.bitmaps),
         .attachments = (void *)(base + at.attachments),
+        .tethers = (void *)(base + at.tethers),
         .slots = (void *)(base + at.slots),
         .rings = (void *)(base + at.rings),
         .page_shift = fsi_page_shift(header.max_bytes),
@@ -137,7 +126,7 @@ void fsi_segment_unmap(struct fsi_segment *segment)
 
 bool fsi_segment_commit(void *start, size_t len)
 {
-    const size_t lead = (uintptr_t)start % SYSTEM_PAGE;
+    const size_t lead = (uintptr_t)start % FSI_SYSTEM_PAGE;
     int result;
 
     do

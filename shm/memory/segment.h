@@ -50,6 +50,7 @@ struct fsi_segment {
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;
     struct fsi_attachment *attachments;
+    struct fsi_tether *tethers;
     struct fsi_slot *slots;
     struct fsi_ring *rings;
     uint32_t page_shift; /* a page has 2 to this power of bytes */
@@ -68,7 +69,10 @@ FSI_INLINE uint8_t *fsi_writable_heap(const struct fsi_segment *segment)
     return (uint8_t *)segment->header;
 }
 
-/* -EPROTO: a segment of another layout. -EBADMSG: not a segment, or cut short. */
+/*
+ * -EPROTO: a segment of another layout. -EBADMSG: not a segment, or cut short. -ENOMEM: the process
+ * lacks the address space for the file.
+ */
 int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only);
 
 void fsi_segment_unmap(struct fsi_segment *segment);

@@ -1,5 +1,5 @@
 /* Handles that may not write, and handles that have gone stale. */
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "tests/api/cases.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 /* fs_pop() and fs_wait(): who is woken, by what, and what a sleeper or a death costs. */
-#include "libclient/client.h"
-#include "libclient/control.h"
+#include "libclient/attach/client.h"
+#include "libclient/attach/control.h"
 #include "tests/api/cases.h"
 
 #include <signal.h>

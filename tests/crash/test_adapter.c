@@ -3,7 +3,7 @@
  * stepped through the change, and every key is read in each state that the segment passes through.
  * Then, at each of those states, one daemon is killed and another is held while a client writes.
  */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/call.h"
 #include "tests/crash/rig/captive.h"

@@ -2,7 +2,7 @@
  * A node is linked, and its hint never arrives. The daemon then runs one round at a time, and after
  * each the key must be found: the horizon may not pass its notice before a sweep has listed it.
  */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
 #include "tests/crash/rig/captive.h"
 #include "tests/crash/rig/victim.h"

@@ -3,7 +3,7 @@
  * changes the same two names. The client cannot move meanwhile, so its call must explain the
  * rival's results if it is put before them all, or after them all, or left out if it was killed.
  */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
 #include "tests/crash/rig/victim.h"
 

@@ -6,7 +6,7 @@
  * Each daemon has one victim at a time, so no collection that another death set off can hide a
  * leak.
  */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/linear.h"
 #include "tests/crash/rig/victim.h"

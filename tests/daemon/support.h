@@ -2,7 +2,7 @@
 #ifndef FSD_TESTS_DAEMON_SUPPORT_H
 #define FSD_TESTS_DAEMON_SUPPORT_H
 
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "tests/harness.h"
 
 #include <errno.h>

@@ -14,5 +14,6 @@ void deaths_add_tests(TCase *tcase);
 void load_add_tests(TCase *tcase);
 void many_maps_add_tests(TCase *tcase);
 void memory_add_tests(TCase *tcase);
+void workers_add_tests(TCase *tcase);
 
 #endif

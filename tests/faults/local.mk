@@ -1,11 +1,15 @@
 fault_tests = tests/faults/faults tests/faults/beyond_4gib tests/faults/namespaces \
 	tests/faults/no_system_calls tests/faults/wall_clock
+# A sanitizer's shadow memory can be neither locked nor limited.
+if !SANITIZERS
+fault_tests += tests/faults/hosts
+endif
 check_PROGRAMS += $(fault_tests)
 TESTS += $(fault_tests)
 
 tests_faults_faults_SOURCES = tests/faults/cases.h tests/faults/main.c tests/faults/ascending.c \
 	tests/faults/attachments.c tests/faults/deaths.c tests/faults/load.c tests/faults/many_maps.c \
-	tests/faults/memory.c
+	tests/faults/memory.c tests/faults/workers.c
 tests_faults_faults_CFLAGS = $(TEST_CFLAGS)
 tests_faults_faults_LDADD = $(TEST_LDADD)
 tests_faults_faults_LDFLAGS = -no-install
@@ -14,6 +18,11 @@ tests_faults_beyond_4gib_SOURCES = tests/faults/beyond_4gib.c
 tests_faults_beyond_4gib_CFLAGS = $(TEST_CFLAGS)
 tests_faults_beyond_4gib_LDADD = $(TEST_LDADD)
 tests_faults_beyond_4gib_LDFLAGS = -no-install
+
+tests_faults_hosts_SOURCES = tests/faults/hosts.c
+tests_faults_hosts_CFLAGS = $(TEST_CFLAGS)
+tests_faults_hosts_LDADD = $(TEST_LDADD)
+tests_faults_hosts_LDFLAGS = -no-install
 
 tests_faults_namespaces_SOURCES = tests/faults/namespaces.c
 tests_faults_namespaces_CFLAGS = $(TEST_CFLAGS)

@@ -10,5 +10,6 @@ int main(void)
     load_add_tests(test_add_case(suite, "load"));
     many_maps_add_tests(test_add_case(suite, "many_maps"));
     memory_add_tests(test_add_case(suite, "memory"));
+    workers_add_tests(test_add_case(suite, "workers"));
     return test_run_suite(suite);
 }

@@ -1,6 +1,6 @@
 /* What one map costs must not grow with the number of others. */
-#include "libclient/client.h"
-#include "libclient/control.h"
+#include "libclient/attach/client.h"
+#include "libclient/attach/control.h"
 #include "shm/memory/heap.h"
 #include "tests/faults/cases.h"
 

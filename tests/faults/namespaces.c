@@ -1,4 +1,6 @@
 /* Faults that take namespaces to stage. The tests make their own, and change nothing outside. */
+#include "libclient/attach/client.h"
+#include "shm/base/clock.h"
 #include "tests/fixture.h"
 #include "tests/namespace.h"
 
@@ -7,6 +9,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
@@ -177,6 +180,52 @@ START_TEST(a_client_has_a_boot_clock_of_its_own)
 }
 END_TEST
 
+static bool is_asleep(pid_t pid)
+{
+    char text[64];
+
+    (void)snprintf(text, sizeof text, "/proc/%d/wchan", pid);
+    FILE *const file = fopen(text, "re");
+    const bool polls = file && fgets(text, sizeof text, file) && strstr(text, "poll");
+    if (file)
+        (void)fclose(file);
+    return polls;
+}
+
+/* It has no /proc the second time. The third time it is a child that the daemon does not answer. */
+static _Noreturn void read_the_clock(int way)
+{
+    if (way == 1)
+        ck_assert(namespace_mount_tmpfs("/proc", TMPFS_BYTES));
+    if (way == 2)
+        test_ok(fs_delete_range(fixture.map, NULL, 0, NULL, 0, NULL));
+    const fs_client *const client = way == 2 ? fixture.client : test_connect(&fixture.daemon);
+    const int64_t error_ns = client->segment.clock_shift_ns + 1000000 * (int64_t)FSI_SECOND;
+    _exit(llabs(error_ns) > 100 * (int64_t)FSI_MS);
+}
+
+START_TEST(a_client_with_a_boot_clock_of_its_own_is_delayed_while_it_connects)
+{
+    fixture_open(&fixture, "64M", 0);
+    ck_assert(namespace_shift_boot_clock());
+    test_ok(kill(fixture.daemon.pid, SIGSTOP));
+    const pid_t client = test_fork();
+    if (client == 0)
+        read_the_clock(_i);
+    if (_i < 2) {
+        await(is_asleep(client));
+        test_ok(kill(client, SIGSTOP));
+        test_await_stop(client);
+        test_ok(kill(fixture.daemon.pid, SIGCONT));
+        test_sleep_ms(300);
+        test_ok(kill(client, SIGCONT));
+    }
+    test_join(client);
+    test_ok(kill(fixture.daemon.pid, SIGCONT));
+    fixture_close(&fixture);
+}
+END_TEST
+
 /* The second daemon's clock is ahead of the first's and of the third's. */
 START_TEST(a_daemon_restarts_with_another_boot_clock)
 {
@@ -228,6 +277,8 @@ int main(void)
     if (namespace_is_allowed(namespace_shift_boot_clock)) {
         TCase *const time = test_add_case(suite, "time");
         tcase_add_test(time, a_client_has_a_boot_clock_of_its_own);
+        tcase_add_loop_test(
+            time, a_client_with_a_boot_clock_of_its_own_is_delayed_while_it_connects, 0, 3);
         tcase_add_test(time, a_daemon_restarts_with_another_boot_clock);
     } else {
         puts("SKIP: the time case, for want of time namespaces");

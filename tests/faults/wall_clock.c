@@ -1,7 +1,7 @@
 /*
  * The wall clock is stepped under a client and its daemon, both of which have clock_shim.c in them.
  */
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "tests/fixture.h"
 
 #include <errno.h>

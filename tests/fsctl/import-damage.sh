@@ -37,6 +37,7 @@ gives 'a=two\nlines;' 'key,value\na,"two\nlines"\n'
 echo "one stray quote costs one row"
 gives 'a=1;c=3;d=4;' 'key,value\na,1\nb,"open\nc,3\nd,4\n' --skip-bad
 said "line 3: a quote is opened and never closed"
+said "lines 4 to 5 are read as rows, not as part of its cell"
 printed "1 bad row left out (on line 3)"
 gives 'c=3;d=x\ny;e=5;' 'key,value\nb,"open\nc,3\nd,"x\ny"\ne,5\n' --skip-bad
 # More rows than a quoted cell may hold, and rows that each open a quote anew.

@@ -1,5 +1,5 @@
 /* Answers that a healthy daemon does not give on demand, from a stand-in on a private socket. */
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "tests/harness.h"
 
 #include <errno.h>

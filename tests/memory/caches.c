@@ -1,5 +1,5 @@
 /* Caches take every write that fits, keep to their shares, and keep the keys that are used. */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/memory/cases.h"
 
 #include <signal.h>

@@ -1,5 +1,5 @@
 /* A store that is really full. */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/memory/cases.h"
 
 #include <stdio.h>

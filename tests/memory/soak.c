@@ -4,7 +4,7 @@
  * and the soak one of 200 processes for ten minutes, or for $FSD_SOAK_SECONDS.
  */
 #include "daemon/snapshot/format.h"
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "tests/memory/drift.h"
 
 #include <signal.h>

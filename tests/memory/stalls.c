@@ -1,5 +1,5 @@
 /* Clients that are preempted, stopped or slow inside a call. */
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "tests/memory/cases.h"
 
 #include <linux/filter.h>

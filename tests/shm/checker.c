@@ -1,7 +1,7 @@
 /* Each kind of damage that the daemon's checker looks for, planted in a clean store. */
 #include "daemon/index/shortcut/directory.h"
 #include "daemon/memory/blocks.h"
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 #include "shm/index/nhs/nhs.h"
 #include "shm/index/wide/wide.h"
 #include "tests/shm/inside.h"

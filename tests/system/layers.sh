@@ -13,6 +13,7 @@ layers=(
     "shm/index/wide shm/index/nhs shm/index/fraser"
     "shm/ops"
     "shm"
+    "libclient/attach"
     "daemon/base libclient"
     "daemon/memory"
     "daemon/index"

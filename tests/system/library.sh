@@ -56,6 +56,15 @@ if [[ -n $archive ]]; then
     link_header_test cc -std=c99 -static
     expect_status 0 "$stage/program"
     expect_equal "" "$(nm --extern-only --defined-only "$archive" | awk 'NF == 3 && $3 !~ /^fs[ci]?_/')"
+
+    echo "a plug-in that has the archive in it is unloaded, and then its thread ends"
+    expect_status 0 cc -shared -fPIC -I"${header%/*}" "$top_srcdir/tests/system/plug.c" "$archive" \
+        -o "$stage/plug.so"
+    expect_status 0 cc "$top_srcdir/tests/system/plug_host.c" -o "$stage/program"
+    daemon_start --max-size 64M
+    expect_status 0 "$stage/program" "$stage/plug.so"
+    expect_output 4 fsctl get plug n
+    daemon_stop
 else
     echo "SKIP: static linking, as the build was configured without it"
 fi

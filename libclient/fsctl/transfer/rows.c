@@ -221,7 +221,7 @@ static bool read_row(struct rows *rows)
     }
     /* What a stray quote has swallowed is more likely rows than part of this one. */
     if (rows->is_misquoted && row->lines.last > row->lines.first) {
-        rows->read_before = row->lines.last;
+        row->swallowed_to = rows->read_before = row->lines.last;
         row->lines.last = row->lines.first;
         source_rewind(source, second_line);
     } else {

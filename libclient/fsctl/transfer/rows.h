@@ -43,11 +43,12 @@ struct row {
     struct span lines;
     struct bytes *cells;
     size_t count;
-    size_t used;       /* count, less the empty cells at the end */
-    const char *fault; /* why the row cannot be read, or NULL; if so it has no cells */
-    bool trimmed;      /* spaces around a cell were removed */
-    bool unified;      /* a quoted line break was changed to LF */
-    bool is_comment;   /* it is the dialect's header_line */
+    size_t used;           /* count, less the empty cells at the end */
+    const char *fault;     /* why the row cannot be read, or NULL; if so it has no cells */
+    uint64_t swallowed_to; /* the last line that its stray quote took in, or 0 */
+    bool trimmed;          /* spaces around a cell were removed */
+    bool unified;          /* a quoted line break was changed to LF */
+    bool is_comment;       /* it is the dialect's header_line */
 };
 
 struct rows {

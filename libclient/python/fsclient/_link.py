@@ -6,6 +6,7 @@ connect; the spare connection goes with the last handle that uses it.
 
 import errno
 import os
+import re
 import time
 import weakref
 from collections.abc import Callable
@@ -92,7 +93,9 @@ class Link:
     def _explain(self, error: Error) -> Error:
         message = error.strerror
         if error.errno == errno.ECONNREFUSED:
-            message += "; install the package fsd and run `sudo systemctl start fsd`"
+            instance = re.fullmatch(r"/run/fsd-([^/]+)/fsd\.sock", self.socket)
+            unit = f"fsd@{instance[1]}" if instance else "fsd"
+            message += f"; install the package fsd and run `sudo systemctl start {unit}`"
             message += ", or try fsclient.temporary()"
         return type(error)(error.errno, message, self.socket)
 

@@ -1,6 +1,6 @@
 #include "tests/crash/rig/captive.h"
 
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "shm/index/wide/shortcut.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"

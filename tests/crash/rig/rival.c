@@ -1,6 +1,6 @@
 #include "tests/crash/rig/rival.h"
 
-#include "libclient/binding.h"
+#include "libclient/attach/binding.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/memory/bell.h"
 

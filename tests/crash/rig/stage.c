@@ -1,6 +1,6 @@
 #include "tests/crash/rig/stage.h"
 
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 #include "shm/index/wide/shortcut.h"
 #include "shm/memory/bell.h"
 #include "tests/crash/oracle/call.h"

@@ -1,6 +1,6 @@
 #include "tests/crash/rig/victim.h"
 
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 
 #include <semaphore.h>
 

@@ -19,10 +19,18 @@ install_from() {
     expect_status 0 make -j"$(nproc)"
     expect_status 0 make install
     installed_files >"$work/$1.files"
+    if [[ $1 == tarball ]]; then
+        echo "the demo runs in a source folder that is configured"
+        # The container has the machine's packages, but no list of them.
+        rm /usr/bin/dpkg-query
+        expect_status 0 bench/demo --duration 0.05 --repetitions 1
+    fi
     cd /root
     tar -cf "$1.tar" --format=posix --remove-files "$1"
 
+    echo "max-size = 48M" >>/etc/fsd/fsd.conf
     systemctl start fsd
+    expect_equal $((48 << 20)) "$(fsctl status --json | jq .max_bytes)"
     admit_member
     use_from_two_processes /usr/local/share/doc/fsd/examples
     systemctl restart fsd
@@ -34,6 +42,7 @@ install_from() {
     tar -xf "$1.tar"
     expect_status 0 make -C "$1" uninstall
     expect_output "" find /usr/local ! -type d
+    rm -r /etc/fsd
     expect_error 5 "not found" systemctl start fsd
     expect_equal "" "$(ldconfig --print-cache | grep /usr/local)"
 }

@@ -40,6 +40,17 @@ for unit in fsd.service fsd@cache.service; do
     grep -o 'Overall exposure.*: [0-9.]*' "$work/out"
 done
 
+echo "the manual's recipe gives a tenant a store that others cannot reach"
+billing=(fsctl --socket /run/fsd-billing/fsd.sock)
+expect_error 2 "systemctl start fsd@billing" "${billing[@]}" status
+# shellcheck disable=SC2016 # the quotes are Markdown's
+sed -n '/^## Further instances/,/^```$/{/^```sh$/,/^```$/{/^```/!p}}' \
+    /usr/share/doc/fsd/docs/operations.md | sed 's/alice/outsider/' >"$work/recipe"
+expect_status 0 bash -e "$work/recipe"
+expect_status 0 as outsider "${billing[@]}" put bills first 1
+expect_error 2 "usermod -aG billing" as member "${billing[@]}" get bills first
+expect_output fsd-billing stat --format=%U /dev/shm/fsd-billing/fsd.seg
+
 echo "a reinstall restarts each daemon and keeps the data and the config"
 echo "snapshot-interval = 1min" >>/etc/fsd/fsd.conf
 pid=$(main_pid fsd) cache_pid=$(main_pid fsd@cache)
@@ -57,4 +68,5 @@ install_packages
 expect_visits_kept
 expect_status 0 dpkg --purge fsd python3-fsclient libfsclient-dev libfsclient1
 expect_gone /etc/fsd /var/lib/fsd /dev/shm/fsd /usr/bin/fsd /usr/lib/python3/dist-packages/fsclient
+expect_output "" find /etc/systemd/system -type l -name 'fsd*'
 finish

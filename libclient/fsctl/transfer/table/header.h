@@ -3,8 +3,22 @@
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_HEADER_H
 
 #include "libclient/fsctl/transfer/column.h"
-#include "libclient/fsctl/transfer/table/layout.h"
 #include "libclient/fsctl/transfer/table/sample.h"
+
+#define LAYOUT_NO_COLUMN SIZE_MAX
+
+struct layout {
+    struct dialect dialect;
+    struct row *header; /* or NULL; the caller frees it */
+    size_t width;
+    size_t padded_width; /* with the empty cells that most rows have beyond the header's */
+    uint64_t title_rows; /* that stand above the header */
+    size_t key;          /* columns, from 0 */
+    size_t value;
+    bool exported; /* the columns are named as export names them, so its conventions hold */
+    size_t expires_at;
+    size_t ttl_ms;
+};
 
 /* The first row with the names given for the key and value, or with the default ones, or NULL. */
 const struct row *header_by_names(const struct sample *sample, const struct args *args);

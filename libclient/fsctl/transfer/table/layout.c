@@ -1,7 +1,6 @@
 #include "libclient/fsctl/transfer/table/layout.h"
 
 #include "libclient/fsctl/transfer/table/delimiter.h"
-#include "libclient/fsctl/transfer/table/header.h"
 
 #include <inttypes.h>
 

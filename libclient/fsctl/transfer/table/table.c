@@ -103,7 +103,12 @@ static bool has_right_shape(struct table *table, const struct row *row)
     const struct layout *const layout = &table->layout;
     const size_t last_needed = last_needed_of(layout);
 
-    if (row->fault)
+    if (row->swallowed_to && table->loader->args->options[OPTION_SKIP_BAD])
+        loader_reject(table->loader, row->lines,
+                      "%s; lines %" PRIu64 " to %" PRIu64
+                      " are read as rows, not as part of its cell",
+                      row->fault, row->lines.first + 1, row->swallowed_to);
+    else if (row->fault)
         loader_reject(table->loader, row->lines, "%s", row->fault);
     else if (is_too_wide(layout, row))
         loader_reject(table->loader, row->lines,

@@ -1,8 +1,9 @@
-#include "libclient/binding.h"
+#include "libclient/attach/binding.h"
 
-#include "libclient/attachment.h"
-#include "libclient/fork.h"
-#include "shm/memory/bell.h"
+#include "libclient/attach/attachment.h"
+#include "libclient/attach/fork.h"
+#include "libclient/attach/tether.h"
+#include "shm/memory/attachment.h"
 
 #include <pthread.h>
 #include <stdlib.h>
@@ -13,6 +14,7 @@
 /* Only its own thread frees a binding, so that thread reads its list without the lock. */
 struct fsc_binding {
     struct fsi_thread thread;
+    struct fsc_tether tether;
     uint64_t token;
     fs_client *client; /* NULL once the client has let go of it */
     struct fsc_binding *next_of_client;
@@ -23,7 +25,7 @@ FSI_THREAD_LOCAL struct fsc_current fsc_current = {.token = UNBOUND};
 static FSI_THREAD_LOCAL struct fsc_binding *own_bindings;
 
 static pthread_key_t exit_key;
-static bool has_exit_key;
+static atomic_bool has_exit_key;
 
 /* With the lock held. A forked child has copies of its parent's bindings, but not their slots. */
 static void unbind(struct fsc_binding *binding)
@@ -37,12 +39,20 @@ static void unbind(struct fsc_binding *binding)
     binding->client = NULL;
     if (binding->token != atomic_load(client->token))
         return;
-    /* A signal handler has interrupted a write, which will never post its hint. */
+    /* A thread that ended without its destructors has been reaped, and its slot may be another's.
+     */
+    if (!client->anchor &&
+        atomic_load(&client->segment.attachments[binding->tether.attachment].life) !=
+            binding->tether.life)
+        return;
+    /* A signal handler has interrupted a write. Only the daemon can release what that holds. */
     if (atomic_load(&binding->thread.slot->section) & FSI_SECTION_WRITES) {
-        atomic_store(&client->segment.header->hints_lost, 1);
-        fsi_bell_ring(client->segment.header, FSI_BELL_ASLEEP);
+        client->was_in_write = true;
+        return;
     }
     fsi_slot_clear(binding->thread.slot);
+    if (!client->anchor)
+        fsi_attachment_free(&client->segment.attachments[binding->tether.attachment]);
 }
 
 /* With the lock held. */
@@ -55,6 +65,7 @@ static void free_unbound(void)
             link = &binding->next_of_thread;
         } else {
             *link = binding->next_of_thread;
+            fsc_tether_release(&binding->tether);
             free(binding);
         }
     }
@@ -74,6 +85,13 @@ static void on_thread_exit(void *unused)
     fsc_unlock();
 }
 
+/* A plug-in with the static library in it takes on_thread_exit() away when it is unloaded. */
+__attribute__((destructor(101))) static void forget_threads(void)
+{
+    if (atomic_exchange(&has_exit_key, false))
+        pthread_key_delete(exit_key);
+}
+
 static void unbind_all(fs_client *client)
 {
     while (client->bindings)
@@ -88,6 +106,24 @@ void fsc_unbind_all(fs_client *client)
     fsc_unlock();
 }
 
+static int claim_slot(const fs_client *client, struct fsc_binding *binding)
+{
+    const struct fsi_segment *const segment = &client->segment;
+    struct fsc_tether *const tether = &binding->tether;
+
+    if (client->anchor)
+        return fsi_thread_claim(&binding->thread, segment, client->attachment) ? 0 : -EUSERS;
+    const int status = fsc_tether_take(tether, segment);
+    if (status < 0)
+        return status;
+    fsc_describe(client, tether->attachment, tether->pid);
+    if (fsi_thread_claim(&binding->thread, segment, tether->attachment))
+        return 0;
+    fsi_attachment_free(&segment->attachments[tether->attachment]);
+    fsc_tether_release(tether);
+    return -EUSERS;
+}
+
 /* With the lock held. */
 static int take_slot(fs_client *client, struct fsc_binding *binding)
 {
@@ -97,14 +133,17 @@ static int take_slot(fs_client *client, struct fsc_binding *binding)
         return -ENOMEM;
     if (!atomic_load(client->token)) {
         unbind_all(client);
-        const int status = fsc_attach_child(client);
-        if (status < 0)
-            return status;
+        if (fsc_attach_child(client) < 0)
+            return -EUSERS;
     }
-    if (!fsi_thread_claim(&binding->thread, &client->segment, client->attachment))
-        return -EUSERS;
-
     free_unbound();
+    const int status = claim_slot(client, binding);
+    /* Where tethers do not work, the next call asks the daemon again. */
+    if (status == -ENOSYS && !client->bindings)
+        atomic_store(client->token, 0);
+    if (status < 0)
+        return status;
+
     binding->token = atomic_load(client->token);
     binding->client = client;
     binding->next_of_client = client->bindings;

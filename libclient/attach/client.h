@@ -18,8 +18,10 @@ struct fs_client {
      * wipes on fork. One comparison shows that a thread's slot is for this client in this process.
      */
     _Atomic uint64_t *token;
-    void *anchor; /* the mapping that keeps the attachment's lock, and that no child inherits */
+    /* The mapping that keeps the attachment's lock, or NULL if each thread has a tether. */
+    void *anchor;
     uint32_t attachment;
+    bool was_in_write; /* it was disconnected in the middle of one */
     bool read_only;
     enum fsi_vector vector;
     struct fsc_binding *bindings;

@@ -2,7 +2,7 @@
 #ifndef FSD_LIBCLIENT_BINDING_H
 #define FSD_LIBCLIENT_BINDING_H
 
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 
 /* The calling thread's hold on the client that it used last. */
 struct fsc_current {

@@ -1,4 +1,6 @@
-#include "libclient/fork.h"
+#include "libclient/attach/fork.h"
+
+#include "libclient/attach/tether.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -6,8 +8,9 @@
 static pthread_once_t once = PTHREAD_ONCE_INIT;
 static int init_status;
 static pthread_mutex_t bindings = PTHREAD_MUTEX_INITIALIZER;
-/* Threads that connect over and over must not starve a fork. */
-static pthread_rwlock_t descriptors = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
+static pthread_rwlock_t descriptors = PTHREAD_RWLOCK_INITIALIZER;
+/* A fork holds this while it waits, so that threads that connect over and over cannot starve it. */
+static pthread_mutex_t turnstile = PTHREAD_MUTEX_INITIALIZER;
 
 void fsc_lock(void)
 {
@@ -24,7 +27,9 @@ int fsc_forbid_fork(void)
     int cancel_state;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    pthread_mutex_lock(&turnstile);
     pthread_rwlock_rdlock(&descriptors);
+    pthread_mutex_unlock(&turnstile);
     return cancel_state;
 }
 
@@ -34,28 +39,31 @@ void fsc_allow_fork(int cancel_state)
     pthread_setcancelstate(cancel_state, NULL);
 }
 
+/* Once the readers have left, the turnstile keeps new ones out. */
 static void before_fork(void)
 {
     fsc_lock();
+    pthread_mutex_lock(&turnstile);
     pthread_rwlock_wrlock(&descriptors);
+    pthread_rwlock_unlock(&descriptors);
+    fsc_tethers_before_fork();
 }
 
-static void after_fork_in_parent(void)
+static void after_fork(void)
 {
-    pthread_rwlock_unlock(&descriptors);
+    pthread_mutex_unlock(&turnstile);
     fsc_unlock();
 }
 
 static void after_fork_in_child(void)
 {
-    /* glibc knows a writer by its thread ID, which has changed. */
-    descriptors = (pthread_rwlock_t)PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP;
-    fsc_unlock();
+    fsc_tethers_after_fork_in_child();
+    after_fork();
 }
 
 static void install_handlers(void)
 {
-    if (pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) != 0)
+    if (pthread_atfork(before_fork, after_fork, after_fork_in_child) != 0)
         init_status = -ENOMEM;
 }
 

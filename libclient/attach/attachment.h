@@ -7,7 +7,7 @@
 #ifndef FSD_LIBCLIENT_ATTACHMENT_H
 #define FSD_LIBCLIENT_ATTACHMENT_H
 
-#include "libclient/client.h"
+#include "libclient/attach/client.h"
 
 /* Where the daemon's reason for a refusal is to go. `len` may be 0. */
 struct fsc_cause {
@@ -18,8 +18,13 @@ struct fsc_cause {
 /* Gets the segment from the daemon at client->socket_path, maps it and attaches. */
 int fsc_attach(fs_client *client, struct fsc_cause cause);
 
-/* Attaches a forked child, which has inherited the mapping. */
+/* Attaches a forked child, which has inherited the mapping. If it can get no descriptor of the
+ * segment, it has no anchor. -EUSERS.
+ */
 int fsc_attach_child(fs_client *client);
+
+/* Says in an attachment's record whose it is. */
+void fsc_describe(const fs_client *client, uint32_t attachment, pid_t pid);
 
 /* Undoes as much of either as was done. The client's slots are released. */
 void fsc_detach(fs_client *client);

@@ -1,4 +1,4 @@
-/* The library's two private locks, neither on the data path, and their handling across fork(). */
+/* The library's private locks, none of them on the data path, and their handling across fork(). */
 #ifndef FSD_LIBCLIENT_FORK_H
 #define FSD_LIBCLIENT_FORK_H
 

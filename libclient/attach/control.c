@@ -1,4 +1,4 @@
-#include "libclient/control.h"
+#include "libclient/attach/control.h"
 
 #include "shm/base/clock.h"
 #include "shm/descriptors.h"
@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/time.h>
 #include <sys/un.h>
 #include <time.h>
 #include <unistd.h>

@@ -1,0 +1,258 @@
+#include "libclient/attach/attachment.h"
+
+#include "libclient/attach/control.h"
+#include "libclient/attach/fork.h"
+#include "shm/base/clock.h"
+#include "shm/base/kernel.h"
+#include "shm/memory/attachment.h"
+#include "shm/memory/bell.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+
+#define CONNECT_TIMEOUT_MS 5000
+#define CHILD_TIMEOUT_MS 250
+#define CLOCK_TRIES 20U
+#define CLOCK_TOLERANCE_NS ((int64_t)FSI_MS)
+#define RETRY_NS (10 * FSI_MS)
+#define REAP_TRIES 30U
+
+static _Atomic uint64_t tokens_issued;
+
+bool fsc_await_reaping(const fs_client *client, uint32_t tries)
+{
+    if (tries > REAP_TRIES)
+        return false;
+    atomic_store(&client->segment.header->reap_asked, 1);
+    fsi_bell_ring(client->segment.header, FSI_BELL_NAPPING);
+    fsi_sleep(RETRY_NS);
+    return true;
+}
+
+static bool set_lock(int fd, uint32_t attachment, short type)
+{
+    struct flock lock = fsi_attachment_lock(attachment, type);
+    return fcntl(fd, F_OFD_SETLK, &lock) == 0;
+}
+
+static bool claim_record(fs_client *client, int fd)
+{
+    for (uint32_t index = 0; index < fsi_attachment_count(&client->segment); index++) {
+        struct fsi_attachment *const record = &client->segment.attachments[index];
+        const uint64_t seen = atomic_load(&record->life);
+
+        if (!fsi_attachment_is_free(&client->segment, index, seen) || !set_lock(fd, index, F_WRLCK))
+            continue;
+        if (fsi_attachment_advance(record, seen)) {
+            client->attachment = index;
+            return true;
+        }
+        set_lock(fd, index, F_UNLCK);
+    }
+    return false;
+}
+
+void fsc_describe(const fs_client *client, uint32_t attachment, pid_t pid)
+{
+    struct fsi_attachment *const record = &client->segment.attachments[attachment];
+
+    record->read_only = client->read_only;
+    prctl(PR_GET_NAME, record->name);
+    atomic_store(&record->pid, pid);
+}
+
+static void issue_token(fs_client *client, void *anchor)
+{
+    client->anchor = anchor;
+    client->was_in_write = false;
+    atomic_store(client->token, atomic_fetch_add(&tokens_issued, 1) + 1);
+}
+
+/* `fd` is an open file description that nothing else refers to. */
+static int attach_through(fs_client *client, int fd, pid_t pid)
+{
+    void *const anchor = mmap(NULL, FSI_SYSTEM_PAGE, PROT_NONE, MAP_SHARED, fd, 0);
+
+    if (anchor == MAP_FAILED)
+        return -errno;
+    int status = madvise(anchor, FSI_SYSTEM_PAGE, MADV_DONTFORK) < 0 ? -errno : 0;
+    for (uint32_t tries = 1; status == 0 && !claim_record(client, fd); tries++)
+        status = fsc_await_reaping(client, tries) ? 0 : -EUSERS;
+    if (status < 0) {
+        munmap(anchor, FSI_SYSTEM_PAGE);
+        return status;
+    }
+    fsc_describe(client, client->attachment, pid);
+    issue_token(client, anchor);
+    return 0;
+}
+
+/* The least and the most that the store's clock can be ahead of this process's. */
+struct shift {
+    int64_t least_ns;
+    int64_t most_ns;
+};
+
+/* On success the caller releases the answer. The daemon reads its clock between two of ours. */
+static int ask_daemon(const fs_client *client, int timeout_ms, struct fsi_answer *answer,
+                      struct shift *shift, struct fsc_cause cause)
+{
+    const uint64_t before = fsi_clock_ns(CLOCK_BOOTTIME);
+    int status = fsi_control_call(client->socket_path, FSI_COMMAND_ATTACH, timeout_ms, answer);
+    const uint64_t after = fsi_clock_ns(CLOCK_BOOTTIME);
+
+    if (status < 0)
+        return status;
+    status = answer->reply.status;
+    if (status < 0)
+        (void)snprintf(cause.text, cause.len, "%s", answer->body);
+    if (status > 0 || (status == 0 && (answer->fds[0] < 0 || answer->fds[1] < 0)))
+        status = -EPROTO;
+    *shift = (struct shift){(int64_t)(answer->reply.clock_ns - after),
+                            (int64_t)(answer->reply.clock_ns - before)};
+    if (status < 0)
+        fsi_answer_release(answer);
+    return status;
+}
+
+static bool is_within(struct shift shift, int64_t ns)
+{
+    return shift.least_ns <= ns && ns <= shift.most_ns;
+}
+
+/*
+ * A time namespace sets the two clocks apart. If /proc does not tell by how much, the daemon is
+ * asked until an answer has come promptly enough to tell.
+ */
+static void set_clock(fs_client *client, struct shift shift)
+{
+    int64_t *const shift_ns = &client->segment.clock_shift_ns;
+    struct fsi_answer answer;
+    struct shift next;
+
+    if (fsi_boot_clock_shift(shift_ns) && is_within(shift, *shift_ns))
+        return;
+    for (uint32_t tries = 0;
+         shift.most_ns - shift.least_ns > CLOCK_TOLERANCE_NS && tries < CLOCK_TRIES &&
+         ask_daemon(client, CHILD_TIMEOUT_MS, &answer, &next, (struct fsc_cause){NULL, 0}) == 0;
+         tries++) {
+        fsi_answer_release(&answer);
+        shift.least_ns = next.least_ns > shift.least_ns ? next.least_ns : shift.least_ns;
+        shift.most_ns = next.most_ns < shift.most_ns ? next.most_ns : shift.most_ns;
+    }
+    if (!is_within(shift, *shift_ns))
+        *shift_ns = shift.least_ns + (shift.most_ns - shift.least_ns) / 2;
+}
+
+static int map_segment(fs_client *client, const struct fsi_answer *answer, struct fsc_cause cause)
+{
+    const int fd = answer->fds[0];
+    struct stat file;
+
+    if (fstat(fd, &file) < 0)
+        return -errno;
+    client->device = file.st_dev;
+    client->inode = file.st_ino;
+    client->segment_path = strdup(answer->body);
+    if (!client->segment_path)
+        return -ENOMEM;
+    client->token = fsi_map_unlocked(NULL, FSI_SYSTEM_PAGE, PROT_READ | PROT_WRITE, -1);
+    if (!client->token || madvise(client->token, FSI_SYSTEM_PAGE, MADV_WIPEONFORK) < 0)
+        return -errno;
+
+    const int status = fsi_segment_map(&client->segment, fd, client->read_only);
+    if (status == -ENOMEM)
+        (void)snprintf(
+            cause.text, cause.len,
+            "cannot map the store, which takes %zu MiB of address space; raise `ulimit -v` "
+            "or LimitAS= by that much, or lower the daemon's max-size",
+            ((size_t)file.st_size >> 20) + 1);
+    return status == -EBADMSG ? -EPROTO : status;
+}
+
+int fsc_attach(fs_client *client, struct fsc_cause cause)
+{
+    const char *const lack = fsi_kernel_lack();
+    struct fsi_answer answer;
+    struct shift shift;
+
+    if (lack) {
+        (void)snprintf(cause.text, cause.len, "%s", lack);
+        return -ENOSYS;
+    }
+    const int cancel_state = fsc_forbid_fork();
+    int status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer, &shift, cause);
+    if (status == 0) {
+        /* Children inherit the big mapping, so the lock needs the other description. */
+        status = map_segment(client, &answer, cause);
+        if (status == 0)
+            status = attach_through(client, answer.fds[1], answer.reply.peer_pid);
+        fsi_answer_release(&answer);
+    }
+    if (status == 0)
+        set_clock(client, shift);
+    fsc_allow_fork(cancel_state);
+    return status;
+}
+
+static bool is_own_segment(const fs_client *client, int fd)
+{
+    struct stat file;
+    return fstat(fd, &file) == 0 && file.st_dev == client->device && file.st_ino == client->inode;
+}
+
+static int attach_through_file(fs_client *client)
+{
+    const int fd = open(client->segment_path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+
+    if (fd < 0)
+        return -errno;
+    const int status = is_own_segment(client, fd) ? attach_through(client, fd, getpid()) : -ESTALE;
+    close(fd);
+    return status;
+}
+
+/* Tethers come last, since the kernel can fail to release those of a process that ran out of
+ * memory. */
+int fsc_attach_child(fs_client *client)
+{
+    const int cancel_state = fsc_forbid_fork();
+    struct fsi_answer answer;
+    struct shift shift;
+    int status = ask_daemon(client, CHILD_TIMEOUT_MS, &answer, &shift, (struct fsc_cause){NULL, 0});
+
+    if (status == 0) {
+        set_clock(client, shift);
+        status = is_own_segment(client, answer.fds[1])
+                     ? attach_through(client, answer.fds[1], answer.reply.peer_pid)
+                     : -ESTALE;
+        fsi_answer_release(&answer);
+    } else {
+        (void)fsi_boot_clock_shift(&client->segment.clock_shift_ns);
+    }
+    if (status < 0 && status != -EUSERS)
+        status = attach_through_file(client);
+    if (status < 0 && status != -EUSERS)
+        issue_token(client, NULL);
+    fsc_allow_fork(cancel_state);
+    return status == -EUSERS ? status : 0;
+}
+
+/* After a write that was cut short, the attachment is left to the daemon, as a dead client's is. */
+void fsc_detach(fs_client *client)
+{
+    void *const anchor = client->token && atomic_load(client->token) ? client->anchor : NULL;
+
+    if (anchor && !client->was_in_write)
+        fsi_attachment_free(&client->segment.attachments[client->attachment]);
+    fsi_segment_unmap(&client->segment);
+    if (anchor)
+        munmap(anchor, FSI_SYSTEM_PAGE);
+    if (client->token)
+        munmap(client->token, FSI_SYSTEM_PAGE);
+    free(client->segment_path);
+}

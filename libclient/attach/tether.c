@@ -1,0 +1,177 @@
+#include "libclient/attach/tether.h"
+
+#include "shm/base/clock.h"
+#include "shm/base/kernel.h"
+#include "shm/memory/attachment.h"
+#include "shm/memory/pin.h"
+
+#include <string.h>
+
+#ifdef __GLIBC__
+#define LIBC 0
+#else
+#define LIBC 1
+#endif
+
+/* A tether may lie across a page's end. */
+#define MAPPED_BYTES ((size_t)2 * FSI_SYSTEM_PAGE)
+
+_Static_assert(sizeof(pthread_mutex_t) == FSI_MUTEX_WORDS * sizeof(uint32_t),
+               "a tether holds a mutex");
+
+/* The kernel's struct robust_list_head. */
+struct robust_head {
+    uintptr_t first;
+    long futex_offset;
+};
+
+/* What this C library makes of a robust mutex. */
+static struct {
+    uint32_t unlocked[FSI_MUTEX_WORDS];
+    uint32_t form; /* 0 if the kernel does not look after it */
+} pattern;
+
+static FSI_THREAD_LOCAL struct fsc_tether *own_tethers;
+
+/* Those that this thread holds. A forked child has the list, but none of the tethers. */
+static struct fsc_tether **held_tethers(void)
+{
+    if (own_tethers && own_tethers->pid != getpid())
+        own_tethers = NULL;
+    return &own_tethers;
+}
+
+void fsc_tethers_before_fork(void)
+{
+    for (struct fsc_tether *tether = *held_tethers(); tether; tether = tether->next_of_thread)
+        memcpy(&tether->at_fork, tether->mutex, sizeof tether->at_fork);
+}
+
+/* musl leaves the parent's mutexes on the child's list, and writes to them. They become copies. */
+void fsc_tethers_after_fork_in_child(void)
+{
+    /* An earlier fork handler has made a call, and so this list is the child's own. */
+    if (own_tethers && own_tethers->pid == getpid())
+        return;
+    for (struct fsc_tether *tether = own_tethers; tether; tether = tether->next_of_thread) {
+        if (mmap(tether->mapping, MAPPED_BYTES, PROT_READ | PROT_WRITE,
+                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) == tether->mapping)
+            memcpy(tether->mutex, &tether->at_fork, sizeof tether->at_fork);
+    }
+    own_tethers = NULL;
+}
+
+/* The form of a mutex that this thread has just locked, or 0 if the kernel would not mark it. */
+static uint32_t form_of(const pthread_mutex_t *mutex)
+{
+    const struct robust_head *head;
+    size_t head_len;
+
+    if (syscall(SYS_get_robust_list, 0, &head, &head_len) != 0 || !head)
+        return 0;
+    const uintptr_t offset = head->first + (uintptr_t)head->futex_offset - (uintptr_t)mutex;
+    return offset < sizeof *mutex ? 1 + (uint32_t)(offset / sizeof(uint32_t)) : 0;
+}
+
+static void learn_pattern(void)
+{
+    pthread_mutexattr_t attributes;
+    pthread_mutex_t mutex;
+
+    if (pthread_mutexattr_init(&attributes) != 0 ||
+        pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) != 0 ||
+        pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) != 0 ||
+        pthread_mutex_init(&mutex, &attributes) != 0)
+        return;
+    memcpy(pattern.unlocked, &mutex, sizeof mutex);
+    if (pthread_mutex_lock(&mutex) != 0)
+        return;
+    pattern.form = form_of(&mutex);
+    pthread_mutex_unlock(&mutex);
+}
+
+/*
+ * Nobody can own a tether before its mutex works, so pthread_mutex_init() could wipe another's
+ * lock. Setting the pattern's bits does no harm at any time.
+ */
+static void prepare(struct fsi_tether *shared)
+{
+    for (size_t i = 0; i < FSI_MUTEX_WORDS; i++)
+        if (pattern.unlocked[i])
+            atomic_fetch_or(&shared->mutexes[LIBC][i], pattern.unlocked[i]);
+    atomic_store(&shared->forms[LIBC], pattern.form);
+}
+
+/* -EBUSY: another thread has it. */
+static int lock(struct fsc_tether *tether, struct fsi_tether *shared)
+{
+    const size_t lead = (uintptr_t)shared % FSI_SYSTEM_PAGE;
+    /* With an old length of 0, this maps the same pages a second time. */
+    uint8_t *const mapping = mremap((uint8_t *)shared - lead, 0, MAPPED_BYTES, MREMAP_MAYMOVE);
+
+    if (mapping == MAP_FAILED)
+        return errno == ENOMEM || errno == EAGAIN ? -ENOMEM : -ENOSYS;
+    pthread_mutex_t *const mutex = (void *)(mapping + lead + LIBC * sizeof *mutex);
+    madvise(mapping, MAPPED_BYTES, MADV_DONTFORK);
+    const int error = pthread_mutex_trylock(mutex);
+    if (error == EOWNERDEAD) {
+        pthread_mutex_consistent(mutex);
+    } else if (error) {
+        munmap(mapping, MAPPED_BYTES);
+        return -EBUSY;
+    }
+    *tether = (struct fsc_tether){
+        .mapping = mapping, .mutex = mutex, .pid = getpid(), .next_of_thread = *held_tethers()};
+    own_tethers = tether;
+    if (form_of(mutex) == pattern.form)
+        return 0;
+    fsc_tether_release(tether);
+    return -ENOSYS;
+}
+
+/*
+ * The kernel knows a holder by its thread ID, which a thread in another PID namespace may have too.
+ * If that one died while it tried the same mutex, the holder would count as dead. So no thread
+ * tries one that is held, and each starts at a place of its own.
+ */
+int fsc_tether_take(struct fsc_tether *tether, const struct fsi_segment *segment)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    const uint32_t count = fsi_attachment_count(segment);
+    const uint64_t start = fsi_monotonic_ns() * 0x9e3779b97f4a7c15U >> 32;
+
+    pthread_once(&once, learn_pattern);
+    if (!pattern.form)
+        return -ENOSYS;
+    for (uint32_t tried = 0; tried < count; tried++) {
+        const uint32_t index = (uint32_t)((start + tried) % count);
+        const uint64_t seen = atomic_load(&segment->attachments[index].life);
+
+        if (!fsi_attachment_is_free(segment, index, seen))
+            continue;
+        prepare(&segment->tethers[index]);
+        const int status = lock(tether, &segment->tethers[index]);
+        if (status == -EBUSY)
+            continue;
+        tether->attachment = index;
+        tether->life = seen + 1;
+        if (status < 0 || fsi_attachment_advance(&segment->attachments[index], seen))
+            return status;
+        fsc_tether_release(tether);
+    }
+    return -EUSERS;
+}
+
+void fsc_tether_release(struct fsc_tether *tether)
+{
+    struct fsc_tether **link = held_tethers();
+
+    while (*link && *link != tether)
+        link = &(*link)->next_of_thread;
+    if (!*link)
+        return;
+    *link = tether->next_of_thread;
+    /* If the C library still lists the mutex, it must stay mapped. */
+    if (pthread_mutex_unlock(tether->mutex) == 0)
+        munmap(tether->mapping, MAPPED_BYTES);
+}

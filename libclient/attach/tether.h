@@ -1,0 +1,37 @@
+/*
+ * Holding a tether (shm/memory/attachment.h): how a forked child shows that it is alive when it
+ * cannot get a descriptor from the daemon. That takes no file, no credentials and no daemon.
+ *
+ * The kernel and the C library keep the address of a held mutex on a list of the thread's. So the
+ * thread holds it through a mapping of its own, which outlasts the client's if need be.
+ */
+#ifndef FSD_LIBCLIENT_TETHER_H
+#define FSD_LIBCLIENT_TETHER_H
+
+#include "shm/memory/layout.h"
+
+#include <pthread.h>
+
+/* Only the thread that took it may use it. */
+struct fsc_tether {
+    uint8_t *mapping;
+    pthread_mutex_t *mutex;
+    uint32_t attachment;
+    uint64_t life; /* the attachment's, until it is freed or reaped */
+    pid_t pid;
+    pthread_mutex_t at_fork; /* a copy of the mutex, for a child */
+    struct fsc_tether *next_of_thread;
+};
+
+/* Takes a free attachment for this thread alone, and makes it LIVE. -EUSERS, -ENOSYS or -ENOMEM. */
+int fsc_tether_take(struct fsc_tether *tether, const struct fsi_segment *segment);
+
+/* Does nothing unless the thread holds it. If the attachment is still LIVE, it is now a dead
+ * client's. */
+void fsc_tether_release(struct fsc_tether *tether);
+
+/* For the handlers of fork(). */
+void fsc_tethers_before_fork(void);
+void fsc_tethers_after_fork_in_child(void);
+
+#endif

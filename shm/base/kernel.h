@@ -1,0 +1,35 @@
+/* What fsd needs of Linux, with the numbers that a C library may not have. */
+#ifndef FSD_SHM_BASE_KERNEL_H
+#define FSD_SHM_BASE_KERNEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/mman.h>
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
+
+#define FSI_SYSTEM_PAGE 4096U
+
+#define FSI_KERNEL_LACKS(feature)           \
+    "this kernel or sandbox lacks " feature \
+    "; fsd needs Linux 5.14 or later, and does not run under gVisor"
+
+/* A sentence that names something that this kernel lacks, or NULL. */
+const char *fsi_kernel_lack(void);
+
+/*
+ * As mmap() from the file's start, or of anonymous memory if fd is negative, but mlockall() with
+ * MCL_FUTURE neither fills the mapping nor counts it. NULL and errno on failure.
+ */
+void *fsi_map_unlocked(void *hint, size_t len, int protection, int fd);
+
+/*
+ * What to add to this process's CLOCK_BOOTTIME to undo the offset of its time namespace. False if
+ * /proc does not tell.
+ */
+bool fsi_boot_clock_shift(int64_t *shift_ns);
+
+#endif
