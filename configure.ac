@@ -63,8 +63,10 @@ PKG_CHECK_MODULES([CHECK], [check], [], [
 dnl The system's Python comes first, since the tests use the system's packages for it.
 AC_ARG_VAR([PYTHON], [the Python that builds the wheel and runs its tests])
 AC_PATH_PROG([PYTHON], [python3], [python3], [/usr/bin:$PATH])
-AM_CONDITIONAL([CAN_BUILD_WHEEL], ["$PYTHON" -c 'import os, sys, sysconfig, pip, setuptools, wheel
-sys.exit(sys.version_info < (3, 11) or not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' 2>/dev/null])
+AM_CONDITIONAL([CAN_BUILD_WHEEL], ["$PYTHON" -c 'import os, sys, sysconfig, importlib.util
+sys.exit(sys.version_info < (3, 11) or
+         not all(map(importlib.util.find_spec, ("pip", "setuptools", "wheel"))) or
+         not os.path.exists(sysconfig.get_path("include") + "/Python.h"))' 2>/dev/null])
 
 AC_ARG_ENABLE([debug], [AS_HELP_STRING([--enable-debug], [check preconditions and poison freed blocks])])
 AS_IF([test "$enable_debug" = yes], [AC_DEFINE([FSD_DEBUG], [1], [Check preconditions and poison freed blocks.])])

@@ -135,8 +135,10 @@ bool layout_find(struct layout *layout, struct source *source, const struct args
     struct sample sample;
 
     *layout = (struct layout){
-        .dialect = {given, args->options[OPTION_NO_QUOTES], args->options[OPTION_VERBATIM],
-                    comment},
+        .dialect = {.delimiter = given,
+                    .no_quotes = args->options[OPTION_NO_QUOTES],
+                    .verbatim = args->options[OPTION_VERBATIM],
+                    .comment = comment},
         .width = 2,
         .value = 1,
         .expires_at = LAYOUT_NO_COLUMN,
