@@ -23,7 +23,8 @@ FSD_REPORT_MISSING
 
 AC_PROG_CC
 AM_PROG_AR
-LT_INIT
+dnl The static library may end up in a plug-in.
+LT_INIT([pic-only])
 PKG_PROG_PKG_CONFIG
 
 AC_ARG_ENABLE([programs], [AS_HELP_STRING([--disable-programs], [look only for what "make install-library" needs])])
