@@ -84,6 +84,7 @@ for options in "" --header --no-header "--key code --value name" "--key #code --
 done
 file=in.csv
 gives 'a=1;b=2;' '; made on May 1, 2026\n; "caf\xe9\n\nname,count\na,1\n  ; b,3\nb,2\n' --comment ';'
+gives 'a=1;b=2;' ';note\na;1\nb;2\n' --comment ';' --delimiter ';'
 gives '#b=2;a=x\n# y;' 'key,value\na,"x\n# y"\n"#b",2\n' --comment '#'
 gives '# old=1;a=2;' 'key,value\n# old,1\na,2\n'
 said "from line 2, what looks like a comment was read as a row; --comment '#'"

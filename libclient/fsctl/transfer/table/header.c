@@ -18,7 +18,8 @@ static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
     for (size_t i = 0; row && i < row->used; i++) {
         enum likeness likeness = column_name_likeness(name, row->cells[i]);
 
-        if (likeness == LIKENESS_NONE && row->is_comment && i == 0)
+        /* The first cell has the comment's marker, unless that is the delimiter too. */
+        if (likeness == LIKENESS_NONE && row->is_comment && i == 0 && bytes_trim(row->cells[0]).len)
             likeness = column_name_likeness(name, bytes_after(bytes_trim(row->cells[0]), 1));
         if (likeness > best) {
             best = likeness;
