@@ -2,6 +2,7 @@
 
 #include "bench/common/process.h"
 #include "shm/base/cpu.h"
+#include "shm/base/kernel.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -9,9 +10,6 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23
-#endif
 #ifndef MADV_COLLAPSE
 #define MADV_COLLAPSE 25
 #endif
