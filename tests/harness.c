@@ -97,12 +97,19 @@ void test_join(pid_t child)
     test_require(status == 0, "a child ended with wait status %#x", status);
 }
 
+/* Waits until the child has stopped or ended, and leaves that to be waited for again. */
+static bool stops(pid_t child)
+{
+    siginfo_t change = {0};
+
+    while (waitid(P_PID, child, &change, WSTOPPED | WEXITED | WNOWAIT) < 0)
+        test_require(errno == EINTR, "waitid: %s", strerror(errno));
+    return change.si_code == CLD_STOPPED;
+}
+
 void test_await_stop(pid_t child)
 {
-    int status = 0;
-
-    test_require(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status),
-                 "a child did not stop: wait status %#x", status);
+    test_require(stops(child), "a child did not stop: wait status %#x", wait_for(child));
 }
 
 void test_kill(pid_t child)
@@ -238,10 +245,10 @@ int test_daemon_stop(struct test_daemon *daemon, int signal)
     const pid_t child = daemon->pid;
 
     test_require(child > 0, "the daemon is not running");
-    /* Never while it may be exiting: that cancels the stop with which LeakSanitizer attaches. */
-    if (signal != 0 && signal != SIGKILL)
-        kill(child, SIGCONT);
     kill(child, signal);
+    /* A SIGCONT while it exits would cancel the stop with which LeakSanitizer attaches. */
+    while (stops(child))
+        kill(child, SIGCONT);
     daemon->pid = 0;
     return wait_for(child);
 }

@@ -67,7 +67,7 @@ void test_daemon_init(struct test_daemon *daemon, const char *max_size, bool sna
 void test_daemon_start(struct test_daemon *daemon);
 /* Turns a child into that daemon. prepare, unless NULL, runs just before exec. */
 _Noreturn void test_daemon_exec(const struct test_daemon *daemon, void (*prepare)(void));
-/* Signals it and waits; returns the wait status. */
+/* Signals it, lets it go on if it is stopped, and waits; returns the wait status. */
 int test_daemon_stop(struct test_daemon *daemon, int signal);
 /* Ends it if it runs, fails if it had crashed, and removes the directory. */
 void test_daemon_destroy(struct test_daemon *daemon);

@@ -178,7 +178,7 @@ static void shut_down(struct fixture *fixture)
     test_ok(
         fsi_control_call(fixture->daemon.socket, FSI_COMMAND_SHUTDOWN, TEST_PATIENCE_MS, &answer));
     fsi_answer_release(&answer);
-    test_daemon_stop(&fixture->daemon, SIGTERM);
+    test_ok(test_daemon_stop(&fixture->daemon, 0));
 }
 
 static const struct {
