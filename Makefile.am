@@ -41,6 +41,7 @@ include bench/local.mk
 include bench/paper/local.mk
 include tests/local.mk
 include tests/crash/local.mk
+include tests/mirror/local.mk
 include tests/daemon/local.mk
 include tests/fsctl/local.mk
 include tests/bench/local.mk

@@ -34,6 +34,9 @@ AS_IF([test "$enable_programs" = no], [with_lmdb=no with_hiredis=no], [
   FSD_MODULE([SYSTEMD], [libsystemd], [libsystemd-dev])
   FSD_MODULE([JANSSON], [jansson], [libjansson-dev])
   FSD_MODULE([INIH], [inih], [libinih-dev])
+  AC_CHECK_DECLS([ini_max_line], [], [], [[#include <ini.h>]])
+  FSD_MODULE([CURL], [libcurl], [libcurl4-openssl-dev])
+  FSD_MODULE([NETTLE], [nettle], [nettle-dev])
   FSD_LIBRARY([CSV], [csv.h], [csv], [csv_parse], [FSD_MISSING([libcsv], [libcsv-dev])])
   FSD_LIBRARY([YAJL], [yajl/yajl_parse.h], [yajl], [yajl_parse], [FSD_MISSING([yajl], [libyajl-dev])])
   FSD_LIBRARY([UNISTRING], [unistr.h], [unistring], [u8_check],

@@ -66,9 +66,14 @@ bench_fsbench_LDADD = bench/libfshits.la bench/paper/libfspaper.la bench/libfsse
 dist_man_MANS += bench/fsbench.1
 fsbenchcompletiondir = $(bashcompletiondir)
 dist_fsbenchcompletion_DATA = bench/completion/fsbench
-EXTRA_DIST += bench/demo bench/python/compare.py
+EXTRA_DIST += bench/demo bench/python/cluster.py bench/python/common.py bench/python/compare.py \
+	bench/python/mirror.py
 
-.PHONY: python-speed
+run_python = PATH=$(abs_builddir)/daemon:$(abs_builddir)/daemon/mirror/.libs:$$PATH \
+	LD_LIBRARY_PATH=$(abs_builddir)/libclient/.libs PYTHONPATH=$(abs_builddir)/python/site $(PYTHON) -B
+
+.PHONY: mirror-speed python-speed
+mirror-speed: all wheel
+	@$(run_python) $(srcdir)/bench/python/mirror.py
 python-speed: all wheel
-	@PATH=$(abs_builddir)/daemon:$$PATH LD_LIBRARY_PATH=$(abs_builddir)/libclient/.libs \
-	    PYTHONPATH=$(abs_builddir)/python/site $(PYTHON) $(srcdir)/bench/python/compare.py
+	@$(run_python) $(srcdir)/bench/python/compare.py

@@ -5,6 +5,7 @@ daemon_libfsbase_la_SOURCES = \
 	daemon/base/error.c daemon/base/error.h \
 	daemon/base/files.c daemon/base/files.h \
 	daemon/base/log.c daemon/base/log.h \
+	daemon/base/process.c daemon/base/process.h \
 	daemon/base/rows.h
 
 # All that works inside the segment, from the lowest layer up.
@@ -88,17 +89,24 @@ daemon_libfssnapshot_la_SOURCES = \
 	daemon/snapshot/reader.c \
 	daemon/snapshot/writer.c
 
-bin_PROGRAMS += daemon/fsd
-daemon_fsd_CFLAGS = $(AM_CFLAGS) $(INIH_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
-daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfskeeper.la daemon/libfsbase.la \
-	shm/libfsshm.la shm/text/libfstext.la \
-	$(INIH_LIBS) $(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
-daemon_fsd_SOURCES = \
-	daemon/main.c \
-	daemon/config/config.h \
+# fsd and fsd-mirror read their settings alike.
+noinst_LTLIBRARIES += daemon/libfssettings.la
+daemon_libfssettings_la_CFLAGS = $(AM_CFLAGS) $(INIH_CFLAGS)
+daemon_libfssettings_la_LIBADD = $(INIH_LIBS)
+daemon_libfssettings_la_SOURCES = \
 	daemon/config/file.c \
 	daemon/config/options.c \
-	daemon/config/settings.c \
+	daemon/config/settings.h \
+	daemon/config/times.c
+
+bin_PROGRAMS += daemon/fsd
+daemon_fsd_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
+daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfskeeper.la daemon/libfssettings.la \
+	daemon/libfsbase.la shm/libfsshm.la shm/text/libfstext.la \
+	$(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
+daemon_fsd_SOURCES = \
+	daemon/main.c \
+	daemon/config/config.c daemon/config/config.h \
 	daemon/control/listener.c daemon/control/listener.h \
 	daemon/control/refusal.c daemon/control/refusal.h \
 	daemon/control/reply.c daemon/control/reply.h \
@@ -124,4 +132,5 @@ daemon_fsd_SOURCES = \
 
 dist_man_MANS += daemon/fsd.8 daemon/fsd.conf.5
 
+include daemon/mirror/local.mk
 include daemon/systemd/local.mk

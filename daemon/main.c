@@ -1,40 +1,13 @@
 /* fsd: see fsd(8). */
 #include "daemon/base/log.h"
+#include "daemon/base/process.h"
 #include "daemon/control/refusal.h"
 #include "daemon/service/loop.h"
 #include "daemon/service/notify.h"
 
-#include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <systemd/sd-daemon.h>
-#include <unistd.h>
-
-#define EXIT_USAGE 2
-
-/* Otherwise the segment could become descriptor 2, and have the log written into it. */
-static void fill_standard_descriptors(void)
-{
-    int fd;
-    do
-        fd = open("/dev/null", O_RDWR);
-    while (fd >= 0 && fd <= STDERR_FILENO);
-    if (fd >= 0)
-        close(fd);
-}
-
-/* Before any thread starts, since each inherits the mask. */
-static void block_stop_signals(sigset_t *signals)
-{
-    struct sigaction hangup;
-    sigemptyset(signals);
-    sigaddset(signals, SIGTERM);
-    sigaddset(signals, SIGINT);
-    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* as by nohup */
-        sigaddset(signals, SIGHUP);
-    sigprocmask(SIG_BLOCK, signals, NULL);
-    (void)signal(SIGPIPE, SIG_IGN);
-    (void)signal(SIGXFSZ, SIG_IGN);
-}
 
 /* Tells the log, systemd and every client that is waiting. */
 static void refuse_start(int listen_fd, struct fsd_error *error)
@@ -58,12 +31,11 @@ int main(int argc, char **argv)
         return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
     if (status < 0) {
         refuse_start(-1, &error);
-        return EXIT_USAGE;
+        return FSD_EXIT_USAGE;
     }
 
     sigset_t stop_signals;
-    fill_standard_descriptors();
-    block_stop_signals(&stop_signals);
+    fsd_process_prepare(&stop_signals);
     status = fsd_instance_open(&instance, &stop_signals, &error);
     if (status == 0) {
         status = fsd_loop_run(&instance, &stop_signals);

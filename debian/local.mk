@@ -1,7 +1,8 @@
 EXTRA_DIST += debian/build debian/changelog debian/control debian/copyright debian/fsd.install \
 	debian/fsd.postinst debian/fsd.postrm debian/fsd.prerm debian/libfsclient-dev.install \
 	debian/libfsclient1.install debian/not-installed debian/python3-fsclient.install debian/rules \
-	debian/source/format
+	debian/fsd-mirror.install debian/fsd-mirror.postinst debian/fsd-mirror.postrm \
+	debian/fsd-mirror.prerm debian/source/format
 
 if !CAN_BUILD_WHEEL
 deb_profiles = --build-profiles=nopython

@@ -4,6 +4,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/control.h \
 	shm/descriptors.h \
 	shm/frozen.c \
+	shm/mirror.h \
 	shm/base/assert.h \
 	shm/base/clock.h \
 	shm/base/cpu.c shm/base/cpu.h \

@@ -7,16 +7,13 @@ order, and every get hits. The median turn counts.
 import argparse
 import os
 import random
-import socket
 import statistics
-import struct
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import diskcache
@@ -25,6 +22,7 @@ import redis  # type: ignore[import]
 from django.core.cache.backends.locmem import LocMemCache
 
 import fsclient
+from common import count, cpu_seconds, daemon_of
 from fsclient.django import FsdCache
 
 # A slow store gets only so many keys a turn.
@@ -46,11 +44,6 @@ class Entrant:
     server_seconds: float = 0
 
 
-def cpu_seconds(pid: int | None) -> float:
-    tasks = Path(f"/proc/{pid}/task").glob("*/schedstat") if pid else ()
-    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
-
-
 def take_turn(entrant: Entrant) -> None:
     """The first pass brings back into the processor's caches what the other stores pushed out."""
     get, keys = entrant.get, entrant.keys
@@ -63,14 +56,6 @@ def take_turn(entrant: Entrant) -> None:
     entrant.server_seconds += cpu_seconds(entrant.server) - before
     entrant.seconds += seconds
     entrant.rates.append(len(keys) / seconds / 1e6)
-
-
-def daemon_of(store: fsclient.Store) -> int:
-    with socket.socket(socket.AF_UNIX) as peer:
-        peer.connect(store.socket)
-        return int(
-            struct.unpack("3i", peer.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))[0]
-        )
 
 
 def load_lmdb(stack: ExitStack, directory: str, pairs: Pairs) -> Any:
@@ -148,12 +133,6 @@ def report(entrants: list[Entrant]) -> None:
         print(
             f"{entrant.work:10} {entrant.store:12} {median:6.3f} {spread:>16} {share:>7}  {ratio}"
         )
-
-
-def count(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
 
 
 def main() -> None:

@@ -13,6 +13,7 @@
 
 #define LINE_BYTES 4096 /* PIPE_BUF: lines from several threads never interleave */
 
+const char *fsd_log_name = "fsd";
 static bool to_journal;
 
 /* A shell started by a service inherits $JOURNAL_STREAM, so its presence alone proves nothing. */
@@ -46,7 +47,7 @@ void fsd_log(int priority, const char *format, ...)
 
     pthread_once(&once, detect_journal);
     const int prefix_len = to_journal ? snprintf(line, sizeof line, "<%d>", priority)
-                                      : snprintf(line, sizeof line, "fsd: %s",
+                                      : snprintf(line, sizeof line, "%s: %s", fsd_log_name,
                                                  priority == LOG_WARNING ? "warning: " : "");
     va_list arguments;
     va_start(arguments, format);

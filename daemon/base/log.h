@@ -4,6 +4,9 @@
 
 #include <syslog.h>
 
+/* What lines begin with outside the journal. */
+extern const char *fsd_log_name;
+
 /* Writes one line, from any thread. priority is LOG_ERR, LOG_WARNING, LOG_INFO and so on. */
 void fsd_log(int priority, const char *format, ...) __attribute__((format(printf, 2, 3)));
 

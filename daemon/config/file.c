@@ -1,9 +1,11 @@
 /* The config file: "name = value" lines, parsed by inih. */
-#include "daemon/config/config.h"
+#include "daemon/config/settings.h"
 
 #include "daemon/base/log.h"
 
 #include <ini.h>
+#include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,7 +13,8 @@
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 
 struct parse {
-    struct fsd_config *config;
+    const struct fsd_setting *settings;
+    char *config;
     const char *const *overrides;
     const char *path;
     FILE *file;
@@ -62,11 +65,12 @@ static char *next_line(char *buf, int size, void *arg)
     return NULL;
 }
 
-static int fail_unknown(const char *name, struct fsd_error *error)
+static int fail_unknown(const struct fsd_setting *settings, const char *name,
+                        struct fsd_error *error)
 {
     fsd_error_set(error, "unknown setting '%s'; the settings are", name);
-    for (size_t i = 0; i < FSD_SETTING_COUNT; i++)
-        fsd_error_set(error, "%s%s %s", error->text, i ? "," : "", fsd_settings[i].name);
+    for (size_t i = 0; settings[i].name; i++)
+        fsd_error_set(error, "%s%s %s", error->text, i ? "," : "", settings[i].name);
     return -EINVAL;
 }
 
@@ -77,17 +81,16 @@ static int apply(struct parse *parse, const char *section, const char *name, con
         return FSD_FAIL(error, -EINVAL, "%s stands under [%s], but this file has no sections", name,
                         section);
     size_t index = 0;
-    while (index < FSD_SETTING_COUNT && strcmp(fsd_settings[index].name, name) != 0)
+    while (parse->settings[index].name && strcmp(parse->settings[index].name, name) != 0)
         index++;
-    if (index == FSD_SETTING_COUNT)
-        return fail_unknown(name, error);
-
-    const struct fsd_setting *setting = &fsd_settings[index];
-    if (!value || !value[0])
+    const struct fsd_setting *setting = &parse->settings[index];
+    if (!setting->name)
+        return fail_unknown(parse->settings, name, error);
+    if (!value || (!value[0] && setting->kind != FSD_VALUE_TEXT_OR_NONE))
         return FSD_FAIL(error, -EINVAL, "%s needs a value", name);
-    if (setting->is_path && value[0] != '/')
+    if (setting->kind == FSD_VALUE_PATH && value[0] != '/')
         return FSD_FAIL(error, -EINVAL, "%s: '%s' is not an absolute path", name, value);
-    if (setting->set(parse->config, value, error) < 0)
+    if (setting->set(parse->config + setting->offset, value, error) < 0)
         return FSD_FAIL(error, -EINVAL, "%s: %s", name, error->text);
     if (parse->overrides[index])
         fsd_log(LOG_WARNING, "%s:%d: %s is overridden by --%s %s", parse->path, parse->line_number,
@@ -103,10 +106,17 @@ static int on_setting(void *arg, const char *section, const char *name, const ch
     return !parse->failed_line;
 }
 
-int fsd_config_read(struct fsd_config *config, const char *path,
-                    const char *const overrides[FSD_SETTING_COUNT], struct fsd_error *error)
+int fsd_settings_read(const struct fsd_program *program, void *config, const char *path,
+                      const char *const overrides[FSD_SETTINGS_MAX], struct fsd_error *error)
 {
-    struct parse parse = {.config = config, .overrides = overrides, .path = path, .error = error};
+#if HAVE_DECL_INI_MAX_LINE
+    ini_max_line = PATH_MAX; /* Only Debian's inih can be told to take more than 200 bytes. */
+#endif
+    struct parse parse = {.settings = program->settings,
+                          .config = config,
+                          .overrides = overrides,
+                          .path = path,
+                          .error = error};
     parse.file = fopen(path, "re");
     if (!parse.file)
         return FSD_FAIL_ERRNO(error, "cannot read %s: %m", path);

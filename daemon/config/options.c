@@ -1,11 +1,13 @@
 /* The command line. */
-#include "daemon/config/config.h"
+#include "daemon/config/settings.h"
 
 #include <getopt.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
 enum {
+    FIXED_OPTIONS = 4,
     OPTION_CONFIG = 256,
     OPTION_OPTIONAL_CONFIG,
     OPTION_FIRST_SETTING
@@ -14,37 +16,36 @@ enum {
 struct arguments {
     const char *config_path;
     bool config_is_optional;
-    const char *values[FSD_SETTING_COUNT];
+    const char *values[FSD_SETTINGS_MAX];
 };
 
-static void print_help(void)
+static void print_help(const struct fsd_program *program)
 {
-    printf("Usage: fsd [OPTION]...\n"
-           "Keep an ordered key-value store that processes share in memory.\n"
+    printf("Usage: %s [OPTION]...\n%s"
            "Runs in the foreground. Options override the config file; defaults are in brackets.\n\n"
            "  --config FILE             read settings from FILE (none)\n"
-           "  --optional-config FILE    the same, but FILE may be missing\n");
-    for (const struct fsd_setting *setting = fsd_settings;
-         setting < fsd_settings + FSD_SETTING_COUNT; setting++)
+           "  --optional-config FILE    the same, but FILE may be missing\n",
+           program->name, program->purpose);
+    for (const struct fsd_setting *setting = program->settings; setting->name; setting++)
         printf("  --%s %-*s %s\n", setting->name, 22 - (int)strlen(setting->name),
                setting->placeholder, setting->help);
     printf("  -h, --help                show this text\n"
-           "  -V, --version             show the version\n\n"
-           "SIGTERM saves a snapshot and leaves the store to its clients and the next daemon.\n"
-           "`fsctl shutdown` also frees its memory. See fsd(8) and fsd.conf(5).\n");
+           "  -V, --version             show the version\n\n%s",
+           program->closing);
 }
 
-static int gather(struct arguments *arguments, int argc, char **argv, struct fsd_error *error)
+static int gather(const struct fsd_program *program, struct arguments *arguments, int argc,
+                  char **argv, struct fsd_error *error)
 {
-    struct option options[FSD_SETTING_COUNT + 5] = {
-        [FSD_SETTING_COUNT] = {"config", required_argument, NULL, OPTION_CONFIG},
+    struct option options[FIXED_OPTIONS + FSD_SETTINGS_MAX + 1] = {
+        {"config", required_argument, NULL, OPTION_CONFIG},
         {"optional-config", required_argument, NULL, OPTION_OPTIONAL_CONFIG},
         {"help", no_argument, NULL, 'h'},
         {"version", no_argument, NULL, 'V'},
     };
-    for (int i = 0; i < FSD_SETTING_COUNT; i++)
-        options[i] = (struct option){fsd_settings[i].name, required_argument, NULL,
-                                     OPTION_FIRST_SETTING + i};
+    for (int i = 0; program->settings[i].name; i++)
+        options[FIXED_OPTIONS + i] = (struct option){program->settings[i].name, required_argument,
+                                                     NULL, OPTION_FIRST_SETTING + i};
 
     while (optind < argc) {
         const char *word = argv[optind];
@@ -53,17 +54,18 @@ static int gather(struct arguments *arguments, int argc, char **argv, struct fsd
         case -1:
             return optind == argc
                        ? 0
-                       : FSD_FAIL(error, -EINVAL, "unexpected argument '%s'; see fsd --help",
-                                  argv[optind]);
-        case '?':
-            return FSD_FAIL(error, -EINVAL, "unknown option '%s'; see fsd --help", word);
+                       : FSD_FAIL(error, -EINVAL, "unexpected argument '%s'; see %s --help",
+                                  argv[optind], program->name);
+        case '?': /* Its value may be a password. */
+            return FSD_FAIL(error, -EINVAL, "unknown option '%.*s'; see %s --help",
+                            (int)strcspn(word, "="), word, program->name);
         case ':':
             return FSD_FAIL(error, -EINVAL, "%s needs a value", word);
         case 'h':
-            print_help();
+            print_help(program);
             return 1;
         case 'V':
-            printf("fsd %s\n", PACKAGE_VERSION);
+            printf("%s %s\n", program->name, PACKAGE_VERSION);
             return 1;
         case OPTION_CONFIG:
         case OPTION_OPTIONAL_CONFIG:
@@ -79,25 +81,32 @@ static int gather(struct arguments *arguments, int argc, char **argv, struct fsd
     return 0;
 }
 
-int fsd_config_parse(struct fsd_config *config, int argc, char **argv, struct fsd_error *error)
+static int apply(const struct fsd_setting *settings, char *config,
+                 const struct arguments *arguments, struct fsd_error *error)
 {
-    struct arguments arguments = {0};
-    int status = gather(&arguments, argc, argv, error);
-    if (status != 0)
-        return status;
-
-    fsd_config_init(config);
-    if (arguments.config_path) {
-        status = fsd_config_read(config, arguments.config_path, arguments.values, error);
-        if (status < 0 && !(status == -ENOENT && arguments.config_is_optional))
-            return status;
-    }
-    for (size_t i = 0; i < FSD_SETTING_COUNT; i++) {
-        const char *value = arguments.values[i];
-        if (value && !value[0])
-            return FSD_FAIL(error, -EINVAL, "--%s needs a value", fsd_settings[i].name);
-        if (value && fsd_settings[i].set(config, value, error) < 0)
-            return FSD_FAIL(error, -EINVAL, "--%s: %s", fsd_settings[i].name, error->text);
+    for (size_t i = 0; settings[i].name; i++) {
+        const char *value = arguments->values[i];
+        if (value && !value[0] && settings[i].kind != FSD_VALUE_TEXT_OR_NONE)
+            return FSD_FAIL(error, -EINVAL, "--%s needs a value", settings[i].name);
+        if (value && settings[i].set(config + settings[i].offset, value, error) < 0)
+            return FSD_FAIL(error, -EINVAL, "--%s: %s", settings[i].name, error->text);
     }
     return 0;
+}
+
+int fsd_settings_parse(const struct fsd_program *program, void *config, int argc, char **argv,
+                       struct fsd_error *error)
+{
+    struct arguments arguments = {0};
+    int status = gather(program, &arguments, argc, argv, error);
+    /* The options are checked before a warning about the file can repeat them. */
+    if (status == 0)
+        status = apply(program->settings, config, &arguments, error);
+    if (status != 0 || !arguments.config_path)
+        return status;
+
+    status = fsd_settings_read(program, config, arguments.config_path, arguments.values, error);
+    if (status < 0 && !(status == -ENOENT && arguments.config_is_optional))
+        return status;
+    return apply(program->settings, config, &arguments, error);
 }

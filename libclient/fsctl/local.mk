@@ -4,6 +4,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/bytes.c libclient/fsctl/bytes.h \
 	libclient/fsctl/command.h \
 	libclient/fsctl/main.c \
+	libclient/fsctl/mirrors.c libclient/fsctl/mirrors.h \
 	libclient/fsctl/outcome.h \
 	libclient/fsctl/progress.c libclient/fsctl/progress.h \
 	libclient/fsctl/report.c libclient/fsctl/report.h \

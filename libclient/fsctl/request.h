@@ -10,7 +10,7 @@
 /* Sends a command, with `file` unless that is negative, and prints its answer for people. */
 enum outcome request_print(const struct args *args, enum fsi_command command, int file);
 
-/* Fetches the daemon's status and hands it to print. */
+/* Fetches the daemon's status, adds that of the mirrors, and hands it to print. */
 enum outcome request_status(const struct args *args, void (*print)(const json_t *status));
 
 /* A member of the status or of an object in it: 0 or "" if it is null or missing. */

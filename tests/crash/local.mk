@@ -56,7 +56,9 @@ tests/crash/build.env: Makefile
 
 .PHONY: torture
 torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
-	    tests/daemon/move tests/daemon/round_trip tests/memory/memory tests/memory/soak
+	    tests/daemon/move tests/daemon/round_trip tests/memory/memory tests/memory/soak \
+	    tests/mirror/reader
 	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && tests/daemon/move && \
+	    { bash $(srcdir)/tests/mirror/mirror.sh || test $$? = 77; } && \
 	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash && \
 	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh

@@ -66,7 +66,7 @@ done
 bad_line 'state-dir = state' "state-dir: 'state' is not an absolute path"
 bad_line 'socket-group = no such group' "socket-group: there is no group 'no such group'"
 bad_line 's\0l\0o\0' 'a NUL byte'
-bad_line "segment = /$(printf '%0300d' 0)" 'the line is longer than'
+bad_line "segment = /$(printf '%05000d' 0)" 'the line is longer than'
 
 # A file as editors leave them; an option wins over it, and says so.
 {

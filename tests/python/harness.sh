@@ -6,7 +6,7 @@
 python=${PYTHON:?}
 [[ -e ${top_builddir:?}/python/built ]] ||
     skip "the wheel needs Python 3.11 or later with its headers, pip, setuptools and wheel"
-export PATH=${fsd%/*}:$top_builddir/libclient/fsctl:$PATH
+export PATH=${fsd%/*}:$top_builddir/daemon/mirror:$top_builddir/libclient/fsctl:$PATH
 export LD_LIBRARY_PATH=$top_builddir/libclient/.libs
 export PYTHONPATH=$top_builddir/python/site:$top_srcdir/tests/python
 export PYTHONDONTWRITEBYTECODE=1

@@ -24,7 +24,7 @@ layers=(
     "daemon/bulk daemon/compaction"
     "daemon/keeper daemon/layouts"
     "daemon/config daemon/snapshot"
-    "daemon/store daemon/control"
+    "daemon/store daemon/control daemon/mirror"
     "daemon/service"
     "daemon"
 )

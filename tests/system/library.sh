@@ -75,7 +75,7 @@ while read -r function; do
     expect_in_file '.so man3/libfsclient.3' "${page%/*}/$function.3"
     expect_in_file "Fn $function " "$page"
 done < <(sed -En 's/^[a-z].*[ *](fs_[a-z0-9_]+)\(.*/\1/p' "$header")
-for name in libfsclient.3 fsd.8 fsd.conf.5 fsctl.1 fsbench.1 fsbench-paper.1; do
+for name in libfsclient.3 fsd.8 fsd-mirror.8 fsd.conf.5 fsctl.1 fsbench.1 fsbench-paper.1; do
     expect_output "" mandoc -T lint -W error "$(staged "$name")"
 done
 

@@ -4,6 +4,7 @@
  */
 #include "libclient/fsctl/command.h"
 #include "libclient/fsctl/request.h"
+#include "shm/mirror.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -45,6 +46,30 @@ static const struct metric map_metrics[] = {
     {"map_max_bytes", "max_bytes", "Limit of a cache, or 0."},
     {"map_evictions_total", "evictions", "Keys evicted from a map."},
     {"map_expirations_total", "expirations", "Expired keys freed in a map."},
+};
+
+static uint64_t seconds_in(const json_t *object, const char *member)
+{
+    return member_number(object, member) / 1000;
+}
+
+static uint64_t says_following(const json_t *object, const char *member)
+{
+    return bytes_equal(member_text(object, member), bytes_of(FSI_MIRROR_FOLLOWING));
+}
+
+static const struct {
+    struct metric metric;
+    uint64_t (*read)(const json_t *object, const char *member);
+} mirror_metrics[] = {
+    {{"mirror_revision", "revision", "Revision of etcd that a map has."}, member_number},
+    {{"mirror_last_contact_timestamp_seconds", "contact_ms", "Time of etcd's last answer, or 0."},
+     seconds_in},
+    {{"mirror_following", "state", "1 if a mirror last said that it follows etcd."},
+     says_following},
+    {{"mirror_skipped_keys", "skipped", "Keys that are too long, or wait for room."},
+     member_number},
+    {{"mirror_loads_total", "loads", "Reads of the whole prefix."}, member_number},
 };
 
 static void print_head(const char *name, const char *help)
@@ -95,6 +120,21 @@ static void print_map_metric(const struct metric *metric, const json_t *maps)
     }
 }
 
+static void print_mirror_metrics(const json_t *mirrors)
+{
+    for (size_t i = 0; i < COUNT_OF(mirror_metrics) && json_array_size(mirrors) > 0; i++) {
+        const struct metric *const metric = &mirror_metrics[i].metric;
+
+        print_head(metric->name, metric->help);
+        for (size_t j = 0; j < json_array_size(mirrors); j++) {
+            printf("fsd_%s", metric->name);
+            print_label("{map=", json_array_get(mirrors, j), "map");
+            printf("} %" PRIu64 "\n",
+                   mirror_metrics[i].read(json_array_get(mirrors, j), metric->member));
+        }
+    }
+}
+
 static void print_client_metrics(const json_t *clients)
 {
     uint64_t threads = 0;
@@ -135,6 +175,7 @@ static void print_metrics(const json_t *status)
     print_number("maps", "Maps in the store.", json_array_size(maps));
     for (size_t i = 0; i < COUNT_OF(map_metrics); i++)
         print_map_metric(&map_metrics[i], maps);
+    print_mirror_metrics(json_object_get(status, "mirrors"));
     if (json_is_object(snapshot)) {
         print_number("snapshot_last_saved_timestamp_seconds", "Time of the last snapshot, or 0.",
                      member_number(snapshot, "last_saved"));

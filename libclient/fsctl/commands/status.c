@@ -140,6 +140,28 @@ static void print_outdated(const json_t *clients)
     }
 }
 
+static void print_mirror(const json_t *mirror)
+{
+    const uint64_t contact_ms = member_number(mirror, "contact_ms");
+    const uint64_t now_ms = clock_ms(CLOCK_REALTIME);
+
+    printf("Mirror:     ");
+    print_member(mirror, "map", 0);
+    printf(" is ");
+    print_member(mirror, "state", 0);
+    printf(", at revision %" PRIu64 " with %s skipped; ", member_number(mirror, "revision"),
+           count_phrase(member_number(mirror, "skipped"), "key").text);
+    if (contact_ms)
+        printf("last contact with etcd %s ago\n",
+               duration_phrase(now_ms > contact_ms ? now_ms - contact_ms : 0).text);
+    else
+        puts("no contact with etcd yet");
+    if (member_text(mirror, "error").len > 0) {
+        printf("Warning:    ");
+        text_write_lines(stdout, member_text(mirror, "error"));
+    }
+}
+
 static void print_snapshot(const json_t *snapshot)
 {
     const time_t saved = (time_t)member_number(snapshot, "last_saved");
@@ -184,6 +206,7 @@ static void print_memory(const json_t *status)
 static void print_status(const json_t *status)
 {
     const json_t *const clients = json_object_get(status, "clients");
+    const json_t *const mirrors = json_object_get(status, "mirrors");
     const size_t map_count = json_array_size(json_object_get(status, "maps"));
     printf("Daemon:     fsd ");
     print_member(status, "version", 0);
@@ -204,6 +227,8 @@ static void print_status(const json_t *status)
            member_number(status, "keys_evicted"));
     printf("Clients:    %zu attached, %" PRIu64 " reaped\n", json_array_size(clients),
            member_number(status, "clients_reaped"));
+    for (size_t i = 0; i < json_array_size(mirrors); i++)
+        print_mirror(json_array_get(mirrors, i));
     print_stalls(status);
     print_missing_shortcuts(json_object_get(status, "maps"));
     print_outdated(json_object_get(status, "outdated_clients"));

@@ -1,7 +1,7 @@
 /* What each setting accepts, and its default. */
 #include "daemon/config/config.h"
 
-#include "shm/base/clock.h"
+#include "daemon/config/settings.h"
 #include "shm/memory/segment.h"
 #include "shm/text/units.h"
 
@@ -15,7 +15,6 @@
 
 #define DIGITS "0123456789"
 #define DEFAULT_INTERVAL_MS (UINT64_C(5) * 60 * 1000)
-#define MAX_INTERVAL_MS (UINT64_C(365) * 24 * 60 * 60 * 1000)
 
 static bool parse_count(const char *text, uint64_t limit, uint64_t *count)
 {
@@ -23,12 +22,12 @@ static bool parse_count(const char *text, uint64_t limit, uint64_t *count)
     return text[strspn(text, DIGITS)] == '\0' && *count <= limit;
 }
 
-static int set_absolute(char path[PATH_MAX], const char *value, struct fsd_error *error)
+static int set_absolute(void *field, const char *value, struct fsd_error *error)
 {
     char base[PATH_MAX] = "";
     if (value[0] != '/' && !getcwd(base, sizeof base))
         return FSD_FAIL_ERRNO(error, "cannot name the working directory: %m");
-    if (snprintf(path, PATH_MAX, "%s%s%s", base, base[0] ? "/" : "", value) >= PATH_MAX - NAME_MAX)
+    if (snprintf(field, PATH_MAX, "%s%s%s", base, base[0] ? "/" : "", value) >= PATH_MAX - NAME_MAX)
         return FSD_FAIL(error, -EINVAL, "the path is too long");
     return 0;
 }
@@ -40,41 +39,36 @@ static int require_file_name(const char *value, struct fsd_error *error)
     return 0;
 }
 
-static int set_socket(struct fsd_config *config, const char *value, struct fsd_error *error)
+static int set_socket(void *field, const char *value, struct fsd_error *error)
 {
     const size_t limit = sizeof(struct sockaddr_un){0}.sun_path - 1;
     if (strlen(value) > limit)
         return FSD_FAIL(error, -EINVAL, "the path is too long: a socket's holds at most %zu bytes",
                         limit);
-    (void)snprintf(config->socket, sizeof config->socket, "%s", value);
+    (void)snprintf(field, PATH_MAX, "%s", value);
     return require_file_name(value, error);
 }
 
-static int set_socket_group(struct fsd_config *config, const char *value, struct fsd_error *error)
+static int set_socket_group(void *field, const char *value, struct fsd_error *error)
 {
     const struct group *group = getgrnam(value);
     uint64_t number;
     if (group)
-        config->socket_group = group->gr_gid;
+        *(gid_t *)field = group->gr_gid;
     else if (parse_count(value, FSD_NO_GROUP - 1, &number))
-        config->socket_group = (gid_t)number;
+        *(gid_t *)field = (gid_t)number;
     else
         return FSD_FAIL(error, -EINVAL, "there is no group '%s'", value);
     return 0;
 }
 
-static int set_segment(struct fsd_config *config, const char *value, struct fsd_error *error)
+static int set_segment(void *field, const char *value, struct fsd_error *error)
 {
     const int status = require_file_name(value, error);
-    return status < 0 ? status : set_absolute(config->segment, value, error);
+    return status < 0 ? status : set_absolute(field, value, error);
 }
 
-static int set_state_dir(struct fsd_config *config, const char *value, struct fsd_error *error)
-{
-    return set_absolute(config->state_dir, value, error);
-}
-
-static int set_max_size(struct fsd_config *config, const char *value, struct fsd_error *error)
+static int set_max_size(void *field, const char *value, struct fsd_error *error)
 {
     uint64_t bytes;
     if (!fsi_size_parse(value, &bytes))
@@ -82,48 +76,48 @@ static int set_max_size(struct fsd_config *config, const char *value, struct fsd
     if (bytes < FSI_MIN_BYTES || bytes > FSI_MAX_BYTES)
         return FSD_FAIL(error, -EINVAL, "'%s' is outside %s to %s", value,
                         fsd_size_show(FSI_MIN_BYTES).text, fsd_size_show(FSI_MAX_BYTES).text);
-    config->max_bytes = bytes;
+    *(uint64_t *)field = bytes;
     return 0;
 }
 
-static int set_slots(struct fsd_config *config, const char *value, struct fsd_error *error)
+static int set_slots(void *field, const char *value, struct fsd_error *error)
 {
     uint64_t slots;
     if (!parse_count(value, FSI_MAX_SLOTS, &slots) || slots == 0)
         return FSD_FAIL(error, -EINVAL, "'%s' is not a number from 1 to %u", value, FSI_MAX_SLOTS);
-    config->slots = (uint32_t)slots;
+    *(uint32_t *)field = (uint32_t)slots;
     return 0;
 }
 
-static int set_snapshot_interval(struct fsd_config *config, const char *value,
-                                 struct fsd_error *error)
-{
-    struct fsi_duration interval = {0};
-    if (strcasecmp(value, "off") != 0 && !fsi_duration_parse(value, &interval))
-        return FSD_FAIL(error, -EINVAL, "'%s' is not a time such as 30s, 5min or 1h, nor off",
-                        value);
-    const uint64_t ms = interval.ns / FSI_MS;
-    if ((ms == 0 && interval.ms_up > 0) || ms > MAX_INTERVAL_MS)
-        return FSD_FAIL(error, -EINVAL, "'%s' is outside 1ms to 365d", value);
-    config->snapshot_interval_ms = ms;
-    return 0;
-}
+#define FIELD(name) offsetof(struct fsd_config, name)
 
-const struct fsd_setting fsd_settings[FSD_SETTING_COUNT] = {
-    {"socket", "PATH", "listen here ($FSD_SOCKET, or /run/fsd/fsd.sock)", true, set_socket},
-    {"socket-group", "GROUP", "admit this group (the daemon's own)", false, set_socket_group},
-    {"segment", "PATH", "keep the store in this file (one in /dev/shm)", true, set_segment},
-    {"state-dir", "DIR", "keep snapshots here (no snapshots)", true, set_state_dir},
-    {"max-size", "SIZE", "limit data and index, 2M to 64G (1/4 of memory)", false, set_max_size},
-    {"slots", "COUNT", "allow this many client threads (4096)", false, set_slots},
-    {"snapshot-interval", "TIME", "save changes this often, or off (5min)", false,
-     set_snapshot_interval},
-};
+static const struct fsd_program program = {
+    .name = "fsd",
+    .purpose = "Keep an ordered key-value store that processes share in memory.\n",
+    .closing = "SIGTERM saves a snapshot and leaves the store to its clients and the next daemon.\n"
+               "`fsctl shutdown` also frees its memory. See fsd(8) and fsd.conf(5).\n",
+    .settings = {
+        {"socket", "PATH", "listen here ($FSD_SOCKET, or /run/fsd/fsd.sock)", FSD_VALUE_PATH,
+         FIELD(socket), set_socket},
+        {"socket-group", "GROUP", "admit this group (the daemon's own)", FSD_VALUE_TEXT,
+         FIELD(socket_group), set_socket_group},
+        {"segment", "PATH", "keep the store in this file (one in /dev/shm)", FSD_VALUE_PATH,
+         FIELD(segment), set_segment},
+        {"state-dir", "DIR", "keep snapshots here (no snapshots)", FSD_VALUE_PATH, FIELD(state_dir),
+         set_absolute},
+        {"max-size", "SIZE", "limit data and index, 2M to 64G (1/4 of memory)", FSD_VALUE_TEXT,
+         FIELD(max_bytes), set_max_size},
+        {"slots", "COUNT", "allow this many client threads (4096)", FSD_VALUE_TEXT, FIELD(slots),
+         set_slots},
+        {"snapshot-interval", "TIME", "save changes this often, or off (5min)", FSD_VALUE_TEXT,
+         FIELD(snapshot_interval_ms), fsd_set_ms_or_off},
+    }};
 
-void fsd_config_init(struct fsd_config *config)
+int fsd_config_parse(struct fsd_config *config, int argc, char **argv, struct fsd_error *error)
 {
     *config = (struct fsd_config){.socket_group = FSD_NO_GROUP,
                                   .snapshot_interval_ms = DEFAULT_INTERVAL_MS};
+    return fsd_settings_parse(&program, config, argc, argv, error);
 }
 
 uint64_t fsd_config_default_size(void)

@@ -1,0 +1,59 @@
+/*
+ * JSON over HTTP to one endpoint: one call at a time, and beside it a reply that streams.
+ *
+ * Whatever waits also hands on the stream's messages, and fails if the stream does. It fails with
+ * -ECANCELED once stop_fd is readable, and with -EMSGSIZE for a message above 64 MiB.
+ */
+#ifndef FSD_MIRROR_HTTP_H
+#define FSD_MIRROR_HTTP_H
+
+#include "daemon/base/array.h"
+#include "daemon/mirror/config.h"
+
+#include <curl/curl.h>
+#include <jansson.h>
+#include <stdbool.h>
+
+struct fsm_transfer {
+    CURL *curl;
+    struct curl_slist *headers;
+    FSD_ARRAY(char) body;
+    bool is_too_long;
+    bool is_done;
+    CURLcode result;
+    char cause[CURL_ERROR_SIZE];
+};
+
+struct fsm_receiver {
+    int (*receive)(void *arg, const json_t *message, struct fsd_error *error);
+    void *arg;
+};
+
+struct fsm_http {
+    const struct fsm_config *config;
+    const char *endpoint;
+    int stop_fd;
+    CURLM *multi;
+    char authorization[FSM_TEXT_MAX]; /* a header line, or empty */
+    uint32_t connections;             /* how many it has tried to open */
+    struct fsm_transfer stream;
+    size_t stream_searched; /* so many bytes of its body hold no newline */
+    struct fsm_receiver receiver;
+};
+
+void fsm_http_open(struct fsm_http *http, const struct fsm_config *config, const char *endpoint,
+                   int stop_fd);
+void fsm_http_close(struct fsm_http *http);
+
+/* Any JSON is a reply, whatever its HTTP status. The caller releases it. */
+int fsm_http_call(struct fsm_http *http, const char *path, const json_t *request,
+                  uint64_t timeout_ms, json_t **reply, struct fsd_error *error);
+
+/* Starts the stream, each line of which is a message. */
+int fsm_http_stream(struct fsm_http *http, const char *path, const json_t *request,
+                    struct fsm_receiver receiver, struct fsd_error *error);
+
+/* Waits until something arrives, for at most that long. */
+int fsm_http_wait(struct fsm_http *http, uint64_t ms, struct fsd_error *error);
+
+#endif

@@ -1,0 +1,188 @@
+"""Certificates and logins, settings that are wrong, and servers that are not etcd."""
+
+import http.server
+import os
+import ssl
+import subprocess
+import threading
+
+from cluster import encode
+from rig import ClusterCase, Host
+
+USER, PASSWORD = "reader-of-flags", "pass wörd #1"
+
+
+class Access(ClusterCase):
+    @classmethod
+    def certify(cls, name, subject, *options):
+        command = ["openssl", "req", "-x509", "-nodes", "-newkey", "ec", "-subj", subject]
+        command += ["-pkeyopt", "ec_paramgen_curve:P-256", "-out", name, "-keyout", f"{name}.key"]
+        subprocess.run([*command, *options], cwd=cls.directory, check=True, capture_output=True)
+
+    @classmethod
+    def prepare(cls):
+        cls.certify("ca", "/CN=authority")
+        cls.certify("stranger", "/O=stranger")
+        signed = ["-CA", "ca", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
+        cls.certify(
+            "server", "/O=etcd", *signed, "-addext", f"subjectAltName=IP:{cls.cluster.host}"
+        )
+        cls.certify("cert", "/O=mirror", *signed)
+        cls.certify("named", "/CN=mirror", *signed)
+        files = {"cert": "server", "key": "server.key", "trusted-ca": "ca"}
+        cls.cluster.options += [f"--{kind}-file={cls.directory / n}" for kind, n in files.items()]
+        jwt = f"jwt,priv-key={cls.directory}/server.key,sign-method=ES256,ttl=2s"
+        cls.cluster.options += ["--client-cert-auth", f"--auth-token={jwt}"]
+        cls.cluster.tls = ssl.create_default_context(cafile=cls.directory / "ca")
+        cls.cluster.tls.load_cert_chain(cls.directory / "cert", cls.directory / "cert.key")
+
+    def file(self, name, text):
+        (self.directory / name).write_text(text)
+        return self.directory / name
+
+    def certificates(self, ca="ca", cert="cert"):
+        files = {"ca": ca, "cert": cert, "key": cert and f"{cert}.key"}
+        return [f"--{kind}-file={self.directory / name}" for kind, name in files.items() if name]
+
+    def as_root(self, path, request):
+        self.cluster.headers.pop("Authorization", None)
+        login = self.cluster.call("auth/authenticate", {"name": "root", "password": "root"})
+        self.cluster.headers["Authorization"] = login["token"]
+        self.cluster.call(path, request)
+        del self.cluster.headers["Authorization"]
+
+    def switch_logins_on(self):
+        bounds = {"key": encode(self.prefix), "range_end": encode(self.prefix[:-1] + b"0")}
+        for name, password in (("root", "root"), (USER, PASSWORD)):
+            self.cluster.call("auth/user/add", {"name": name, "password": password})
+            self.cluster.call("auth/role/add", {"name": name})
+            self.cluster.call("auth/user/grant", {"user": name, "role": name})
+        self.cluster.call("auth/role/grant", {"name": USER, "perm": {"permType": "READ", **bounds}})
+        self.cluster.call("auth/enable", {})
+        self.addCleanup(self.as_root, "auth/disable", {})
+
+    def expect_refusals(self, host, refusals):
+        mirrors = [host.mirror("--map", text, *options) for text, options in refusals.items()]
+        for text, mirror in zip(refusals, mirrors):
+            host.await_status(text, state="retrying", error=lambda error: text in error)
+            self.assertNotIn(text, host.maps())
+            host.end(mirror)
+
+    def test_certificates(self):
+        host = Host(self)
+        self.put({b"k": b"v"})
+        host.mirror(*self.certificates(), "--endpoints", self.cluster.endpoints[len("https://") :])
+        host.await_pairs({b"k": b"v"})
+        self.expect_refusals(
+            host,
+            {
+                "certificate problem": self.certificates(ca="stranger"),
+                "SSL certificate": self.certificates(ca=None),
+                "could not load PEM client": self.certificates() + [f"--cert-file={__file__}"],
+            },
+        )
+        for cert in (None, "stranger"):
+            mirror = host.mirror(*self.certificates(cert=cert), "--map", f"{cert}")
+            host.await_status(f"{cert}", state="retrying", contact_ms=0)
+            host.end(mirror)
+
+    def test_logins_from_credentials(self):
+        host = Host(self)
+        self.file("user", f"\ufeff{USER}\r\n")
+        self.file("password", f"{PASSWORD}\n")
+        self.file("key", (self.directory / "cert.key").read_text())
+        host.mirror(env=os.environ | {"CREDENTIALS_DIRECTORY": str(self.directory)})
+        host.await_status(state="following")
+        self.switch_logins_on()
+
+        login = [*self.certificates(), "--user", USER, "--password-file"]
+        self.expect_refusals(
+            host,
+            {
+                "see the settings user and password-file": self.certificates(),
+                "invalid user ID or password": [*login, self.file("wrong", PASSWORD + "x")],
+                "permission denied": [*login, self.directory / "password", "--prefix=/"],
+                "CommonName": self.certificates(cert="named"),
+            },
+        )
+
+        # The token expires and the password changes, with no break in the stream.
+        first = host.await_status(state="following")
+        host.await_status(contact_ms=lambda now: now > first["contact_ms"] + 3000)
+        self.assertEqual(host.log.read_text().count("resumed"), 0)
+        self.file("password", PASSWORD + "2")
+        self.as_root("auth/user/changepw", {"name": USER, "password": PASSWORD + "2"})
+        self.as_root("kv/put", {"key": encode(self.prefix + b"k"), "value": encode(b"v")})
+        host.await_pairs({b"k": b"v"})
+        first = host.status()
+        host.await_status(state="following", contact_ms=lambda now: now > first["contact_ms"] + 500)
+
+        said = host.log.read_text() + host.fsctl("scan", "fsd-mirror")
+        for secret in (USER, "rd #1", "PRIVATE", "eyJ"):
+            self.assertNotIn(secret, said)
+
+    def test_servers_that_are_not_etcd(self):
+        header = '"header": {"revision": "5"}'
+        replies = {
+            "not from etcd's JSON gateway (HTTP 404: nothing here)": (404, "nothing here\nat all"),
+            "not from etcd's JSON gateway (HTTP 200)": (200, '{"token": "secret'),
+            "JSON, but not etcd's": (200, "{}"),
+            "no revision": (200, '{"header": {}}'),
+            "no keys": (200, '{%s, "more": true}' % header),
+            "malformed": (200, '{%s, "kvs": [{"key": "!"}]}' % header),
+            "lacks the prefix": (200, '{%s, "kvs": [{"key": "Lw=="}]}' % header),
+        }
+
+        class Handler(http.server.BaseHTTPRequestHandler):
+            def do_POST(self):
+                self.rfile.read(int(self.headers["Content-Length"]))
+                code, body = list(replies.values())[int(self.path.split("/")[1])]
+                self.send_response_only(code)
+                self.end_headers()
+                self.wfile.write(body.encode())
+
+        server = self.enterContext(http.server.ThreadingHTTPServer((self.cluster.host, 0), Handler))
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        self.addCleanup(server.shutdown)
+        url = "http://%s:%d" % server.server_address
+        self.expect_refusals(
+            Host(self), {text: ["--endpoints", f"{url}/{n}/"] for n, text in enumerate(replies)}
+        )
+
+    def test_wrong_settings(self):
+        host = Host(self)
+        url = self.cluster.endpoints
+        needed = ["--endpoints", url, "--prefix", "/p/", "--map", "m"]
+        login = [*needed, "--user=u", "--password-file"]
+        config = self.file("conf", f"endpoints = {', '.join([url] * 16)}\nprefix =\n")
+        for text, options in [
+            ("endpoints is not set", needed[2:]),
+            ("prefix is not set", needed[:2]),
+            ("map is not set", ["--config", config]),
+            ("more than 16", [f"--endpoints={','.join([url] * 17)}"]),
+            ("'ftp://a' is not a URL", [*needed, "--endpoints=ftp://a"]),
+            ("'a:port' is not a URL", [*needed, "--endpoints=a:port"]),
+            ("must not name a user", ["--config", config, "--endpoints=http://u:secret@a"]),
+            ("unknown option '--passwd'", ["--passwd=secret"]),
+            ("unknown setting 'password'", ["--config", self.file("bad", "password = secret")]),
+            (
+                "is not https",
+                [*needed, "--endpoints", url.replace("s:", ":"), *self.certificates()],
+            ),
+            ("ca-file: cannot read", [*needed, "--ca-file=missing"]),
+            ("needs a cert-file", [*needed, f"--key-file={config}"]),
+            ("both a user and a password-file", [*needed, "--user=u"]),
+            ("named twice", [*login, config, f"--user-file={config}"]),
+            ("one short line", [*login, self.file("two", "secret\nsecret")]),
+            ("one short line", [*login, self.file("empty", "\n")]),
+            ("one short line", [*login, self.file("nul", "s\0ecret")]),
+            ("for the status of mirrors", [*needed, "--map=fsd-mirror"]),
+            ("without control characters", [*needed, "--map=a\tb"]),
+            ("outside 1ms", [*needed, "--heartbeat=0"]),
+        ]:
+            with self.subTest(text):
+                command = ["fsd-mirror", "--socket", host.socket, *options]
+                result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+                self.assertIn(text, result.stderr)
+                self.assertNotIn("secret", result.stderr)
+                self.assertEqual(result.returncode, 2)
