@@ -18,7 +18,6 @@ check_PROGRAMS =
 check_LTLIBRARIES =
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
-noinst_PROGRAMS =
 dist_man_MANS =
 CLEANFILES =
 EXTRA_DIST = .ci/lint .ci/run .clang-format .clang-tidy LICENSE autogen.sh docs \

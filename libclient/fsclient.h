@@ -7,8 +7,8 @@
  *    against accidents, not against malice.
  *  - No call is async-signal-safe, and none may be left by longjmp() or asynchronous cancellation.
  *    A process may be killed or stopped at any instruction.
- *  - Each call on one key is atomic. There are no transactions over several keys, and a cursor is
- *    not a snapshot.
+ *  - Each call on one key is atomic. There are no transactions over several keys, and a scan
+ *    does not show one moment.
  *  - A write is in memory when it returns. It reaches the disk with the daemon's next snapshot.
  *
  * Lifetimes

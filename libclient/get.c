@@ -8,9 +8,9 @@ int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
     if (handle->engine == FSI_ENGINE_WIDE) {
         const struct fsi_probe probe = fsi_shortcut_search(handle, key, fsi_key_hash(handle, key));
 
-        if (probe.verdict == FSI_FOUND)
+        if (probe.presence == FSI_FOUND)
             return fsc_read_found(handle, probe.node, probe.word, value);
-        if (probe.verdict == FSI_ABSENT)
+        if (probe.presence == FSI_ABSENT)
             return -ENOENT;
         start = FSI_NULL;
     }
@@ -95,7 +95,7 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
     struct fsi_value value;
     int status = -ENOENT;
 
-    if (probe.verdict == FSI_FOUND) {
+    if (probe.presence == FSI_FOUND) {
         if (FSI_LIKELY(fsi_value_is_plain(fsi_node_at(handle->heap, probe.node), key_len,
                                           probe.word, &value))) {
             status = fsc_copy_out(&value, buf, buf_len, value_len);
@@ -106,7 +106,7 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         status = fsc_read_found(handle, probe.node, probe.word, &value);
         if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
-    } else if (FSI_UNLIKELY(probe.verdict != FSI_ABSENT)) {
+    } else if (FSI_UNLIKELY(probe.presence != FSI_ABSENT)) {
         status = get_thoroughly(map->client, fsc_target_map(target), key, key_len, buf, buf_len,
                                 value_len);
     }

@@ -1,8 +1,7 @@
 /* What each status means, in words. */
 #include "libclient/attach/client.h"
 
-/* glibc's strerror() may translate, or use a buffer. musl's is a plain table, and it has no other.
- */
+/* glibc's strerror() may translate, or use a buffer. musl has only that, as a plain table. */
 static const char *system_text(int error)
 {
 #ifdef __GLIBC__

@@ -27,8 +27,8 @@ missing_packages() {
     done
 }
 
-# Runs as root. Redis and Prometheus are wanted for their programs: their services are neither
-# started now nor left to start at boot.
+# Runs as root. Redis, Prometheus and etcd are wanted for their programs: their services are
+# neither started now nor left to start at boot.
 install_packages() {
     local package available=()
     export DEBIAN_FRONTEND=noninteractive LC_ALL=C
@@ -48,9 +48,11 @@ install_packages() {
     apt-get -qq -o DPkg::Lock::Timeout=300 install --no-install-recommends "${available[@]}" \
         </dev/null >/dev/null || return
     for package in "${available[@]}"; do
-        if [[ $package == redis-server || $package == prometheus ]]; then
-            systemctl --quiet disable "$package.service" 2>/dev/null || true
-        fi
+        case $package in
+        redis-server | prometheus | etcd-server)
+            systemctl --quiet disable "${package/etcd-server/etcd}.service" 2>/dev/null || true
+            ;;
+        esac
     done
 }
 

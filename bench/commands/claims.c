@@ -121,7 +121,7 @@ static void show_churn(const struct showing *showing, enum fsi_engine engine)
 static void show_idle(const struct showing *showing, enum fsi_engine engine)
 {
     struct bench_store *const store = create_loaded(showing, engine);
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
     const uint64_t cpu_ns = bench_daemon_cpu_ns(store->daemon);
 
     bench_progress_begin("leaving the daemon idle");
@@ -129,7 +129,7 @@ static void show_idle(const struct showing *showing, enum fsi_engine engine)
     bench_progress_end();
 
     const double percent = 100 * (double)(bench_daemon_cpu_ns(store->daemon) - cpu_ns) /
-                           (double)(bench_now_ns() - start_ns);
+                           (double)(fsi_monotonic_ns() - start_ns);
 
     add_goal(showing, bench_line_of(store, "idle", "%core", &percent, 1), BENCH_GOAL_AT_MOST, 0.5);
     bench_store_destroy(store);
@@ -206,8 +206,8 @@ static void show_stalls(const struct showing *showing, enum fsi_engine engine)
 
     bench_time_load(store, showing->seed, &stalls[0], &stalls[1]);
     for (size_t i = 0; i < BENCH_COUNT(rows); i++) {
-        const double worst_ms[] = {(double)stalls[i].worst_ns / BENCH_MS,
-                                   (double)stalls[i].worst_unpreempted_ns / BENCH_MS};
+        const double worst_ms[] = {(double)stalls[i].worst_ns / FSI_MS,
+                                   (double)stalls[i].worst_unpreempted_ns / FSI_MS};
         struct bench_line line = bench_line_of(store, rows[i][0], "ops/s", &stalls[i].rate, 1);
 
         line.latency = &stalls[i].latency;
@@ -233,20 +233,20 @@ static const struct claim {
 } claims[] = {
     {show_syscalls, "System calls of a traced client in 2^18 gets", 1U << 16, 0, 0, true},
     {show_churn, "Peak of committed memory in each quarter of a run of inserts and deletes",
-     1U << 20, 60 * BENCH_SECOND, 0, false},
-    {show_idle, "CPU time of an idle daemon", 1U << 22, 10 * BENCH_SECOND, 0, false},
+     1U << 20, 60 * FSI_SECOND, 0, false},
+    {show_idle, "CPU time of an idle daemon", 1U << 22, 10 * FSI_SECOND, 0, false},
     {show_ascending, "Loading from one process until the index is complete", 10000000, 0, 3, false},
     {show_foresight, "Gets from one process, against off (wide against nhs-off)", 1U << 24,
-     250 * BENCH_MS, 5, true},
+     250 * FSI_MS, 5, true},
     {show_stalls, "Every put of a load, and every get of another process meanwhile", 1U << 24, 0, 0,
      false},
     {bench_show_caching,
      "Gets in a cache against a plain map, and puts of 100 bytes into a full cache against one "
      "with room",
-     1U << 20, 250 * BENCH_MS, 5, false},
+     1U << 20, 250 * FSI_MS, 5, false},
     {bench_show_waiting,
      "From a push to the pop of a sleeping process, and the rate of a queue between two", 1U << 16,
-     500 * BENCH_MS, 5, false},
+     500 * FSI_MS, 5, false},
 };
 
 static void show(const struct claim *claim, struct showing showing)

@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define PAUSE_NS BENCH_MS
+#define PAUSE_NS FSI_MS
 
 static struct bench_store *create(const struct showing *showing, enum bench_store_kind kind,
                                   unsigned flags)

@@ -86,13 +86,13 @@ static void take_vectors(struct bench_comparison *plan, const char *text)
 struct bench_comparison bench_comparison_parse(int argc, char **argv)
 {
     struct bench_comparison plan = {
-        .options = {.duration_ns = 250 * BENCH_MS, .repetitions = 5, .seed = 1},
+        .options = {.duration_ns = 250 * FSI_MS, .repetitions = 5, .seed = 1},
         .sizes = {1U << 20, 1U << 24},
         .size_count = 2,
         .rows = UINT32_MAX,
         .vectors = {bench_vector_default()},
         .vector_count = 1,
-        .churn_ns = 60 * BENCH_SECOND,
+        .churn_ns = 60 * FSI_SECOND,
         .redis_limit = 1U << 20,
     };
     uint32_t shapes = 0;

@@ -224,7 +224,7 @@ static void settle_store(struct bench_plan *plan, bool value_size_given)
 struct bench_plan bench_plan_parse(int argc, char **argv)
 {
     struct bench_plan plan = {
-        .options = {.duration_ns = BENCH_SECOND, .repetitions = 3, .seed = 1},
+        .options = {.duration_ns = FSI_SECOND, .repetitions = 3, .seed = 1},
         .store = {.kind = BENCH_STORE_FSD, .value_size = sizeof(uint64_t)},
         .work =
             {.processes = 2, .threads = 1, .updates = UNSET, .batch_keys = 32, .scan_rows = 100},

@@ -8,14 +8,6 @@
 #include <stdint.h>
 #include <time.h>
 
-#define BENCH_MS UINT64_C(1000000)
-#define BENCH_SECOND UINT64_C(1000000000)
-
-static inline uint64_t bench_now_ns(void)
-{
-    return fsi_monotonic_ns();
-}
-
 static inline double bench_seconds(uint64_t ns)
 {
     return (double)ns / 1e9;
@@ -23,7 +15,7 @@ static inline double bench_seconds(uint64_t ns)
 
 static inline void bench_sleep_ns(uint64_t ns)
 {
-    struct timespec left = {(time_t)(ns / BENCH_SECOND), (long)(ns % BENCH_SECOND)};
+    struct timespec left = {(time_t)(ns / FSI_SECOND), (long)(ns % FSI_SECOND)};
 
     while (nanosleep(&left, &left) != 0 && errno == EINTR)
         continue;

@@ -158,9 +158,9 @@ void bench_daemon_settle_load(const struct bench_daemon *daemon, uint64_t keys)
 {
     /* A daemon that has other clients may never come to rest. */
     const uint64_t deadline =
-        bench_now_ns() + (daemon->server ? 600 : 5) * BENCH_SECOND + keys * SETTLE_NS_A_KEY;
+        fsi_monotonic_ns() + (daemon->server ? 600 : 5) * FSI_SECOND + keys * SETTLE_NS_A_KEY;
 
-    while (bench_now_ns() < deadline) {
+    while (fsi_monotonic_ns() < deadline) {
         json_t *const status = fetch_status(daemon);
         const bool settled = number_in(status, "backlog") == 0 &&
                              number_in(status, "pending_bytes") == 0 &&
@@ -169,7 +169,7 @@ void bench_daemon_settle_load(const struct bench_daemon *daemon, uint64_t keys)
         json_decref(status);
         if (settled)
             return;
-        bench_sleep_ns(5 * BENCH_MS);
+        bench_sleep_ns(5 * FSI_MS);
     }
     bench_warn("the daemon is still busy; going on all the same");
 }

@@ -32,20 +32,20 @@ void bench_progress_begin(const char *format, ...)
     va_end(arguments);
     on_terminal = isatty(STDERR_FILENO);
     drawn = on_terminal;
-    next_draw_ns = on_terminal ? 0 : bench_now_ns() + 10 * BENCH_SECOND;
+    next_draw_ns = on_terminal ? 0 : fsi_monotonic_ns() + 10 * FSI_SECOND;
     (void)fprintf(stderr, on_terminal ? "\r%.79s\033[K" : "%s\n", label);
 }
 
 void bench_progress_update(uint64_t done, uint64_t total)
 {
-    const uint64_t now = bench_now_ns();
+    const uint64_t now = fsi_monotonic_ns();
 
     if (!label[0] || now < next_draw_ns || total == 0)
         return;
 
     const double share = done < total ? (double)done / (double)total : 1;
 
-    next_draw_ns = now + (on_terminal ? 100 * BENCH_MS : 10 * BENCH_SECOND);
+    next_draw_ns = now + (on_terminal ? 100 * FSI_MS : 10 * FSI_SECOND);
     if (on_terminal)
         (void)fprintf(stderr, "\r%-51.51s [%-*.*s] %3.0f%%\033[K", label, BAR_WIDTH,
                       (int)(share * BAR_WIDTH), BAR, 100 * share);

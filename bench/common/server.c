@@ -163,7 +163,7 @@ struct bench_server *bench_server_start(const char *const *argv, const char *dir
                                         bool (*answers)(const char *socket), const char *socket)
 {
     struct bench_server *const server = bench_alloc(1, sizeof *server);
-    const uint64_t deadline = bench_now_ns() + START_TIMEOUT_S * BENCH_SECOND;
+    const uint64_t deadline = fsi_monotonic_ns() + START_TIMEOUT_S * FSI_SECOND;
 
     server->program = bench_format("%s", argv[0]);
     server->log = bench_format("%s/log", directory);
@@ -175,9 +175,9 @@ struct bench_server *bench_server_start(const char *const *argv, const char *dir
     bench_cleanup_release();
     while (!answers(socket)) {
         bench_server_check(server);
-        if (bench_now_ns() > deadline)
+        if (fsi_monotonic_ns() > deadline)
             fail_with_log(server, "does not answer");
-        bench_sleep_ns(2 * BENCH_MS);
+        bench_sleep_ns(2 * FSI_MS);
     }
     if (clock_getcpuclockid(server->pid, &server->cpu_clock) != 0)
         fail_with_log(server, "has no CPU clock");

@@ -10,10 +10,6 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#ifndef MADV_COLLAPSE
-#define MADV_COLLAPSE 25
-#endif
-
 #define HUGE_PAGE ((size_t)2 << 20)
 
 struct mapping {

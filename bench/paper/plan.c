@@ -57,7 +57,7 @@ static const struct spec {
     {'W', TXN | PAPER, "--workloads", "LIST", "of ycsb-a, ycsb-b, ycsb-c, tpcc (all)"},
     {'R', TXN | PAPER, "--rows", "LIST", "in YCSB's table (10M; full: and 32M)"},
     {'t', TXN | PAPER, "--transactions", "N", "until one worker has done N (10k; full: 100k)"},
-    {'z', TXN | PAPER, "--theta", "X", "YCSB's Zipfian skew, from 0 to 0.99 (0.6)"},
+    {'z', TXN | PAPER, "--theta", "X", "YCSB's Zipfian skew, from 0 to below 1 (0.6)"},
     {'x', ANY, "--seed", "N", "of the keys and operations (1)"},
     {'F', ANY & ~PAPER, "--format", "NAME", "table, csv or json"},
     {'j', ANY & ~PAPER, "--json", NULL, "the same as --format json"},
@@ -105,16 +105,6 @@ static struct paper_counts parse_caches(const char *option, const char *text)
     }
     free(copy);
     return caches;
-}
-
-static double parse_theta(const char *option, const char *text)
-{
-    char *end;
-    const double theta = strtod(text, &end);
-
-    if (end == text || *end || !(theta >= 0 && theta <= 0.99))
-        bench_fail("%s: '%s' is not a number from 0 to 0.99", option, text);
-    return theta;
 }
 
 static void apply(struct paper_plan *plan, const struct spec *spec, const char *text)
@@ -179,7 +169,7 @@ static void apply(struct paper_plan *plan, const struct spec *spec, const char *
         plan->transactions = bench_parse_count(option, text, 1, 100000000);
         break;
     case 'z':
-        plan->theta = parse_theta(option, text);
+        plan->theta = bench_parse_theta(option, text);
         break;
     case 'x':
         plan->seed = bench_parse_count(option, text, 0, INT64_MAX);

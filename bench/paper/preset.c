@@ -64,7 +64,7 @@ struct paper_plan paper_plan_complete(const struct paper_plan *given, enum paper
     if (!plan.updates.count)
         plan.updates = (struct paper_counts){3, {0, 5, 50}};
     if (!plan.duration_ns)
-        plan.duration_ns = (plan.full ? 500 : 40) * BENCH_MS;
+        plan.duration_ns = (plan.full ? 500 : 40) * FSI_MS;
     if (!plan.caches.count)
         plan.caches = (struct paper_counts){one_or_both, {PAPER_L2_BYTES, PAPER_L3_BYTES}};
     if (!plan.operations)

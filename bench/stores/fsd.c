@@ -72,7 +72,7 @@ static void fsd_create(struct bench_store *store)
     store->state = state;
     store->daemon = socket ? bench_daemon_attach(socket) : bench_daemon_start(0);
     state->map_name =
-        bench_format("fsbench-%d-%08" PRIx32, getpid(), (uint32_t)bench_mix(bench_now_ns()));
+        bench_format("fsbench-%d-%08" PRIx32, getpid(), (uint32_t)bench_mix(fsi_monotonic_ns()));
     bench_cleanup_hold();
     open_map(store, FS_CREATE | FS_EXCL | store->spec.flags);
     if (socket)

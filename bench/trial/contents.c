@@ -62,7 +62,7 @@ static void load_store(void *loaders, unsigned number)
 
     void *const session = store->ops->open(store, BENCH_ACCESS_LOAD);
 
-    loader->start_ns = bench_now_ns();
+    loader->start_ns = fsi_monotonic_ns();
     for (uint64_t first = 0; first < keys->size; first += BENCH_BATCH) {
         const size_t count = bench_keys_to_load(keys, &batch, first);
 
@@ -111,7 +111,7 @@ double bench_load(struct bench_store *const *stores, unsigned count)
         for (unsigned i = 0; i < count; i++)
             done += atomic_load_explicit(&loaders[i].done, memory_order_relaxed);
         bench_progress_update(done, count * keys->size);
-        bench_sleep_ns(2 * BENCH_MS);
+        bench_sleep_ns(2 * FSI_MS);
     }
     bench_crew_finish(crew);
     for (unsigned i = 0; i < count; i++) {
@@ -120,7 +120,7 @@ double bench_load(struct bench_store *const *stores, unsigned count)
             bench_daemon_settle_load(stores[i]->daemon, keys->size);
     }
 
-    const double seconds = bench_seconds(bench_now_ns() - loaders[0].start_ns);
+    const double seconds = bench_seconds(fsi_monotonic_ns() - loaders[0].start_ns);
 
     bench_progress_end();
     munmap(loaders, count * sizeof *loaders);

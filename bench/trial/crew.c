@@ -74,7 +74,7 @@ bool bench_crew_is_working(struct bench_crew *crew)
 void bench_crew_finish(struct bench_crew *crew)
 {
     while (bench_crew_is_working(crew))
-        bench_sleep_ns(BENCH_MS);
+        bench_sleep_ns(FSI_MS);
     bench_cleanup_run(crew);
     free(crew);
 }

@@ -13,14 +13,14 @@ static void put_new(fs_map *map, uint64_t count, uint64_t *random, struct bench_
 {
     const uint8_t value[VALUE_BYTES] = {0};
 
-    for (uint64_t before_ns = bench_now_ns(); count > 0; count--) {
+    for (uint64_t before_ns = fsi_monotonic_ns(); count > 0; count--) {
         const uint64_t key = bench_random(random);
 
         bench_fsd_require(fs_put(map, &key, sizeof key, value, sizeof value), "put");
         if (!latency)
             continue;
 
-        const uint64_t now_ns = bench_now_ns();
+        const uint64_t now_ns = fsi_monotonic_ns();
 
         bench_histogram_add(latency, now_ns - before_ns);
         before_ns = now_ns;
@@ -50,11 +50,11 @@ void bench_time_filling(struct bench_filling *filling)
     put_new(map, timed, &random, NULL);
 
     const uint64_t cpu_ns = bench_daemon_cpu_ns(daemon);
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
 
     put_new(map, timed, &random, &filling->latency);
 
-    const uint64_t took_ns = bench_now_ns() - start_ns;
+    const uint64_t took_ns = fsi_monotonic_ns() - start_ns;
 
     filling->rate = (double)timed / bench_seconds(took_ns);
     filling->server_cpu = (double)(bench_daemon_cpu_ns(daemon) - cpu_ns) / (double)took_ns;

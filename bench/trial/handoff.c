@@ -21,11 +21,11 @@ static void produce(struct turn *turn, void *session)
 {
     const struct bench_handoff *const handoff = turn->handoff;
 
-    turn->start_ns = bench_now_ns();
+    turn->start_ns = fsi_monotonic_ns();
     for (uint64_t i = 0; i < handoff->items; i++) {
         if (handoff->pause_ns)
             bench_sleep_ns(handoff->pause_ns);
-        bench_fsd_require(handoff->store->ops->push(session, i, bench_now_ns()), "push");
+        bench_fsd_require(handoff->store->ops->push(session, i, fsi_monotonic_ns()), "push");
     }
 }
 
@@ -38,7 +38,7 @@ static void consume(struct turn *turn, void *session)
         uint64_t pushed_ns;
 
         bench_fsd_require(handoff->store->ops->pop(session, &pushed_ns), "pop");
-        turn->end_ns = bench_now_ns();
+        turn->end_ns = fsi_monotonic_ns();
         if (pushed_ns < last_ns || pushed_ns > turn->end_ns)
             bench_wrong("%s gave a queue's items out of order", handoff->store->name);
         bench_histogram_add(&turn->latency, turn->end_ns - pushed_ns);
@@ -56,7 +56,7 @@ static void work(void *argument, unsigned number)
     void *const session = store->ops->open(store, BENCH_ACCESS_MIXED);
 
     for (turn->ready++; turn->ready < 2;)
-        bench_sleep_ns(BENCH_MS / 10);
+        bench_sleep_ns(FSI_MS / 10);
     (number ? consume : produce)(turn, session);
     store->ops->close(session);
     store->ops->detach(store);

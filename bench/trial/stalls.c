@@ -39,11 +39,11 @@ static void time_calls(struct bench_worker *worker,
     const long before = preemptions();
 
     for (size_t i = 0; i < count; i++) {
-        const uint64_t start_ns = bench_now_ns();
+        const uint64_t start_ns = fsi_monotonic_ns();
 
         call(worker, i, i + 1);
 
-        const uint64_t ns = bench_now_ns() - start_ns;
+        const uint64_t ns = fsi_monotonic_ns() - start_ns;
 
         bench_histogram_add(&stalls->latency, ns);
         if (ns > stalls->worst_ns)
@@ -87,12 +87,12 @@ static void take_part(void *argument, unsigned number)
     struct bench_worker *const worker = bench_worker_open(store, &load->work, NULL, number);
 
     for (load->ready++; load->ready < BENCH_ROLES;)
-        bench_sleep_ns(BENCH_MS / 10);
+        bench_sleep_ns(FSI_MS / 10);
 
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
 
     (number == WRITER ? write_all : read_meanwhile)(load, worker);
-    load->stalls[number].rate = (double)worker->done / bench_seconds(bench_now_ns() - start_ns);
+    load->stalls[number].rate = (double)worker->done / bench_seconds(fsi_monotonic_ns() - start_ns);
     bench_worker_close(worker);
     store->ops->detach(store);
 }
@@ -112,7 +112,7 @@ void bench_time_load(struct bench_store *store, uint64_t seed, struct bench_stal
 
     while (bench_crew_is_working(crew)) {
         bench_progress_update(load->loaded, store->spec.keys->size);
-        bench_sleep_ns(20 * BENCH_MS);
+        bench_sleep_ns(20 * FSI_MS);
     }
     bench_crew_finish(crew);
     bench_progress_end();

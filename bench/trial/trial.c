@@ -13,8 +13,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define LONGEST_WARM_UP_NS (200 * BENCH_MS)
-#define WATCH_NS (100 * BENCH_MS)
+#define LONGEST_WARM_UP_NS (200 * FSI_MS)
+#define WATCH_NS (100 * FSI_MS)
 /* A worker times one call for each span this long, so that the clock costs it under 1%. */
 #define SAMPLE_NS 16000U
 
@@ -82,7 +82,7 @@ static uint64_t warm_up(const struct trial *trial, const struct bench_role *role
 
     sleep_through(trial, PHASE_WAIT);
 
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
 
     while (trial->phase == PHASE_WARM_UP) {
         if (role->prepare(worker)) {
@@ -90,7 +90,7 @@ static uint64_t warm_up(const struct trial *trial, const struct bench_role *role
             batches++;
         }
     }
-    return batches ? (bench_now_ns() - start_ns) / batches : UINT32_MAX;
+    return batches ? (fsi_monotonic_ns() - start_ns) / batches : UINT32_MAX;
 }
 
 /* Counts the batches that start in the measured span. */
@@ -109,10 +109,10 @@ static void work_batches(const struct trial *trial, const struct bench_role *rol
         if (!role->prepare(worker))
             continue;
         for (credit_ns += batch_ns; credit_ns >= SAMPLE_NS && first < keys; first += step) {
-            const uint64_t start_ns = bench_now_ns();
+            const uint64_t start_ns = fsi_monotonic_ns();
 
             role->call(worker, first, first + step);
-            bench_histogram_add(&tally->latency, bench_now_ns() - start_ns);
+            bench_histogram_add(&tally->latency, fsi_monotonic_ns() - start_ns);
             credit_ns -= SAMPLE_NS;
         }
         if (first < keys)
@@ -193,22 +193,22 @@ static bool every_role_has_worked(const struct trial *trial)
 static double measure(struct trial *trial, unsigned turn, unsigned turns)
 {
     const uint64_t duration_ns = trial->work->duration_ns;
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
     uint64_t passed_ns = 0;
 
     trial->phase = PHASE_MEASURE;
     while (bench_crew_is_working(trial->crew) &&
            (passed_ns < duration_ns || !every_role_has_worked(trial))) {
-        const uint64_t left_ns = passed_ns < duration_ns ? duration_ns - passed_ns : BENCH_MS;
+        const uint64_t left_ns = passed_ns < duration_ns ? duration_ns - passed_ns : FSI_MS;
 
         bench_progress_update(turn * duration_ns + passed_ns, turns * duration_ns);
         if (trial->entrant->watch)
             trial->entrant->watch(trial->entrant, (double)passed_ns / (double)duration_ns);
         bench_sleep_ns(left_ns < WATCH_NS ? left_ns : WATCH_NS);
-        passed_ns = bench_now_ns() - start_ns;
+        passed_ns = fsi_monotonic_ns() - start_ns;
     }
     trial->phase = PHASE_STOP;
-    return bench_seconds(bench_now_ns() - start_ns);
+    return bench_seconds(fsi_monotonic_ns() - start_ns);
 }
 
 static void collect(const struct trial *trial, double seconds)
@@ -245,7 +245,7 @@ static double adapter_number(const struct trial *trial, const char *field)
 static void await_ready(struct trial *trial, unsigned count)
 {
     while (bench_crew_is_working(trial->crew) && trial->ready != count)
-        bench_sleep_ns(BENCH_MS);
+        bench_sleep_ns(FSI_MS);
 }
 
 static void run_trial(struct trial *trial, unsigned turn, unsigned turns)

@@ -2,6 +2,7 @@
 
 #include "daemon/base/array.h"
 #include "shm/base/clock.h"
+#include "shm/base/kernel.h"
 #include "shm/memory/heap.h"
 
 #include <fcntl.h>
@@ -9,10 +10,6 @@
 #include <sys/mman.h>
 #include <sys/vfs.h>
 #include <unistd.h>
-
-#ifndef MADV_COLLAPSE
-#define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
-#endif
 
 #define MOST_AHEAD_BYTES (16 * FSI_HUGE_BYTES)
 #define HURRIED_AHEAD_BYTES (4 * FSI_HUGE_BYTES)

@@ -11,9 +11,9 @@
  * pages start small, and grow while they stay under PAGE_BYTES.
  */
 #define FIRST_PAGE_KEYS 16U
-#define PAGE_KEYS 10000U
+#define PAGE_KEYS 25000U
 #define PAGE_BYTES (4U << 20)
-#define PAGE_GROWTH 8U
+#define PAGE_GROWTH 16U
 /* A member that many hosts read at once is slow, and would be slower if they all started again. */
 #define PAGE_PATIENCE 12U
 
@@ -46,8 +46,7 @@ static int log_in(struct fsm_etcd *etcd, struct fsd_error *error)
         (void)snprintf(http->authorization, sizeof http->authorization, "Authorization: %s", token);
     json_decref(request);
     json_decref(reply);
-    /* As with etcd's own client, logins can be switched on after the mirrors have their passwords.
-     */
+    /* So logins can be switched on after the mirrors have got their passwords. */
     return status == -ENOTSUP ? 0 : status;
 }
 

@@ -87,8 +87,7 @@ static int load(struct mirror *mirror, struct fsm_etcd *etcd, struct fsd_error *
     return 0;
 }
 
-/* The delay grows with what a load costs etcd, so that cost is at most a fixed share of its time.
- */
+/* The delay grows with the map, so a reload takes at most a fixed share of etcd's time. */
 static void plan_reload(struct mirror *mirror)
 {
     struct fs_map_info info = {0};

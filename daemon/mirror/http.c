@@ -47,8 +47,7 @@ static void set_certificates(CURL *curl, const struct fsm_config *config)
 static int start(struct fsm_http *http, struct fsm_transfer *transfer, const char *path,
                  const json_t *request, uint64_t timeout_ms, struct fsd_error *error)
 {
-    /* Without the last of these, a member that is cut off from its cluster passes for a quiet one.
-     */
+    /* With hasleader, a member that is cut off from its cluster ends the stream. */
     const char *const headers[] = {"Content-Type: application/json",
                                    "Expect:", "Grpc-Metadata-hasleader: true", http->authorization};
     char url[FSM_URL_MAX + 32];

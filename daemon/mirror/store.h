@@ -33,8 +33,7 @@ int fsm_store_open(struct fsm_store *store, const struct fsm_config *config,
                    struct fsd_error *error);
 void fsm_store_close(struct fsm_store *store);
 
-/* Fails with -ESTALE if another socket has taken the path, since its daemon may have another store.
- */
+/* -ESTALE: a new socket has the path, and its daemon may have another store. */
 int fsm_store_check(const struct fsm_store *store, struct fsd_error *error);
 
 /* A full store is no failure. */

@@ -18,7 +18,8 @@ struct fsc_cause {
 /* Gets the segment from the daemon at client->socket_path, maps it and attaches. */
 int fsc_attach(fs_client *client, struct fsc_cause cause);
 
-/* Attaches a forked child, which has inherited the mapping. If it can get no descriptor of the
+/*
+ * Attaches a forked child, which has inherited the mapping. If it can get no descriptor of the
  * segment, it has no anchor. -EUSERS.
  */
 int fsc_attach_child(fs_client *client);

@@ -39,8 +39,7 @@ static void unbind(struct fsc_binding *binding)
     binding->client = NULL;
     if (binding->token != atomic_load(client->token))
         return;
-    /* A thread that ended without its destructors has been reaped, and its slot may be another's.
-     */
+    /* A thread that ended without its destructors was reaped, and another may have its slot. */
     if (!client->anchor &&
         atomic_load(&client->segment.attachments[binding->tether.attachment].life) !=
             binding->tether.life)

@@ -10,6 +10,9 @@
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23
 #endif
+#ifndef MADV_COLLAPSE
+#define MADV_COLLAPSE 25 /* Linux 6.1; earlier kernels refuse it, and pages stay small */
+#endif
 
 #define FSI_SYSTEM_PAGE 4096U
 

@@ -285,14 +285,14 @@ static bool find_by_shortcut(struct attempt *attempt)
         return false;
     struct fsi_probe probe = fsi_shortcut_glance(handle, handle->segment->header,
                                                  attempt->thread->slot, &write->key, attempt->hash);
-    if (FSI_UNLIKELY(probe.verdict == FSI_UNKNOWN))
+    if (FSI_UNLIKELY(probe.presence == FSI_UNKNOWN))
         probe = fsi_shortcut_search(handle, &write->key, attempt->hash);
     attempt->place.at = probe.node;
     attempt->place.word = probe.word;
-    attempt->place.found = probe.verdict == FSI_FOUND;
-    if (probe.verdict == FSI_ABSENT)
+    attempt->place.found = probe.presence == FSI_FOUND;
+    if (probe.presence == FSI_ABSENT)
         return write->operation >= FSI_CAS;
-    return probe.verdict == FSI_FOUND && write->operation < FSI_DELETE;
+    return probe.presence == FSI_FOUND && write->operation < FSI_DELETE;
 }
 
 /* Pins the value at the place, and reads it unless it is to go whatever it is. */

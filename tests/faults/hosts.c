@@ -1,5 +1,4 @@
-/* Processes that lock their memory or have little address space, and kernels that lack something.
- */
+/* Processes that lock memory or have little address space, and kernels that lack something. */
 #include "shm/base/kernel.h"
 #include "tests/fixture.h"
 

@@ -15,8 +15,8 @@ static uint64_t hash_of(uint64_t seed, uint64_t number)
     return fsi_hash(seed, &key);
 }
 
-/* How many of the numbers from 1 to `last` it gives this verdict on. */
-static uint64_t count_verdicts(const struct inside *inside, uint64_t last, enum fsi_verdict verdict)
+/* How many of the numbers from 1 to `last` it finds so. */
+static uint64_t count_probes(const struct inside *inside, uint64_t last, enum fsi_presence presence)
 {
     uint64_t count = 0;
     uint8_t bytes[8];
@@ -26,7 +26,7 @@ static uint64_t count_verdicts(const struct inside *inside, uint64_t last, enum 
         const struct fsi_key key = fsi_key_of(bytes, sizeof bytes);
 
         count += fsi_shortcut_search(&inside->handle, &key, fsi_key_hash(&inside->handle, &key))
-                     .verdict == verdict;
+                     .presence == presence;
     }
     return count;
 }
@@ -87,8 +87,8 @@ START_TEST(it_grows_and_shrinks_with_its_map)
     test_settle(&inside.daemon);
     ck_assert_uint_gt(fsd_directory_of(&inside.handle).places, 64);
     ck_assert_int_le(map->data_bytes + map->index_bytes, 60 * keys);
-    ck_assert_uint_ge(count_verdicts(&inside, 2 * keys, FSI_FOUND), keys - keys / 1000);
-    await(count_verdicts(&inside, 2 * keys, FSI_ABSENT) >= keys - keys / 1000);
+    ck_assert_uint_ge(count_probes(&inside, 2 * keys, FSI_FOUND), keys - keys / 1000);
+    await(count_probes(&inside, 2 * keys, FSI_ABSENT) >= keys - keys / 1000);
     test_check_clean(&inside.daemon);
 
     for (uint64_t number = 22; number <= 2 * keys; number += 2)
@@ -96,7 +96,7 @@ START_TEST(it_grows_and_shrinks_with_its_map)
     test_settle(&inside.daemon);
     ck_assert_uint_eq(fsd_directory_of(&inside.handle).places, 1);
     ck_assert_uint_le(fsi_shortcut_of(map).bucket_mask, FSI_CACHE_LINE);
-    ck_assert_uint_eq(count_verdicts(&inside, 2 * keys, FSI_FOUND), 10);
+    ck_assert_uint_eq(count_probes(&inside, 2 * keys, FSI_FOUND), 10);
     test_check_clean(&inside.daemon);
     inside_close(&inside);
 }
@@ -190,14 +190,14 @@ START_TEST(it_is_given_up_in_a_full_store_and_rebuilt_when_there_is_room)
     test_daemon_start(&inside.daemon);
     test_settle(&inside.daemon);
     ck_assert(!is_whole(&inside));
-    ck_assert_uint_eq(count_verdicts(&inside, last, FSI_ABSENT), 0);
+    ck_assert_uint_eq(count_probes(&inside, last, FSI_ABSENT), 0);
     ck_assert(inside_has(&inside, 1) && inside_has(&inside, last) &&
               !inside_has(&inside, last + 1));
 
     for (uint64_t number = 1; number <= last * 3 / 4; number++)
         test_ok(inside_delete(&inside, number));
     await(is_whole(&inside));
-    ck_assert_uint_ge(count_verdicts(&inside, last, FSI_FOUND), last / 4 - last / 1000);
+    ck_assert_uint_ge(count_probes(&inside, last, FSI_FOUND), last / 4 - last / 1000);
     test_check_clean(&inside.daemon);
     inside_close(&inside);
 }

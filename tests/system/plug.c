@@ -1,5 +1,4 @@
-/* A plug-in that counts to 4 in the map "plug": once itself, and then in a child and a grandchild.
- */
+/* A plug-in that counts to 4 in the map "plug": itself, then in a child and a grandchild. */
 #include <fsclient.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -22,8 +21,7 @@ static int join(pid_t child)
     return status;
 }
 
-/* Without descriptors, both have tethers. The daemon has time to reap the grandchild, and no other.
- */
+/* Without descriptors, both have tethers. The daemon has time to reap only the grandchild. */
 static int be_child(void)
 {
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}) || count())

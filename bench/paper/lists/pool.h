@@ -24,7 +24,7 @@ void paper_pool_free(struct paper_pool *pool, unsigned worker, void *node, unsig
 /* Frees an unlinked node once every liburcu read-side section that may see it has ended. */
 void paper_pool_retire(struct paper_pool *pool, unsigned worker, void *node, unsigned height);
 
-/* The bytes of the nodes in use; and those and all the rest. */
+/* The bytes of the nodes in use; and for the tests, those and all the rest. */
 uint64_t paper_pool_live_bytes(const struct paper_pool *pool);
 uint64_t paper_pool_total_bytes(const struct paper_pool *pool);
 

@@ -144,7 +144,7 @@ void paper_cache_run(const struct paper_plan *plan, struct paper_results *result
         .benchmark = "cache",
         .metrics = counting.metrics,
         .metric_count = counting.metric_count,
-        .length = plan->duration_ns / BENCH_MS,
+        .length = plan->duration_ns / FSI_MS,
         .trial = count_run,
         .arg = &counting,
     };

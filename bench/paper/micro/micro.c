@@ -26,7 +26,7 @@ void paper_micro_run(const struct paper_plan *plan, struct paper_results *result
         .metrics = metrics,
         .metric_count = 1,
         .served_metric_count = 1,
-        .length = plan->duration_ns / BENCH_MS,
+        .length = plan->duration_ns / FSI_MS,
         .weighs = true,
         .trial = time_run,
     };

@@ -88,7 +88,7 @@ static uint64_t operate_for(const struct running *running, struct worker *worker
     uint64_t done = span.operations;
 
     operate(running, worker, span.operations);
-    while (!span.operations && (done == 0 || bench_now_ns() < deadline_ns)) {
+    while (!span.operations && (done == 0 || fsi_monotonic_ns() < deadline_ns)) {
         operate(running, worker, OPERATIONS_PER_CLOCK);
         done += OPERATIONS_PER_CLOCK;
     }
@@ -106,7 +106,8 @@ static void work(void *arg, unsigned number)
     if (run->probe.prepare)
         run->probe.prepare(run->probe.arg, number);
     /* All share one window, so that workers who take turns on a CPU are not counted twice. */
-    atomic_compare_exchange_strong(&running->start_ns, &unset, bench_now_ns() + run->warm_up.ns);
+    atomic_compare_exchange_strong(&running->start_ns, &unset,
+                                   fsi_monotonic_ns() + run->warm_up.ns);
     operate_for(running, &worker, run->warm_up, running->start_ns);
     if (run->probe.start)
         run->probe.start(run->probe.arg, number);
@@ -117,7 +118,7 @@ static void work(void *arg, unsigned number)
     if (run->probe.stop)
         run->probe.stop(run->probe.arg, number);
 
-    const uint64_t end_ns = bench_now_ns();
+    const uint64_t end_ns = fsi_monotonic_ns();
 
     pthread_mutex_lock(&running->lock);
     running->operations += done;

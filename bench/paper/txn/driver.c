@@ -60,13 +60,13 @@ static void work(void *arg, unsigned worker)
     struct paper_totals mine = {0};
     uint64_t unset = 0;
 
-    atomic_compare_exchange_strong(&driving->start_ns, &unset, bench_now_ns());
+    atomic_compare_exchange_strong(&driving->start_ns, &unset, fsi_monotonic_ns());
     while (mine.done < drive->transactions &&
            !atomic_load_explicit(&driving->over, memory_order_relaxed))
         complete(drive, &session, &mine);
 
     const bool first = !atomic_exchange(&driving->over, true);
-    const uint64_t ns = bench_now_ns() - driving->start_ns;
+    const uint64_t ns = fsi_monotonic_ns() - driving->start_ns;
 
     pthread_mutex_lock(&driving->lock);
     if (first)

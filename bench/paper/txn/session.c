@@ -10,11 +10,11 @@
 
 void *paper_session_find(struct paper_session *session, struct paper_list *index, uint64_t key)
 {
-    const uint64_t start_ns = bench_now_ns();
+    const uint64_t start_ns = fsi_monotonic_ns();
     uint64_t row = 0;
 
     index->ops->get(index, key, &row);
-    session->index_ns += bench_now_ns() - start_ns;
+    session->index_ns += fsi_monotonic_ns() - start_ns;
     return (void *)row;
 }
 
@@ -99,7 +99,7 @@ bool paper_session_commit(struct paper_session *session)
     bool all_new = true;
 
     if (session->insert_count > 0) {
-        const uint64_t start_ns = bench_now_ns();
+        const uint64_t start_ns = fsi_monotonic_ns();
 
         for (size_t i = 0; i < session->insert_count; i++) {
             const struct paper_insert *const insert = &session->inserts[i];
@@ -107,7 +107,7 @@ bool paper_session_commit(struct paper_session *session)
             all_new &= insert->index->ops->insert(insert->index, session->worker, insert->key,
                                                   (uintptr_t)insert->row);
         }
-        session->index_ns += bench_now_ns() - start_ns;
+        session->index_ns += fsi_monotonic_ns() - start_ns;
     }
     unlock_all(session);
     return all_new;

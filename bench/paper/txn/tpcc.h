@@ -182,10 +182,7 @@ void *tpcc_row_make(const struct tpcc *tpcc, unsigned worker, size_t bytes);
 struct tpcc_history *tpcc_history_add(const struct tpcc *tpcc, unsigned worker, uint32_t district,
                                       uint32_t customer, int64_t amount);
 
-enum paper_outcome tpcc_payment(const struct tpcc *tpcc, struct paper_session *session);
-enum paper_outcome tpcc_new_order(const struct tpcc *tpcc, struct paper_session *session);
-
-/* One of the two, with even odds. */
+/* A payment or a new order, with even odds. */
 enum paper_outcome tpcc_transact(void *database, struct paper_session *session);
 
 /* The consistency conditions of clause 3.3.2 that fail: bit n for the n-th; 0 for a bad index. */

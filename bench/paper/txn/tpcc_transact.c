@@ -63,7 +63,7 @@ static void note_payment(struct tpcc_customer *customer, const struct tpcc_histo
     memcpy(customer->data, note, length);
 }
 
-enum paper_outcome tpcc_payment(const struct tpcc *tpcc, struct paper_session *session)
+static enum paper_outcome tpcc_payment(const struct tpcc *tpcc, struct paper_session *session)
 {
     const uint32_t home = session->worker % tpcc->warehouses;
     const uint32_t paid = any_district(session, home);
@@ -143,7 +143,7 @@ static void insert_order(const struct tpcc *tpcc, struct paper_session *session,
     }
 }
 
-enum paper_outcome tpcc_new_order(const struct tpcc *tpcc, struct paper_session *session)
+static enum paper_outcome tpcc_new_order(const struct tpcc *tpcc, struct paper_session *session)
 {
     const uint32_t home = session->worker % tpcc->warehouses;
     const uint32_t district_key = any_district(session, home);

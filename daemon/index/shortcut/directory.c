@@ -29,7 +29,7 @@ struct draft {
 
 void fsd_shortcut_publish(const struct fsi_handle *handle, struct fsi_shortcut shortcut)
 {
-    const struct fsd_directory directory = fsd_directory_view(handle->heap, shortcut);
+    const struct fsd_directory directory = fsd_directory_at(handle->heap, shortcut);
     struct fsi_guide guide;
     uint64_t word;
 
@@ -78,9 +78,9 @@ static bool allocate(struct fsd_supply *supply, const struct fsi_handle *handle,
     draft->tables[0] = blocks[0];
     draft->tables[1] = blocks[change->table_count - 1];
     draft->directory =
-        fsd_directory_view(handle->heap, (struct fsi_shortcut){blocks[change->table_count],
-                                                               (uint16_t)change->bucket_mask,
-                                                               (uint8_t)change->shift, 0});
+        fsd_directory_at(handle->heap, (struct fsi_shortcut){blocks[change->table_count],
+                                                             (uint16_t)change->bucket_mask,
+                                                             (uint8_t)change->shift, 0});
     return true;
 }
 
@@ -243,7 +243,7 @@ void fsd_directory_move(struct fsd_supply *supply, const struct fsi_handle *hand
     if (fsi_is_null(shortcut.directory))
         return;
 
-    const struct fsd_directory copy = fsd_directory_view(handle->heap, shortcut);
+    const struct fsd_directory copy = fsd_directory_at(handle->heap, shortcut);
     memcpy(copy.tables, directory->tables, bytes);
     for (struct fsd_run run = {0, 0}; run.first < directory->places; run.first += run.len) {
         const fsi_ref table = fsd_index_copy(supply, handle, directory->tables[run.first]);

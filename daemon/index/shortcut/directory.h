@@ -33,7 +33,7 @@ FSI_INLINE size_t fsd_directory_bytes(size_t places)
     return places * (sizeof(fsi_ref) + sizeof(uint16_t));
 }
 
-FSI_INLINE struct fsd_directory fsd_directory_view(uint8_t *heap, struct fsi_shortcut shortcut)
+FSI_INLINE struct fsd_directory fsd_directory_at(uint8_t *heap, struct fsi_shortcut shortcut)
 {
     const size_t places =
         fsi_is_null(shortcut.directory) ? 0 : (size_t)1 << (FSI_PLACE_BITS - shortcut.shift);
@@ -44,7 +44,7 @@ FSI_INLINE struct fsd_directory fsd_directory_view(uint8_t *heap, struct fsi_sho
 
 FSI_INLINE struct fsd_directory fsd_directory_of(const struct fsi_handle *handle)
 {
-    return fsd_directory_view(handle->heap, fsi_shortcut_of(handle->map));
+    return fsd_directory_at(handle->heap, fsi_shortcut_of(handle->map));
 }
 
 FSI_INLINE struct fsd_table fsd_directory_table(const struct fsd_directory *directory, size_t place)

@@ -30,7 +30,7 @@ static bool view_directory(struct verifying *verifying, struct fsi_shortcut shor
     if (shortcut.shift < FSD_LEAST_SHIFT || shortcut.shift > FSI_PLACE_BITS ||
         (table_bytes & (table_bytes - 1)))
         return fault(verifying, shortcut.directory, "the shortcut has an impossible size");
-    verifying->directory = fsd_directory_view(verifying->handle->heap, shortcut);
+    verifying->directory = fsd_directory_at(verifying->handle->heap, shortcut);
     return covers(verifying, shortcut.directory, fsd_directory_bytes(verifying->directory.places));
 }
 
@@ -74,8 +74,8 @@ static bool verify_key(const struct verifying *verifying, fsi_ref ref)
     if (!can_search(verifying, hash))
         return false;
     const struct fsi_probe probe = fsi_shortcut_search(verifying->handle, &key, hash);
-    return probe.verdict == FSI_UNKNOWN ||
-           (probe.verdict == FSI_FOUND && fsi_same(probe.node, ref)) || fsi_node_is_dead(node) ||
+    return probe.presence == FSI_UNKNOWN ||
+           (probe.presence == FSI_FOUND && fsi_same(probe.node, ref)) || fsi_node_is_dead(node) ||
            fault(verifying, ref, "the shortcut denies a node that the data layer has");
 }
 

@@ -227,8 +227,7 @@ static bool read_row(struct rows *rows)
     } else {
         source_unmark(source);
     }
-    /* libcsv does not tell, but quotes aside, untrimmed cells and delimiters add up to the lines.
-     */
+    /* libcsv does not tell, but without quotes, cells and delimiters add up to the lines. */
     row->trimmed = len_without_quotes(buffer_bytes(&rows->text)) + row->count <= content;
     finish_cells(rows);
     return !source->failure;

@@ -1,5 +1,4 @@
-/* Rows of cells from lines of CSV or TSV, through libcsv. Blank rows and comments are passed over.
- */
+/* Rows of cells from lines of CSV or TSV, through libcsv. It skips blank rows and comments. */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_ROWS_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_ROWS_H
 

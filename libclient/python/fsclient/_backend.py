@@ -7,7 +7,7 @@ from typing import Any
 
 from . import _link, _native
 from ._errors import FullError, SizeError
-from ._map import Map, checked_limit
+from ._map import Map
 from ._types import Path
 
 _log = logging.getLogger("fsclient")
@@ -35,9 +35,7 @@ class BackendMap(Map):
         if not isinstance(name, str):
             raise TypeError(f"the name of the map is a str, not {name!r}")
         flags = _native.CREATE | (_native.EVICT if evict else 0)
-        super().__init__(
-            _link.shared(socket), name, flags, None if limit is None else checked_limit(limit)
-        )
+        super().__init__(_link.shared(socket), name, flags, limit)
 
     def _may_create(self) -> bool:
         return True

@@ -35,7 +35,7 @@ class MapStat(NamedTuple):
     expirations: int
 
 
-def checked_limit(limit: int) -> int:
+def _checked_limit(limit: int) -> int:
     if not hasattr(limit, "__index__"):
         raise TypeError(f"limit is a whole number of bytes, such as 64 << 20, not {limit!r}")
     if not 0 <= limit < 1 << 64:
@@ -112,7 +112,7 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
         self._link = link
         self._name = name
         self._flags = flags
-        self._limit = limit
+        self._limit = None if limit is None else _checked_limit(limit)
         self._opened_after: int | None = None  # so many losses of the link
         link.enrol(self)
 
@@ -179,7 +179,7 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
 
     def set_limit(self, limit: int) -> None:
         """Set the most bytes that a cache may take. With 0 it takes what the other maps leave."""
-        limit = checked_limit(limit)
+        limit = _checked_limit(limit)
         self._stat()
         self._link.call(
             lambda connection: connection.open(self._name, 0).set_limit(limit), self._name

@@ -6,7 +6,7 @@ from typing import Any
 
 from . import _native
 from ._link import Link
-from ._map import ENGINES, FORMS, Map, checked_limit
+from ._map import ENGINES, FORMS, Map
 from ._types import Path
 
 
@@ -74,7 +74,7 @@ class Store:
         flags |= (_native.EXCL if exclusive else 0) | (_native.EVICT if evict else 0)
         if limit is not None and flags & _native.CREATE and not evict:
             raise ValueError("only a cache has a limit: add evict=True")
-        opened = Map(self._link, name, flags, None if limit is None else checked_limit(limit))
+        opened = Map(self._link, name, flags, limit)
         opened.stat()
         return opened
 

@@ -54,8 +54,7 @@ static inline int fsp_or_absent(int status)
     return status == -E2BIG ? -ENOENT : status;
 }
 
-/* These set an exception and return NULL. With FSP_RAISED, fsp_raise() leaves the one that is set.
- */
+/* These set an exception and return NULL. With FSP_RAISED, fsp_raise() keeps the present one. */
 PyObject *fsp_raise(int status);
 PyObject *fsp_raise_with(int status, const char *message);
 /* As fsp_raise(), but -ENOENT is a KeyError. */

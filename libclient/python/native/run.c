@@ -1,8 +1,7 @@
 /* Running a call on a map, through reconnections and forks. */
 #include "native.h"
 
-/* A new reference, or NULL. The subclass's _open() makes handles, and other threads run meanwhile.
- */
+/* A new reference, or NULL. The subclass's _open() makes handles, while other threads run. */
 static struct fsp_handle *acquire(struct fsp_map *map)
 {
     if (!map->handle && !map->is_closed) {

@@ -173,14 +173,14 @@ FSI_INLINE bool fsi_notices_suffice(const struct fsi_handle *handle,
            atomic_load(&handle->map->notice) < horizon && atomic_load(&header->horizon) == horizon;
 }
 
-enum fsi_verdict {
+enum fsi_presence {
     FSI_FOUND,   /* `node` has the key and is pinned, and `word` was its word and not dead */
     FSI_ABSENT,  /* at some time during the probe, the data layer had no living node for the key */
     FSI_UNKNOWN, /* the tree must be asked, or the thread is ejected */
 };
 
 struct fsi_probe {
-    enum fsi_verdict verdict;
+    enum fsi_presence presence;
     fsi_ref node;
     uint64_t word;
 };
@@ -211,7 +211,7 @@ FSI_INLINE struct fsi_probe fsi_shortcut_glance(const struct fsi_handle *handle,
     if (!matches) {
         if (FSI_LIKELY(fsi_bucket_denies(home, hash, horizon) &&
                        fsi_notices_suffice(handle, header, shortcut, horizon)))
-            probe.verdict = FSI_ABSENT;
+            probe.presence = FSI_ABSENT;
         return probe;
     }
     probe.node = fsi_bucket_node(home, matches);
@@ -221,7 +221,7 @@ FSI_INLINE struct fsi_probe fsi_shortcut_glance(const struct fsi_handle *handle,
     fsi_prefetch_rest(node, shortcut.flags & FSI_SHORTCUT_LINES);
     probe.word = fsi_node_word(node);
     if (FSI_LIKELY(fsi_node_has_key(node, key) && !fsi_word_is_dead(probe.word)))
-        probe.verdict = FSI_FOUND;
+        probe.presence = FSI_FOUND;
     return probe;
 }
 

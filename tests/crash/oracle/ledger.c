@@ -64,7 +64,8 @@ static uint32_t version_read(const struct ledger *ledger, fs_map *map, uint32_t 
     return version_seen(ledger, key, oldest, call_read(map, key), "lost write");
 }
 
-void ledger_write(struct ledger *ledger, fs_map *map, uint32_t key)
+/* Takes the key to its next version, or finishes the write that a killed writer began. */
+static void ledger_write(struct ledger *ledger, fs_map *map, uint32_t key)
 {
     /* Reading first keeps a put from covering up the loss of the write before it. */
     const uint32_t version = version_read(ledger, map, key) + 1;

@@ -22,9 +22,6 @@ struct ledger {
     _Atomic uint32_t acknowledged[LEDGER_KEYS];
 };
 
-/* Takes the key to its next version, or finishes the write that a killed writer began. */
-void ledger_write(struct ledger *ledger, fs_map *map, uint32_t key);
-
 /*
  * Writes some of the keys that belong to this writer, of so many, and returns how many. Whole
  * stretches of keys fill and empty, so that the index keeps growing and shrinking.

@@ -4,14 +4,14 @@
 . /test/guest/common.sh
 
 install_packages() {
-    expect_status 0 dpkg --install /test/packages/{fsd,libfsclient1,libfsclient-dev,python3-fsclient}_*.deb
+    expect_status 0 dpkg --install /test/packages/{fsd,fsd-mirror,libfsclient1,libfsclient-dev,python3-fsclient}_*.deb
 }
 
 echo "the packages install, and the service starts"
 install_packages
 systemctl start fsd
 expect_output enabled systemctl is-enabled fsd
-expect_status 0 man --where fsd fsd.conf fsctl fsbench libfsclient fs_get
+expect_status 0 man --where fsd fsd-mirror fsd.conf fsctl fsbench libfsclient fs_get
 expect_status 0 ls /usr/share/bash-completion/completions/{fsctl,fsbench}
 
 echo "a member of the group compiles an example and runs it from two processes, then fsbench"
@@ -33,9 +33,35 @@ expect_error 2 usermod as outsider fsctl get visits /shared
 expect_error 1 usermod as outsider /tmp/visits
 expect_error 1 usermod as outsider /usr/bin/python3 -c 'import fsclient; fsclient.connect()'
 
+echo "a mirror follows etcd, with the password as a credential, and wrong settings stop its start"
+etcd --data-dir "$work/etcd" --bcrypt-cost 4 2>"$work/etcd.log" &
+eventually etcdctl put /flags/dark on
+for step in "user add root:secret" "role add root" "user grant-role root root" "auth enable"; do
+    # shellcheck disable=SC2086 # a step is several words
+    expect_status 0 etcdctl $step
+done
+expect_status 1 systemctl start fsd-mirror@flags
+expect_output 2 systemctl show --property=ExecMainStatus --value fsd-mirror@flags
+sed -E 's/^#(prefix|map)/\1/; s/^#endpoints.*/endpoints = 127.0.0.1:2379/; s/^#user.*/user = root/' \
+    /etc/fsd/mirror-example.conf >/etc/fsd/mirror-flags.conf
+(umask 077 && echo secret >/root/password)
+mkdir /etc/systemd/system/fsd-mirror@flags.service.d
+printf '[Service]\nLoadCredential=password:/root/password\n' \
+    >/etc/systemd/system/fsd-mirror@flags.service.d/secrets.conf
+systemctl daemon-reload
+expect_status 0 systemctl enable --now fsd-mirror@flags
+# mirrors VALUE
+mirrors() {
+    [[ $(as member fsctl get flags dark 2>&1) == "$1" ]]
+}
+eventually mirrors on
+kill -KILL "$(main_pid fsd-mirror@flags)"
+expect_status 0 etcdctl --user root:secret put /flags/dark off
+eventually mirrors off
+
 echo "systemd rates the sandbox 2.0 or lower"
 systemctl start fsd@cache
-for unit in fsd.service fsd@cache.service; do
+for unit in fsd.service fsd@cache.service fsd-mirror@flags.service; do
     expect_status 0 systemd-analyze security --threshold=20 "$unit"
     grep -o 'Overall exposure.*: [0-9.]*' "$work/out"
 done
@@ -53,20 +79,22 @@ expect_output fsd-billing stat --format=%U /dev/shm/fsd-billing/fsd.seg
 
 echo "a reinstall restarts each daemon and keeps the data and the config"
 echo "snapshot-interval = 1min" >>/etc/fsd/fsd.conf
-pid=$(main_pid fsd) cache_pid=$(main_pid fsd@cache)
+pid=$(main_pid fsd) cache_pid=$(main_pid fsd@cache) mirror_pid=$(main_pid fsd-mirror@flags)
 install_packages
-expect_output $'active\nactive\nactive' systemctl is-active fsd.socket fsd fsd@cache
-expect_gone "/proc/$pid" "/proc/$cache_pid"
+expect_output $'active\nactive\nactive\nactive' systemctl is-active fsd.socket fsd fsd@cache fsd-mirror@flags
+expect_gone "/proc/$pid" "/proc/$cache_pid" "/proc/$mirror_pid"
 expect_visits_kept
 expect_in_file "= 1min" /etc/fsd/fsd.conf
 
 echo "removal stops them and keeps the data; a purge deletes it"
-expect_status 0 dpkg --remove fsd
+expect_status 0 dpkg --remove fsd fsd-mirror
+expect_output 0 main_pid fsd-mirror@flags
 expect_output 0 main_pid fsd
 expect_output 0 main_pid fsd@cache
 install_packages
 expect_visits_kept
-expect_status 0 dpkg --purge fsd python3-fsclient libfsclient-dev libfsclient1
+rm /etc/fsd/mirror-flags.conf
+expect_status 0 dpkg --purge fsd fsd-mirror python3-fsclient libfsclient-dev libfsclient1
 expect_gone /etc/fsd /var/lib/fsd /dev/shm/fsd /usr/bin/fsd /usr/lib/python3/dist-packages/fsclient
 expect_output "" find /etc/systemd/system -type l -name 'fsd*'
 finish

@@ -1,5 +1,4 @@
-/* Settles a table's delimiter: from the option, from the file's own word, or from its first rows.
- */
+/* Settles a table's delimiter: from the option, the file's own word, or its first rows. */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_DELIMITER_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_DELIMITER_H
 
