@@ -123,23 +123,27 @@ class Cluster:
             raise ConnectionError(f"{path}: {body[:200]!r}")
         return json.loads(body)
 
-    def call(self, path: str, request: Any, members: Sequence[Member] = ()) -> Any:
-        """Tries one member after another until one answers."""
+    def call(self, path: str, request: Any, members: Sequence[Member] = (), done: str = "") -> Any:
+        """Tries until a member answers. An error with the text `done` ends that, with None."""
         deadline = time.monotonic() + PATIENCE_S
         while True:
             try:
                 return random.choice(members or self.members).ask(path, request)
-            except AWAY:
+            except AWAY as error:
+                if done and done in str(error):
+                    return None
                 if time.monotonic() > deadline:
                     raise
                 time.sleep(0.02)
 
     def leader(self) -> Member:
-        while True:
+        deadline = time.monotonic() + PATIENCE_S
+        while time.monotonic() < deadline:
             for member in self.members:
                 status = self.call("maintenance/status", {}, [member])
                 if status.get("leader") == status["header"]["member_id"]:
                     return member
+        raise TimeoutError("etcd has no leader")
 
     def put(self, pairs: dict[bytes, bytes]) -> int:
         """Returns the last revision."""

@@ -28,6 +28,20 @@ static int set_map(void *field, const char *value, struct fsd_error *error)
     return set_text(field, value, error);
 }
 
+/* This and the next are how etcdctl takes a password. */
+static int set_user(void *field, const char *value, struct fsd_error *error)
+{
+    if (strchr(value, ':'))
+        return FSD_FAIL(error, -EINVAL, "give only the name, and the password in a password-file");
+    return set_text(field, value, error);
+}
+
+static int refuse_password(void *field, const char *value, struct fsd_error *error)
+{
+    (void)field, (void)value;
+    return FSD_FAIL(error, -EINVAL, "others could read it there; use password-file");
+}
+
 static int set_endpoints(void *field, const char *value, struct fsd_error *error)
 {
     struct fsm_endpoints *const endpoints = field;
@@ -70,16 +84,18 @@ static const struct fsd_program program = {
         {"key-file", "FILE", "its private key (in the certificate's file)", FSD_VALUE_PATH,
          FIELD(key_file), set_text},
         {"user", "NAME", "log in to etcd as this user (none)", FSD_VALUE_TEXT, FIELD(user),
-         set_text},
+         set_user},
         {"user-file", "FILE", "the same, but read the name from FILE", FSD_VALUE_PATH,
          FIELD(user_file), set_text},
         {"password-file", "FILE", "read that user's password from FILE", FSD_VALUE_PATH,
          FIELD(password_file), set_text},
+        {"password", "TEXT", "is refused, since others could read it", FSD_VALUE_TEXT, 0,
+         refuse_password},
         {"heartbeat", "TIME", "make sure of etcd this often (2s)", FSD_VALUE_TEXT,
          FIELD(heartbeat_ms), fsd_set_ms},
         {"timeout", "TIME", "leave a member that is silent this long (5s)", FSD_VALUE_TEXT,
          FIELD(timeout_ms), fsd_set_ms},
-        {"reload-delay", "TIME", "after a break, reload within this a key, or off (4ms)",
+        {"reload-delay", "TIME", "for each key, to spread reloads over, or off (4ms)",
          FSD_VALUE_TEXT, FIELD(reload_delay_ms), fsd_set_ms_or_off},
     }};
 

@@ -14,8 +14,11 @@
 #define PAGE_KEYS 25000U
 #define PAGE_BYTES (4U << 20)
 #define PAGE_GROWTH 16U
-/* A member that many hosts read at once is slow, and would be slower if they all started again. */
-#define PAGE_PATIENCE 12U
+/*
+ * Pages and logins get this many times the timeout. A member that many hosts ask for them at once
+ * is slow, and would be slower if they all started again.
+ */
+#define PATIENCE 12U
 
 static int call(struct fsm_etcd *etcd, const char *path, const json_t *request, uint64_t timeout_ms,
                 json_t **reply, struct fsd_error *error)
@@ -40,17 +43,17 @@ static int log_in(struct fsm_etcd *etcd, struct fsd_error *error)
         return FSD_FAIL(error, -EINVAL, "the user or the password is not UTF-8");
 
     http->authorization[0] = '\0';
-    status = call(etcd, "/v3/auth/authenticate", request, http->config->timeout_ms, &reply, error);
+    status = call(etcd, "/v3/auth/authenticate", request, http->config->timeout_ms * PATIENCE,
+                  &reply, error);
     const char *const token = json_string_value(json_object_get(reply, "token"));
     if (token && !strpbrk(token, "\r\n"))
         (void)snprintf(http->authorization, sizeof http->authorization, "Authorization: %s", token);
     json_decref(request);
     json_decref(reply);
-    /* So logins can be switched on after the mirrors have got their passwords. */
-    return status == -ENOTSUP ? 0 : status;
+    return status;
 }
 
-/* A token can expire at any time. The caller releases the reply even after a failure. */
+/* It logs in whenever etcd asks for that. The caller releases the reply even after a failure. */
 static int call_range(struct fsm_etcd *etcd, const json_t *request, uint64_t timeout_ms,
                       json_t **reply, struct fsd_error *error)
 {
@@ -65,17 +68,27 @@ static int call_range(struct fsm_etcd *etcd, const json_t *request, uint64_t tim
 }
 
 /* It reads one key, since a count of the range would cost etcd a walk of all of it. */
-int fsm_etcd_ping(struct fsm_etcd *etcd, struct fsd_error *error)
+static int ping(struct fsm_etcd *etcd, uint64_t revision, struct fsd_error *error)
 {
     json_t *const request = fsm_gateway_range(&etcd->http.config->prefix, NULL);
     json_t *reply;
 
     json_object_del(request, "range_end");
     json_object_set_new(request, "count_only", json_true());
+    json_object_set_new(request, "revision", json_sprintf("%" PRIu64, revision));
     const int status = call_range(etcd, request, etcd->http.config->timeout_ms, &reply, error);
+    etcd->pinged_revision = fsm_gateway_position(reply).revision;
     json_decref(request);
     json_decref(reply);
     return status;
+}
+
+int fsm_etcd_ping(struct fsm_etcd *etcd, bool *is_overtaken, struct fsd_error *error)
+{
+    const int status = ping(etcd, etcd->pinged_revision, error);
+
+    *is_overtaken = status == -ENODATA;
+    return *is_overtaken ? ping(etcd, 0, error) : status;
 }
 
 int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const char *endpoint,
@@ -83,8 +96,7 @@ int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const 
 {
     *etcd = (struct fsm_etcd){0};
     fsm_http_open(&etcd->http, config, endpoint, stop_fd);
-    const int status = config->password_file.size ? log_in(etcd, error) : 0;
-    return status < 0 ? status : fsm_etcd_ping(etcd, error);
+    return ping(etcd, 0, error);
 }
 
 void fsm_etcd_close(struct fsm_etcd *etcd)
@@ -140,8 +152,7 @@ int fsm_etcd_read(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_positi
         json_object_set_new(reading.request, "limit", json_sprintf("%" PRIu64, reading.limit));
         json_object_set_new(reading.request, "revision",
                             json_sprintf("%" PRIu64, reading.position.revision));
-        status =
-            call_range(etcd, reading.request, config->timeout_ms * PAGE_PATIENCE, &page, error);
+        status = call_range(etcd, reading.request, config->timeout_ms * PATIENCE, &page, error);
         if (status == 0) {
             status = take_page(&reading, &config->prefix, page, error);
         } else if (status == -EMSGSIZE && reading.limit > 1) {
@@ -163,7 +174,7 @@ static int accept_stream(struct fsm_etcd *etcd, struct fsm_position member, stru
     if (member.cluster != mine.cluster || member.term < mine.term ||
         member.revision < mine.revision) {
         etcd->position->revision = 0;
-        return FSD_FAIL(error, -ENODATA,
+        return FSD_FAIL(error, -ESPIPE,
                         "etcd was restored or replaced since the map got revision %" PRIu64
                         ", and is at %" PRIu64,
                         mine.revision, member.revision);
@@ -173,7 +184,8 @@ static int accept_stream(struct fsm_etcd *etcd, struct fsm_position member, stru
     return 0;
 }
 
-/* A message holds whole revisions. Half of one, applied again, would take values back in time. */
+/* If it fails, the position is given up: to apply part of a message again would take values back.
+ */
 static int apply_events(const struct fsm_etcd *etcd, const json_t *events, struct fsd_error *error)
 {
     const uint64_t applied = etcd->position->revision;
@@ -215,7 +227,7 @@ static int receive(void *arg, const json_t *message, struct fsd_error *error)
     if (fsm_gateway_number(result, "compact_revision")) {
         fsd_error_set(error, "etcd has compacted the map's revision %" PRIu64, position->revision);
         position->revision = 0;
-        return -ENODATA;
+        return -ESPIPE;
     }
     if (json_is_true(json_object_get(result, "canceled")))
         return FSD_FAIL(error, -EREMOTEIO, "it cancelled the stream of changes: %s",
@@ -242,13 +254,14 @@ int fsm_etcd_wait(struct fsm_etcd *etcd, uint64_t ms, struct fsd_error *error)
  * of a compaction, and then omits a delete that was made at it.
  */
 int fsm_etcd_stream(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_position *position,
-                    struct fsd_error *error)
+                    bool may_be_too_long, struct fsd_error *error)
 {
     const uint64_t deadline_ms = fsd_clock_ms() + etcd->http.config->timeout_ms;
     json_t *const range = fsm_gateway_range(&etcd->http.config->prefix, NULL);
     json_t *const request = json_pack("{s:o}", "create_request", range);
 
-    json_object_set_new(range, "start_revision", json_sprintf("%" PRIu64, position->revision));
+    json_object_set_new(range, "start_revision",
+                        json_sprintf("%" PRIu64, position->revision + may_be_too_long));
     json_object_set_new(range, "progress_notify", json_true());
     etcd->position = position;
     etcd->sink = sink;

@@ -13,9 +13,10 @@
 
 #define FIRST_PAUSE_MS UINT64_C(100)
 #define LONGEST_PAUSE_MS 4000U
-/* A load that cannot fit fills the store for a moment, which hurts its other users. */
-#define FULL_PAUSE_FACTOR 15U
+/* A load that cannot fit fills the store for a moment, and a login costs etcd a slow hash. */
+#define COSTLY_PAUSE_FACTOR 15U
 #define LEAST_RELOAD_DELAY_MS 1000U
+#define MOST_RELOAD_DOUBLINGS 8U
 #define LOG_AGAIN_MS 60000U
 #define NEVER UINT64_MAX
 
@@ -25,41 +26,46 @@ struct mirror {
     struct fsm_store store;
     struct fsm_replica replica;
     struct fsm_position position; /* of the replica */
+    uint64_t whole_revision;      /* the last at which no change waited for room */
     uint32_t endpoint;
     uint64_t reload_due_ms;
     uint64_t contact_ms;
     uint64_t loads;
-    uint32_t failures; /* since the last heartbeat */
-    int logged_status;
+    uint32_t failures;      /* since the last heartbeat */
+    uint32_t refused_loads; /* in a row, for lack of room */
+    int last_failure;       /* 0 once a stream is open */
     uint64_t logged_ms;
 };
-
-/* Hosts that fail together must not try again together. */
-static uint64_t half_to_all_of(uint64_t ms)
-{
-    return ms - (uint64_t)random() % (ms / 2 + 1);
-}
 
 static const char *endpoint_of(const struct mirror *mirror)
 {
     return mirror->config->endpoints.urls[mirror->endpoint];
 }
 
-/* Without a failure to tell of, it tells of what the map lacks. */
+/* What is wrong though the mirror follows. */
+static const char *shortcoming(const struct mirror *mirror)
+{
+    void *const unfit = json_object_iter(mirror->replica.unfit);
+
+    if (json_object_size(mirror->replica.waiting))
+        return "the store is full, so changes wait; raise max-size, or delete keys";
+    if (mirror->refused_loads)
+        return "the store had no room for a load beside the map; raise max-size, or delete keys";
+    return unfit ? json_string_value(json_object_iter_value(unfit)) : "";
+}
+
 static int publish(struct mirror *mirror, const char *state, const char *failure,
                    struct fsd_error *error)
 {
     const size_t waiting = json_object_size(mirror->replica.waiting);
-    const char *const unfit =
-        json_string_value(json_object_iter_value(json_object_iter(mirror->replica.unfit)));
+
+    if (!waiting || !mirror->position.revision)
+        mirror->whole_revision = mirror->position.revision;
     const struct fsm_status status = {
         .state = waiting && strcmp(state, FSI_MIRROR_FOLLOWING) == 0 ? FSI_MIRROR_FULL : state,
         .endpoint = endpoint_of(mirror),
-        .error = failure   ? failure
-                 : waiting ? "the store is full, so changes wait; raise max-size, or delete keys"
-                 : unfit   ? unfit
-                           : "",
-        .revision = waiting ? 0 : mirror->position.revision,
+        .error = failure ? failure : shortcoming(mirror),
+        .revision = mirror->whole_revision,
         .contact_ms = mirror->contact_ms,
         .skipped = waiting + json_object_size(mirror->replica.unfit),
         .loads = mirror->loads};
@@ -79,15 +85,17 @@ static int load(struct mirror *mirror, struct fsm_etcd *etcd, struct fsd_error *
     if (status == 0)
         status = fsm_replica_commit(&fresh, &mirror->store, error);
     fsm_replica_close(status == 0 ? &mirror->replica : &fresh, &mirror->store);
+    mirror->refused_loads += status == -ENOSPC;
     if (status < 0)
         return status;
+    mirror->refused_loads = 0;
     mirror->replica = fresh;
     mirror->position = position;
     mirror->loads++;
     return 0;
 }
 
-/* The delay grows with the map, so a reload takes at most a fixed share of etcd's time. */
+/* The delay grows with the map, since the work that it has to spread does. */
 static void plan_reload(struct mirror *mirror)
 {
     struct fs_map_info info = {0};
@@ -97,7 +105,9 @@ static void plan_reload(struct mirror *mirror)
     (void)fs_map_stat(mirror->replica.map, &info, sizeof info);
     const uint64_t longest_ms =
         mirror->config->reload_delay_ms * (info.entries + info.bytes / 1024);
-    mirror->reload_due_ms = fsd_clock_ms() + half_to_all_of(LEAST_RELOAD_DELAY_MS + longest_ms);
+    const uint64_t delay_ms = LEAST_RELOAD_DELAY_MS + (uint64_t)random() % (longest_ms + 1);
+    mirror->reload_due_ms =
+        fsd_clock_ms() + (delay_ms << fsi_min(mirror->refused_loads, MOST_RELOAD_DOUBLINGS));
 }
 
 static uint64_t wall_ms(void)
@@ -108,8 +118,11 @@ static uint64_t wall_ms(void)
 static int beat(struct mirror *mirror, struct fsm_etcd *etcd, struct fsd_error *error)
 {
     const uint64_t asked_ms = wall_ms();
-    int status = fsm_etcd_ping(etcd, error);
+    bool is_overtaken;
+    int status = fsm_etcd_ping(etcd, &is_overtaken, error);
 
+    if (is_overtaken)
+        plan_reload(mirror);
     if (status < 0)
         return status;
     mirror->contact_ms = asked_ms;
@@ -149,15 +162,15 @@ static int converse(struct mirror *mirror, struct fsm_etcd *etcd, struct fsd_err
     if (status == 0 && loads)
         status = load(mirror, etcd, error);
     if (status == 0)
-        status =
-            fsm_etcd_stream(etcd, fsm_replica_sink(&mirror->replica), &mirror->position, error);
+        status = fsm_etcd_stream(etcd, fsm_replica_sink(&mirror->replica), &mirror->position,
+                                 mirror->last_failure == -EMSGSIZE, error);
     if (status < 0)
         return status;
-    /* Only within one connection is it certain that etcd has not been restored. */
+    /* Any new connection, even one during the load, may have reached a restored cluster. */
     if (!loads || etcd->http.connections != connections)
         plan_reload(mirror);
     mirror->contact_ms = start_ms;
-    mirror->logged_status = 0;
+    mirror->last_failure = 0;
     fsd_log(LOG_INFO, "%s the map %s at revision %" PRIu64 ", and following %s",
             loads ? "loaded" : "resumed", mirror->config->map.text, mirror->position.revision,
             endpoint_of(mirror));
@@ -192,10 +205,10 @@ static void report(struct mirror *mirror, int status, struct fsd_error *failure)
     struct fsd_error ignored;
 
     fsd_log_sanitize(failure->text);
-    if (status != mirror->logged_status || mirror->failures < mirror->config->endpoints.count ||
+    if (status != mirror->last_failure || mirror->failures < mirror->config->endpoints.count ||
         fsd_clock_ms() >= mirror->logged_ms + LOG_AGAIN_MS) {
         fsd_log(LOG_WARNING, "%s", failure->text);
-        mirror->logged_status = status;
+        mirror->last_failure = status;
         mirror->logged_ms = fsd_clock_ms();
     }
     sd_notifyf(false, "STATUS=Retrying: %s", failure->text);
@@ -211,11 +224,12 @@ static bool back_off(struct mirror *mirror, int status)
     const uint32_t count = mirror->config->endpoints.count;
     const uint64_t rounds = fsi_min(mirror->failures++ / count, 16);
     const uint64_t pause_ms = fsi_min(FIRST_PAUSE_MS << rounds, LONGEST_PAUSE_MS) *
-                              (status == -ENOSPC ? FULL_PAUSE_FACTOR : 1);
+                              (status == -ENOSPC || status == -EACCES ? COSTLY_PAUSE_FACTOR : 1);
     struct pollfd stop = {.fd = mirror->stop_fd, .events = POLLIN};
 
     mirror->endpoint = (mirror->endpoint + 1) % count;
-    return poll(&stop, 1, (int)half_to_all_of(pause_ms)) <= 0;
+    /* Hosts that fail together must not try again together. */
+    return poll(&stop, 1, (int)(pause_ms - (uint64_t)random() % (pause_ms / 2))) <= 0;
 }
 
 int fsm_follow(const struct fsm_config *config, int stop_fd, struct fsd_error *error)

@@ -8,6 +8,7 @@
 /* gRPC's. etcd gives the first for a token that is missing, or older than a change of roles. */
 enum {
     CODE_INVALID_ARGUMENT = 3,
+    CODE_PERMISSION_DENIED = 7,
     CODE_UNAUTHENTICATED = 16
 };
 
@@ -34,10 +35,10 @@ int fsm_gateway_check(const json_t *message, struct fsd_error *error)
         return 0;
     if (!text)
         return FSD_FAIL(error, -EPROTO, "the reply is JSON, but not etcd's");
-    if (code == CODE_INVALID_ARGUMENT || code == CODE_UNAUTHENTICATED)
+    if (code == CODE_INVALID_ARGUMENT || code == CODE_PERMISSION_DENIED ||
+        code == CODE_UNAUTHENTICATED)
         return FSD_FAIL(error, -EACCES, "%s; see the settings user and password-file", text);
-    return FSD_FAIL(error, strstr(text, "authentication is not enabled") ? -ENOTSUP : -EREMOTEIO,
-                    "%s", text);
+    return FSD_FAIL(error, strstr(text, "has been compacted") ? -ENODATA : -EREMOTEIO, "%s", text);
 }
 
 static json_t *encode(const char *bytes, size_t len)

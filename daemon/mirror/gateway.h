@@ -24,8 +24,8 @@ uint64_t fsm_gateway_number(const json_t *object, const char *name);
 struct fsm_position fsm_gateway_position(const json_t *reply);
 
 /*
- * Fails if the message is an error, or is not etcd's. -EACCES: a new login may help. -ENOTSUP: the
- * cluster has no logins.
+ * Fails if the message is an error, or is not etcd's. -EACCES: a login may help. -ENODATA: the
+ * revision that was asked for is compacted.
  */
 int fsm_gateway_check(const json_t *message, struct fsd_error *error);
 

@@ -95,7 +95,7 @@ int fsm_store_check(const struct fsm_store *store, struct fsd_error *error)
     const struct stat *const before = &store->socket;
     struct stat now;
 
-    /* A file system may give the new socket the number of the old one. */
+    /* A file system may give the new socket the inode number of the old one. */
     if (stat(store->config->socket.text, &now) < 0 ||
         (now.st_ino == before->st_ino && now.st_mtim.tv_sec == before->st_mtim.tv_sec &&
          now.st_mtim.tv_nsec == before->st_mtim.tv_nsec))
@@ -135,7 +135,7 @@ static int publish_all(const struct fsm_store *store, const struct fsm_status *n
         status = publish_text(store, FSI_MIRROR_ENDPOINT, news->endpoint);
     if (status == 0)
         status = publish_text(store, FSI_MIRROR_ERROR, news->error);
-    if (status == 0 && news->revision)
+    if (status == 0)
         status = publish_number(store, FSI_MIRROR_REVISION, news->revision);
     if (status == 0)
         status = publish_text(store, FSI_MIRROR_STATE, news->state);

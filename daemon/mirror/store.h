@@ -17,7 +17,7 @@ struct fsm_store {
     fs_map *status_map; /* NULL until there is room for it */
 };
 
-/* A revision or a contact of 0 leaves what an earlier mirror published. */
+/* Until there has been a contact or a load, what an earlier mirror said of those stays. */
 struct fsm_status {
     const char *state;
     const char *endpoint;

@@ -53,6 +53,7 @@ class Host:
         case = self.case
         command = ["fsd-mirror", "--socket", self.socket, "--endpoints", case.cluster.endpoints]
         command += ["--prefix", case.prefix.decode(), "--map", "copy", "--heartbeat", "0.2"]
+        command += ["--timeout", "60", "--reload-delay", "off"]
         process = start_child([*command, *options], self.log, **extra)
         case.addCleanup(self.end, process)
         return process
@@ -164,6 +165,10 @@ class ClusterCase(unittest.TestCase):
     def delete(self, key):
         reply = self.cluster.call("kv/deleterange", {"key": encode(self.prefix + key)})
         return int(reply["header"]["revision"])
+
+    def compact(self, revision):
+        request = {"revision": revision, "physical": True}
+        self.cluster.call("kv/compaction", request, done="has been compacted")
 
     def pairs(self):
         bounds = {"key": encode(self.prefix), "range_end": encode(self.prefix[:-1] + b"0")}

@@ -7,7 +7,7 @@ import subprocess
 import threading
 
 from cluster import encode
-from rig import ClusterCase, Host
+from rig import ClusterCase, Host, eventually
 
 USER, PASSWORD = "reader-of-flags", "pass wörd #1"
 
@@ -21,7 +21,7 @@ class Access(ClusterCase):
 
     @classmethod
     def prepare(cls):
-        cls.certify("ca", "/CN=authority")
+        cls.certify("ca", "/CN=authority", "-addext", "keyUsage=keyCertSign")
         cls.certify("stranger", "/O=stranger")
         signed = ["-CA", "ca", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
         cls.certify(
@@ -45,11 +45,14 @@ class Access(ClusterCase):
         return [f"--{kind}-file={self.directory / name}" for kind, name in files.items() if name]
 
     def as_root(self, path, request):
-        self.cluster.headers.pop("Authorization", None)
-        login = self.cluster.call("auth/authenticate", {"name": "root", "password": "root"})
-        self.cluster.headers["Authorization"] = login["token"]
-        self.cluster.call(path, request)
-        del self.cluster.headers["Authorization"]
+        def call_with_a_new_token():
+            login = self.cluster.call("auth/authenticate", {"name": "root", "password": "root"})
+            self.cluster.headers["Authorization"] = login["token"]
+            reply = self.cluster.call(path, request, done="invalid auth token")
+            del self.cluster.headers["Authorization"]
+            return reply
+
+        eventually(call_with_a_new_token)
 
     def switch_logins_on(self):
         bounds = {"key": encode(self.prefix), "range_end": encode(self.prefix[:-1] + b"0")}
@@ -76,7 +79,7 @@ class Access(ClusterCase):
         self.expect_refusals(
             host,
             {
-                "certificate problem": self.certificates(ca="stranger"),
+                "local issuer": self.certificates(ca="stranger"),
                 "SSL certificate": self.certificates(ca=None),
                 "could not load PEM client": self.certificates() + [f"--cert-file={__file__}"],
             },
@@ -142,6 +145,7 @@ class Access(ClusterCase):
                 self.wfile.write(body.encode())
 
         server = self.enterContext(http.server.ThreadingHTTPServer((self.cluster.host, 0), Handler))
+        server.handle_error = lambda *_: None  # A mirror that ends hangs up.
         threading.Thread(target=server.serve_forever, daemon=True).start()
         self.addCleanup(server.shutdown)
         url = "http://%s:%d" % server.server_address
@@ -164,7 +168,9 @@ class Access(ClusterCase):
             ("'a:port' is not a URL", [*needed, "--endpoints=a:port"]),
             ("must not name a user", ["--config", config, "--endpoints=http://u:secret@a"]),
             ("unknown option '--passwd'", ["--passwd=secret"]),
-            ("unknown setting 'password'", ["--config", self.file("bad", "password = secret")]),
+            ("use password-file", ["--config", self.file("bad", "password = secret")]),
+            ("use password-file", [*needed, "--password", "secret"]),
+            ("give only the name", [*needed, "--user", "u:secret"]),
             (
                 "is not https",
                 [*needed, "--endpoints", url.replace("s:", ":"), *self.certificates()],

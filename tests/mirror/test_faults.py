@@ -7,6 +7,7 @@ never reloads of its own accord, so what it has after a break is what it resumed
 import itertools
 import os
 import random
+import select
 import shutil
 import signal
 import subprocess
@@ -91,6 +92,7 @@ class Faults(ClusterCase):
         command = ["reader", host.socket, "copy", str(ROWS)]
         reader = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         self.enterContext(reader)
+        eventually(lambda: select.select([reader.stdout], [], [], 0)[0], host.log.read_text)
         self.assertEqual(reader.stdout.readline(), "reading\n")
         return reader
 
@@ -153,8 +155,8 @@ class Faults(ClusterCase):
         self.assertEqual(host.status()["state"], "stopped")
         self.start_mirror(0)
         after = host.await_status(state="retrying")
-        for field in ("revision", "contact_ms"):
-            self.assertEqual(after[field], before[field])
+        self.assertGreater(before["revision"], 0)
+        self.assertEqual((after["revision"], after["contact_ms"]), (0, before["contact_ms"]))
         self.assertEqual([each.pairs() for each in self.hosts], [pairs, pairs])
         self.cluster.start()
         host.await_status(contact_ms=lambda now: now > before["contact_ms"], error="")
@@ -181,15 +183,14 @@ class Faults(ClusterCase):
 
     def break_stream(self):
         """The first mirror is left paused."""
-        member = self.followed()
         pause(self.mirrors[0])
-        member.kill()
+        self.cluster.kill()
         self.cluster.start()
 
     def test_compaction_passes_the_mirror(self):
         self.break_stream()
         self.await_writes()
-        self.cluster.call("kv/compaction", {"revision": self.put({b"a": b""}), "physical": True})
+        self.compact(self.put({b"a": b""}))
         self.mirrors[0].send_signal(signal.SIGCONT)
         self.await_writes()
 
@@ -197,7 +198,7 @@ class Faults(ClusterCase):
         applied = self.expect_equal_maps()
         self.break_stream()
         self.assertGreater(revision := self.delete(b"a"), applied)
-        self.cluster.call("kv/compaction", {"revision": revision, "physical": True})
+        self.compact(revision)
         self.mirrors[0].send_signal(signal.SIGCONT)
         self.hosts[0].await_status(loads=3)
 
@@ -227,7 +228,13 @@ class Faults(ClusterCase):
         self.cluster.kill()
         for member in self.cluster.members:
             shutil.rmtree(member.data)
-            command = ["etcdctl", "snapshot", "restore", backup, *member.identity()]
+            command = [
+                shutil.which("etcdutl") or "etcdctl",
+                "snapshot",
+                "restore",
+                backup,
+                *member.identity(),
+            ]
             subprocess.run(command, check=True, capture_output=True)
         self.cluster.start()
 
@@ -241,7 +248,7 @@ class Faults(ClusterCase):
         lost = self.expect_equal_maps()
         self.restore(backup)
         for host in self.hosts:
-            host.await_status(state="following", revision=lambda now: now < lost)
+            host.await_status(state="following", revision=lambda now: 0 < now < lost)
         self.writer = Writer(self)
         self.await_writes()
 

@@ -56,10 +56,29 @@ class Keys(ClusterCase):
         self.cluster.call("kv/put", {"key": encode(self.prefix + b"revoked"), "lease": lease})
         host.await_pairs({b"revoked": b""})
         self.cluster.call("lease/revoke", {"ID": lease})
-        lease = self.cluster.call("lease/grant", {"TTL": 2})["ID"]
-        put = self.cluster.call("kv/put", {"key": encode(self.prefix + b"brief"), "lease": lease})
-        host.await_status(revision=lambda now: now >= int(put["header"]["revision"]), loads=1)
         host.await_pairs({})
+
+        def put_briefly():
+            lease = self.cluster.call("lease/grant", {"TTL": 1})["ID"]
+            request = {"key": encode(self.prefix + b"brief"), "lease": lease}
+            return self.cluster.call("kv/put", request, done="lease not found")
+
+        put = int(eventually(put_briefly)["header"]["revision"])
+        host.await_status(revision=lambda now: now > put, loads=1)
+        self.assertEqual(host.pairs(), {})
+
+    def test_a_compaction_passes_a_stream_that_is_behind(self):
+        """The changes overflow what the connection holds, and an old etcd drops the rest."""
+        host = Host(self)
+        mirror = host.mirror("--reload-delay=1ms")
+        host.await_status(state="following")
+        pause(mirror)
+        for number in range(300):
+            self.put({b"long": b"x" * 40000, b"%d" % number: b""})
+        self.compact(self.cluster.put({b"/elsewhere": b""}))
+        mirror.send_signal(signal.SIGCONT)
+        host.await_pairs(self.pairs())
+        host.await_status(state="following", loads=lambda count: count > 1)
 
     def test_a_quiet_prefix_keeps_up_and_shows_in_the_metrics(self):
         host = Host(self)
@@ -120,10 +139,10 @@ class Keys(ClusterCase):
             rows = "".join(f"{size}-{n},{'x' * size}\n" for n in range((4 << 20) // (size + 30)))
             host.fsctl("import", "--no-header", "filler", "-", input=rows.encode(), check=False)
         refused = self.put({b"kept": b"n" * 300000, b"undone": b"u" * 300000})
+        eventually(lambda: "the store is full" in host.log.read_text())
         self.assertLess(host.await_status(state="full")["revision"], refused)
         self.assertEqual(host.pairs(), {b"kept": b"old"})
-        self.assertIn('fsd_mirror_following{map="copy"} 0', host.fsctl("metrics"))
-        self.assertIn("the store is full", host.log.read_text())
+        eventually(lambda: 'fsd_mirror_following{map="copy"} 0' in host.fsctl("metrics"))
 
         revision = self.delete(b"undone")
         host.fsctl("drop", "filler")
@@ -145,6 +164,21 @@ class Keys(ClusterCase):
         host.await_pairs(self.pairs())
         self.assertEqual(host.maps(), ["copy", "fsd-mirror"])
 
+    def test_a_reload_that_does_not_fit_is_reported_and_the_mirror_goes_on(self):
+        host = Host(self, "4M")
+        host.mirror("--reload-delay=1ms")
+        host.await_status(state="following")
+        for number in range(10):
+            self.put({b"%d" % number: b"x" * 200000})
+        host.await_pairs(self.pairs())
+        self.cluster.kill()
+        self.cluster.start()
+        host.await_status(state="following", error=lambda text: "no room for a load" in text)
+        for number in range(1, 10):
+            self.delete(b"%d" % number)
+        host.await_status(state="following", error="", loads=lambda count: count > 1)
+        self.assertEqual(host.pairs(), self.pairs())
+
     @unittest.skipUnless(os.environ.get("FSD_TORTURE"), "it moves hundreds of megabytes")
     def test_pages_and_messages_above_64_mib(self):
         def put_all(fill):
@@ -153,7 +187,7 @@ class Keys(ClusterCase):
         host = Host(self, "512M")
         self.put({b"a%03d" % number: b"" for number in range(144)})
         put_all(b"1")
-        mirror = host.mirror("--reload-delay=off")
+        mirror = host.mirror()
         host.await_status(state="following", loads=1)
         self.assertEqual(host.pairs(), self.pairs())
 
@@ -165,3 +199,12 @@ class Keys(ClusterCase):
         host.await_status(state="following", revision=revision, loads=2)
         self.assertIn("longer than 64 MiB", host.log.read_text())
         self.assertEqual(host.pairs(), self.pairs())
+
+        # These deletes are one revision, which is too long however often it is sent.
+        self.put({b"%05d" % number + b"k" * 1000: b"" for number in range(52000)})
+        host.await_status(state="following", revision=lambda now: now >= revision + 407)
+        everything = {"key": encode(self.prefix), "range_end": encode(self.prefix + b"\xff")}
+        revision = int(self.cluster.call("kv/deleterange", everything)["header"]["revision"])
+        first = host.await_status(state="following", revision=revision, loads=3)
+        later = host.await_status(contact_ms=lambda now: now > first["contact_ms"] + 10000)
+        self.assertEqual((later["loads"], host.pairs()), (3, {}))
