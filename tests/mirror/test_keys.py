@@ -68,17 +68,15 @@ class Keys(ClusterCase):
         self.assertEqual(host.pairs(), {})
 
     def test_a_compaction_passes_a_stream_that_is_behind(self):
-        """The changes overflow what the connection holds, and an old etcd drops the rest."""
+        """An old etcd may have dropped changes then, though it seldom does."""
         host = Host(self)
         mirror = host.mirror("--reload-delay=1ms")
-        host.await_status(state="following")
+        host.await_status(state="following", loads=1)
         pause(mirror)
-        for number in range(300):
-            self.put({b"long": b"x" * 40000, b"%d" % number: b""})
-        self.compact(self.cluster.put({b"/elsewhere": b""}))
+        self.compact(self.put({b"k": b"v"}))
         mirror.send_signal(signal.SIGCONT)
-        host.await_pairs(self.pairs())
-        host.await_status(state="following", loads=lambda count: count > 1)
+        host.await_status(state="following", loads=2)
+        self.assertEqual(host.pairs(), {b"k": b"v"})
 
     def test_a_quiet_prefix_keeps_up_and_shows_in_the_metrics(self):
         host = Host(self)
