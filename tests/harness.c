@@ -386,6 +386,11 @@ void test_kind_select(const struct test_kind *kind)
     test_ok(kind->vector ? setenv("FSD_VECTOR", kind->vector, 1) : unsetenv("FSD_VECTOR"));
 }
 
+bool test_is_torture(void)
+{
+    return getenv("FSD_TORTURE") != NULL;
+}
+
 uint64_t test_seed(void)
 {
     const char *const seed = getenv("FSD_TEST_SEED");

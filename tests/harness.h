@@ -102,6 +102,9 @@ extern const struct test_kind test_kinds[TEST_KIND_COUNT];
 /* Sets $FSD_VECTOR for the clients and daemons that start afterwards. */
 void test_kind_select(const struct test_kind *kind);
 
+/* Whether $FSD_TORTURE asks for the full run rather than a sample. */
+bool test_is_torture(void);
+
 /* $FSD_TEST_SEED, or a fixed one. */
 uint64_t test_seed(void);
 uint64_t test_random(uint64_t *state);

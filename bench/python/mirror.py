@@ -137,9 +137,7 @@ def measure_hosts(bench: Bench, hosts: int, seconds: int) -> None:
         for host in range(hosts):
             stack.enter_context(bench.mirror("/flags/", f"host-{host}", bench.cluster.endpoints))
         idle, memory = idle_share(), bench.etcd_bytes() - memory
-        print(
-            f"{hosts} hosts, idle: etcd uses {idle - alone:.1%} of a core and {memory >> 20} MiB more"
-        )
+        print(f"{hosts} hosts, idle: etcd uses {idle - alone:.1%} of a core and {memory >> 20} MiB")
         maps = [bench.store.map(f"host-{host}") for host in range(hosts)]
         before, start = bench.etcd_seconds(), time.perf_counter()
         delay = time_changes(bench, maps, 4 * seconds)

@@ -88,6 +88,8 @@ static int apply(struct parse *parse, const char *section, const char *name, con
         return fail_unknown(parse->settings, name, error);
     if (!value || (!value[0] && setting->kind != FSD_VALUE_TEXT_OR_NONE))
         return FSD_FAIL(error, -EINVAL, "%s needs a value", name);
+    if ((value[0] == '"' || value[0] == '\'') && value[strlen(value) - 1] == value[0])
+        return FSD_FAIL(error, -EINVAL, "%s: write the value without quotes", name);
     if (setting->kind == FSD_VALUE_PATH && value[0] != '/')
         return FSD_FAIL(error, -EINVAL, "%s: '%s' is not an absolute path", name, value);
     if (setting->set(parse->config + setting->offset, value, error) < 0)

@@ -1,7 +1,11 @@
 check_PROGRAMS += tests/bench/draws tests/bench/parts tests/bench/planted
-bench_test_scripts = tests/bench/faults.sh tests/bench/hits.sh tests/bench/run.sh tests/bench/tables.sh
-TESTS += tests/bench/draws tests/bench/parts $(bench_test_scripts)
-EXTRA_DIST += tests/bench/common.sh $(bench_test_scripts)
+TESTS += tests/bench/draws tests/bench/parts tests/bench/faults.sh tests/bench/hits.sh tests/bench/run.sh
+# It runs the same trials as run.sh, many times over.
+if !SANITIZERS
+TESTS += tests/bench/tables.sh
+endif
+EXTRA_DIST += tests/bench/common.sh tests/bench/faults.sh tests/bench/hits.sh tests/bench/run.sh \
+	tests/bench/tables.sh
 
 tests_bench_parts_SOURCES = tests/bench/parts.c
 tests_bench_parts_CFLAGS = $(TEST_CFLAGS)

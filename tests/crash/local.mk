@@ -55,10 +55,12 @@ tests/crash/build.env: Makefile
 	    suite_parts '$(tests_crash_test_crash_OBJECTS) $(tests_crash_test_crash_LDADD) $(LIBS)'
 
 .PHONY: torture
-torture: all tests/crash/test_crash tests/crash/poisoning_fsd tests/crash/build.env \
-	    tests/daemon/move tests/daemon/round_trip tests/memory/memory tests/memory/soak \
-	    tests/mirror/reader
-	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; tests/daemon/round_trip && tests/daemon/move && \
+torture: all tests/api/model/model tests/crash/test_crash tests/crash/poisoning_fsd \
+	    tests/crash/build.env tests/daemon/move tests/daemon/round_trip tests/faults/faults \
+	    tests/memory/memory tests/memory/soak tests/mirror/reader
+	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; \
 	    { bash $(srcdir)/tests/mirror/mirror.sh || test $$? = 77; } && \
-	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash && \
-	    bash $(srcdir)/tests/crash/model.sh && bash $(srcdir)/tests/crash/mutants.sh
+	    bash $(srcdir)/tests/crash/mutants.sh && bash $(srcdir)/tests/crash/model.sh && \
+	    tests/api/model/model && CK_RUN_CASE=memory tests/faults/faults && \
+	    tests/daemon/round_trip && tests/daemon/move && \
+	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash

@@ -16,7 +16,7 @@ enum {
 TCase *add_case(Suite *suite, const char *name)
 {
     TCase *tcase = test_add_case(suite, name);
-    if (stage_is_torture())
+    if (test_is_torture())
         tcase_set_timeout(tcase, TORTURE_TIMEOUT_S);
     return tcase;
 }

@@ -245,7 +245,7 @@ START_TEST(the_daemon_may_die_or_stop_inside_an_index_change)
     struct plan *plan = test_shared(sizeof *plan);
     plan->kind = &test_kinds[_i];
     /* Clients change a fraser map's index themselves, and the instruction set only searches. */
-    if ((plan->kind->flags & FS_ENGINE_FRASER) || (_i >= TEST_ENGINE_COUNT && !stage_is_torture()))
+    if ((plan->kind->flags & FS_ENGINE_FRASER) || (_i >= TEST_ENGINE_COUNT && !test_is_torture()))
         return;
 
     uint64_t random = test_seed();
@@ -256,14 +256,14 @@ START_TEST(the_daemon_may_die_or_stop_inside_an_index_change)
             continue;
         if (!changes[change].mover && getenv("FSD_CRASH_CALL"))
             continue;
-        if (changes[change].in_sample || (stage_is_torture() && _i < TEST_ENGINE_COUNT))
+        if (changes[change].in_sample || (test_is_torture() && _i < TEST_ENGINE_COUNT))
             step_through(&scene, plan, change, &random);
         instructions += plan->traces[change].len;
     }
     stage_close(&scene.stage);
 
     const size_t states = plan->count / 2;
-    if (!stage_is_torture() && plan->count > SAMPLE_TRIALS)
+    if (!test_is_torture() && plan->count > SAMPLE_TRIALS)
         plan->count = SAMPLE_TRIALS;
     stage_run_lanes(plan->count, lane, plan);
     stage_report("adapter %s: %zu instructions, %zu states read, %" PRIu64 " kills, %" PRIu64

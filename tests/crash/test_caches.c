@@ -51,7 +51,7 @@ START_TEST(a_cache_survives_a_storm_of_kills)
 {
     struct test_kind kind = test_kinds[_i];
     struct books *const books = test_shared(sizeof *books);
-    const uint64_t daemon_kills = stage_is_torture() ? 10 : 1;
+    const uint64_t daemon_kills = test_is_torture() ? 10 : 1;
     struct fs_map_info info = {0};
     struct stage stage;
     struct crew crew;

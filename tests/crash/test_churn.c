@@ -80,7 +80,7 @@ START_TEST(scans_keep_their_promise_under_churn)
     struct books *books = test_shared(sizeof *books);
     struct crew crew;
     crew_start(&crew, &stage, work, books);
-    const uint64_t scans = stage_is_torture() ? 2000 : 150;
+    const uint64_t scans = test_is_torture() ? 2000 : 150;
     while (books->scans[0] < scans || books->scans[1] < scans || books->writes < 100 * scans) {
         crew_stop(&crew, crew_pick(&crew), 30000);
         crew_require_alive(&crew);
@@ -111,7 +111,7 @@ START_TEST(a_storm_of_kills_loses_and_leaks_nothing)
     struct crew crew;
     crew_start(&crew, &stage, work, books);
     static const uint32_t sizes[2][2] = {{1, 2}, {5, 100}};
-    const uint32_t daemon_kills = sizes[stage_is_torture()][_i < TEST_ENGINE_COUNT];
+    const uint32_t daemon_kills = sizes[test_is_torture()][_i < TEST_ENGINE_COUNT];
     for (uint32_t round = 1; round <= daemon_kills; round++) {
         while (crew.kills < round * KILLS_PER_DAEMON) {
             const uint32_t member = crew_pick(&crew);

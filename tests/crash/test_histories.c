@@ -172,7 +172,7 @@ START_TEST(histories_are_linearizable)
     stage_open(&stage, &test_kinds[_i], "256M", 0);
     struct log *logs = test_shared(CREW_SIZE * sizeof *logs);
     struct tally tally = {0};
-    const uint64_t rounds = stage_is_torture() ? TORTURE_ROUNDS : 1;
+    const uint64_t rounds = test_is_torture() ? TORTURE_ROUNDS : 1;
     /* A history in which nothing raced or was cut short would prove nothing. */
     for (uint64_t round = 0; round < rounds || !tally.overlaps || !tally.cut_short; round++) {
         memset(logs, 0, CREW_SIZE * sizeof *logs);

@@ -247,7 +247,7 @@ START_TEST(a_replacement_is_one_step_wherever_its_client_stops)
     struct plan *const plan = test_shared(sizeof *plan);
 
     plan->steps = count_steps();
-    plan->count = stage_is_torture() ? 3 * plan->steps : 3 * plan->steps / SAMPLE_ONE_IN;
+    plan->count = test_is_torture() ? 3 * plan->steps : 3 * plan->steps / SAMPLE_ONE_IN;
     stage_run_lanes(plan->count, lane, plan);
     ck_assert_uint_gt(plan->effects, 0);
     stage_report("names: %zu instructions, %zu trials, %d killed calls that took effect",

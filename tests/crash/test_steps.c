@@ -262,7 +262,7 @@ START_TEST(a_client_may_die_or_stop_at_any_instruction)
     const size_t instructions = record_traces(plan);
     ck_assert_msg(instructions > 0, "FSD_CRASH_CALL names no call");
     list_trials(plan, instructions);
-    if (!stage_is_torture())
+    if (!test_is_torture())
         plan->count /= SAMPLE_ONE_IN;
     stage_run_lanes(plan->count, lane, plan);
     stage_report("steps %s: %zu instructions, %" PRIu64 " kills, %" PRIu64 " holds, %" PRIu64

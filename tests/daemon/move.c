@@ -253,7 +253,7 @@ START_TEST(a_kill_at_any_step_loses_nothing)
         return;
     if (_i == FROM_LAYOUT_1_WITHOUT_STATE_DIR)
         fsd.state_dir[0] = '\0';
-    const int stride = getenv("FSD_TORTURE") ? 1 : TEST_SANITIZED ? 6 : 3;
+    const int stride = test_is_torture() ? 1 : TEST_SANITIZED ? 6 : 3;
     int step = (int)(test_seed() % stride);
     for (bool was_ready = false; !was_ready; step += stride) {
         fs_client *client = leave_segment_to_move(_i);

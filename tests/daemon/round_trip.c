@@ -216,7 +216,7 @@ int main(void)
     Suite *suite;
     TCase *tcase = daemon_case(&suite, "round trip");
     tcase_add_loop_test(tcase, a_writer_that_keeps_just_ahead_of_the_dump, 0, 2);
-    tcase_add_loop_test(tcase, seeded_writers_beside_a_save, 0, getenv("FSD_TORTURE") ? 90 : 9);
+    tcase_add_loop_test(tcase, seeded_writers_beside_a_save, 0, test_is_torture() ? 90 : 9);
     tcase_add_loop_test(tcase, a_full_store_loads_again_and_again, 0,
                         SHAPE_COUNT * 2 * (TEST_SANITIZED ? 1 : TEST_ENGINE_COUNT));
     return test_run_suite(suite);

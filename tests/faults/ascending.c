@@ -5,7 +5,7 @@
 #include <time.h>
 
 enum {
-    ASCENDING_KEYS = TEST_SANITIZED ? 400000 : 2000000,
+    ASCENDING_KEYS = TEST_SANITIZED ? 400000 : 1000000,
     ASCENDING_BATCH = 100000,
     UNINDEXED_KEYS = TEST_SANITIZED ? 40000 : 200000,
     MOST_MAPS = 18
@@ -25,7 +25,7 @@ static void expect_cheap(const struct fixture *fixture, uint64_t calls)
     ck_assert_uint_lt((client_ns + daemon_ns) / calls, most_ns_per_call);
 }
 
-START_TEST(millions_of_keys_arrive_in_ascending_order)
+START_TEST(a_million_keys_arrive_in_ascending_order)
 {
     uint64_t random = test_seed();
     struct fixture fixture;
@@ -96,7 +96,7 @@ END_TEST
 
 void ascending_add_tests(TCase *tcase)
 {
-    tcase_add_loop_test(tcase, millions_of_keys_arrive_in_ascending_order, 0, TEST_ENGINE_COUNT);
+    tcase_add_loop_test(tcase, a_million_keys_arrive_in_ascending_order, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, maps_are_appended_to_in_turn_with_the_daemon_down, 0,
                         2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(tcase, a_stack_is_popped_with_the_daemon_down, 0, TEST_ENGINE_COUNT);

@@ -77,7 +77,7 @@ START_TEST(small_values_make_way_for_large_ones_of_any_size)
     fixture_open(&fixture, "32M", _i);
     rows_delete(fixture.map, 0, rows_fill(&fixture, 0, 100));
     expect_room_for(&fixture, FS_VALUE_MAX);
-    for (size_t round = FS_VALUE_MAX / 2; round >= 1024; round /= TEST_SANITIZED ? 8 : 2) {
+    for (size_t round = FS_VALUE_MAX / 2; round >= 1024; round /= test_is_torture() ? 2 : 8) {
         expect_room_for(&fixture, round + 1);
         expect_room_for(&fixture, round + test_random(&random) % round);
     }

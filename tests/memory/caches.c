@@ -108,7 +108,7 @@ START_TEST(caches_take_any_write_and_give_way_to_a_plain_map)
     for (uint64_t row = 0; row < rows; row++) {
         test_ok(row_put(fixture.map, row, PLAIN_BYTES));
         if (row % 64 == 0)
-            test_sleep_ms(getenv("FSD_TORTURE") ? 500 : 10);
+            test_sleep_ms(test_is_torture() ? 500 : 10);
     }
     *is_over = true;
     for (uint64_t i = 0; i < WRITERS; i++)

@@ -25,11 +25,6 @@ struct team {
     pid_t pids[DRIFT_WORKERS_MAX];
 };
 
-static bool is_torture(void)
-{
-    return getenv("FSD_TORTURE") != NULL;
-}
-
 static void team_start(struct team *team, uint64_t seed, uint32_t workers, uint64_t live_limit)
 {
     team->drift = test_shared(sizeof *team->drift);
@@ -74,7 +69,7 @@ START_TEST(any_mix_fits_three_quarters)
     fixture_open(&team.fixture, "64M", 0);
     team_start(&team, test_seed() + (uint64_t)_i, crowds[(size_t)_i % COUNT_OF(crowds)],
                STORE_BYTES / 4 * 3);
-    for (const uint64_t phases = is_torture() ? 12 : 5;
+    for (const uint64_t phases = test_is_torture() ? 12 : 5;
          team.drift->written < phases * team.drift->live_limit; test_sleep_ms(TURN_MS))
         require_alive(&team);
     team_finish(&team, "mix");
@@ -145,9 +140,9 @@ static void disturb(struct team *team, uint32_t paused[PAUSED_MAX], uint64_t *ra
 START_TEST(a_soak_ends_with_no_failed_call_and_flat_memory)
 {
     const char *const seconds = getenv("FSD_SOAK_SECONDS");
-    const uint64_t length_ms = 1000 * (seconds        ? strtoull(seconds, NULL, 10)
-                                       : is_torture() ? 600
-                                                      : 5);
+    const uint64_t length_ms = 1000 * (seconds             ? strtoull(seconds, NULL, 10)
+                                       : test_is_torture() ? 600
+                                                           : 5);
     uint64_t random = test_seed();
     uint64_t peaks[2] = {0}; /* of the daemon's own memory, in each half */
     uint32_t paused[PAUSED_MAX] = {0};
@@ -157,7 +152,7 @@ START_TEST(a_soak_ends_with_no_failed_call_and_flat_memory)
     test_daemon_init(&team.fixture.daemon, "64M", true);
     fixture_start(&team.fixture, 0);
     rows_put(team.fixture.map, DRIFT_KEY_END, DRIFT_KEY_END + LASTING_ROWS, 40);
-    team_start(&team, random, is_torture() ? DRIFT_WORKERS_MAX : 30, STORE_BYTES / 10 * 7);
+    team_start(&team, random, test_is_torture() ? DRIFT_WORKERS_MAX : 30, STORE_BYTES / 10 * 7);
     for (uint64_t start = test_now_ms(), ms; ms = test_now_ms() - start, ms < length_ms; turn++) {
         uint64_t *const peak = &peaks[2 * ms / length_ms];
         const uint64_t private_bytes = test_private_bytes(&team.fixture.daemon);
@@ -187,7 +182,7 @@ int main(void)
     TCase *const soak = test_add_case(suite, "soak");
 
     tcase_add_loop_test(test_add_case(suite, "mixes"), any_mix_fits_three_quarters, 0,
-                        is_torture() ? 12 : 2);
+                        test_is_torture() ? 12 : 2);
     tcase_add_test(soak, a_soak_ends_with_no_failed_call_and_flat_memory);
     tcase_set_timeout(soak, 1200);
     return test_run_suite(suite);

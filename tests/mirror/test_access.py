@@ -74,7 +74,9 @@ class Access(ClusterCase):
     def test_certificates(self):
         host = Host(self)
         self.put({b"k": b"v"})
-        host.mirror(*self.certificates(), "--endpoints", self.cluster.endpoints[len("https://") :])
+        host.mirror(
+            *self.certificates(), "--endpoints", self.cluster.endpoints.replace("https://", "")
+        )
         host.await_pairs({b"k": b"v"})
         self.expect_refusals(
             host,
@@ -163,6 +165,7 @@ class Access(ClusterCase):
             ("endpoints is not set", needed[2:]),
             ("prefix is not set", needed[:2]),
             ("map is not set", ["--config", config]),
+            ("without quotes", ["--config", self.file("quoted", 'prefix = "/p/"')]),
             ("more than 16", [f"--endpoints={','.join([url] * 17)}"]),
             ("'ftp://a' is not a URL", [*needed, "--endpoints=ftp://a"]),
             ("'a:port' is not a URL", [*needed, "--endpoints=a:port"]),

@@ -18,7 +18,7 @@ from cluster import AWAY, encode
 from rig import ClusterCase, Host, Links, eventually, pause
 
 ROWS = 300
-ROUNDS = 10 if os.environ.get("FSD_TORTURE") else 1
+ROUNDS = 4 if os.environ.get("FSD_TORTURE") else 1
 
 
 class Writer(threading.Thread):

@@ -72,6 +72,7 @@ class Keys(ClusterCase):
         host = Host(self)
         mirror = host.mirror("--reload-delay=1ms")
         host.await_status(state="following", loads=1)
+        host.await_status(revision=self.put({b"k": b"streamed"}))
         pause(mirror)
         self.compact(self.put({b"k": b"v"}))
         mirror.send_signal(signal.SIGCONT)

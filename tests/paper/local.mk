@@ -5,6 +5,9 @@ tests_paper_suite_CFLAGS = $(TEST_CFLAGS) $(URCU_CFLAGS)
 tests_paper_suite_LDFLAGS = -no-install
 tests_paper_suite_LDADD = bench/paper/libfspaper.la bench/libfsbench.la shm/libfsshm.la $(TEST_LDADD)
 
-paper_scripts = tests/paper/commands.sh tests/paper/simulate.sh tests/paper/charts.sh
-TESTS += tests/paper/suite $(paper_scripts)
-EXTRA_DIST += $(paper_scripts)
+TESTS += tests/paper/suite tests/paper/charts.sh
+# The suite has the same lists, and Valgrind cannot run a program that has a sanitizer.
+if !SANITIZERS
+TESTS += tests/paper/commands.sh tests/paper/simulate.sh
+endif
+EXTRA_DIST += tests/paper/charts.sh tests/paper/commands.sh tests/paper/simulate.sh

@@ -178,8 +178,8 @@ END_TEST
 int main(void)
 {
     Suite *const suite = suite_create("model");
-    /* Sanitizers slow these down severalfold, and see the other kinds in the first two cases. */
-    const int kinds = TEST_SANITIZED ? TEST_ENGINE_COUNT : TEST_KIND_COUNT;
+    /* The sample has the other kinds in its first two cases. */
+    const int kinds = test_is_torture() ? TEST_KIND_COUNT : TEST_ENGINE_COUNT;
 
     tcase_add_loop_test(test_add_case(suite, "few"), few_keys, 0, TEST_KIND_COUNT);
     tcase_add_loop_test(test_add_case(suite, "short"), short_keys, 0, TEST_KIND_COUNT);

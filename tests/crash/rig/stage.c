@@ -21,11 +21,6 @@ enum {
     EXPIRY_PATIENCE_MS = 10000
 };
 
-bool stage_is_torture(void)
-{
-    return getenv("FSD_TORTURE") != NULL;
-}
-
 /* A key's tag, and its bucket in a table of up to four. */
 static uint32_t spot_of(uint64_t seed, uint32_t number)
 {

@@ -17,9 +17,6 @@ struct stage {
     bool is_paused;
 };
 
-/* Whether $FSD_TORTURE asks for the full run rather than a sample. */
-bool stage_is_torture(void);
-
 /*
  * Stages of one kind have the same hash, so a call takes the same path in each. Unless the kind is
  * an engine's default, that hash gives three keys, from `colliding` on, one tag and one bucket.

@@ -34,7 +34,8 @@ expect_error 1 usermod as outsider /tmp/visits
 expect_error 1 usermod as outsider /usr/bin/python3 -c 'import fsclient; fsclient.connect()'
 
 echo "a mirror follows etcd, with the password as a credential, and wrong settings stop its start"
-etcd --data-dir "$work/etcd" --bcrypt-cost 4 2>"$work/etcd.log" &
+echo "127.0.0.1 localhost" >/etc/hosts
+etcd --data-dir "$work/etcd" --bcrypt-cost 4 2>"$work/log" &
 eventually etcdctl put /flags/dark on
 for step in "user add root:secret" "role add root" "user grant-role root root" "auth enable"; do
     # shellcheck disable=SC2086 # a step is several words
