@@ -59,8 +59,8 @@ torture: all tests/api/model/model tests/crash/test_crash tests/crash/poisoning_
 	    tests/crash/build.env tests/daemon/move tests/daemon/round_trip tests/faults/faults \
 	    tests/memory/memory tests/memory/soak tests/mirror/reader
 	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; \
-	    { bash $(srcdir)/tests/mirror/mirror.sh || test $$? = 77; } && \
 	    bash $(srcdir)/tests/crash/mutants.sh && bash $(srcdir)/tests/crash/model.sh && \
+	    { bash $(srcdir)/tests/mirror/mirror.sh || test $$? = 77; } && \
 	    tests/api/model/model && CK_RUN_CASE=memory tests/faults/faults && \
 	    tests/daemon/round_trip && tests/daemon/move && \
 	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash

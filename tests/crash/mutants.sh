@@ -91,7 +91,8 @@ plant torture "no collection after a client's death" daemon/memory/reaper.c \
 
 plant torture "an overwrite that deletes and then inserts" shm/ops/write.c \
     'return place->found ? overwrite(attempt) : insert(attempt);' \
-    'return place->found ? (erase(attempt), RETRY) : insert(attempt);' \
+    'fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place, &attempt->path);
+    return !place->found ? insert(attempt) : fsi_word_is_dead(place->word) ? RETRY : (erase(attempt), RETRY);' \
     "steps wide overwrite" 'not linearizable'
 
 plant torture "a Reckless Advance" shm/index/link.h:shm/index/fraser/search.c \
