@@ -77,7 +77,8 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/keeper/stalls.c daemon/keeper/stalls.h \
 	daemon/keeper/state.h \
 	daemon/keeper/status.c \
-	daemon/layouts/layout1.c daemon/layouts/layout1.h \
+	daemon/layouts/layout.h daemon/layouts/layout1.c daemon/layouts/layout2.c \
+	daemon/layouts/list_reader.c daemon/layouts/list_reader.h \
 	daemon/layouts/old_segment.c daemon/layouts/old_segment.h
 
 # The file format stands alone, so that tests can write snapshots of their own.

@@ -87,7 +87,7 @@ typedef struct fs_cursor fs_cursor;
  *  -EPROTO        library and daemon do not match: after an upgrade, restart the program
  *  -EUSERS        too many clients
  *  -ENOMEM        the process lacks the address space for the whole store
- *  -ENOSYS        the kernel or a sandbox lacks something that fsd needs
+ *  -ENOSYS        the kernel, a sandbox or an emulator lacks something that fsd needs
  */
 int fs_connect(const char *socket_path, unsigned flags, fs_client **out);
 
@@ -299,7 +299,8 @@ int fs_ttl(fs_map *map, const void *key, size_t key_len, uint64_t *remaining_ms)
 /*
  * Takes the first row, or with FS_REVERSE the last, and waits for one if the map is empty. Its key
  * was the first at some moment during the call. Each is popped at most once, so a caller that is
- * killed just afterwards takes the row with it.
+ * killed just afterwards takes the row with it. A new row wakes the waiting thread that has gone
+ * longest without one.
  *
  * key has room for FS_KEY_MAX bytes. key, key_len and value_len may be NULL.
  *

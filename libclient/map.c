@@ -1,5 +1,6 @@
 /* Opening, creating, dropping and replacing maps. */
 #include "libclient/call.h"
+#include "shm/data/waiters.h"
 #include "shm/ops/catalog.h"
 
 #include <stdlib.h>
@@ -94,9 +95,13 @@ void fs_map_close(fs_map *map)
     free(map);
 }
 
-/* Drops `name`, or unless `with` is NULL replaces it. */
+/*
+ * Drops `name`, or unless `with` is NULL replaces it. Any thread may help to finish the change, but
+ * only this one wakes the waiters, so that calls on other maps never pay for that.
+ */
 static int change_name(fs_client *client, const char *name, const char *with)
 {
+    struct fsi_unnamed unnamed = {0};
     struct fsc_call call = {0};
     int status = client ? fsi_map_check_name(name) : -EINVAL;
 
@@ -107,9 +112,11 @@ static int change_name(fs_client *client, const char *name, const char *with)
     do {
         status = fsc_enter_client(client, FSI_SECTION_WRITES, &call);
         if (status == 0)
-            status = with ? fsi_map_replace(call.thread, name, with)
-                          : fsi_map_drop(&client->segment, name);
+            status = with ? fsi_map_replace(call.thread, name, with, &unnamed)
+                          : fsi_map_drop(&client->segment, name, &unnamed);
     } while (fsc_leave(&call, status));
+    for (uint32_t i = 0; status == 0 && i < unnamed.count; i++)
+        fsi_waiters_wake_map(&client->segment, unnamed.serials[i]);
     return status;
 }
 

@@ -10,6 +10,11 @@ struct wait {
     const struct fsi_key *key; /* NULL for a row */
     uint64_t expiry;           /* the deadline of the value that the last look saw, or 0 */
 
+    /* The last enlistment. */
+    const struct fsi_thread *enlisted;
+    fsi_topic topic;
+    uint32_t generation;
+
     bool is_last;
     struct fsc_row_buffers row;
 
@@ -17,9 +22,8 @@ struct wait {
     size_t seen_len;
 };
 
-/* Looks once. Unless `enlistment` is NULL, it enlists first. */
-static int look_once(fs_map *map, struct wait *wait, struct fsi_enlistment *enlistment,
-                     uint32_t *generation)
+/* Looks once. With `enlists`, it first enlists the thread, unless it cannot begin a section. */
+static int look_once(fs_map *map, struct wait *wait, bool enlists)
 {
     struct fsc_call call = {0};
     int status;
@@ -28,11 +32,13 @@ static int look_once(fs_map *map, struct wait *wait, struct fsi_enlistment *enli
         status = fsc_enter(map, wait->writes, &call);
         if (status < 0)
             continue;
-        if (enlistment)
-            *enlistment = fsi_waiters_enlist(&call.handle, wait->key);
+        if (enlists && !wait->enlisted) {
+            wait->topic = fsi_waiter_enlist(call.thread, &call.handle, wait->key);
+            wait->enlisted = call.thread;
+            wait->generation = call.generation;
+        }
         status = wait->look(wait, &call);
     } while (fsc_leave(&call, status) || status == FSC_TRY_AGAIN);
-    *generation = call.generation;
     return status;
 }
 
@@ -45,28 +51,41 @@ static uint64_t nap_ns(const fs_map *map, const struct wait *wait, uint64_t left
 }
 
 /*
- * A look after a wake-up is likely to succeed, so it does not enlist. It comes even if the time is
- * over, since a wake-up for a row goes to only one waiter.
+ * Enlists, looks, and if there is nothing yet sleeps and looks again. The second look comes even if
+ * the time is over, since a wake-up for a row goes to only one waiter.
  */
+static int sleep_and_look(fs_map *map, struct wait *wait, uint64_t left_ns)
+{
+    wait->enlisted = NULL;
+    int status = look_once(map, wait, true);
+    if (!wait->enlisted)
+        return status;
+
+    /* A drop, a replacement or a shutdown may have come too early to see the enlistment. */
+    if (status == -ETIMEDOUT && fsi_generation(map->header) == wait->generation &&
+        !fsi_waiter_sleep(wait->enlisted, wait->topic, nap_ns(map, wait, left_ns)))
+        status = -EINTR;
+    bool owes_look = fsi_waiter_withdraw(wait->enlisted) && !wait->key;
+    if (status == -ETIMEDOUT) {
+        status = look_once(map, wait, false);
+        owes_look &= status != 0 && status != -ETIMEDOUT;
+    }
+    /* The row that this thread was woken for may still be there, so another is to look for it. */
+    if (owes_look)
+        fsi_waiters_wake(&map->client->segment, wait->topic);
+    return status;
+}
+
 static int await(fs_map *map, struct wait *wait, int timeout_ms)
 {
-    struct fsi_enlistment enlistment;
-    uint32_t generation;
-    int status = look_once(map, wait, NULL, &generation);
+    int status = look_once(map, wait, false);
 
     if (status != -ETIMEDOUT || timeout_ms == 0)
         return status;
     const uint64_t end_ns =
         timeout_ms < 0 ? UINT64_MAX : fsi_monotonic_ns() + (uint64_t)timeout_ms * FSI_MS;
-    for (uint64_t now_ns; status == -ETIMEDOUT && (now_ns = fsi_monotonic_ns()) < end_ns;) {
-        status = look_once(map, wait, &enlistment, &generation);
-        /* A drop, a replacement or a shutdown may have come too early to see the enlistment. */
-        if (status != -ETIMEDOUT || fsi_generation(map->header) != generation)
-            continue;
-        if (!fsi_futex_wait(enlistment.futex, enlistment.seen, nap_ns(map, wait, end_ns - now_ns)))
-            return -EINTR;
-        status = look_once(map, wait, NULL, &generation);
-    }
+    for (uint64_t now_ns; status == -ETIMEDOUT && (now_ns = fsi_monotonic_ns()) < end_ns;)
+        status = sleep_and_look(map, wait, end_ns - now_ns);
     return status;
 }
 
@@ -74,9 +93,8 @@ static int look_for_row(struct wait *wait, const struct fsc_call *call)
 {
     const int status = fsc_take_end(call, wait->is_last, &wait->row);
 
-    /* This waiter may have been woken for the row that it leaves. */
-    if (status == -ERANGE)
-        fsi_waiters_wake(&call->handle, NULL);
+    if (status == 0)
+        call->thread->wants_row_since = 0;
     return status == -ENOENT ? -ETIMEDOUT : status;
 }
 

@@ -7,6 +7,7 @@
  */
 #include "shm/control.h"
 #include "shm/data/value.h"
+#include "shm/data/waiters.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/index/nhs/nhs.h"
 #include "shm/index/wide/shortcut.h"
@@ -55,11 +56,14 @@ FIELD(fsi_header, epoch, 128, 8);
 FIELD(fsi_header, catalog, 136, 8);
 FIELD(fsi_slot, section, 0, 8);
 FIELD(fsi_slot, owner, 12, 4);
+FIELD(fsi_slot, view_section, 56, 8); /* this and the tether: from layout 2 on */
+SIZE(fsi_tether, 88);
+FIELD(fsi_tether, forms, 80, 8);
 FREEZE(FSI_LIFE_DEAD, 2);
 FREEZE(FSI_SECTION_WRITES, 1);
 
 /* The rest belongs to this layout. */
-FREEZE(FSI_LAYOUT_VERSION, 2);
+FREEZE(FSI_LAYOUT_VERSION, 3);
 
 FREEZE(FSI_UNIT, 16);
 FREEZE(FSI_HEADER_BYTES, 65536);
@@ -83,13 +87,11 @@ FREEZE(FSI_NAME_VOID, 2);
 FREEZE(FSI_DISPOSAL_ABANDONED, 2);
 FREEZE(FSI_MOST_CHAINS, 16384);
 FREEZE(FSI_WATCHES, 2048);
+FREEZE(FSI_TOPIC_KEY, 0x40000000);
 FREEZE(FSI_NODE_HIT, 128);
 FREEZE(FSI_TOWER_MAX, 30);
 FREEZE(FSI_TOWER_BUILT, 32);
 FREEZE(FSI_TOWER_DELETED, 64);
-
-SIZE(fsi_tether, 88);
-FIELD(fsi_tether, forms, 80, 8);
 
 SIZE(fsi_header, 3200);
 FIELD(fsi_header, hash_seed, 80, 8);
@@ -129,12 +131,15 @@ SIZE(fsi_slot, 256);
 FIELD(fsi_slot, posted, 8, 4);
 FIELD(fsi_slot, pins, 16, 32);
 FIELD(fsi_slot, views, 48, 8);
-FIELD(fsi_slot, view_section, 56, 8);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
 FIELD(fsi_slot, ejections, 72, 4);
 FIELD(fsi_slot, linking, 80, 8);
 FIELD(fsi_slot, batch, 128, 128);
+
+SIZE(fsi_waiter, 16);
+FIELD(fsi_waiter, topic, 0, 8);
+FIELD(fsi_waiter, since, 8, 8);
 
 SIZE(fsi_hint, 16);
 FIELD(fsi_hint, map_and_kind, 0, 4);

@@ -3,7 +3,7 @@
 #include "daemon/base/clock.h"
 #include "daemon/base/files.h"
 #include "daemon/bulk/dump.h"
-#include "daemon/layouts/layout1.h"
+#include "daemon/layouts/layout.h"
 #include "daemon/memory/closing.h"
 #include "shm/base/kernel.h"
 #include "shm/memory/attachment.h"
@@ -11,9 +11,12 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+static const struct fsd_layout *const earlier_layouts[FSI_LAYOUT_VERSION] = {
+    [1] = &fsd_layout1, [2] = &fsd_layout2};
+
 bool fsd_layout_is_known(uint32_t layout)
 {
-    return layout == 1 || layout == FSI_LAYOUT_VERSION;
+    return layout >= 1 && layout <= FSI_LAYOUT_VERSION;
 }
 
 static int map_current(struct fsd_old_segment *old, int fd)
@@ -29,12 +32,13 @@ static int map_current(struct fsd_old_segment *old, int fd)
     old->max_bytes = segment->max_bytes;
     old->client_slots = fsi_attachment_count(segment);
     old->attachments = segment->attachments;
+    old->tethers = segment->tethers;
     old->slots = (uint8_t *)&segment->slots[FSI_DAEMON_SLOTS];
     old->slot_bytes = sizeof *segment->slots;
     return 0;
 }
 
-static int map_layout1(struct fsd_old_segment *old, int fd)
+static int map_earlier(struct fsd_old_segment *old, int fd)
 {
     struct fsi_header header;
     struct stat file;
@@ -43,9 +47,9 @@ static int map_layout1(struct fsd_old_segment *old, int fd)
         header.max_bytes < FSI_MIN_BYTES || header.max_bytes > FSI_MAX_BYTES ||
         header.client_slots > FSI_MAX_SLOTS)
         return -EBADMSG;
-    const struct fsd_layout1_geometry at =
-        fsd_layout1_geometry(header.max_bytes, header.client_slots);
-    if ((uint64_t)file.st_size < at.end_of_slots)
+    const struct fsd_layout_geometry at =
+        earlier_layouts[old->layout]->geometry(header.max_bytes, header.client_slots);
+    if ((uint64_t)file.st_size < at.client_slots + header.client_slots * at.slot_bytes)
         return -EBADMSG;
     uint8_t *const base =
         mmap(NULL, (size_t)file.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
@@ -57,8 +61,9 @@ static int map_layout1(struct fsd_old_segment *old, int fd)
     old->max_bytes = header.max_bytes;
     old->client_slots = header.client_slots;
     old->attachments = (void *)(base + at.attachments);
+    old->tethers = at.tethers ? (void *)(base + at.tethers) : NULL;
     old->slots = base + at.client_slots;
-    old->slot_bytes = FSD_LAYOUT1_SLOT_BYTES;
+    old->slot_bytes = at.slot_bytes;
     return 0;
 }
 
@@ -68,7 +73,7 @@ int fsd_old_segment_open(struct fsd_old_segment *old, int fd, uint32_t layout)
     *old = (struct fsd_old_segment){.layout = layout, .fd = fcntl(fd, F_DUPFD_CLOEXEC, 0)};
     if (old->fd < 0)
         return fsd_errno_status();
-    const int status = layout == 1 ? map_layout1(old, fd) : map_current(old, fd);
+    const int status = layout < FSI_LAYOUT_VERSION ? map_earlier(old, fd) : map_current(old, fd);
     if (status < 0)
         close(old->fd);
     return status;
@@ -87,8 +92,9 @@ static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *e
 {
     const struct fsd_old_segment *const old = arg;
 
-    if (old->layout == 1)
-        return fsd_layout1_read((const uint8_t *)old->header, old->max_bytes, sink, error);
+    if (old->layout < FSI_LAYOUT_VERSION)
+        return earlier_layouts[old->layout]->read((const uint8_t *)old->header, old->max_bytes,
+                                                  sink, error);
     return fsd_dump_run(fsd_dump_begin(&old->current), NULL, sink);
 }
 
@@ -97,9 +103,10 @@ struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char
     return (struct fsd_source){read_rows, old, name};
 }
 
+/* The waiters of an earlier layout are not woken, but they look again four times a second. */
 void fsd_old_segment_close(const struct fsd_old_segment *old)
 {
-    if (old->layout == 1)
+    if (old->layout < FSI_LAYOUT_VERSION)
         fsd_segment_set_state(old->header, FSI_SEGMENT_CLOSED);
     else
         fsd_segment_change_state(&old->current, FSI_SEGMENT_CLOSED);
@@ -116,7 +123,7 @@ bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachme
 {
     if (attachment >= old->client_slots ||
         fsi_life_state(atomic_load(&old->attachments[attachment].life)) != FSI_LIFE_LIVE ||
-        fsi_attachment_is_deserted(old->fd, old->current.tethers, attachment))
+        fsi_attachment_is_deserted(old->fd, old->tethers, attachment))
         return false;
     *client = fsd_client_describe(&old->attachments[attachment]);
     return true;

@@ -4,89 +4,116 @@
  *     job_queue add NAME TEXT
  *     job_queue work LEASE_MS      does one job, which is to print its text
  *
- * Jobs are begun in the order of their names, and each name is used only once.
+ * Jobs are begun in the order of their names. A name may be used again once its job is done.
  */
 #include <errno.h>
 #include <fsclient.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/random.h>
+
+#define TEXT_MAX 4096
+#define RESCUE_MS 500
+
+struct queue {
+    fs_map *jobs;   /* each job that is not done, by its name */
+    fs_map *ready;  /* the names of those that wait for a worker */
+    fs_map *leases; /* the IDs of those that a worker has begun */
+};
 
 struct job {
     char name[FS_KEY_MAX];
     size_t name_len;
-    char text[4096];
-    size_t text_len;
+    struct job_value {
+        uint64_t id; /* tells this job from an earlier one of the same name */
+        char text[TEXT_MAX];
+    } value;
+    size_t value_len;
 };
 
-struct queue {
-    fs_map *jobs;
-    fs_map *leases;
-    fs_map *bell; /* has one counter, on which idle workers sleep */
-};
-
-static int job_add(const struct queue *queue, const char *name, const char *text)
+/* -EEXIST: a job of that name is not done yet. */
+static int job_add(const struct queue *queue, const char *name, const char *text, size_t text_len)
 {
-    const int status = fs_add(queue->jobs, name, strlen(name), text, strlen(text));
-    return status < 0 ? status : fs_incr(queue->bell, "added", 5, 1, NULL);
+    struct job_value value;
+    if (text_len > TEXT_MAX)
+        return -E2BIG;
+    if (getrandom(&value.id, sizeof value.id, 0) < 0)
+        return -errno;
+
+    memcpy(value.text, text, text_len);
+    const int status = fs_add(queue->jobs, name, strlen(name), &value, sizeof value.id + text_len);
+    if (status == 0)
+        fs_put(queue->ready, name, strlen(name), NULL, 0); /* if this fails, a rescue does it */
+    return status;
 }
 
-/* Leases the first job that nobody holds. -ENOENT: there is none. */
-static int job_claim(const struct queue *queue, uint64_t lease_ms, struct job *job)
+/* Makes the jobs of dead producers and workers ready. Only one worker does so in each period. */
+static int jobs_rescue(const struct queue *queue)
 {
-    fs_cursor *cursor;
-    const void *name;
-    int status = fs_cursor_open(queue->jobs, NULL, 0, NULL, 0, 0, &cursor);
+    fs_cursor *cursor = NULL;
+    const void *name, *value;
+    size_t name_len;
+    int status = fs_add_ttl(queue->leases, "rescue", 6, NULL, 0, RESCUE_MS);
 
-    while (status >= 0 && (status = fs_cursor_next(cursor, &name, &job->name_len, NULL, NULL))) {
-        if (status > 0)
-            status = fs_add_ttl(queue->leases, name, job->name_len, NULL, 0, lease_ms);
-        /* The cursor reads ahead, so the job may be done already. */
-        if (status == 0)
-            status = fs_get(queue->jobs, name, job->name_len, job->text, sizeof job->text,
-                            &job->text_len);
-        if (status == 0) {
-            memcpy(job->name, name, job->name_len);
-            fs_cursor_close(cursor);
-            return 0;
-        }
-        if (status == -EEXIST || status == -ENOENT)
-            status = 0;
+    if (status == 0)
+        status = fs_cursor_open(queue->jobs, NULL, 0, NULL, 0, 0, &cursor);
+    /* It ends at the first job that is ready already, since that is begun before any later one. */
+    while (status >= 0 && (status = fs_cursor_next(cursor, &name, &name_len, &value, NULL)) > 0) {
+        if (fs_get(queue->leases, value, sizeof(uint64_t), NULL, 0, NULL) == -ENOENT)
+            status = fs_add(queue->ready, name, name_len, NULL, 0);
     }
     fs_cursor_close(cursor);
-    return status < 0 ? status : -ENOENT;
+    return status == -EEXIST ? 0 : status;
 }
 
-/* The time-out is for the jobs of the dead, since nobody rings when a lease runs out. */
-static int job_await(const struct queue *queue, int lease_ms, struct job *job)
+/* Sleeps until it has leased a job. A name may be ready though its job is leased or done. */
+static int job_await(const struct queue *queue, uint64_t lease_ms, struct job *job)
 {
-    for (;;) {
-        char seen[24];
-        size_t seen_len = 0;
-        fs_get(queue->bell, "added", 5, seen, sizeof seen, &seen_len);
-
-        int status = job_claim(queue, (uint64_t)lease_ms, job);
-        if (status != -ENOENT)
-            return status;
-        status = fs_wait(queue->bell, "added", 5, seen_len ? seen : NULL, seen_len, lease_ms);
-        if (status < 0 && status != -ETIMEDOUT)
-            return status;
-    }
+    int status;
+    do {
+        status = jobs_rescue(queue);
+        if (status == 0)
+            status = fs_pop(queue->ready, 0, RESCUE_MS, job->name, &job->name_len, NULL, 0, NULL);
+        if (status == 0)
+            status = fs_get(queue->jobs, job->name, job->name_len, &job->value, sizeof job->value,
+                            &job->value_len);
+        if (status == 0)
+            status =
+                fs_add_ttl(queue->leases, &job->value.id, sizeof job->value.id, NULL, 0, lease_ms);
+    } while (status == -ETIMEDOUT || status == -ENOENT || status == -EEXIST);
+    return status;
 }
 
-/* Its lease runs out by itself. -ENOENT: another worker has done the job too. */
+/* Its lease runs out by itself. -ENOENT or -ECANCELED: another worker has done the job too. */
 static int job_finish(const struct queue *queue, const struct job *job)
 {
-    return fs_delete(queue->jobs, job->name, job->name_len);
+    return fs_delete_if(queue->jobs, job->name, job->name_len, &job->value, job->value_len);
 }
 
-static int work(const struct queue *queue, int lease_ms)
+static int queue_open(fs_client *client, struct queue *queue)
+{
+    int status = fs_map_open(client, "jobs", FS_CREATE, &queue->jobs);
+    if (status == 0)
+        status = fs_map_open(client, "jobs-ready", FS_CREATE, &queue->ready);
+    return status < 0 ? status : fs_map_open(client, "job-leases", FS_CREATE, &queue->leases);
+}
+
+static void queue_close(const struct queue *queue)
+{
+    fs_map_close(queue->jobs);
+    fs_map_close(queue->ready);
+    fs_map_close(queue->leases);
+}
+
+static int work(const struct queue *queue, uint64_t lease_ms)
 {
     struct job job;
     const int status = job_await(queue, lease_ms, &job);
 
     if (status < 0)
         return status;
-    if (printf("%.*s\n", (int)job.text_len, job.text) < 0 || fflush(stdout) != 0)
+    const int text_len = (int)(job.value_len - sizeof job.value.id);
+    if (printf("%.*s\n", text_len, job.value.text) < 0 || fflush(stdout) != 0)
         return -EIO;
     return job_finish(queue, &job);
 }
@@ -94,7 +121,7 @@ static int work(const struct queue *queue, int lease_ms)
 int main(int argc, char **argv)
 {
     const long lease_ms = argc == 3 && strcmp(argv[1], "work") == 0 ? strtol(argv[2], NULL, 10) : 0;
-    const int adds = argc == 4 && strcmp(argv[1], "add") == 0 && strlen(argv[3]) <= 4096;
+    const int adds = argc == 4 && strcmp(argv[1], "add") == 0 && strlen(argv[3]) <= TEXT_MAX;
     if (!adds && (lease_ms <= 0 || lease_ms > 86400000)) {
         fputs("usage: job_queue add NAME TEXT\n"
               "       job_queue work LEASE_MS\n",
@@ -106,19 +133,14 @@ int main(int argc, char **argv)
     struct queue queue = {NULL, NULL, NULL};
     int status = fs_connect(NULL, 0, &client);
     if (status == 0)
-        status = fs_map_open(client, "jobs", FS_CREATE, &queue.jobs);
+        status = queue_open(client, &queue);
     if (status == 0)
-        status = fs_map_open(client, "job-leases", FS_CREATE, &queue.leases);
-    if (status == 0)
-        status = fs_map_open(client, "job-bell", FS_CREATE, &queue.bell);
-    if (status == 0)
-        status = adds ? job_add(&queue, argv[2], argv[3]) : work(&queue, (int)lease_ms);
+        status = adds ? job_add(&queue, argv[2], argv[3], strlen(argv[3]))
+                      : work(&queue, (uint64_t)lease_ms);
     if (status < 0)
         fprintf(stderr, "job_queue: %s\n", fs_strerror(status));
 
-    fs_map_close(queue.jobs);
-    fs_map_close(queue.leases);
-    fs_map_close(queue.bell);
+    queue_close(&queue);
     fs_disconnect(client);
     return status < 0;
 }

@@ -2,85 +2,177 @@
 
 #include "shm/data/hash.h"
 
-#define IN_USE UINT64_C(1)
-#define FRESH UINT64_C(2)
-#define CALL 4U
+#define ENLISTED_ONCE (UINT64_C(1) << 32)
+#define MAP_BITS (~(uint64_t)UINT32_MAX)
 
-static _Atomic uint64_t *watch_for(const struct fsi_handle *handle, const struct fsi_key *key)
+_Static_assert(FSI_WATCHES <= 1U << 15, "15 bits of a topic's hash choose the bits in its watch");
+
+static fsi_topic topic_of(const struct fsi_handle *handle, const struct fsi_key *key)
 {
-    const uint64_t seed = handle->hash_seed ^ fsi_fold(handle->ref.units, FSI_GOLDEN);
+    const uint64_t serial = handle->map->serial;
     const struct fsi_key none = fsi_key_of("", 0);
+    const uint64_t hash = fsi_hash(handle->hash_seed + serial * FSI_GOLDEN, key ? key : &none);
 
-    return &handle->segment->watches[fsi_hash(seed, key ? key : &none) % FSI_WATCHES];
+    return (fsi_topic){serial << 32 | (key ? FSI_TOPIC_KEY : FSI_TOPIC_ROW) | hash % FSI_TOPIC_KEY};
 }
 
-static _Atomic uint32_t *futex_of(_Atomic uint64_t *watch)
+static _Atomic uint64_t *watch_of(const struct fsi_segment *segment, uint64_t topic)
 {
-    return (_Atomic uint32_t *)watch;
+    return &segment->watches[topic % FSI_WATCHES];
 }
 
-static uint64_t queue_of(uint64_t watch)
+static uint64_t watch_bits(uint64_t topic)
 {
-    return watch & ~(uint64_t)UINT32_MAX;
+    return 1U << (topic >> 15 & 31) | 1U << (topic >> 20 & 31) | 1U << (topic >> 25 & 31);
 }
 
-static uint64_t queue_for(const struct fsi_handle *handle, const struct fsi_key *key)
+static struct fsi_waiter *waiter_of(const struct fsi_thread *thread)
 {
-    return key ? 0 : (uint64_t)handle->ref.units << 32;
+    return &thread->segment->waiters[thread->slot_index];
 }
 
-struct fsi_enlistment fsi_waiters_enlist(const struct fsi_handle *handle, const struct fsi_key *key)
+/* The topic's low half, which is 0 only if the whole is. */
+static _Atomic uint32_t *futex_of(struct fsi_waiter *waiter)
+{
+    return (_Atomic uint32_t *)&waiter->topic;
+}
+
+/*
+ * The topic, the watch and the map's flag are written in the order opposite to that in which a
+ * writer reads them. All are sequentially consistent, as are the writer's swap and the look that
+ * follows this, so a writer that misses any of them has made a change that the look sees.
+ */
+fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *handle,
+                            const struct fsi_key *key)
 {
     _Atomic uint32_t *const awaited = &fsi_map_to_write(handle->segment, handle->ref)->awaited;
-    _Atomic uint64_t *const watch = watch_for(handle, key);
     const uint32_t flag = key ? FSI_AWAITED_KEYS : FSI_AWAITED_ROWS;
-    const uint64_t queue = queue_for(handle, key);
-    uint64_t wanted;
+    const fsi_topic topic = topic_of(handle, key);
+    _Atomic uint64_t *const watch = watch_of(handle->segment, topic.bits);
 
+    if (!key && !thread->wants_row_since)
+        thread->wants_row_since = fsi_segment_now(handle->segment);
+    atomic_store_explicit(&waiter_of(thread)->since, thread->wants_row_since, memory_order_relaxed);
+    atomic_store(&waiter_of(thread)->topic, topic.bits);
+    uint64_t seen = atomic_load(watch);
+    while (!atomic_compare_exchange_weak(watch, &seen,
+                                         (seen + ENLISTED_ONCE) | watch_bits(topic.bits)))
+        continue;
     if (!(atomic_load(awaited) & flag))
         atomic_fetch_or(awaited, flag);
-    uint64_t seen = atomic_load(watch);
-    do {
-        const bool is_shared = (seen & IN_USE) && queue_of(seen) != queue;
-
-        wanted = (is_shared ? 0 : queue) | (uint32_t)seen | FRESH | IN_USE;
-    } while (wanted != seen && !atomic_compare_exchange_weak(watch, &seen, wanted));
-    return (struct fsi_enlistment){futex_of(watch), (uint32_t)wanted};
+    return topic;
 }
 
-/* Wakes one waiter if the watch is that of `queue`, and otherwise all. */
-static void call(_Atomic uint64_t *watch, uint64_t queue)
+bool fsi_waiter_sleep(const struct fsi_thread *thread, fsi_topic topic, uint64_t timeout_ns)
 {
-    uint64_t seen = atomic_load(watch);
-    uint64_t called;
+    return fsi_futex_wait(futex_of(waiter_of(thread)), (uint32_t)topic.bits, timeout_ns);
+}
 
-    do {
-        if (!(seen & IN_USE))
-            return;
-        called = queue_of(seen) | (((uint32_t)seen + CALL) & ~FRESH);
-    } while (!atomic_compare_exchange_weak(watch, &seen, called));
+bool fsi_waiter_withdraw(const struct fsi_thread *thread)
+{
+    return !atomic_exchange(&waiter_of(thread)->topic, 0);
+}
 
-    if (queue && queue_of(called) == queue) {
-        const bool has_woken = fsi_futex_wake_some(futex_of(watch), 1);
+/* Wakes a waiter if it still has that topic. False: it has not, or it was not asleep. */
+static bool wake(struct fsi_waiter *waiter, uint64_t topic)
+{
+    return atomic_compare_exchange_strong(&waiter->topic, &topic, 0) &&
+           fsi_futex_wake_some(futex_of(waiter), 1);
+}
 
-        /* If the watch has come to be shared meanwhile, the wrong waiter may have woken. */
-        if (queue_of(atomic_load(watch)) != queue)
-            fsi_futex_wake(futex_of(watch));
-        if (has_woken)
-            return;
-    } else {
-        fsi_futex_wake(futex_of(watch));
+/* Wakes each waiter whose topic agrees with `wanted` in the bits of the mask. */
+static void wake_each(const struct fsi_segment *segment, uint64_t wanted, uint64_t mask)
+{
+    for (uint32_t index = FSI_DAEMON_SLOTS, end = fsi_slots_used(segment); index < end; index++) {
+        const uint64_t topic = atomic_load(&segment->waiters[index].topic);
+
+        if (topic && !((topic ^ wanted) & mask))
+            wake(&segment->waiters[index], topic);
     }
-    atomic_compare_exchange_strong(watch, &called, called & ~IN_USE);
 }
 
-void fsi_waiters_wake(const struct fsi_handle *handle, const struct fsi_key *key)
+/* The waiter with this topic that has wanted a row for longest, or NULL. */
+static struct fsi_waiter *first_in_line(const struct fsi_segment *segment, uint64_t topic)
 {
-    call(watch_for(handle, key), queue_for(handle, key));
+    struct fsi_waiter *first = NULL;
+    uint64_t earliest = UINT64_MAX;
+
+    for (uint32_t index = FSI_DAEMON_SLOTS, end = fsi_slots_used(segment); index < end; index++) {
+        struct fsi_waiter *const waiter = &segment->waiters[index];
+
+        if (atomic_load(&waiter->topic) != topic)
+            continue;
+        const uint64_t since = atomic_load_explicit(&waiter->since, memory_order_relaxed);
+        if (since <= earliest) {
+            first = waiter;
+            earliest = since;
+        }
+    }
+    return first;
+}
+
+/* Clears the bits that no waiter needs, unless the watch is no longer as it was `seen`. */
+static void tidy_watch(const struct fsi_segment *segment, _Atomic uint64_t *watch, uint64_t seen)
+{
+    uint64_t kept = seen / ENLISTED_ONCE * ENLISTED_ONCE;
+
+    for (uint32_t index = FSI_DAEMON_SLOTS, end = fsi_slots_used(segment); index < end; index++) {
+        const uint64_t topic = atomic_load(&segment->waiters[index].topic);
+
+        if (watch_of(segment, topic) == watch && topic)
+            kept |= watch_bits(topic);
+    }
+    if (kept != seen)
+        atomic_compare_exchange_strong(watch, &seen, kept);
+}
+
+/*
+ * A waiter for a row that was not asleep may have been killed or stopped, so the next is woken too.
+ * The tries are counted, since waiters that are awake can enlist again as fast as they are woken.
+ * Each try that fails has then met a living waiter, or taken a dead one out of the table.
+ */
+static void wake_for_row(const struct fsi_segment *segment, uint64_t topic)
+{
+    for (uint32_t tries = fsi_slots_used(segment); tries > 0; tries--) {
+        struct fsi_waiter *const first = first_in_line(segment, topic);
+
+        if (!first || wake(first, topic))
+            return;
+    }
+}
+
+static void wake_watched(const struct fsi_segment *segment, uint64_t topic, uint64_t seen)
+{
+    if (topic & FSI_TOPIC_ROW)
+        wake_for_row(segment, topic);
+    else
+        wake_each(segment, topic, UINT64_MAX);
+    tidy_watch(segment, watch_of(segment, topic), seen);
+}
+
+void fsi_waiters_wake(const struct fsi_segment *segment, fsi_topic topic)
+{
+    const uint64_t seen = atomic_load(watch_of(segment, topic.bits));
+
+    if (FSI_UNLIKELY(!(watch_bits(topic.bits) & ~seen)))
+        wake_watched(segment, topic.bits, seen);
+}
+
+void fsi_waiters_wake_map(const struct fsi_segment *segment, uint64_t serial)
+{
+    wake_each(segment, serial << 32, MAP_BITS);
 }
 
 void fsi_waiters_wake_all(const struct fsi_segment *segment)
 {
-    for (uint32_t index = 0; index < FSI_WATCHES; index++)
-        call(&segment->watches[index], 0);
+    wake_each(segment, 0, 0);
+}
+
+void fsi_waiters_tell_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
+                             uint32_t awaited)
+{
+    if (awaited & FSI_AWAITED_KEYS)
+        fsi_waiters_wake(handle->segment, topic_of(handle, key));
+    if (awaited & FSI_AWAITED_ROWS)
+        fsi_waiters_wake(handle->segment, topic_of(handle, NULL));
 }

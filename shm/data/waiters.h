@@ -1,23 +1,28 @@
 /*
  * Threads that sleep until a key changes, or until a map has a row.
  *
- * A hash chooses one of the segment's watches for what is awaited. A waiter flags the map, enlists
- * at the watch, looks at the map once more, and sleeps unless the watch has changed. A writer makes
- * its swap, and then reads the flag and the watch. So one of the two sees the other.
+ * What a thread waits for is its topic: a map, and the hash of one key or "any row". Each slot has
+ * a record in the segment's table of waiters. A waiter enlists by writing its topic there, looks at
+ * the map once more, and sleeps on the record. A writer makes its swap, and then searches the table
+ * for its own topic. So one of the two sees the other. The writer clears the topic of each waiter
+ * that it wakes, so nobody is woken twice, and a waiter that was killed costs one wake-up.
  *
- *   63                           32 31                    2   1       0
- *   +------------------------------+-----------------------+-------+--------+
- *   | queue                        | calls                 | fresh | in use |
- *   +------------------------------+-----------------------+-------+--------+
- *                                  |<--------------- futex ---------------->|
+ * Two filters spare most writers the search. A map has flags for whether anyone has ever waited in
+ * it. Then the topic chooses one of the segment's watches, each of which is a Bloom filter:
  *
- * If all its waiters want a row of the same map, `queue` is that map, and a write wakes one of
- * them. Otherwise it is null, and a write wakes all. The watch goes out of use when a wake-up
- * leaves nobody asleep, and nobody fresh has enlisted. So a waiter that was killed costs one
- * wake-up.
+ *   63                           32 31                            0
+ *   +------------------------------+------------------------------+
+ *   | how often anyone has enlisted| three bits for each topic    |
+ *   +------------------------------+------------------------------+
+ *
+ * A waiter sets its bits after it has written its topic. A writer that has searched the table keeps
+ * only the bits of the waiters that it saw, unless the count shows that another has come meanwhile.
+ *
+ * A change of a key wakes all who wait for it. A row wakes only the waiter that has gone longest
+ * without one. If that waiter leaves without looking for the row, it wakes the next in its place.
  *
  * A thread may be killed between its swap and the wake-up, or just after it was woken. Waiters make
- * up for that by looking again every FSI_LOOK_AGAIN_NS.
+ * up for that by looking again every FSI_LOOK_AGAIN_NS. tests/crash/watch.pml models the rest.
  */
 #ifndef FSD_SHM_DATA_WAITERS_H
 #define FSD_SHM_DATA_WAITERS_H
@@ -27,21 +32,35 @@
 
 #define FSI_LOOK_AGAIN_NS (250 * FSI_MS)
 
-/* What a waiter sleeps on. It stays valid outside a section. */
-struct fsi_enlistment {
-    _Atomic uint32_t *futex;
-    uint32_t seen;
-};
+/* The low half of the map's serial, and below that one of these flags and 30 bits of hash. */
+typedef struct {
+    uint64_t bits;
+} fsi_topic;
 
-/* Enlists for a change of the key, or with NULL for a row. */
-struct fsi_enlistment fsi_waiters_enlist(const struct fsi_handle *handle,
-                                         const struct fsi_key *key);
+#define FSI_TOPIC_KEY (1U << 30)
+#define FSI_TOPIC_ROW (1U << 31)
 
-/* Wakes those who wait for the key, or with NULL one who waits for a row. */
-void fsi_waiters_wake(const struct fsi_handle *handle, const struct fsi_key *key);
+/* Runs inside a section. Enlists the thread for a change of the key, or with NULL for a row. */
+fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *handle,
+                            const struct fsi_key *key);
 
-/* Wakes those of every map. Needs no section. */
+/* Nothing from here to fsi_waiters_tell() needs a section. */
+
+/* Returns at once if a writer has already woken the thread. False: a signal's handler ended it. */
+bool fsi_waiter_sleep(const struct fsi_thread *thread, fsi_topic topic, uint64_t timeout_ns);
+
+/* Ends the thread's enlistment. True: a writer had woken it. */
+bool fsi_waiter_withdraw(const struct fsi_thread *thread);
+
+/* Wakes all who wait for the topic's key, or the first in line for its row. */
+void fsi_waiters_wake(const struct fsi_segment *segment, fsi_topic topic);
+
+/* Wakes all who wait in the map with that serial, or all in the store. */
+void fsi_waiters_wake_map(const struct fsi_segment *segment, uint64_t serial);
 void fsi_waiters_wake_all(const struct fsi_segment *segment);
+
+void fsi_waiters_tell_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
+                             uint32_t awaited);
 
 /* Follows each change of a key. */
 FSI_INLINE void fsi_waiters_tell(const struct fsi_handle *handle, const struct fsi_key *key,
@@ -49,12 +68,8 @@ FSI_INLINE void fsi_waiters_tell(const struct fsi_handle *handle, const struct f
 {
     const uint32_t awaited = atomic_load(&handle->map->awaited);
 
-    if (FSI_LIKELY(!awaited))
-        return;
-    if (awaited & FSI_AWAITED_KEYS)
-        fsi_waiters_wake(handle, key);
-    if ((awaited & FSI_AWAITED_ROWS) && is_present)
-        fsi_waiters_wake(handle, NULL);
+    if (FSI_UNLIKELY(awaited))
+        fsi_waiters_tell_slowly(handle, key, is_present ? awaited : awaited & FSI_AWAITED_KEYS);
 }
 
 #endif

@@ -7,7 +7,8 @@
  *   guide        copies of the shortcuts' directories, for prefetching     "
  *   chains       for each hash of a name, the newest record                "
  *   untidy       a bit for each chain that may have a dropped record       "
- *   watches      what waiting threads sleep on                             "
+ *   watches      filters over what threads are waiting for                 "
+ *   waiters      for each slot, what its thread is waiting for             "
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
@@ -153,6 +154,12 @@ struct fsi_slot {
     _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_PINS];
 };
 
+/* One for each slot. shm/data/waiters.h explains it. */
+struct fsi_waiter {
+    _Atomic uint64_t topic; /* 0 unless the thread is enlisted; the low half is a futex */
+    _Atomic uint64_t since; /* the thread's wants_row_since */
+};
+
 /* What one call did; hint.h has the meanings. */
 struct fsi_hint {
     uint32_t map_and_kind;
@@ -175,6 +182,7 @@ struct fsi_geometry {
     size_t chains;
     size_t untidy;
     size_t watches;
+    size_t waiters;
     size_t vacancies;
     size_t shards;
     size_t attachments;

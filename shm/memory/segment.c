@@ -20,7 +20,8 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
     at.chains = at.guide + fsi_guide_places(pages) * sizeof(fsi_ref);
     at.untidy = at.chains + fsi_chain_count(max_bytes) * sizeof(fsi_ref);
     at.watches = at.untidy + FSI_MOST_CHAINS / CHAR_BIT;
-    at.vacancies = at.watches + FSI_WATCHES * sizeof(uint64_t);
+    at.waiters = at.watches + FSI_WATCHES * sizeof(uint64_t);
+    at.vacancies = fsi_round_up(at.waiters + slots * sizeof(struct fsi_waiter), FSI_APART);
     at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);
     at.attachments = at.shards + fsi_shard_count(max_bytes) * sizeof(struct fsi_shard);
     at.tethers = at.attachments + client_slots * sizeof(struct fsi_attachment);
@@ -96,6 +97,7 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .chains = (void *)(base + at.chains),
         .untidy = (void *)(base + at.untidy),
         .watches = (void *)(base + at.watches),
+        .waiters = (void *)(base + at.waiters),
         .vacancies = (void *)(base + at.vacancies),
         .shards = (void *)(base + at.shards),
         .bitmaps = (void *)(base + at.bitmaps),

@@ -5,7 +5,7 @@
 #include "shm/base/ref.h"
 
 #define FSI_SEGMENT_MAGIC UINT64_C(0x0a6765732d647366) /* "fsd-seg\n" */
-#define FSI_LAYOUT_VERSION 2U
+#define FSI_LAYOUT_VERSION 3U
 
 #define FSI_MIN_BYTES (UINT64_C(2) << 20)
 #define FSI_MAX_BYTES (UINT64_C(64) << 30)
@@ -46,6 +46,7 @@ struct fsi_segment {
     _Atomic fsi_ref *chains;
     _Atomic uint64_t *untidy;
     _Atomic uint64_t *watches;
+    struct fsi_waiter *waiters;
     _Atomic uint64_t *vacancies;
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;

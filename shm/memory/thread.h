@@ -45,8 +45,9 @@ struct fsi_thread {
     uint32_t lacking; /* the size class of the last block that it tried to get */
     uint32_t view_depth;
     uint64_t random;
-    uint32_t last_fingers; /* the set that it used last */
-    uint32_t finger_turns; /* how often a set has gone to another map */
+    uint64_t wants_row_since; /* when it first waited for a row after its last pop, or 0 */
+    uint32_t last_fingers;    /* the set that it used last */
+    uint32_t finger_turns;    /* how often a set has gone to another map */
     struct fsi_fingers fingers[FSI_FINGER_SETS];
 };
 

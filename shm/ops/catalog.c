@@ -1,6 +1,5 @@
 #include "shm/ops/catalog.h"
 
-#include "shm/data/waiters.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/memory/heap.h"
 #include "shm/memory/hint.h"
@@ -48,14 +47,12 @@ static bool take_name(const struct fsi_segment *segment, fsi_ref ref, bool drops
     if (!record)
         return false;
     void_name(segment, record);
+    if (!drops_map)
+        return true;
     struct fsi_map *const map = pin_record(segment, FSI_PIN_OTHER_NODE, record->target);
-    if (!map)
-        return false;
-    if (drops_map)
+    if (map)
         drop_record(segment, map);
-    if (atomic_load(&map->awaited))
-        fsi_waiters_wake_all(segment);
-    return true;
+    return map != NULL;
 }
 
 /* False: the thread is ejected. */
@@ -244,38 +241,57 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
     return fsi_is_null(*out) ? FSI_EJECTED : -EEXIST;
 }
 
-int fsi_map_drop(const struct fsi_segment *segment, const char *name)
+/* Notes the map of a pinned record. False: the thread is ejected. */
+static bool note_unnamed(const struct fsi_segment *segment, fsi_ref record,
+                         struct fsi_unnamed *unnamed)
+{
+    const struct fsi_map *const map =
+        pin_record(segment, FSI_PIN_OTHER_NODE, fsi_map_at(segment, record)->target);
+
+    if (map)
+        unnamed->serials[unnamed->count++] = map->serial;
+    return map != NULL;
+}
+
+int fsi_map_drop(const struct fsi_segment *segment, const char *name, struct fsi_unnamed *unnamed)
 {
     const struct fsi_name_query query = fsi_name_query_of(segment, name);
     uint32_t generation;
     fsi_ref record;
 
-    do
+    do {
+        unnamed->count = 0;
         record = fsi_catalog_find(segment, &query, &generation);
-    while (!fsi_is_null(record) && !commit(segment, generation, record.units | DROPS));
-    return fsi_is_null(record) ? fsi_unless_ejected(-ENOENT) : 0;
+        if (fsi_is_null(record) || !note_unnamed(segment, record, unnamed))
+            return fsi_unless_ejected(-ENOENT);
+    } while (!commit(segment, generation, record.units | DROPS));
+    return 0;
 }
 
 /* Fills in the alias and pushes it. It is right for as long as the generation is *generation. */
 static int push_alias(const struct fsi_segment *segment, fsi_ref draft,
                       const struct fsi_name_query *name, const struct fsi_name_query *with,
-                      uint32_t *generation)
+                      uint32_t *generation, struct fsi_unnamed *unnamed)
 {
     struct fsi_map *const alias = fsi_map_at(segment, draft);
     const fsi_ref newest = atomic_load(&segment->chains[name->chain]);
     uint32_t later;
 
+    unnamed->count = 0;
     alias->donor = fsi_catalog_find(segment, with, generation);
-    if (fsi_is_null(alias->donor))
+    if (fsi_is_null(alias->donor) || !note_unnamed(segment, alias->donor, unnamed))
         return fsi_unless_ejected(-ENOENT);
     alias->target = fsi_map_at(segment, alias->donor)->target;
     alias->ousted = fsi_catalog_find(segment, name, &later);
+    if (!fsi_is_null(alias->ousted) && !note_unnamed(segment, alias->ousted, unnamed))
+        return FSI_EJECTED;
     alias->lineage =
         fsi_is_null(alias->ousted) ? alias->serial : fsi_map_at(segment, alias->ousted)->lineage;
     return later == *generation && push(segment, draft, newest) ? 0 : fsi_unless_ejected(RETRY);
 }
 
-int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with)
+int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with,
+                    struct fsi_unnamed *unnamed)
 {
     const struct fsi_segment *const segment = thread->segment;
     const struct fsi_name_query queries[] = {fsi_name_query_of(segment, name),
@@ -289,7 +305,7 @@ int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *wit
         if (fsi_is_null(draft))
             return fsi_unless_ejected(-ENOSPC);
         do
-            status = push_alias(segment, draft, &queries[0], &queries[1], &generation);
+            status = push_alias(segment, draft, &queries[0], &queries[1], &generation, unnamed);
         while (status == RETRY);
         if (status < 0) {
             fsi_hint_discard(thread, draft);

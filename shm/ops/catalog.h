@@ -54,10 +54,17 @@ fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_nam
 /* -EEXIST, -ENOSPC or FSI_EJECTED. Pins *out, the new map or the record that has its name. */
 int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, fsi_ref *out);
 
+/* The maps that a change has taken a name from. The caller is to wake those who wait in them. */
+struct fsi_unnamed {
+    uint32_t count;
+    uint64_t serials[2];
+};
+
 /* -ENOENT or FSI_EJECTED. */
-int fsi_map_drop(const struct fsi_segment *segment, const char *name);
+int fsi_map_drop(const struct fsi_segment *segment, const char *name, struct fsi_unnamed *unnamed);
 
 /* The names differ. -ENOENT: there is no `with`. -ENOSPC or FSI_EJECTED. */
-int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with);
+int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with,
+                    struct fsi_unnamed *unnamed);
 
 #endif

@@ -8,6 +8,7 @@ void arguments_add_tests(TCase *tcase);
 void atomics_add_tests(TCase *tcase);
 void connect_add_tests(TCase *tcase);
 void contention_add_tests(TCase *tcase);
+void crowds_add_tests(TCase *tcase);
 void expiry_add_tests(TCase *tcase);
 void handles_add_tests(TCase *tcase);
 void keys_add_tests(TCase *tcase);
@@ -15,6 +16,9 @@ void maps_add_tests(TCase *tcase);
 void names_add_tests(TCase *tcase);
 void threads_add_tests(TCase *tcase);
 void waiting_add_tests(TCase *tcase);
+
+/* waiting.c: how many threads are in the store's table of waiters. */
+uint32_t enlisted(const struct fixture *fixture);
 
 /* calls.c: every call that takes a key, so that a test can ask the same of them all. */
 struct keyed_call {

@@ -8,6 +8,7 @@ int main(void)
     atomics_add_tests(test_add_case(suite, "atomics"));
     connect_add_tests(test_add_case(suite, "connect"));
     contention_add_tests(test_add_case(suite, "contention"));
+    crowds_add_tests(test_add_case(suite, "crowds"));
     expiry_add_tests(test_add_case(suite, "expiry"));
     handles_add_tests(test_add_case(suite, "handles"));
     keys_add_tests(test_add_case(suite, "keys"));

@@ -54,13 +54,36 @@ static bool is_asleep(pid_t pid)
     return strstr(state, ") S ");
 }
 
+uint32_t enlisted(const struct fixture *fixture)
+{
+    const struct fsi_segment *const segment = &fixture->client->segment;
+    uint32_t count = 0;
+
+    for (uint32_t index = 0; index < segment->slot_count; index++)
+        count += segment->waiters[index].topic != 0;
+    return count;
+}
+
 static uint32_t watches_in_use(const struct fixture *fixture)
 {
     uint32_t count = 0;
 
     for (uint32_t index = 0; index < FSI_WATCHES; index++)
-        count += fixture->client->segment.watches[index] & 1;
+        count += (uint32_t)fixture->client->segment.watches[index] != 0;
     return count;
+}
+
+/* Stops a sleeper at a moment when it is enlisted, and not in one of its periodic looks. */
+static void stop_asleep(const struct fixture *fixture, pid_t child, uint32_t enlisted_then)
+{
+    for (;;) {
+        test_ok(kill(child, SIGSTOP));
+        test_await_stop(child);
+        if (enlisted(fixture) == enlisted_then)
+            return;
+        test_ok(kill(child, SIGCONT));
+        test_sleep_ms(1);
+    }
 }
 
 /* A child that is asleep in the call, and exits with 0 if that returns `wanted`. */
@@ -187,7 +210,7 @@ static const struct {
 } causes[] = {{change_value, 0},     {delete_key, 0},     {let_expire, 0},     {replace_map, 0},
               {rename_map, -ESTALE}, {drop_map, -ESTALE}, {shut_down, -ESTALE}};
 
-/* The sleeper is stopped, so only a wake-up can take its watch out of use. */
+/* The sleeper is stopped, so only a wake-up can end its enlistment. */
 START_TEST(each_cause_wakes_a_sleeper)
 {
     struct fixture fixture;
@@ -195,11 +218,9 @@ START_TEST(each_cause_wakes_a_sleeper)
     fixture_open(&fixture, "16M", _i % TEST_ENGINE_COUNT);
     test_ok(fs_put(fixture.map, BYTES("key"), BYTES("old")));
     const pid_t child = sleeper(&fixture, wait_for_change, causes[_i].status);
-    test_ok(kill(child, SIGSTOP));
-    test_await_stop(child);
-    ck_assert_uint_eq(watches_in_use(&fixture), 1);
+    stop_asleep(&fixture, child, 1);
     causes[_i].cause(&fixture);
-    ck_assert_uint_eq(watches_in_use(&fixture), 0);
+    ck_assert_uint_eq(enlisted(&fixture), 0);
     test_ok(kill(child, SIGCONT));
     test_join(child);
     fixture_close(&fixture);
@@ -237,7 +258,29 @@ START_TEST(a_killed_sleeper_costs_one_wake_up)
     test_kill(sleeper(&fixture, wait_for_key, 0));
     ck_assert_uint_ge(watches_in_use(&fixture), 1);
     test_ok(fs_put(fixture.map, BYTES("key"), NULL, 0));
-    ck_assert_uint_eq(watches_in_use(&fixture), 0);
+    ck_assert_uint_eq(watches_in_use(&fixture) + enlisted(&fixture), 0);
+    fixture_close(&fixture);
+}
+END_TEST
+
+/* All are stopped, so none can take the row, or end its enlistment by itself. */
+START_TEST(a_row_passes_over_consumers_that_are_not_asleep)
+{
+    struct fixture fixture;
+    pid_t children[3];
+
+    fixture_open(&fixture, "16M", 0);
+    for (uint32_t i = 0; i < COUNT_OF(children); i++) {
+        children[i] = sleeper(&fixture, pop_any, 0);
+        stop_asleep(&fixture, children[i], i + 1);
+    }
+    test_ok(row_put(fixture.map, 0, 8));
+    ck_assert_uint_eq(enlisted(&fixture), 0);
+    rows_put(fixture.map, 1, COUNT_OF(children), 8);
+    for (size_t i = 0; i < COUNT_OF(children); i++) {
+        test_ok(kill(children[i], SIGCONT));
+        test_join(children[i]);
+    }
     fixture_close(&fixture);
 }
 END_TEST
@@ -346,6 +389,7 @@ void waiting_add_tests(TCase *tcase)
     tcase_add_loop_test(tcase, each_cause_wakes_a_sleeper, 0, COUNT_OF(causes));
     tcase_add_loop_test(tcase, waiting_needs_no_daemon, 0, TEST_ENGINE_COUNT);
     tcase_add_test(tcase, a_killed_sleeper_costs_one_wake_up);
+    tcase_add_test(tcase, a_row_passes_over_consumers_that_are_not_asleep);
     tcase_add_test(tcase, a_writer_that_wakes_nobody_only_delays);
     tcase_add_test(tcase, a_sleeper_seldom_runs);
     tcase_add_loop_test(tcase, each_row_is_popped_once, 0, TEST_ENGINE_COUNT);

@@ -84,9 +84,13 @@ fi
 
 build watch -DNOREDUCE
 while read -r name bug; do
-    catch DEATHS=0
+    case $name in
+    OTHERS_*) catch WITH=key ;;
+    WAKE_UP_*) catch WITH=signal ;;
+    DEAD_*) catch WITH=death ;;
+    *) catch WITH=pair ;;
+    esac
 done < <(planted_bugs)
-prove DEATHS=0
-if [[ -v FSD_TORTURE ]]; then
-    prove DEATHS=1
-fi
+for company in pair key signal death; do
+    prove WITH=$company
+done

@@ -1,153 +1,194 @@
 /*
- * One watch of shm/data/waiters.h, without the waiters' periodic looks.
+ * One watch of shm/data/waiters.h and the table of waiters, without the waiters' periodic looks.
  *
- * Two consumers each pop one row of a map, which two producers fill. A third waiter shares the watch
- * for a key that never changes. With $MODEL_DEATHS, a further waiter enlists and is killed.
+ * A producer adds a row, and a consumer pops one. $MODEL_WITH says who is beside them: a second such
+ * "pair"; a waiter that shares the watch for a "key", and a writer of that key; or a waiter for a row
+ * that leaves on a "signal", or meets its "death" once it has enlisted. Either may be first in line.
  *
- * Proved: once nobody can move, no consumer sleeps while the map has a row. $MODEL_BUG plants one
- * bug.
+ * Proved: once nobody can move, nobody is asleep, since there is a row for each consumer and the key
+ * has changed. $MODEL_BUG plants one bug.
  */
 
 #define NO_BUG 0
-#define NO_SECOND_LOOK 1
-#define CALL_NOT_COUNTED 2
-#define FRESH_NOT_FLAGGED 3
-#define OUT_OF_USE_AFTER_ONE 4
-#define SHARING_NOT_FLAGGED 5
-#define SHARING_NOT_RECHECKED 6
+#define NO_LOOK_AFTER_ENLISTING 1
+#define ENLISTMENTS_NOT_COUNTED 2
+#define WATCH_BEFORE_TOPIC 3
+#define OTHERS_BITS_CLEARED 4
+#define WAKE_UP_NOT_PASSED_ON 5
+#define DEAD_WAITER_TRUSTED 6
 
 c_decl {
 \#include <stdlib.h>
 }
 
 byte bug;
-byte deaths;
+byte with; /* the first letter of $MODEL_WITH */
+#define PAIR 'p'
+#define KEY_WAITER 'k'
+#define SIGNAL 's'
 
-#define IN_USE 1
-#define FRESH 2
-#define CALL 4
-byte futex;
-bool is_queue;
+/* The topics, and their bits in the watch. */
+#define ROW 1
+#define KEY 2
+#define WAITERS 2
+#define NOBODY WAITERS
+
+byte bits;
+byte is_count_as_seen; /* a bit for each waker, in place of the count of enlistments that it read */
+byte topic[WAITERS];
+bool asleep[WAITERS];
 byte rows;
-bool asleep[3];
+bool has_changed;
 
-inline enlist(wants_row)
+inline set_bits(wanted)
 {
-    atomic {
-        is_queue = wants_row && (is_queue || !(futex & IN_USE)) ||
-                   bug == SHARING_NOT_FLAGGED && (wants_row || is_queue);
-        futex = futex | IN_USE | (bug == FRESH_NOT_FLAGGED -> 0 : FRESH);
-        seen = futex
-    }
+    atomic { bits = bits | wanted; is_count_as_seen = is_count_as_seen * (bug == ENLISTMENTS_NOT_COUNTED) }
+}
+
+inline enlist(me, wanted)
+{
+    if
+    :: bug == WATCH_BEFORE_TOPIC -> set_bits(wanted); topic[me] = wanted
+    :: else -> topic[me] = wanted; set_bits(wanted)
+    fi
 }
 
 inline sleep(me)
 {
-    asleep[me] = (futex == seen);
+    asleep[me] = (topic[me] != 0);
 end_asleep:
     !asleep[me]
 }
 
-inline wake_all()
+inline withdraw(me)
 {
-    atomic { asleep[0] = false; asleep[1] = false; asleep[2] = false }
+    atomic { owes_look = (topic[me] == 0); topic[me] = 0 }
+}
+
+#define OWN (1 << _pid)
+#define NEEDED(waiter, wanted) (bug == OTHERS_BITS_CLEARED -> topic[waiter] & wanted : topic[waiter])
+
+/* fsi_waiters_wake(). Only the second waiter can want the key, so one search serves both topics. */
+inline wake(wanted)
+{
+    if
+    :: atomic { bits & wanted -> seen_bits = bits; is_count_as_seen = is_count_as_seen | OWN }
+        do
+        :: atomic { tries < WAITERS -> tries++; found = (topic[0] == wanted -> 0 : NOBODY) }
+            atomic {
+                if
+                :: topic[1] == wanted -> found = 1
+                :: found != NOBODY
+                :: else -> break
+                fi
+            }
+            if
+            :: atomic { topic[found] == wanted -> topic[found] = 0 }
+                atomic {
+                    if
+                    :: asleep[found] || bug == DEAD_WAITER_TRUSTED -> asleep[found] = false; break
+                    :: else -> found = NOBODY
+                    fi
+                }
+            :: atomic { topic[found] != wanted -> found = NOBODY }
+            fi
+        :: else -> break
+        od;
+        atomic { tries = 0; found = NEEDED(0, wanted) }
+        found = found | NEEDED(1, wanted);
+        atomic {
+            bits = (bits == seen_bits && (is_count_as_seen & OWN) -> found : bits);
+            found = 0;
+            seen_bits = 0;
+            is_count_as_seen = is_count_as_seen & ~OWN
+        }
+    :: !(bits & wanted)
+    fi
+}
+
+#define WAKER byte seen_bits, found, tries
+
+inline pass_on()
+{
+    if
+    :: owes_look && bug != WAKE_UP_NOT_PASSED_ON -> wake(ROW)
+    :: else
+    fi
 }
 
 proctype consumer(byte me)
 {
-    byte seen;
+    WAKER;
+    bool owes_look;
 
     do
     :: atomic { rows > 0 -> rows--; break }
     :: rows == 0 ->
-        enlist(true);
+        enlist(me, ROW);
         if
-        :: atomic { rows > 0 && bug != NO_SECOND_LOOK -> rows--; break }
+        :: atomic { rows > 0 && bug != NO_LOOK_AFTER_ENLISTING -> rows-- }
+            withdraw(me);
+            pass_on();
+            break
         :: else
         fi;
-        sleep(me)
+        sleep(me);
+        topic[me] = 0
     od
 }
 
-proctype sharer()
+proctype key_waiter()
 {
-    byte seen;
-
     do
-    :: enlist(false); sleep(2)
+    :: has_changed -> break
+    :: else ->
+        enlist(1, KEY);
+        if
+        :: has_changed
+        :: else -> sleep(1)
+        fi;
+        topic[1] = 0
     od
 }
 
-proctype victim()
+proctype quitter()
 {
-    byte seen;
+    WAKER;
+    bool owes_look;
 
-    enlist(true)
+    enlist(1, ROW);
+    if
+    :: with == SIGNAL -> asleep[1] = (topic[1] != 0); asleep[1] = false; withdraw(1); pass_on()
+    :: else
+    fi
 }
 
-proctype producer()
+proctype writer(byte wanted)
 {
-    byte called;
-    bool was_queue;
-    bool has_woken;
+    WAKER;
 
-    rows++;
-    atomic {
-        if
-        :: !(futex & IN_USE) -> goto done
-        :: else
-        fi;
-        futex = (futex + (bug == CALL_NOT_COUNTED -> 0 : CALL)) & ~(bug == CALL_NOT_COUNTED -> 0 : FRESH);
-        called = futex;
-        was_queue = is_queue
-    }
     if
-    :: was_queue ->
-        atomic {
-            if
-            :: asleep[0] -> asleep[0] = false; has_woken = true
-            :: asleep[1] -> asleep[1] = false; has_woken = true
-            :: asleep[2] -> asleep[2] = false; has_woken = true
-            :: else
-            fi
-        }
-        if
-        :: !is_queue && bug != SHARING_NOT_RECHECKED -> wake_all()
-        :: else
-        fi
-    :: else -> wake_all()
+    :: wanted == ROW -> rows++
+    :: else -> has_changed = true
     fi;
-    atomic {
-        if
-        :: (!has_woken || bug == OUT_OF_USE_AFTER_ONE) && futex == called && is_queue == was_queue ->
-            futex = futex & ~IN_USE
-        :: else
-        fi
-    }
-done:
-    skip
+    wake(wanted)
 }
 
 init
 {
     c_code {
         now.bug = atoi(getenv("MODEL_BUG"));
-        now.deaths = atoi(getenv("MODEL_DEATHS"));
+        now.with = getenv("MODEL_WITH")[0];
     };
     atomic {
         run consumer(0);
-        run consumer(1);
-        run producer();
-        run producer();
+        run writer(ROW);
         if
-        :: run sharer()
-        :: skip
-        fi;
-        if
-        :: deaths -> run victim()
-        :: else
+        :: with == PAIR -> run consumer(1); run writer(ROW)
+        :: with == KEY_WAITER -> run key_waiter(); run writer(KEY)
+        :: else -> run quitter()
         fi
     }
     timeout;
-    assert(rows == 0)
+    assert(!asleep[0] && !asleep[1])
 }

@@ -1,25 +1,28 @@
-/* A start that moves the store into a new segment: for another size, or from layout 1. */
+/* A start that moves the store into a new segment: for another size, or from an earlier layout. */
 #include "shm/memory/segment.h"
 #include "tests/daemon/gate.h"
 #include "tests/daemon/support.h"
 #include "tests/upgrade/contents.h"
 
 #include <fcntl.h>
+#include <limits.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <systemd/sd-id128.h>
 
-#define FIXTURE TEST_SOURCE_DIR "/tests/upgrade/layout-1.segment.gz"
-
-/* As if release 1.0.0 had made it in this boot. */
-static void install_fixture(void)
+/* As if the release with that layout had made it in this boot. */
+static void install_fixture(int layout)
 {
+    char path[PATH_MAX];
     sd_id128_t boot;
+    (void)snprintf(path, sizeof path, TEST_SOURCE_DIR "/tests/upgrade/layout-%d.segment.gz",
+                   layout);
     unlink(fsd.segment);
     const pid_t child = test_fork();
     if (child == 0) {
         dup2(open(fsd.segment, O_WRONLY | O_CREAT | O_CLOEXEC, 0600), STDOUT_FILENO);
-        execlp("gzip", "gzip", "-dc", FIXTURE, NULL);
+        execlp("gzip", "gzip", "-dc", path, NULL);
         _exit(127);
     }
     test_join(child);
@@ -36,15 +39,17 @@ static void expect_fixture_contents(void)
     fs_disconnect(client);
 }
 
-/* Every later release must pass this test with the same file. */
-START_TEST(layout_1_is_carried_over)
+/* Every later release must pass this test with the same files. */
+START_TEST(each_layout_is_carried_over)
 {
-    if (_i == 1)
+    char text[] = "from a segment of layout ?";
+    text[sizeof text - 2] = (char)('1' + _i / 2);
+    if (_i % 2)
         fsd.state_dir[0] = '\0';
-    install_fixture();
+    install_fixture(1 + _i / 2);
     const int entries = count_entries(fsd.dir);
     test_daemon_start(&fsd);
-    ck_assert(test_log_has(&fsd, "from a segment of layout 1"));
+    ck_assert(test_log_has(&fsd, text));
     ck_assert_uint_eq(test_status_number(&fsd, "max_bytes"), 4 << 20);
     expect_fixture_contents();
     test_check_clean(&fsd);
@@ -52,13 +57,87 @@ START_TEST(layout_1_is_carried_over)
 }
 END_TEST
 
-START_TEST(a_damaged_layout_1_is_left_alone)
+/* The offsets that release 1.1.0 had, in bytes. */
+enum {
+    LAYOUT_2_CHANGE = 140,
+    LAYOUT_2_SENTINEL = 40,
+    LAYOUT_2_NAMING = 212,
+    LAYOUT_2_TARGET = 224,
+    LAYOUT_2_OUSTED = 228,
+    LAYOUT_2_NAME = 256,
+    LAYOUT_2_HEAP = 4 << 20
+};
+
+static uint32_t *word_at(uint8_t *heap, uint32_t ref, size_t offset)
+{
+    return (uint32_t *)(heap + (size_t)ref * 16 + offset);
+}
+
+static uint32_t valid_record(uint8_t *heap, const char *name)
+{
+    uint32_t ref = 0;
+
+    while (strcmp((char *)word_at(heap, ref, LAYOUT_2_NAME), name) != 0 ||
+           *word_at(heap, ref, LAYOUT_2_NAMING) != 1)
+        test_require((ref += 32) < LAYOUT_2_HEAP / 16, "no record is named %s", name);
+    return ref;
+}
+
+static void expect_value(const char *name, const char *wanted)
+{
+    fs_client *const client = test_connect(&fsd);
+    fs_map *map;
+    char value[16] = "";
+
+    test_returns(fs_map_open(client, name, 0, &map), wanted ? 0 : -ENOENT);
+    if (wanted)
+        ck_assert(fs_get(map, "key", 3, value, sizeof value, NULL) == 0 && !strcmp(value, wanted));
+    fs_map_close(map);
+    fs_disconnect(client);
+}
+
+/* A client has died just after the swap of a drop or a replacement, or the daemon inside a move. */
+START_TEST(what_was_half_done_in_layout_2_is_finished)
+{
+    install_fixture(2);
+    const int fd = open(fsd.segment, O_RDWR | O_CLOEXEC);
+    uint8_t *const heap = mmap(NULL, LAYOUT_2_HEAP, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    const uint32_t cache = valid_record(heap, "cache");
+    const uint32_t alias = valid_record(heap, "table");
+
+    if (_i == 0) {
+        *word_at(heap, 0, LAYOUT_2_CHANGE) = cache | 1;
+    } else if (_i == 1) {
+        *word_at(heap, 0, LAYOUT_2_CHANGE) = alias;
+        *word_at(heap, alias, LAYOUT_2_NAMING) = 0;
+        *word_at(heap, alias, LAYOUT_2_OUSTED) = cache;
+        *word_at(heap, *word_at(heap, alias, LAYOUT_2_TARGET), LAYOUT_2_NAMING) = 1;
+    } else {
+        const uint32_t copy = LAYOUT_2_HEAP / 16 - 4;
+        uint32_t *const node =
+            word_at(heap, *word_at(heap, *word_at(heap, cache, LAYOUT_2_SENTINEL), 0), 0);
+
+        memcpy(word_at(heap, copy, 0), node, 64);
+        node[0] = copy;
+        node[1] = 1;
+    }
+    test_ok(munmap(heap, LAYOUT_2_HEAP) || close(fd));
+    test_daemon_start(&fsd);
+    expect_value("cache", _i == 2 ? "cached" : NULL);
+    expect_value("table", "current");
+    json_t *const status = test_status(&fsd);
+    ck_assert_uint_eq(json_array_size(json_object_get(status, "maps")), _i == 2 ? 6 : 5);
+    json_decref(status);
+}
+END_TEST
+
+START_TEST(a_damaged_earlier_layout_is_left_alone)
 {
     uint64_t state = test_seed();
     int refusals = 0;
     for (int round = 0; round < 12; round++) {
         uint64_t noise[64];
-        install_fixture();
+        install_fixture(_i);
         for (size_t i = 0; i < sizeof noise / sizeof *noise; i++)
             noise[i] = test_random(&state);
         file_patch(fsd.segment, (off_t)(1 + round) << 16, noise, sizeof noise);
@@ -223,7 +302,7 @@ END_TEST
 
 enum route {
     FROM_LAYOUT_1,
-    FROM_LAYOUT_1_WITHOUT_STATE_DIR,
+    FROM_LAYOUT_2_WITHOUT_STATE_DIR,
     TO_ANOTHER_SIZE,
     THROUGH_THE_SNAPSHOT,
     ROUTE_COUNT
@@ -235,7 +314,7 @@ static fs_client *leave_segment_to_move(enum route route)
     unlink(fsd.segment);
     unlink(snapshot_path().text);
     if (route < TO_ANOTHER_SIZE) {
-        install_fixture();
+        install_fixture(route == FROM_LAYOUT_1 ? 1 : 2);
         return NULL;
     }
     set_max_size("16M");
@@ -251,7 +330,7 @@ START_TEST(a_kill_at_any_step_loses_nothing)
 {
     if (!gate_is_available() || (_i == THROUGH_THE_SNAPSHOT && !use_small_tmpfs(12 << 20)))
         return;
-    if (_i == FROM_LAYOUT_1_WITHOUT_STATE_DIR)
+    if (_i == FROM_LAYOUT_2_WITHOUT_STATE_DIR)
         fsd.state_dir[0] = '\0';
     const int stride = test_is_torture() ? 1 : TEST_SANITIZED ? 6 : 3;
     int step = (int)(test_seed() % stride);
@@ -284,8 +363,9 @@ int main(void)
 {
     Suite *suite;
     TCase *tcase = daemon_case(&suite, "move");
-    tcase_add_loop_test(tcase, layout_1_is_carried_over, 0, 2);
-    tcase_add_test(tcase, a_damaged_layout_1_is_left_alone);
+    tcase_add_loop_test(tcase, each_layout_is_carried_over, 0, 2 * (FSI_LAYOUT_VERSION - 1));
+    tcase_add_loop_test(tcase, what_was_half_done_in_layout_2_is_finished, 0, 3);
+    tcase_add_loop_test(tcase, a_damaged_earlier_layout_is_left_alone, 1, FSI_LAYOUT_VERSION);
     tcase_add_loop_test(tcase, another_size_needs_only_a_restart, 0, 2);
     tcase_add_test(tcase, a_size_that_is_too_small_disturbs_nobody);
     tcase_add_loop_test(tcase, a_stopped_writer_is_waited_for_and_named, 0, 2);

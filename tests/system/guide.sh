@@ -4,7 +4,7 @@
 # shellcheck source=tests/harness.sh
 . "${top_srcdir:?}/tests/harness.sh"
 
-need perl
+need jq perl
 PATH=$top_builddir/libclient/examples:$PATH
 
 # recipes GUIDE: prints the example that each block of C follows a link to, if the block is a run of
@@ -82,6 +82,48 @@ job_queue add 3 three
 ! job_queue work 300 >/dev/full 2>&1 || fail "a job was done without its output"
 expect_equal $'three\ntwo' "$({ job_queue work 100 && job_queue work 100; } | sort)"
 expect_output 0 fsctl scan jobs --count
+
+echo "a name that is used again does not wait for the last job's lease"
+for text in once twice; do
+    job_queue add again $text
+    expect_error 1 "already exists" job_queue add again other
+    expect_output $text timeout 60 job_queue work 3600000
+done
+
+echo "a job is done though its name was never made ready, or was popped and lost"
+job_queue add 4 four
+fsctl clear jobs-ready >/dev/null
+expect_output four timeout 60 job_queue work 3600000
+
+echo "a job wakes one idle worker, and not all"
+workers=()
+for _ in {1..16}; do
+    job_queue work 3600000 >>"$work/done" &
+    workers+=($!)
+done
+has_clients() {
+    (($(fsctl status --json | jq '.clients | length') == $1))
+}
+# Each worker also looks for a job four times a second, and rescues jobs twice.
+sleeps() {
+    sed -n 's/^voluntary_ctxt_switches:\s*//p' "/proc/$1/status" 2>/dev/null || true
+}
+eventually has_clients 16
+start_ms=$((${EPOCHREALTIME//[.,]/} / 1000))
+declare -A slept
+for worker in "${workers[@]}"; do
+    slept[$worker]=$(sleeps "$worker")
+done
+for job in {1..12}; do
+    job_queue add "many-$job" "$job"
+done
+eventually has_clients 4
+for worker in $(fsctl status --json | jq '.clients[].pid'); do
+    woken=$(($(sleeps "$worker") - slept[$worker]))
+    ((woken <= 4 + (${EPOCHREALTIME//[.,]/} / 1000 - start_ms) / 160)) || fail "an idle worker woke $woken times"
+    kill "$worker"
+done
+expect_equal "$(seq 12)" "$(sort -n "$work/done")"
 
 echo "a prefix scan finds the keys with the prefix, and no others"
 keys=(61 61fe 61ff 61ff00 61ffff 61ffff01 62 6200 fe ff ffff ffff01)

@@ -1,4 +1,4 @@
-/* layout-1.segment.gz holds what this writes, so what it verifies must never change. */
+/* The fixtures of each layout hold what this writes, so what it verifies must never change. */
 #include "contents.h"
 
 #include <errno.h>

@@ -2,15 +2,12 @@
 if !SANITIZERS
 TESTS += tests/upgrade/upgrade.sh
 endif
-EXTRA_DIST += tests/upgrade/layout-1.segment.gz tests/upgrade/packages.sh tests/upgrade/release.sh \
+EXTRA_DIST += tests/upgrade/layout-1.segment.gz tests/upgrade/layout-2.segment.gz \
+	tests/upgrade/packages.sh tests/upgrade/release.sh \
 	tests/upgrade/speed.sh tests/upgrade/upgrade.sh tests/upgrade/veteran.c tests/upgrade/veteran.sh
 
-check_PROGRAMS += tests/upgrade/fsbench
-tests_upgrade_fsbench_SOURCES = $(bench_fsbench_SOURCES) tests/upgrade/new_calls.c
-tests_upgrade_fsbench_LDADD = $(bench_fsbench_LDADD)
-
 .PHONY: release-speed
-release-speed: all tests/upgrade/fsbench
+release-speed: all
 	@$(AM_TESTS_ENVIRONMENT) bash $(srcdir)/tests/upgrade/speed.sh
 
 .PHONY: distclean-releases

@@ -1,7 +1,10 @@
 # shellcheck shell=bash
-# The last release, built from the repository's history. A test sources this after its harness.
+# A release, built from the repository's history. A test sources this after its harness.
 
-release_commit=7a82fce
+# The release that made each earlier layout. The functions below take the last, unless
+# $release_commit is set to another.
+release_of_layout=([1]=7a82fce [2]=502a4cc)
+release_commit=${release_of_layout[-1]}
 
 # release_source DIR
 release_source() {

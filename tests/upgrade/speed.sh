@@ -24,7 +24,7 @@ release=${RELEASE:-}
 daemons=("$release/bin/fsd" "$fsd")
 libraries=("$release/lib" "${top_builddir:?}/libclient/.libs")
 # Not libtool's wrapper, which would put this build's library first.
-program=$top_builddir/tests/upgrade/.libs/fsbench
+program=$top_builddir/bench/.libs/fsbench
 
 for library in "${libraries[@]}"; do
     LD_LIBRARY_PATH=$library expect_status 0 ldd "$program"
