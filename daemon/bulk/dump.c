@@ -116,6 +116,11 @@ static bool is_there(const struct fsd_dump *dump, const struct fsd_named_map *ma
     return dump->left.is_held || fsd_bookmark_holds(dump->segment, map->bookmark);
 }
 
+static bool has_seen_replacement(const struct fsd_dump *dump)
+{
+    return atomic_load(&dump->segment->header->replacements) != dump->replacements;
+}
+
 /* Copies the map's next group, and tells whether it has more. -ESTALE: it is dropped. */
 static int visit(struct fsd_dump *dump, const struct fsd_named_map *map, struct fsi_map_spec *spec,
                  bool *more)
@@ -137,7 +142,10 @@ static int visit(struct fsd_dump *dump, const struct fsd_named_map *map, struct 
     return is_whole ? 0 : -ESTALE;
 }
 
-/* A map that is dropped on the way just ends there. One that may have been replaced must not. */
+/*
+ * A map that is gone before its turn is left out, unless it may have been replaced, since its name
+ * would then be missing. One that goes while it is read cannot be taken back from the sink.
+ */
 static int dump_map(struct fsd_dump *dump, const struct fsd_named_map *map,
                     const struct fsd_sink *sink)
 {
@@ -150,9 +158,7 @@ static int dump_map(struct fsd_dump *dump, const struct fsd_named_map *map,
         if (!dump->left.nodes)
             return -EAGAIN;
         if (visit(dump, map, &spec, &more) < 0)
-            return atomic_load(&dump->segment->header->replacements) == dump->replacements
-                       ? 0
-                       : -EAGAIN;
+            return is_first && !has_seen_replacement(dump) ? 0 : -EAGAIN;
         if (is_first)
             status = sink->map(sink->arg, &spec);
         for (size_t i = 0; status == 0 && i < dump->count; i++)

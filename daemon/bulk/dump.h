@@ -26,7 +26,8 @@ struct fsd_dump *fsd_dump_begin(const struct fsi_segment *segment);
  * scan. Then it frees the dump. The sink gets private copies outside any read-side section, so it
  * may block. Limits may be NULL for a store that no keeper frees anything in.
  *
- * -EAGAIN: it has visited too many nodes, or a map was replaced before it was done.
+ * -EAGAIN: it has visited too many nodes, a map was replaced before it was done, or one was dropped
+ * after the sink had got part of it.
  */
 int fsd_dump_run(struct fsd_dump *dump, const struct fsd_dump_limits *limits,
                  const struct fsd_sink *sink);

@@ -15,7 +15,7 @@
 /*
  * What an audit finds counts as a leak only if no death or dropped map can explain it. Otherwise
  * the audit is repeated. If clients keep dying, every audit has such an explanation, so after this
- * many the store passes.
+ * many the check gives up.
  */
 #define AUDIT_TRIES 5U
 
@@ -101,7 +101,12 @@ static int audit(struct check *check)
             return -EUCLEAN;
         }
     }
-    return 0;
+    fprintf(
+        check->checker.findings.report,
+        "the maps are sound, but leaks could not be checked: clients died, lost hints or "
+        "dropped maps during each of %u counts of the blocks; check again when that has eased\n",
+        AUDIT_TRIES);
+    return -EBUSY;
 }
 
 static int run_check(struct check *check, FILE *report)

@@ -35,7 +35,7 @@ bool fsd_keeper_has_collected(struct fsd_keeper *keeper);
 
 /*
  * Gives the sink the store's contents while clients write, as bulk/dump.h describes. -EAGAIN:
- * writers kept it from coming to an end, or replaced a map under it.
+ * writers kept it from coming to an end, or dropped or replaced a map under it.
  *
  * With `holds_memory`, nothing is freed until it is over. It then always ends, and all that it
  * gives was in the segment at the same time. But writers wait for it if they run out of room.
@@ -88,8 +88,8 @@ void fsd_status_release(struct fsd_status *status);
 
 /*
  * Checks the live store, which takes time in proportion to its size. *report is text for people,
- * which the caller frees. -EUCLEAN: damage or a leak. -EBUSY: a stalled client kept the blocks from
- * being counted. -ECANCELED: *cancel was set.
+ * which the caller frees. -EUCLEAN: damage or a leak. -EBUSY: clients that stalled, died or dropped
+ * maps kept the blocks from being counted. -ECANCELED: *cancel was set.
  */
 int fsd_keeper_check(struct fsd_keeper *keeper, const atomic_bool *cancel, char **report);
 

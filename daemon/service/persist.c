@@ -38,8 +38,8 @@ static int write_snapshot(struct fsd_instance *instance, const struct fsd_store 
         fsd_state_dir_save(&instance->state_dir, &source, store->id, &progress, totals, error);
     if (status != -EAGAIN)
         return status;
-    fsd_log(LOG_NOTICE, "writers have replaced a map, or made the snapshot larger than the store; "
-                        "saving it again, and freeing no memory meanwhile");
+    fsd_log(LOG_NOTICE, "writers have dropped or replaced a map, or made the snapshot larger than "
+                        "the store; saving it again, and freeing no memory meanwhile");
     rows.holds_memory = true;
     return fsd_state_dir_save(&instance->state_dir, &source, store->id, &progress, totals, error);
 }

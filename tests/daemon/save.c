@@ -119,6 +119,31 @@ START_TEST(a_map_that_is_replaced_during_a_save_is_saved_whole)
 }
 END_TEST
 
+/* The save is held in the middle of the map, which another may follow under the same name. */
+START_TEST(a_map_that_is_dropped_during_a_save_is_not_saved_in_part)
+{
+    if (!gate_is_available())
+        return;
+    gate_spawn();
+    daemon_await_ready(&fsd);
+    put_rows(3000, 1000, 1);
+    fs_client *const client = test_connect(&fsd);
+    gate_arm(SYS_write, 0, GATE_HOLD);
+    const pid_t saver = expect_reply_later(FSI_COMMAND_SAVE, 0,
+                                           _i ? "saved 0 entries in 1 map" : "0 entries in 0 maps");
+    test_eventually(gate_has_acted());
+    test_ok(fs_map_drop(client, "rows"));
+    if (_i)
+        fs_map_close(test_create_map(client, "rows", 0));
+    test_settle(&fsd);
+    gate_release();
+    test_join(saver);
+    fs_disconnect(client);
+    cut_power();
+    gate_close();
+}
+END_TEST
+
 START_TEST(a_map_that_keeps_changing_its_name_is_in_every_save)
 {
     test_daemon_start(&fsd);
@@ -324,6 +349,7 @@ int main(void)
     tcase_add_test(tcase, save_and_sigterm_each_write_one);
     tcase_add_test(tcase, the_interval_skips_an_unchanged_store);
     tcase_add_test(tcase, a_map_that_is_replaced_during_a_save_is_saved_whole);
+    tcase_add_loop_test(tcase, a_map_that_is_dropped_during_a_save_is_not_saved_in_part, 0, 2);
     tcase_add_test(tcase, a_map_that_keeps_changing_its_name_is_in_every_save);
     tcase_add_test(tcase, a_drop_that_only_the_collector_sees_is_saved);
     tcase_add_test(tcase, the_disk_is_never_left_far_behind);

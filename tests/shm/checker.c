@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <fnmatch.h>
+#include <unistd.h>
 
 #define KEYS 3000U
 /* One key in the checker's first slice, and one that it has to find its way back to. */
@@ -236,6 +237,32 @@ START_TEST(leaked_block)
 }
 END_TEST
 
+/* A dropped map is garbage that a leak could hide in. Some checks find a pause between drops. */
+START_TEST(a_check_that_cannot_count_the_blocks_says_so)
+{
+    const uint64_t give_up_ms = test_now_ms() + TEST_PATIENCE_MS;
+    struct inside inside;
+    struct fsi_answer answer = {.fds = {-1, -1}};
+
+    open_case(&inside, 0);
+    const pid_t dropper = test_fork();
+    for (fs_client *client = dropper ? NULL : test_connect(&inside.daemon); client; usleep(50)) {
+        fs_map_close(test_create_map(client, "doomed", 0));
+        test_ok(fs_map_drop(client, "doomed"));
+    }
+    while (answer.reply.status == 0 && test_now_ms() < give_up_ms) {
+        fsi_answer_release(&answer);
+        test_ok(fsi_control_call(inside.daemon.socket, FSI_COMMAND_CHECK, 30000, &answer));
+    }
+    test_kill(dropper);
+    ck_assert_int_eq(answer.reply.status, -EBUSY);
+    ck_assert_ptr_nonnull(strstr(answer.body, "leaks could not be checked"));
+    fsi_answer_release(&answer);
+    test_check_clean(&inside.daemon);
+    inside_close(&inside);
+}
+END_TEST
+
 int main(void)
 {
     Suite *const suite = suite_create("checker");
@@ -249,7 +276,8 @@ int main(void)
     tcase_add_loop_test(cases, key_missing_from_the_shortcut, 0, 2);
     tcase_add_loop_test(cases, any_wild_reference_is_reported, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, leaked_block, 0, TEST_ENGINE_COUNT);
-    tcase_set_timeout(cases, 60);
+    tcase_add_test(cases, a_check_that_cannot_count_the_blocks_says_so);
+    tcase_set_timeout(cases, 90);
     suite_add_tcase(suite, cases);
     return test_run_suite(suite);
 }
