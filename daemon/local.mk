@@ -116,6 +116,7 @@ daemon_fsd_SOURCES = \
 	daemon/store/filling.c daemon/store/filling.h \
 	daemon/store/live_rows.c daemon/store/live_rows.h \
 	daemon/store/predecessors.c daemon/store/predecessors.h \
+	daemon/store/probe.c daemon/store/probe.h \
 	daemon/store/segment_file.c daemon/store/segment_file.h \
 	daemon/store/state_dir.c daemon/store/state_dir.h \
 	daemon/store/store.c daemon/store/store.h \

@@ -38,7 +38,8 @@ const char *fs_strerror(int status)
         {-ENOMEM,
          "out of memory, or of address space: a client maps all of max-size (see ulimit -v)"},
         {-ENOSYS,
-         "this kernel or sandbox lacks MADV_WIPEONFORK, MADV_POPULATE_WRITE or robust futexes"},
+         "this kernel, sandbox or emulator lacks MADV_WIPEONFORK, MADV_POPULATE_WRITE or robust "
+         "futexes: fsd needs Linux 5.14 or later, and does not run under gVisor or qemu-user"},
         {-EINVAL, "invalid argument"},
         {-ENOTSUP, "this CPU has no atomic 16-byte loads, which the simd form needs"},
     };

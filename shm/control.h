@@ -14,7 +14,10 @@
 #define FSI_DEFAULT_SOCKET "/run/fsd/fsd.sock"
 
 enum fsi_command {
-    /* Body: the segment's absolute path. Two descriptors, each its own open file description. */
+    /*
+     * Body: the segment's absolute path. A descriptor to map and, unless the file system would not
+     * keep the lock, one to lock. Each is its own open file description.
+     */
     FSI_COMMAND_ATTACH = 1,
     /* Body: the JSON that `fsctl status --json` prints. */
     FSI_COMMAND_STATUS = 2,

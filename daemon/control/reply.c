@@ -28,7 +28,8 @@ int fsd_reply_send(struct fsd_reply *reply, int socket_fd, const int fds[2])
 {
     struct iovec rest = {reply->bytes + reply->sent, reply->len - reply->sent};
     struct fsi_rights rights;
-    const struct msghdr message = fsi_message_to_send(&rest, &rights, fds, fds ? 2 : 0);
+    const size_t count = !fds ? 0 : fds[1] < 0 ? 1 : 2;
+    const struct msghdr message = fsi_message_to_send(&rest, &rights, fds, count);
     const ssize_t sent = sendmsg(socket_fd, &message, MSG_DONTWAIT | MSG_NOSIGNAL);
     if (sent < 0)
         return fsd_errno_status();

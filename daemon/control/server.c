@@ -363,16 +363,17 @@ void fsd_server_answer(struct fsd_server *server, enum fsi_command command, int 
     }
 }
 
-void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path)
+void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path,
+                       bool with_lock)
 {
     /* A duplicate would share its locks with the daemon's descriptor; a fresh open does not. */
     const struct fsd_fd_path path = fsd_path_of_fd(segment_fd);
     FOR_EACH_CONNECTION(connection, &server->lists[FSI_COMMAND_ATTACH])
     {
         int fds[2] = {open(path.text, O_RDWR | O_CLOEXEC), -1};
-        if (fds[0] >= 0)
+        if (fds[0] >= 0 && with_lock)
             fds[1] = open(path.text, O_RDWR | O_CLOEXEC);
-        if (fds[1] >= 0) {
+        if (fds[with_lock] >= 0) {
             reply(connection, 0, segment_path, fds);
         } else {
             struct fsd_error error;

@@ -48,7 +48,8 @@ void fsd_server_answer(struct fsd_server *server, enum fsi_command command, int 
  */
 int fsd_server_claim_restore(struct fsd_server *server);
 
-/* Gives everyone who waits to attach their own two descriptions of the segment's file. */
-void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path);
+/* Gives everyone who waits to attach a description of the segment's file, and one to lock. */
+void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path,
+                       bool with_lock);
 
 #endif

@@ -10,6 +10,13 @@
 /* Each time that a call starts over, it gets four times as long, up to so many times. */
 #define MOST_EJECTIONS 8U
 
+/* A filter that only pretends to run the barrier also accepts flags that the kernel refuses. */
+static bool run_barrier(void)
+{
+    return syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, ~0U, 0) < 0 &&
+           syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) == 0;
+}
+
 static void *run(void *arg)
 {
     struct fsd_ejector *const ejector = arg;
@@ -18,13 +25,13 @@ static void *run(void *arg)
     for (uint32_t asked; asked = atomic_load(&ejector->asked), !atomic_load(&ejector->stopping);) {
         if (asked == atomic_load(&ejector->done) || !atomic_load(&ejector->works)) {
             fsi_futex_wait(&ejector->asked, asked, 3600 * FSI_SECOND);
-        } else if (syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, 0, 0) == 0) {
+        } else if (run_barrier()) {
             atomic_store(&ejector->done, asked);
             fsi_bell_ring(ejector->segment->header, FSI_BELL_NAPPING);
         } else {
             fsd_log(LOG_WARNING,
-                    "membarrier() fails (%m), as it does under nohz_full, so a client that "
-                    "stops inside a call will keep all memory from being freed");
+                    "membarrier() does not work, as under nohz_full or in a sandbox, so a client "
+                    "that stops inside a call will keep all memory from being freed");
             atomic_store(&ejector->works, false);
         }
     }

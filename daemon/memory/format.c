@@ -4,7 +4,6 @@
 #include "shm/memory/heap.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 #include <sys/random.h>
 #include <unistd.h>
@@ -51,9 +50,9 @@ void fsd_shapes_for(uint64_t max_bytes, struct fsi_shape shapes[FSI_CLASS_COUNT]
     }
 }
 
-static int reserve(int fd, size_t start, size_t end)
+static bool commit(const struct fsi_segment *segment, size_t start, size_t end)
 {
-    return -posix_fallocate(fd, (off_t)start, (off_t)(end - start));
+    return fsi_segment_commit(fsi_writable_heap(segment) + start, end - start);
 }
 
 int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, uint32_t slot_count,
@@ -65,17 +64,6 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     const struct fsi_geometry at = fsi_geometry_of(max_bytes, slot_count);
     if (ftruncate(fd, (off_t)at.end) < 0)
         return -errno;
-
-    /* Even reading a hole takes memory, so all that is read unasked is committed now. */
-    int status = reserve(fd, 0, sizeof(struct fsi_header));
-    if (status == 0)
-        status = reserve(fd, at.pages, at.bitmaps);
-    if (status == 0)
-        status = reserve(fd, at.rings,
-                         at.rings + fsi_min(FSI_DAEMON_SLOTS + slot_count, FSI_READY_RINGS) *
-                                        sizeof(struct fsi_ring));
-    if (status < 0)
-        return status;
 
     struct fsi_header header;
     memset(&header, 0, sizeof header);
@@ -95,9 +83,16 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     if (written != (ssize_t)sizeof header)
         return written < 0 ? -errno : -ENOSPC;
 
-    status = fsi_segment_map(segment, fd, false);
+    const int status = fsi_segment_map(segment, fd, false);
     if (status < 0)
         return status;
+    /* Even reading a hole takes memory, so all that is read unasked is committed now. */
+    const size_t ready_rings = fsi_min(FSI_DAEMON_SLOTS + slot_count, FSI_READY_RINGS);
+    if (!commit(segment, at.pages, at.bitmaps) ||
+        !commit(segment, at.rings, at.rings + ready_rings * sizeof(struct fsi_ring))) {
+        fsi_segment_unmap(segment);
+        return -ENOSPC;
+    }
     const uint32_t first = FSI_HEADER_BYTES >> segment->page_shift;
     for (uint32_t page = 0; page < first; page++)
         fsi_page_store(segment, page, (struct fsi_page){.state = FSI_PAGE_HEADER});

@@ -235,7 +235,8 @@ static void advance(void *arg)
         loop->task >= TASK_SHUTDOWN || task >= TASK_SHUTDOWN || loop->instance->is_switching;
 
     if (!is_closing)
-        fsd_server_attach(server, store->file.named_fd, store->file.path);
+        fsd_server_attach(server, store->file.named_fd, store->file.path,
+                          store->mappings_keep_locks);
     if (!loop->status_job.is_running && fsd_server_wants(server, FSI_COMMAND_STATUS)) {
         fsd_server_claim(server, FSI_COMMAND_STATUS);
         fsd_job_start(&loop->status_job, status_work, status_done);

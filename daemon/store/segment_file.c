@@ -125,15 +125,12 @@ int fsd_segment_file_vacate(struct fsd_segment_file *file, struct fsd_error *err
 int fsd_segment_file_create(struct fsd_segment_file *file, struct fsd_error *error)
 {
     const int status = open_locked(file, file->directory_fd, ".", O_TMPFILE, error);
-    const char *const lack = fsi_kernel_lack();
     struct statfs about;
 
     if (status == -EISDIR || (status == -EOPNOTSUPP && fstatfs(file->directory_fd, &about) == 0 &&
                               about.f_type == TMPFS_MAGIC))
         return FSD_FAIL(error, status,
                         "cannot create the segment %s: " FSI_KERNEL_LACKS("O_TMPFILE"), file->path);
-    if (lack)
-        return FSD_FAIL(error, -ENOSYS, "%s", lack);
     if (status == -EOPNOTSUPP)
         return FSD_FAIL(error, status, "%s; give a --segment on tmpfs", error->text);
     /* Every attach opens the file afresh, whatever the umask is. */

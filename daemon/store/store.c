@@ -7,6 +7,8 @@
 #include "daemon/layouts/old_segment.h"
 #include "daemon/memory/closing.h"
 #include "daemon/memory/format.h"
+#include "daemon/store/probe.h"
+#include "shm/base/kernel.h"
 
 #include <inttypes.h>
 #include <linux/magic.h>
@@ -21,10 +23,14 @@
 
 int fsd_store_new(const char *path, struct fsd_store **out, struct fsd_error *error)
 {
+    const char *lack;
+    int status = fsi_kernel_check(&lack);
+    if (status < 0)
+        return FSD_FAIL(error, status, "%s", lack);
     struct fsd_store *store = calloc(1, sizeof *store);
     if (!store)
         return FSD_FAIL(error, -ENOMEM, "out of memory");
-    const int status = fsd_segment_file_locate(&store->file, path, error);
+    status = fsd_segment_file_locate(&store->file, path, error);
     if (status < 0) {
         fsd_store_free(store);
         return status;
@@ -150,7 +156,10 @@ struct fsd_dimensions fsd_store_dimensions(const struct fsd_store *store)
 
 int fsd_store_start(struct fsd_store *store, struct fsd_error *error)
 {
-    const int status = fsd_keeper_start(&store->segment, store->file.fd, &store->keeper);
+    int status = fsd_probe_sharing(&store->file, &store->mappings_keep_locks, error);
+    if (status < 0)
+        return status;
+    status = fsd_keeper_start(&store->segment, store->file.fd, &store->keeper);
     if (status == 0)
         return 0;
     store->keeper = NULL;
@@ -185,6 +194,16 @@ void fsd_store_advise(const struct fsd_store *store)
         fsd_log(LOG_WARNING,
                 "%s is not on tmpfs: writes will wait for the disk, and the file must be removed "
                 "after a reboot",
+                store->file.path);
+    if (!store->mappings_keep_locks)
+        fsd_log(LOG_WARNING,
+                "a mapping of %s does not keep a lock, as on overlayfs, so clients show through "
+                "robust futexes that they are alive; prefer a --segment on tmpfs",
+                store->file.path);
+    if (fsd_probe_holes_fail(&store->file))
+        fsd_log(LOG_WARNING,
+                "the file system of %s cannot punch holes, so the store will reuse free memory but "
+                "never give it back; prefer a --segment on tmpfs",
                 store->file.path);
     const uint64_t room = fsi_min(fsd_segment_file_room(&store->file), FSI_MAX_BYTES) +
                           fsd_file_occupied(store->file.fd);

@@ -15,7 +15,8 @@ struct fsd_store {
     struct fsd_segment_file file;
     struct fsi_segment segment;
     uint32_t layout;
-    bool is_mapped; /* only a segment of this release's layout is */
+    bool is_mapped;           /* only a segment of this release's layout is */
+    bool mappings_keep_locks; /* false: clients must hold tethers instead */
     struct fsd_keeper *keeper;
     uint64_t id; /* the same for every daemon that opens this segment */
 };
@@ -36,6 +37,7 @@ int fsd_store_reopen(struct fsd_store *store, struct fsd_error *error);
 int fsd_store_create(struct fsd_store *store, struct fsd_dimensions dimensions,
                      struct fsd_error *error);
 
+/* Starts the keeper, unless the segment could not be shared safely. */
 int fsd_store_start(struct fsd_store *store, struct fsd_error *error);
 
 /* As fsd_segment_close(). */
@@ -49,7 +51,7 @@ int fsd_store_fail_to_map(const struct fsd_store *store, int status, struct fsd_
 
 struct fsd_dimensions fsd_store_dimensions(const struct fsd_store *store);
 
-/* Warns of a file system that is not tmpfs, or has less room than the store may use. */
+/* Warns of what the file system does worse than a tmpfs with room for the whole store. */
 void fsd_store_advise(const struct fsd_store *store);
 
 #endif

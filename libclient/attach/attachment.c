@@ -2,6 +2,7 @@
 
 #include "libclient/attach/control.h"
 #include "libclient/attach/fork.h"
+#include "libclient/attach/tether.h"
 #include "shm/base/clock.h"
 #include "shm/base/kernel.h"
 #include "shm/memory/attachment.h"
@@ -20,6 +21,8 @@
 #define CLOCK_TOLERANCE_NS ((int64_t)FSI_MS)
 #define RETRY_NS (10 * FSI_MS)
 #define REAP_TRIES 30U
+/* What F_GETLK gives as the process that holds an open file description's lock. */
+#define OWNED_BY_DESCRIPTION (-1)
 
 static _Atomic uint64_t tokens_issued;
 
@@ -33,27 +36,47 @@ bool fsc_await_reaping(const fs_client *client, uint32_t tries)
     return true;
 }
 
-static bool set_lock(int fd, uint32_t attachment, short type)
+static int set_lock(int fd, uint32_t attachment, short type)
 {
     struct flock lock = fsi_attachment_lock(attachment, type);
-    return fcntl(fd, F_OFD_SETLK, &lock) == 0;
+    return fcntl(fd, F_OFD_SETLK, &lock) == 0 ? 0 : -errno;
 }
 
-static bool claim_record(fs_client *client, int fd)
+/*
+ * -EUSERS: another client has the lock. -ENOLCK: locks do not work here. F_GETLK asks on behalf of
+ * the process and not of the description, so it sees the description's own lock.
+ */
+static int take_lock(int fd, uint32_t attachment)
+{
+    struct flock seen = fsi_attachment_lock(attachment, F_WRLCK);
+    const int status = set_lock(fd, attachment, F_WRLCK);
+
+    if (status == -EAGAIN || status == -EACCES)
+        return -EUSERS;
+    return status == 0 && fcntl(fd, F_GETLK, &seen) == 0 && seen.l_pid == OWNED_BY_DESCRIPTION
+               ? 0
+               : -ENOLCK;
+}
+
+static int claim_record(fs_client *client, int fd)
 {
     for (uint32_t index = 0; index < fsi_attachment_count(&client->segment); index++) {
         struct fsi_attachment *const record = &client->segment.attachments[index];
         const uint64_t seen = atomic_load(&record->life);
+        const int status =
+            fsi_attachment_is_free(&client->segment, index, seen) ? take_lock(fd, index) : -EUSERS;
 
-        if (!fsi_attachment_is_free(&client->segment, index, seen) || !set_lock(fd, index, F_WRLCK))
+        if (status == -ENOLCK)
+            return status;
+        if (status < 0)
             continue;
         if (fsi_attachment_advance(record, seen)) {
             client->attachment = index;
-            return true;
+            return 0;
         }
         set_lock(fd, index, F_UNLCK);
     }
-    return false;
+    return -EUSERS;
 }
 
 void fsc_describe(const fs_client *client, uint32_t attachment, pid_t pid)
@@ -72,7 +95,7 @@ static void issue_token(fs_client *client, void *anchor)
     atomic_store(client->token, atomic_fetch_add(&tokens_issued, 1) + 1);
 }
 
-/* `fd` is an open file description that nothing else refers to. */
+/* `fd` is an open file description that nothing else refers to. -ENOLCK or -EUSERS, or an errno. */
 static int attach_through(fs_client *client, int fd, pid_t pid)
 {
     void *const anchor = mmap(NULL, FSI_SYSTEM_PAGE, PROT_NONE, MAP_SHARED, fd, 0);
@@ -80,8 +103,11 @@ static int attach_through(fs_client *client, int fd, pid_t pid)
     if (anchor == MAP_FAILED)
         return -errno;
     int status = madvise(anchor, FSI_SYSTEM_PAGE, MADV_DONTFORK) < 0 ? -errno : 0;
-    for (uint32_t tries = 1; status == 0 && !claim_record(client, fd); tries++)
-        status = fsc_await_reaping(client, tries) ? 0 : -EUSERS;
+    if (status == 0) {
+        for (uint32_t tries = 1;
+             (status = claim_record(client, fd)) == -EUSERS && fsc_await_reaping(client, tries);)
+            tries++;
+    }
     if (status < 0) {
         munmap(anchor, FSI_SYSTEM_PAGE);
         return status;
@@ -110,7 +136,7 @@ static int ask_daemon(const fs_client *client, int timeout_ms, struct fsi_answer
     status = answer->reply.status;
     if (status < 0)
         (void)snprintf(cause.text, cause.len, "%s", answer->body);
-    if (status > 0 || (status == 0 && (answer->fds[0] < 0 || answer->fds[1] < 0)))
+    if (status > 0 || (status == 0 && answer->fds[0] < 0))
         status = -EPROTO;
     *shift = (struct shift){(int64_t)(answer->reply.clock_ns - after),
                             (int64_t)(answer->reply.clock_ns - before)};
@@ -160,8 +186,8 @@ static int map_segment(fs_client *client, const struct fsi_answer *answer, struc
     client->segment_path = strdup(answer->body);
     if (!client->segment_path)
         return -ENOMEM;
-    client->token = fsi_map_unlocked(NULL, FSI_SYSTEM_PAGE, PROT_READ | PROT_WRITE, -1);
-    if (!client->token || madvise(client->token, FSI_SYSTEM_PAGE, MADV_WIPEONFORK) < 0)
+    client->token = fsi_map_wiped_at_fork();
+    if (!client->token)
         return -errno;
 
     const int status = fsi_segment_map(&client->segment, fd, client->read_only);
@@ -174,25 +200,48 @@ static int map_segment(fs_client *client, const struct fsi_answer *answer, struc
     return status == -EBADMSG ? -EPROTO : status;
 }
 
+/* Children inherit the big mapping, so the lock needs the answer's other description. */
+static int attach_as_answered(fs_client *client, const struct fsi_answer *answer)
+{
+    client->may_lock = answer->fds[1] >= 0;
+    return client->may_lock ? attach_through(client, answer->fds[1], answer->reply.peer_pid)
+                            : -ENOLCK;
+}
+
+static int attach_by_tethers(fs_client *client, struct fsc_cause cause)
+{
+    if (fsc_tethers_work()) {
+        issue_token(client, NULL);
+        return 0;
+    }
+    (void)snprintf(cause.text, cause.len,
+                   "this process can show that it is alive neither by a lock on the segment nor by "
+                   "a robust futex; put the segment on tmpfs, and let the sandbox allow fcntl, "
+                   "get_robust_list and set_robust_list");
+    return -ENOSYS;
+}
+
 int fsc_attach(fs_client *client, struct fsc_cause cause)
 {
-    const char *const lack = fsi_kernel_lack();
+    const char *lack;
+    int status = fsi_kernel_check(&lack);
     struct fsi_answer answer;
     struct shift shift;
 
-    if (lack) {
+    if (status < 0) {
         (void)snprintf(cause.text, cause.len, "%s", lack);
-        return -ENOSYS;
+        return status;
     }
     const int cancel_state = fsc_forbid_fork();
-    int status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer, &shift, cause);
+    status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer, &shift, cause);
     if (status == 0) {
-        /* Children inherit the big mapping, so the lock needs the other description. */
         status = map_segment(client, &answer, cause);
         if (status == 0)
-            status = attach_through(client, answer.fds[1], answer.reply.peer_pid);
+            status = attach_as_answered(client, &answer);
         fsi_answer_release(&answer);
     }
+    if (status == -ENOLCK)
+        status = attach_by_tethers(client, cause);
     if (status == 0)
         set_clock(client, shift);
     fsc_allow_fork(cancel_state);
@@ -227,14 +276,13 @@ int fsc_attach_child(fs_client *client)
 
     if (status == 0) {
         set_clock(client, shift);
-        status = is_own_segment(client, answer.fds[1])
-                     ? attach_through(client, answer.fds[1], answer.reply.peer_pid)
-                     : -ESTALE;
+        status =
+            is_own_segment(client, answer.fds[0]) ? attach_as_answered(client, &answer) : -ESTALE;
         fsi_answer_release(&answer);
     } else {
         (void)fsi_boot_clock_shift(&client->segment.clock_shift_ns);
     }
-    if (status < 0 && status != -EUSERS)
+    if (status < 0 && status != -EUSERS && client->may_lock)
         status = attach_through_file(client);
     if (status < 0 && status != -EUSERS)
         issue_token(client, NULL);

@@ -2,7 +2,8 @@
  * A process's attachment: its record in the segment, and the lock that shows it to be alive.
  *
  * shm/memory/attachment.h describes the lock. Only a one-page mapping keeps its open file
- * description, so it survives close() and SIGSTOP, and goes with the address space.
+ * description, so it survives close() and SIGSTOP, and goes with the address space. A process that
+ * cannot have such a lock has no attachment of its own, and each of its threads holds a tether.
  */
 #ifndef FSD_LIBCLIENT_ATTACHMENT_H
 #define FSD_LIBCLIENT_ATTACHMENT_H
@@ -19,8 +20,8 @@ struct fsc_cause {
 int fsc_attach(fs_client *client, struct fsc_cause cause);
 
 /*
- * Attaches a forked child, which has inherited the mapping. If it can get no descriptor of the
- * segment, it has no anchor. -EUSERS.
+ * Attaches a forked child, which has inherited the mapping. If it cannot lock the segment, it has
+ * no anchor. -EUSERS.
  */
 int fsc_attach_child(fs_client *client);
 

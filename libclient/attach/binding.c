@@ -115,7 +115,7 @@ static int claim_slot(const fs_client *client, struct fsc_binding *binding)
     const int status = fsc_tether_take(tether, segment);
     if (status < 0)
         return status;
-    fsc_describe(client, tether->attachment, tether->pid);
+    fsc_describe(client, tether->attachment, getpid());
     if (fsi_thread_claim(&binding->thread, segment, tether->attachment))
         return 0;
     fsi_attachment_free(&segment->attachments[tether->attachment]);

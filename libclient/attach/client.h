@@ -21,6 +21,7 @@ struct fs_client {
     /* The mapping that keeps the attachment's lock, or NULL if each thread has a tether. */
     void *anchor;
     uint32_t attachment;
+    bool may_lock;     /* the daemon has found that a mapping of the segment keeps a lock */
     bool was_in_write; /* it was disconnected in the middle of one */
     bool read_only;
     enum fsi_vector vector;

@@ -31,12 +31,24 @@ static struct {
     uint32_t form; /* 0 if the kernel does not look after it */
 } pattern;
 
+/*
+ * A number that no ancestor of this process has had, on a page that a fork wipes. A process ID
+ * would not do, since a child in a new PID namespace can have its parent's.
+ */
+static uint64_t *process_mark;
+static uint64_t marks_issued;
+
 static FSI_THREAD_LOCAL struct fsc_tether *own_tethers;
+
+static bool is_of_this_process(const struct fsc_tether *tether)
+{
+    return tether->process_mark == *process_mark;
+}
 
 /* Those that this thread holds. A forked child has the list, but none of the tethers. */
 static struct fsc_tether **held_tethers(void)
 {
-    if (own_tethers && own_tethers->pid != getpid())
+    if (own_tethers && !is_of_this_process(own_tethers))
         own_tethers = NULL;
     return &own_tethers;
 }
@@ -51,7 +63,7 @@ void fsc_tethers_before_fork(void)
 void fsc_tethers_after_fork_in_child(void)
 {
     /* An earlier fork handler has made a call, and so this list is the child's own. */
-    if (own_tethers && own_tethers->pid == getpid())
+    if (own_tethers && is_of_this_process(own_tethers))
         return;
     for (struct fsc_tether *tether = own_tethers; tether; tether = tether->next_of_thread) {
         if (mmap(tether->mapping, MAPPED_BYTES, PROT_READ | PROT_WRITE,
@@ -64,7 +76,7 @@ void fsc_tethers_after_fork_in_child(void)
 /* The form of a mutex that this thread has just locked, or 0 if the kernel would not mark it. */
 static uint32_t form_of(const pthread_mutex_t *mutex)
 {
-    const struct robust_head *head;
+    const struct robust_head *head = NULL;
     size_t head_len;
 
     if (syscall(SYS_get_robust_list, 0, &head, &head_len) != 0 || !head)
@@ -75,19 +87,24 @@ static uint32_t form_of(const pthread_mutex_t *mutex)
 
 static void learn_pattern(void)
 {
-    pthread_mutexattr_t attributes;
     pthread_mutex_t mutex;
 
-    if (pthread_mutexattr_init(&attributes) != 0 ||
-        pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) != 0 ||
-        pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) != 0 ||
-        pthread_mutex_init(&mutex, &attributes) != 0)
+    process_mark = fsi_map_wiped_at_fork();
+    if (!process_mark || !fsi_robust_mutex_init(&mutex))
         return;
     memcpy(pattern.unlocked, &mutex, sizeof mutex);
     if (pthread_mutex_lock(&mutex) != 0)
         return;
     pattern.form = form_of(&mutex);
     pthread_mutex_unlock(&mutex);
+}
+
+bool fsc_tethers_work(void)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, learn_pattern);
+    return pattern.form != 0;
 }
 
 /*
@@ -120,8 +137,10 @@ static int lock(struct fsc_tether *tether, struct fsi_tether *shared)
         munmap(mapping, MAPPED_BYTES);
         return -EBUSY;
     }
-    *tether = (struct fsc_tether){
-        .mapping = mapping, .mutex = mutex, .pid = getpid(), .next_of_thread = *held_tethers()};
+    *tether = (struct fsc_tether){.mapping = mapping,
+                                  .mutex = mutex,
+                                  .process_mark = *process_mark,
+                                  .next_of_thread = *held_tethers()};
     own_tethers = tether;
     if (form_of(mutex) == pattern.form)
         return 0;
@@ -136,13 +155,13 @@ static int lock(struct fsc_tether *tether, struct fsi_tether *shared)
  */
 int fsc_tether_take(struct fsc_tether *tether, const struct fsi_segment *segment)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
     const uint32_t count = fsi_attachment_count(segment);
     const uint64_t start = fsi_monotonic_ns() * 0x9e3779b97f4a7c15U >> 32;
 
-    pthread_once(&once, learn_pattern);
-    if (!pattern.form)
+    if (!fsc_tethers_work())
         return -ENOSYS;
+    if (!*process_mark)
+        *process_mark = ++marks_issued;
     for (uint32_t tried = 0; tried < count; tried++) {
         const uint32_t index = (uint32_t)((start + tried) % count);
         const uint64_t seen = atomic_load(&segment->attachments[index].life);

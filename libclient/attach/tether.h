@@ -1,6 +1,6 @@
 /*
- * Holding a tether (shm/memory/attachment.h): how a forked child shows that it is alive when it
- * cannot get a descriptor from the daemon. That takes no file, no credentials and no daemon.
+ * Holding a tether (shm/memory/attachment.h): how a thread shows that it is alive when its process
+ * cannot lock the segment. That takes no file, no credentials and no daemon.
  *
  * The kernel and the C library keep the address of a held mutex on a list of the thread's. So the
  * thread holds it through a mapping of its own, which outlasts the client's if need be.
@@ -18,12 +18,18 @@ struct fsc_tether {
     pthread_mutex_t *mutex;
     uint32_t attachment;
     uint64_t life; /* the attachment's, until it is freed or reaped */
-    pid_t pid;
+    uint64_t process_mark;
     pthread_mutex_t at_fork; /* a copy of the mutex, for a child */
     struct fsc_tether *next_of_thread;
 };
 
-/* Takes a free attachment for this thread alone, and makes it LIVE. -EUSERS, -ENOSYS or -ENOMEM. */
+/* Whether the kernel knows of the robust mutexes that this process holds. */
+bool fsc_tethers_work(void);
+
+/*
+ * With fsc_lock() held. Takes a free attachment for this thread alone, and makes it LIVE. -EUSERS,
+ * -ENOSYS or -ENOMEM.
+ */
 int fsc_tether_take(struct fsc_tether *tether, const struct fsi_segment *segment);
 
 /* Does nothing unless the thread holds it. If the attachment is still LIVE, it is now a dead

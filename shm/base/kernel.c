@@ -7,25 +7,70 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static bool is_refused(void *page, int advice)
+/* The last page but one of the address space, which no process can map. */
+#define NEVER_MAPPED ((void *)(uintptr_t)(-2 * (intptr_t)FSI_SYSTEM_PAGE))
+
+/* Whether the advice is taken for a page that it suits, and refused for one that it does not. */
+static bool is_heeded(int advice, void *suited, void *unsuited)
 {
-    return madvise(page, FSI_SYSTEM_PAGE, advice) < 0 &&
-           (errno == EINVAL || errno == ENOSYS || errno == EPERM);
+    const bool is_refused = madvise(suited, FSI_SYSTEM_PAGE, advice) < 0 &&
+                            (errno == EINVAL || errno == ENOSYS || errno == EPERM);
+
+    return !is_refused && madvise(unsuited, FSI_SYSTEM_PAGE, advice) < 0;
 }
 
-const char *fsi_kernel_lack(void)
+/*
+ * A fork would show directly whether a page is wiped, but it takes milliseconds in a large process.
+ * An emulator or a filter that ignores some advice gives itself away by accepting it anywhere.
+ */
+int fsi_kernel_check(const char **lack)
+{
+    void *const own = fsi_map_unlocked(NULL, FSI_SYSTEM_PAGE, PROT_READ | PROT_WRITE, -1);
+    void *const shared =
+        own ? mmap(NULL, FSI_SYSTEM_PAGE, PROT_READ, MAP_SHARED | MAP_ANONYMOUS, -1, 0)
+            : MAP_FAILED;
+    int status = -ENOSYS;
+
+    if (shared == MAP_FAILED) {
+        *lack = "cannot map a page of memory; raise `ulimit -v` or `ulimit -l`";
+        status = -ENOMEM;
+    } else if (!is_heeded(MADV_WIPEONFORK, own, shared)) {
+        *lack = FSI_KERNEL_LACKS("MADV_WIPEONFORK");
+    } else if (!is_heeded(MADV_POPULATE_WRITE, own, shared)) {
+        *lack = FSI_KERNEL_LACKS("MADV_POPULATE_WRITE");
+    } else if (!is_heeded(MADV_DONTFORK, own,
+                          NEVER_MAPPED)) { /* NOLINT(performance-no-int-to-ptr) */
+        *lack = FSI_KERNEL_LACKS("MADV_DONTFORK");
+    } else {
+        status = 0;
+    }
+    if (shared != MAP_FAILED)
+        munmap(shared, FSI_SYSTEM_PAGE);
+    if (own)
+        munmap(own, FSI_SYSTEM_PAGE);
+    return status;
+}
+
+void *fsi_map_wiped_at_fork(void)
 {
     void *const page = fsi_map_unlocked(NULL, FSI_SYSTEM_PAGE, PROT_READ | PROT_WRITE, -1);
-    const char *lack = NULL;
 
-    if (!page)
-        return NULL;
-    if (is_refused(page, MADV_WIPEONFORK))
-        lack = FSI_KERNEL_LACKS("MADV_WIPEONFORK");
-    else if (is_refused(page, MADV_POPULATE_WRITE))
-        lack = FSI_KERNEL_LACKS("MADV_POPULATE_WRITE");
+    if (!page || madvise(page, FSI_SYSTEM_PAGE, MADV_WIPEONFORK) == 0)
+        return page;
+    const int error = errno;
     munmap(page, FSI_SYSTEM_PAGE);
-    return lack;
+    errno = error;
+    return NULL;
+}
+
+bool fsi_robust_mutex_init(pthread_mutex_t *mutex)
+{
+    pthread_mutexattr_t attributes;
+
+    return pthread_mutexattr_init(&attributes) == 0 &&
+           pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED) == 0 &&
+           pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST) == 0 &&
+           pthread_mutex_init(mutex, &attributes) == 0;
 }
 
 /* A mapping that grows keeps its own flags, so one page is mapped and unlocked first. */

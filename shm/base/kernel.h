@@ -2,6 +2,7 @@
 #ifndef FSD_SHM_BASE_KERNEL_H
 #define FSD_SHM_BASE_KERNEL_H
 
+#include <pthread.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -16,12 +17,18 @@
 
 #define FSI_SYSTEM_PAGE 4096U
 
-#define FSI_KERNEL_LACKS(feature)           \
-    "this kernel or sandbox lacks " feature \
-    "; fsd needs Linux 5.14 or later, and does not run under gVisor"
+#define FSI_KERNEL_LACKS(feature)                                                         \
+    "this kernel, sandbox or emulator lacks " feature "; fsd needs Linux 5.14 or later, " \
+    "and does not run under gVisor or qemu-user, so use the host or a whole virtual machine"
 
-/* A sentence that names something that this kernel lacks, or NULL. */
-const char *fsi_kernel_lack(void);
+/* Tries the advice to madvise() that fsd relies on. -ENOSYS or -ENOMEM, with *lack a sentence. */
+int fsi_kernel_check(const char **lack);
+
+/* A private page that a forked child finds zeroed, for munmap(). NULL and errno on failure. */
+void *fsi_map_wiped_at_fork(void);
+
+/* Makes a mutex that processes can share, and that the kernel marks when its holder ends. */
+bool fsi_robust_mutex_init(pthread_mutex_t *mutex);
 
 /*
  * As mmap() from the file's start, or of anonymous memory if fd is negative, but mlockall() with

@@ -4,10 +4,10 @@
  * A client holds an open-file-description lock on one byte of the segment file. The kernel drops
  * it with the client's address space. The client locks first and then marks its attachment LIVE.
  *
- * A lock needs a descriptor of its own, which a forked child gets from the daemon or the file. If
- * it cannot, each of its threads takes an attachment, and holds that attachment's tether in place
- * of the lock. The kernel releases a tether when its thread ends. A LIVE attachment with neither
- * means a death.
+ * A lock needs a descriptor of its own, which a forked child gets from the daemon or the file, and
+ * a file system on which a mapping keeps it. Without either, each of the client's threads takes an
+ * attachment, and holds that attachment's tether in place of the lock. The kernel releases a tether
+ * when its thread ends. A LIVE attachment with neither means a death.
  *
  *   FREE -> LIVE -> FREE            the client attaches, and later detaches
  *           LIVE -> DEAD -> FREE    the daemon finds the lock gone, and releases the slots

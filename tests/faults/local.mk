@@ -1,8 +1,9 @@
 fault_tests = tests/faults/faults tests/faults/beyond_4gib tests/faults/namespaces \
 	tests/faults/no_system_calls tests/faults/wall_clock
-# A sanitizer's shadow memory can be neither locked nor limited.
+# A sanitizer's shadow memory can be neither locked nor limited, and it needs calls that are
+# filtered in kernels.c.
 if !SANITIZERS
-fault_tests += tests/faults/hosts
+fault_tests += tests/faults/hosts tests/faults/kernels
 endif
 check_PROGRAMS += $(fault_tests)
 TESTS += $(fault_tests)
@@ -19,10 +20,15 @@ tests_faults_beyond_4gib_CFLAGS = $(TEST_CFLAGS)
 tests_faults_beyond_4gib_LDADD = $(TEST_LDADD)
 tests_faults_beyond_4gib_LDFLAGS = -no-install
 
-tests_faults_hosts_SOURCES = tests/faults/hosts.c
+tests_faults_hosts_SOURCES = tests/faults/hosts.c tests/faults/refusal.h
 tests_faults_hosts_CFLAGS = $(TEST_CFLAGS)
 tests_faults_hosts_LDADD = $(TEST_LDADD)
 tests_faults_hosts_LDFLAGS = -no-install
+
+tests_faults_kernels_SOURCES = tests/faults/kernels.c tests/faults/refusal.h
+tests_faults_kernels_CFLAGS = $(TEST_CFLAGS)
+tests_faults_kernels_LDADD = $(TEST_LDADD)
+tests_faults_kernels_LDFLAGS = -no-install
 
 tests_faults_namespaces_SOURCES = tests/faults/namespaces.c
 tests_faults_namespaces_CFLAGS = $(TEST_CFLAGS)

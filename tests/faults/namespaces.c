@@ -257,6 +257,42 @@ START_TEST(a_daemon_restarts_with_another_boot_clock)
 }
 END_TEST
 
+/* Counts as PID 1 of a new namespace, and so does each generation of children below. */
+static void count_in_nested_namespaces(int generations, bool runs_handlers)
+{
+    for (; generations > 0; generations--) {
+        ck_assert(namespace_enter(CLONE_NEWPID));
+        const pid_t child = runs_handlers ? test_fork() : _Fork();
+
+        if (child != 0) {
+            test_join(child);
+            test_ok(fs_incr(fixture.map, BYTES("n"), 1, NULL));
+            break;
+        }
+        test_require(getpid() == 1, "the child is not PID 1");
+        test_ok(fs_incr(fixture.map, BYTES("n"), 1, NULL));
+    }
+    fs_disconnect(fixture.client);
+    _exit(0);
+}
+
+/* With no daemon and the segment's file hidden, each holds a tether, and has the same PID as its
+ * parent. */
+START_TEST(pid_1_forks_another_pid_1_without_a_daemon)
+{
+    fixture_open(&fixture, "16M", 0);
+    test_daemon_stop(&fixture.daemon, SIGKILL);
+    const pid_t outer = test_fork();
+    if (outer == 0) {
+        ck_assert(namespace_mount_tmpfs(fixture.daemon.dir, TMPFS_BYTES));
+        count_in_nested_namespaces(3, _i == 0);
+    }
+    test_join(outer);
+    map_expect_text(fixture.map, "n", "6");
+    fixture_close(&fixture);
+}
+END_TEST
+
 static bool can_mount_and_contain(void)
 {
     return namespace_mount_tmpfs("/dev/shm", TMPFS_BYTES) && namespace_enter(CLONE_NEWPID);
@@ -270,8 +306,9 @@ int main(void)
     }
 
     Suite *const suite = suite_create("namespaces");
-    tcase_add_loop_test(test_add_case(suite, "pid"), two_clients_are_both_pid_1_and_one_is_killed,
-                        0, TEST_ENGINE_COUNT);
+    TCase *const pid = test_add_case(suite, "pid");
+    tcase_add_loop_test(pid, two_clients_are_both_pid_1_and_one_is_killed, 0, TEST_ENGINE_COUNT);
+    tcase_add_loop_test(pid, pid_1_forks_another_pid_1_without_a_daemon, 0, 2);
     tcase_add_loop_test(test_add_case(suite, "tmpfs"), the_tmpfs_is_smaller_than_max_size, 0,
                         TEST_ENGINE_COUNT);
     if (namespace_is_allowed(namespace_shift_boot_clock)) {
