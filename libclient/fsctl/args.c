@@ -117,6 +117,9 @@ uint64_t args_read_duration(const char *what, const char *text)
     if (!fsi_duration_parse(text, &duration) || duration.too_long)
         report_fatal("%s: %s is not a time such as 90 (seconds), 500ms, 15m, 1h30m or 7d", what,
                      text_quote(bytes_of(text)).text);
+    if (duration.may_mean_months)
+        report("%s: %s is read as %s, since M means minutes; for a month, write 30d", what,
+               text_quote(bytes_of(text)).text, duration_phrase(duration.ms_up).text);
     return duration.ms_up;
 }
 

@@ -64,13 +64,8 @@ static const struct command *find_command(const char *name)
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         if (strcmp(name, commands[i]->name) == 0)
             return commands[i];
-
-    const char *const meant = suggest_command(name, commands, COUNT_OF(commands));
-
-    if (meant)
-        report_fatal("unknown command %s; did you mean 'fsctl %s'?",
-                     text_quote(bytes_of(name)).text, meant);
-    report_fatal("unknown command %s; 'fsctl --help' lists them", text_quote(bytes_of(name)).text);
+    report_fatal("unknown command %s; %s", text_quote(bytes_of(name)).text,
+                 suggest_command(name, commands, COUNT_OF(commands)).text);
 }
 
 static bool lists_option(const struct command_option *options, enum option option)

@@ -55,7 +55,8 @@ struct number {
 struct amount {
     __uint128_t whole; /* at most AMOUNT_LIMIT */
     bool has_fraction;
-    bool has_unit;
+    const char *unit; /* where it stands in the text */
+    size_t unit_len;
 };
 
 /* Each take_ function reads from the front of *text, and moves past what it has read. */
@@ -132,9 +133,9 @@ static bool take_number(const char **text, struct number *number)
     return any;
 }
 
-static struct amount multiply(struct number number, const struct unit *unit)
+static struct amount multiply(struct number number, uint64_t factor)
 {
-    struct amount amount = {number.digits * unit->factor, number.inexact, unit->name[0] != '\0'};
+    struct amount amount = {.whole = number.digits * factor, .has_fraction = number.inexact};
 
     for (; number.exponent < 0 && amount.whole > 0; number.exponent++) {
         amount.has_fraction |= amount.whole % number.base != 0;
@@ -161,8 +162,10 @@ static bool take_amount(const char **text, const struct unit *units, struct amou
 
     for (const struct unit *unit = units; unit->name; unit++) {
         if (strlen(unit->name) == len && strncasecmp(*text, unit->name, len) == 0) {
+            *amount = multiply(number, unit->factor);
+            amount->unit = *text;
+            amount->unit_len = len;
             *text += len + strspn(*text + len, BLANKS);
-            *amount = multiply(number, unit);
             return true;
         }
     }
@@ -188,7 +191,7 @@ bool fsi_duration_parse(const char *text, struct fsi_duration *duration)
         struct amount part;
 
         /* 1h30 could mean minutes or seconds, so a number without a unit must stand alone. */
-        if (!take_amount(&text, time_units, &part) || (!part.has_unit && (!first || *text)))
+        if (!take_amount(&text, time_units, &part) || (part.unit_len == 0 && (!first || *text)))
             return false;
 
         const __uint128_t ms =
@@ -197,6 +200,7 @@ bool fsi_duration_parse(const char *text, struct fsi_duration *duration)
         duration->ns = saturated(duration->ns + part.whole);
         duration->ms_up = saturated(ms);
         duration->too_long |= ms > UINT64_MAX;
+        duration->may_mean_months |= first && part.unit_len == 1 && part.unit[0] == 'M';
     }
     return true;
 }

@@ -10,9 +10,10 @@
 
 /* A field that is too small for the time holds UINT64_MAX. */
 struct fsi_duration {
-    uint64_t ns;    /* each part rounded down */
-    uint64_t ms_up; /* each part rounded up, so it is 0 only if no time at all was written */
-    bool too_long;  /* even for ms_up */
+    uint64_t ns;          /* each part rounded down */
+    uint64_t ms_up;       /* each part rounded up, so it is 0 only if no time at all was written */
+    bool too_long;        /* even for ms_up */
+    bool may_mean_months; /* the first unit is M, which is minutes here and months elsewhere */
 };
 
 /* Seconds, or parts that each have a unit: 90, 1.5h, 1h30m. */

@@ -23,10 +23,16 @@ printed "fsctl 1."
 expect_error 2 "no command" fsctl
 expect_error 2 "unknown command 'fetch'" fsctl fetch
 for pair in stauts:status imprt:import GET:get 'set:put MAP KEY VALUE' 'KEYS:scan MAP --keys-only' \
-    info:status ping:status; do
+    info:status ping:status 'mset:put MAP KEY VALUE' 'dump:export MAP' 'watch:wait MAP KEY [VALUE]' \
+    snapshot:save DROP:drop; do
     expect_error 2 "did you mean 'fsctl ${pair#*:}'?" fsctl "${pair%%:*}"
 done
-expect_error 2 "'fsctl --help' lists them" fsctl "$(printf %100s frobnicate)"
+expect_error 2 "'fsctl import MAP FILE' stores many" fsctl mset a 1 b 2
+expect_error 2 "compacts the store by itself" fsctl defrag
+# Neither a far-fetched guess, nor one that would remove data.
+for word in "$(printf %100s frobnicate)" eval top clean fake store; do
+    expect_error 2 "'fsctl --help' lists them" fsctl "$word"
+done
 expect_error 2 "--limit needs --evict" fsctl create m --limit 1M
 expect_error 2 "is not a size" fsctl create m --evict --limit lots
 expect_error 2 "is not a size" fsctl limit m -1
@@ -49,6 +55,14 @@ expect_error 2 "fits 64 bits" fsctl incr m k 9223372036854775808
 for time in '' -1 1x 1h30 1.. 99999999999999999999 9999999999999w; do
     expect_error 2 "is not a time" fsctl put m k v --ttl "$time"
 done
+for command in "put m k v --ttl" "incr m k --ttl" "expire m k" "import m - --ttl" "pop m --timeout" \
+    "save --timeout"; do
+    read -ra words <<<"$command"
+    expect_error 2 "'6M' is read as 6 min 0 s, since M means minutes" fsctl "${words[@]}" 6M
+    said "no daemon answers"
+done
+expect_error 2 "no daemon answers" fsctl put m k v --ttl 6m
+expect_equal 1 "$(wc -l <err)"
 
 expect_error 2 "no daemon answers at $FSD_SOCKET" fsctl status
 expect_error 2 "no daemon answers at $work/other" fsctl --socket "$work/other" get m k

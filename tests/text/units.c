@@ -4,9 +4,9 @@
 #include "tests/harness.h"
 
 #define ROWS(table) ((int)(sizeof(table) / sizeof *(table)))
-#define WHOLE_MS(ms)               \
-    {                              \
-        (ms) * FSI_MS, (ms), false \
+#define WHOLE_MS(ms)                      \
+    {                                     \
+        (ms) * FSI_MS, (ms), false, false \
     }
 
 static const struct {
@@ -25,7 +25,9 @@ static const struct {
     {"365d", WHOLE_MS(31536000000)},
     {"2w", WHOLE_MS(1209600000)},
     {"5MS", WHOLE_MS(5)},
-    {"5M", WHOLE_MS(300000)},
+    {"5M", {300 * FSI_SECOND, 300000, false, true}},
+    {"1 M 1s", {61 * FSI_SECOND, 61000, false, true}},
+    {"1H30M", WHOLE_MS(5400000)},
     {".5", WHOLE_MS(500)},
     {"5.", WHOLE_MS(5000)},
     {"5.ms", WHOLE_MS(5)},
@@ -46,17 +48,17 @@ static const struct {
     {"1.001", WHOLE_MS(1001)},
     {"1.000000000000000000000000000000000000000000", WHOLE_MS(1000)},
     {"1000000000000000000000000000000000000000000e-42", WHOLE_MS(1000)},
-    {"1.000000000000000000000000000000000000000001", {FSI_SECOND, 1001, false}},
-    {"0.1ms", {100000, 1, false}},
-    {"0.000000001ms", {0, 1, false}},
-    {"1e-99999999999999999999", {0, 1, false}},
-    {"0.5ms0.5ms", {FSI_MS, 2, false}},
-    {"30000000000w", {UINT64_MAX, UINT64_C(18144000000000000000), false}},
-    {"18446744073709551614ms", {UINT64_MAX, UINT64_MAX - 1, false}},
-    {"18446744073709551615ms", {UINT64_MAX, UINT64_MAX, false}},
-    {"18446744073709551615ms1ms0s", {UINT64_MAX, UINT64_MAX, true}},
-    {"99999999999999999999999999999999999999999w", {UINT64_MAX, UINT64_MAX, true}},
-    {"1e99999999999999999999", {UINT64_MAX, UINT64_MAX, true}},
+    {"1.000000000000000000000000000000000000000001", {FSI_SECOND, 1001, false, false}},
+    {"0.1ms", {100000, 1, false, false}},
+    {"0.000000001ms", {0, 1, false, false}},
+    {"1e-99999999999999999999", {0, 1, false, false}},
+    {"0.5ms0.5ms", {FSI_MS, 2, false, false}},
+    {"30000000000w", {UINT64_MAX, UINT64_C(18144000000000000000), false, false}},
+    {"18446744073709551614ms", {UINT64_MAX, UINT64_MAX - 1, false, false}},
+    {"18446744073709551615ms", {UINT64_MAX, UINT64_MAX, false, false}},
+    {"18446744073709551615ms1ms0s", {UINT64_MAX, UINT64_MAX, true, false}},
+    {"99999999999999999999999999999999999999999w", {UINT64_MAX, UINT64_MAX, true, false}},
+    {"1e99999999999999999999", {UINT64_MAX, UINT64_MAX, true, false}},
 };
 
 static const struct {
@@ -105,6 +107,7 @@ START_TEST(a_time_has_its_value)
     ck_assert_uint_eq(got.ns, wanted.ns);
     ck_assert_uint_eq(got.ms_up, wanted.ms_up);
     ck_assert_int_eq(got.too_long, wanted.too_long);
+    ck_assert_int_eq(got.may_mean_months, wanted.may_mean_months);
 }
 END_TEST
 

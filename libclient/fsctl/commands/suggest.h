@@ -4,7 +4,8 @@
 
 #include "libclient/fsctl/command.h"
 
-/* The counterpart of a Redis command, or else the name that is spelt most alike, or NULL. */
-const char *suggest_command(const char *typed, const struct command *const *commands, size_t count);
+/* Advice to follow "unknown command": another program's command, or a slip in the spelling. */
+struct phrase suggest_command(const char *typed, const struct command *const *commands,
+                              size_t count);
 
 #endif
