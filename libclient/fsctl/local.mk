@@ -41,6 +41,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/table/sample.c libclient/fsctl/transfer/table/sample.h \
 	libclient/fsctl/transfer/scratch.c libclient/fsctl/transfer/scratch.h \
 	libclient/fsctl/transfer/seen.c libclient/fsctl/transfer/seen.h \
+	libclient/fsctl/transfer/signature.c libclient/fsctl/transfer/signature.h \
 	libclient/fsctl/transfer/source.c libclient/fsctl/transfer/source.h \
 	libclient/fsctl/transfer/table/table.c
 libclient_fsctl_fsctl_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)

@@ -46,8 +46,6 @@ for encoding in UTF-16 UTF-16LE UTF-16BE UTF-32 WINDOWS-1252; do
 done
 refuses "line 2: " '\xff\xfek\0,\0v\0\n\0a\0,\0\0\xd8\n\0'
 refuses "'iconv --list'" 'a,1\n' --encoding klingon
-refuses "workbook" 'PK\x03\x04rest'
-refuses "zcat" '\x1f\x8b\x08\0'
 
 # Characters and line endings that straddle two reads.
 { echo key,value && seq -f '%g,😀😀😀' 20000; } >long

@@ -1,6 +1,7 @@
 /* restore: opens a snapshot with the caller's own rights, and hands the daemon the descriptor. */
 #include "libclient/fsctl/command.h"
 #include "libclient/fsctl/request.h"
+#include "libclient/fsctl/transfer/signature.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -36,6 +37,26 @@ static int open_snapshot(const char *path)
     return S_ISREG(file.st_mode) ? fd : copy_into_memory(fd);
 }
 
+/* What the file is, if it is plainly no snapshot. The daemon judges any other. */
+static const char *other_kind(int fd)
+{
+    char start[SIGNATURE_HEAD_MAX];
+    const ssize_t len = pread(fd, start, sizeof start, 0);
+    const struct bytes head = {start, len > 0 ? (size_t)len : 0};
+
+    if (len < 0 || bytes_start_with(head, SIGNATURE_SNAPSHOT))
+        return NULL;
+    if (len == 0)
+        return "empty";
+    if (signature_describe(head))
+        return signature_describe(head);
+    /* Even a damaged snapshot has zeros. Text has them only in UTF-16 or UTF-32. */
+    if (!memchr(head.data, '\0', head.len) || bytes_start_with(head, "\xff\xfe") ||
+        bytes_start_with(head, "\xfe\xff"))
+        return "text; 'fsctl import MAP FILE' loads CSV, TSV, JSON and what export writes";
+    return NULL;
+}
+
 static enum outcome run_restore(const struct args *args)
 {
     const int fd = open_snapshot(args->operands[0]);
@@ -46,6 +67,12 @@ static enum outcome run_restore(const struct args *args)
         return report_error("cannot read %s: %s", text_quote(bytes_of(args->operands[0])).text,
                             cause);
     }
+
+    const char *const kind = other_kind(fd);
+
+    if (kind)
+        return report_error("restore: nothing has changed: %s is not a snapshot: it is %s",
+                            text_quote(bytes_of(args->operands[0])).text, kind);
     return request_print(args, FSI_COMMAND_RESTORE, fd);
 }
 

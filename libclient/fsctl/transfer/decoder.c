@@ -2,18 +2,6 @@
 
 #include <errno.h>
 
-const char *decoder_refusal(struct bytes head)
-{
-    if (bytes_start_with(head, "PK\x03\x04"))
-        return "a workbook (.xlsx, .ods) or a zip archive; save the sheet as CSV, or unpack it";
-    if (bytes_start_with(head, "\xd0\xcf\x11\xe0"))
-        return "an Excel workbook; save the sheet as CSV";
-    if (bytes_start_with(head, "\x1f\x8b") || bytes_start_with(head, "\x28\xb5\x2f\xfd") ||
-        bytes_start_with(head, "\375\067zX"))
-        return "compressed; unpack it into a pipe, as in 'zcat FILE | fsctl import MAP -'";
-    return NULL;
-}
-
 /* In UTF-16, the ASCII that separates cells and lines puts zeros on one side of the byte pairs. */
 static const char *unmarked_encoding(struct bytes head)
 {

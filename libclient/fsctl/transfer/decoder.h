@@ -7,9 +7,6 @@
 #include "libclient/fsctl/bytes.h"
 #include "shm/text/encoding.h"
 
-/* What kind of file starts so, if it is a well-known one that is not text, or NULL. */
-const char *decoder_refusal(struct bytes head);
-
 /* named may be NULL, and a byte-order mark overrules it. False if iconv does not know it. */
 bool decoder_open(struct fsi_decoder *decoder, struct bytes head, const char *named);
 

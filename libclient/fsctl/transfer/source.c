@@ -2,6 +2,7 @@
 
 #include "libclient/fsctl/report.h"
 #include "libclient/fsctl/text.h"
+#include "libclient/fsctl/transfer/signature.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -81,8 +82,8 @@ void source_open(struct source *source, const char *path, const char *encoding)
 
     const struct bytes head = buffer_bytes(&source->raw);
 
-    if (decoder_refusal(head))
-        report_fatal("%s is not text: it is %s", source->name, decoder_refusal(head));
+    if (signature_describe(head))
+        report_fatal("%s is %s", source->name, signature_describe(head));
     if (!decoder_open(&source->decoder, head, encoding))
         report_fatal("--encoding: %s is unknown; 'iconv --list' shows the names",
                      text_quote(bytes_of(source->decoder.encoding)).text);
