@@ -108,14 +108,27 @@ static bool replaces(const struct loader *loader)
     return loader->args->options[OPTION_REPLACE];
 }
 
+static bool is_empty(fs_map *map)
+{
+    fs_cursor *cursor = NULL;
+    const void *key, *value;
+    size_t key_len, value_len;
+    const bool empty = fs_cursor_open(map, NULL, 0, NULL, 0, 0, &cursor) == 0 &&
+                       fs_cursor_next(cursor, &key, &key_len, &value, &value_len) == 0;
+
+    fs_cursor_close(cursor);
+    return empty;
+}
+
 static bool open_map(struct loader *loader)
 {
     if (is_dry_run(loader) || loader->map)
         return true;
     if (!replaces(loader))
-        return store_open(loader->args, FS_CREATE, &loader->map) == OUTCOME_OK;
-    if (scratch_open(&loader->scratch, loader->args))
+        (void)store_open(loader->args, FS_CREATE, &loader->map);
+    else if (scratch_open(&loader->scratch, loader->args))
         loader->map = loader->scratch.map;
+    loader->map_was_empty = loader->map && is_empty(loader->map);
     return loader->map;
 }
 
@@ -128,6 +141,22 @@ static int put(const struct loader *loader, struct bytes key, struct bytes value
         return status;
     status = fs_put_ttl(loader->map, key.data, key.len, value.data, value.len, ttl_ms);
     return status < 0 ? status : 1;
+}
+
+/*
+ * Once the table of seen keys is full, the map has to tell. A key that it lacked is new. One that
+ * it had is a repeat if the map began empty, and otherwise may be either.
+ */
+static void count_key(struct loader *loader, uint64_t hash, bool was_in_map, uint64_t line)
+{
+    const enum seen_answer answer = seen_add(&loader->seen, hash);
+
+    if (answer == SEEN_BEFORE || (answer == SEEN_UNKNOWN && was_in_map && loader->map_was_empty)) {
+        tally_add(&loader->repeated, line);
+    } else {
+        loader->replaced += was_in_map;
+        loader->may_miss_repeats |= answer == SEEN_UNKNOWN && (was_in_map || is_dry_run(loader));
+    }
 }
 
 void loader_store(struct loader *loader, const struct record *record)
@@ -147,19 +176,14 @@ void loader_store(struct loader *loader, const struct record *record)
     }
 
     const uint64_t hash = seen_prepare(&loader->seen, record->key);
-    int status = hash ? 0 : -ENOMEM;
+    const int status = loader->map ? put(loader, record->key, record->value, ttl_ms) : 0;
 
-    if (hash && loader->map)
-        status = put(loader, record->key, record->value, ttl_ms);
     if (status < 0) {
         report_row(loader, record->lines, store_strerror(status));
         stop_at(loader, record->lines.first);
         return;
     }
-    if (seen_add(&loader->seen, hash))
-        loader->replaced += (unsigned)status;
-    else
-        tally_add(&loader->repeated, record->lines.first);
+    count_key(loader, hash, status > 0, record->lines.first);
     loader->last_line = record->lines.last;
     if (loader->stored++ % 64 == 0)
         progress_update(loader->stored, loader->source->bytes_read, loader->source->size);
@@ -174,8 +198,9 @@ static void print_tally(struct tally tally, const char *noun, const char *fate)
 
 static void print_summary(const struct loader *loader)
 {
-    printf("%s %s as %s in map %s", is_dry_run(loader) ? "Dry run: would store" : "Stored",
-           count_phrase(loader->stored, "row").text, count_phrase(loader->seen.count, "key").text,
+    printf("%s %s as %s%s in map %s", is_dry_run(loader) ? "Dry run: would store" : "Stored",
+           count_phrase(loader->stored, "row").text, loader->may_miss_repeats ? "at most " : "",
+           count_phrase(loader->stored - loader->repeated.count, "key").text,
            text_quote(bytes_of(loader->args->operands[0])).text);
     if (replaces(loader))
         printf(", in place of all that it held");

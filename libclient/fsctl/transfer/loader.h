@@ -23,6 +23,8 @@ struct loader {
     uint64_t ttl_ms;
     char comment; /* what starts a comment, or NUL */
     struct seen seen;
+    bool map_was_empty;
+    bool may_miss_repeats;
     uint64_t stored;
     uint64_t replaced;
     struct tally repeated;
