@@ -28,6 +28,7 @@ const struct option_syntax option_syntax[OPTION_COUNT] = {
     [OPTION_NO_HEADER] = {"--no-header", NULL},
     [OPTION_NO_QUOTES] = {"--no-quotes", NULL},
     [OPTION_PREFIX] = {"--prefix", "P"},
+    [OPTION_RAGGED] = {"--ragged", NULL},
     [OPTION_REPLACE] = {"--replace", NULL},
     [OPTION_REVERSE] = {"--reverse", NULL},
     [OPTION_SKIP] = {"--skip", "N"},
@@ -39,6 +40,7 @@ const struct option_syntax option_syntax[OPTION_COUNT] = {
     [OPTION_VALUE] = {"--value", "COLUMN"},
     [OPTION_VERBATIM] = {"--verbatim", NULL},
     [OPTION_VERSION] = {"--version", NULL},
+    [OPTION_WHOLE_ROW] = {"--whole-row", NULL},
 };
 
 static enum option find_option(struct bytes name)

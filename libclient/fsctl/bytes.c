@@ -5,6 +5,20 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+bool bytes_have_any(struct bytes bytes, const char *set)
+{
+    while (bytes.len > 0 && !byte_in(bytes.data[0], set))
+        bytes = bytes_after(bytes, 1);
+    return bytes.len > 0;
+}
+
+bool bytes_have_only(struct bytes bytes, const char *set)
+{
+    while (bytes.len > 0 && byte_in(bytes.data[0], set))
+        bytes = bytes_after(bytes, 1);
+    return bytes.len == 0;
+}
+
 struct bytes bytes_trim(struct bytes bytes)
 {
     while (bytes.len > 0 && byte_in(bytes.data[0], " \t"))

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define DIGITS "0123456789"
 
 /* data is never NULL. */
 struct bytes {
@@ -56,6 +57,10 @@ static inline struct bytes buffer_bytes(const struct buffer *buffer)
 {
     return (struct bytes){buffer->data ? buffer->data : "", buffer->len};
 }
+
+/* Whether any byte is one of the characters of set, and whether all are. */
+bool bytes_have_any(struct bytes bytes, const char *set);
+bool bytes_have_only(struct bytes bytes, const char *set);
 
 /* Without the spaces and tabs at either end. */
 struct bytes bytes_trim(struct bytes bytes);

@@ -16,7 +16,7 @@ struct command {
     size_t operands_max;
     const char *summary;
     const char *details;               /* whole lines, or NULL */
-    struct command_option options[18]; /* up to the first OPTION_NONE */
+    struct command_option options[20]; /* up to the first OPTION_NONE */
     enum outcome (*run)(const struct args *args);
 };
 

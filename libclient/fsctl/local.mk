@@ -31,11 +31,16 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/guard.c libclient/fsctl/transfer/guard.h \
 	libclient/fsctl/transfer/table/delimiter.c libclient/fsctl/transfer/table/delimiter.h \
 	libclient/fsctl/transfer/table/header.c libclient/fsctl/transfer/table/header.h \
-	libclient/fsctl/transfer/jsonl.c \
+	libclient/fsctl/transfer/table/judge.c libclient/fsctl/transfer/table/judge.h \
+	libclient/fsctl/transfer/json/document.c libclient/fsctl/transfer/json/document.h \
+	libclient/fsctl/transfer/json/fields.c libclient/fsctl/transfer/json/fields.h \
+	libclient/fsctl/transfer/json/json.c \
+	libclient/fsctl/transfer/json/members.c libclient/fsctl/transfer/json/members.h \
+	libclient/fsctl/transfer/json/scanner.c libclient/fsctl/transfer/json/scanner.h \
 	libclient/fsctl/transfer/table/layout.c libclient/fsctl/transfer/table/layout.h \
 	libclient/fsctl/transfer/loader.c libclient/fsctl/transfer/loader.h \
-	libclient/fsctl/transfer/members.c libclient/fsctl/transfer/members.h \
 	libclient/fsctl/transfer/moment.c libclient/fsctl/transfer/moment.h \
+	libclient/fsctl/transfer/object.c libclient/fsctl/transfer/object.h \
 	libclient/fsctl/transfer/readers.h \
 	libclient/fsctl/transfer/rows.c libclient/fsctl/transfer/rows.h \
 	libclient/fsctl/transfer/table/sample.c libclient/fsctl/transfer/table/sample.h \
@@ -43,7 +48,8 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/seen.c libclient/fsctl/transfer/seen.h \
 	libclient/fsctl/transfer/signature.c libclient/fsctl/transfer/signature.h \
 	libclient/fsctl/transfer/source.c libclient/fsctl/transfer/source.h \
-	libclient/fsctl/transfer/table/table.c
+	libclient/fsctl/transfer/table/table.c \
+	libclient/fsctl/transfer/table/whole_row.c libclient/fsctl/transfer/table/whole_row.h
 libclient_fsctl_fsctl_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(XXHASH_CFLAGS)
 libclient_fsctl_fsctl_LDADD = libclient/libfscontrol.la libclient/libfsclient.la \
 	shm/text/libfstext.la $(JANSSON_LIBS) $(XXHASH_LIBS) $(CSV_LIBS) $(YAJL_LIBS) $(UNISTRING_LIBS)

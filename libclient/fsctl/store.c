@@ -171,5 +171,5 @@ const char *store_strerror(int status)
     return fs_map_flags(open_map) & FS_EVICT
                ? "the value is larger than the cache's limit, or than the room that plain maps "
                  "leave"
-               : "the store is full; delete keys, or raise max-size (see fsd(8))";
+               : "the store is full; raise max-size (see fsd(8))";
 }

@@ -31,6 +31,9 @@ set -eu
 
 expect_output 'save scan shutdown status' offers s
 expect_output '--skip --skip-bad --socket' offers import m --s
+expect_output '--whole-row' offers import m list.csv --w
+expect_output 'json jsonl' offers import m --format j
+expect_output 'jsonl' offers export m --format j
 expect_output 'fraser' offers create m --engine f
 expect_output 'users' offers scan --limit 5 us
 expect_output '' offers scan --prefix us

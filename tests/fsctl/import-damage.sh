@@ -3,19 +3,16 @@
 
 # shellcheck source=tests/fsctl/common.sh
 . "${top_srcdir:?}/tests/fsctl/common.sh"
-need jq
 
 daemon_start --max-size 64M
 file=in.csv
 
-echo "a delimiter within a cell, which pushes out an empty one"
-shifted='sku,name,price,note\n1,Bolt,hex,3,\n2,Nut,4,\n'
-refuses "line 2: 5 cells, where the table has 4 columns" "$shifted" --key sku --value price
-gives '2=4;' "$shifted" --key sku --value price --skip-bad
-gives '1=3;3=5;' 'sku,name,price,note\n1,Bolt,3,,\n2,Nut,hex,4,,\n3,Pin,5,x,\n' --key sku --value price --skip-bad
-said "line 3: 6 cells"
-said "in 2 rows, from line 2, empty cells followed the last column"
-gives '1=3;3=5;' '1,Bolt,3,\n2,Nut,hex,4,\n3,Pin,5,\n' --key 1 --value 3 --skip-bad
+echo "an empty cell too many, which a delimiter within a cell may have pushed out"
+gives 'A1=3;B2=4;' 'sku,price,note\nA1,3,new,\nB2,4,sale\n' --key sku --value price
+said "in 1 row, from line 2, empty cells followed the last column"
+said "the cells are shifted"
+gives '1=3;2=4;3=5;' '1,3,x\n2,4,y,,,\n3,5,z\n'
+said "in 1 row, from line 2, empty cells"
 gives 'a=1;b=2;' 'key,value\na,1,\nb,2\n'
 said "in 1 row, from line 2, empty cells"
 
@@ -68,6 +65,7 @@ gives 'a=1;b=2,3;' 'a 1\nb 2,3\n' --delimiter space
 try_import 0 'a:x:1:A,,,:/a\nb:x:2:B,,,:/b\n' --no-header
 said "split at each comma; --delimiter colon would fit too"
 gives '12:30=5;12:31=6;' '12:30,5\n12:31,6\n'
+gives 'a=9:00;b=9:10;c=9:20;' 'Log\nname,time,note\na,9:00\nb,9:10,x\nc,9:20\n'
 refuses "nothing follows what was taken for a title" 'a\nb\nc,d\n' --header
 
 echo "comments"
@@ -87,23 +85,23 @@ gives 'a=1;b=2;' '; made on May 1, 2026\n; "caf\xe9\n\nname,count\na,1\n  ; b,3\
 gives 'a=1;b=2;' ';note\na;1\nb;2\n' --comment ';' --delimiter ';'
 gives '#b=2;a=x\n# y;' 'key,value\na,"x\n# y"\n"#b",2\n' --comment '#'
 gives '# old=1;a=2;' 'key,value\n# old,1\na,2\n'
-said "from line 2, what looks like a comment was read as a row; --comment '#'"
+said "from line 2, what looks like a comment was read as a row; if it is one, give --comment"
 gives 'a=1;' "$(printf '# %s\\n' {1..300})key,value\na,1\n" --comment '#'
 gives 'a=1;' '# made today\n{"key":"a","value":1}\n' --comment '#'
 file=in.jsonl refuses "give --comment '#'" '# made today\n{"key":"a","value":1}\n'
 refuses "not one punctuation mark" 'a,1\n' --comment //
 
-echo "JSON that is not JSON Lines"
-file=in.json
-# follow_jq NUMBER CONTENT: runs the message's first or second command.
-follow_jq() {
-    refuses "jq -c" "$2"
-    eval "$(grep -o '"jq -c [^"]*"' err | sed -n "$1{s/\"//g;p}")" <"$file" >lines
-    expect_status 0 fsctl import "$map" lines
-    expect_map "$map" 'a=1;b=2;'
-}
-follow_jq 1 '{\n  "a": "1",\n  "b": "2"\n}\n'
-follow_jq 1 '{"a":1,"b":2}\n'
-follow_jq 1 '[\n  ["a", 1],\n  ["b", 2]\n]\n'
-follow_jq 2 '{\n  "key": "a", "value": 1\n}\n{\n  "key": "b", "value": 2\n}\n'
+echo "optional last columns"
+file=in.tab
+gives 'a=1;b=2;c=3;d=4;e=5;' 'a\t1\nb\t2\nc\t3\tx\nd\t4\ty\ne\t5\tz\n'
+gives 'b=x;c=y;d=z;e=u;f=v;g=w;' 'a\tw\t\nb\tx\t\nc\ty\t1\nd\tz\t2\ne\tu\t3\nf\tv\t4\ng\tw\t\n' --header
+mostly_short='a\t1\nb\t2\tx\nc\t3\n'
+try_import 2 "$mostly_short"
+said "line 2: 3 cells"
+said "give --ragged"
+gives 'a=1;b=2;c=3;' "$mostly_short" --ragged
+said "in 1 row, from line 2, there were more cells than the table has columns"
+refuses "give --ragged" "$mostly_short" --value 3
+gives 'a=;b=x;c=;' "$mostly_short" --value 3 --ragged
+refuses "the key in column 3 is missing" "$mostly_short" --key 3 --ragged
 daemon_stop

@@ -24,10 +24,9 @@ refuses "hexadecimal" '{"key":"a","value_hex":"6"}\n'
 refuses "neither string nor number" '{"key":null,"value":1}\n'
 refuses "surrogate" '{"key":"a","value":"\\ud800\\u0041"}\n'
 refuses "surrogate" '{"key":"a","value":"\\udc80"}\n'
-refuses "more than one JSON value" '{"key":"a","value":1}{"key":"b","value":2}\n'
+try_import 2 '{"key":"a","value":1}\n{"key":"b","value":2}{"key":"c","value":3}\n'
+said "line 2: there is more than one JSON value"
 refuses "cut short" '{"key":"a","value":1} tr\n'
-refuses "jq -c" '[\n {"key":"a","value":1}\n]\n'
-refuses "jq -c" '[{"key":"a","value":1},{"key":"b","value":2}]\n'
 refuses "--encoding" '{"key":"caf\xe9","value":1}\n'
 refuses "does not apply" '{"key":"a","value":1}\n' --header
 
@@ -36,6 +35,14 @@ try_import 2 "$broken"
 said "stopped at line 2: 1 row before it was stored"
 gives 'a=1;d=4;' "$broken" --skip-bad
 said "line 3: invalid JSON near byte"
+
+echo "a first line that could start other JSON"
+for first in '{"key":"b",' '{"key":"b","value":' '[INFO] started' 'e":2}' '{"tags":[{"key":"x","value":1}]}'; do
+    gives 'a=1;' "$first"'\n{"key":"a","value":1}\n' --skip-bad --format jsonl
+    printed "1 bad row left out (on line 1)"
+done
+gives 'a={"x": 1};b=[];' '[{"x": 1},"a"]\n[[],"b"]\n' --key 2 --value 1
+gives 'a=[{"key":"x","value":1}];' '{"value":[{"key":"x","value":1}],"key":"a"}\n'
 
 expiring='{"key":"a","value":1,"expires_at":"2001-01-01T00:00:00Z"}
 {"key":"b","value":2,"expires_at":"2199-01-01 02:00:30.5+02:00"}

@@ -64,6 +64,19 @@ gives 'dog=chien;' 'cat,chat\ndog,chien\n' --header
 refuses "--skip 1" 'Prices, May\nkey,value\na,1\n'
 gives 'a=1;' 'Prices, May\nkey,value\na,1\n' --skip 1
 refuses "--no-header to store it" 'a,\nb,1\nc,2\n'
+for header in 'region,q1 sales' 'region,sales_2024' 'Region 2,total' 'region,Q1,Q2' 'r1,x2,y3' \
+    'region,area (km2),2024'; do
+    columns=${header//[^,]/}
+    gives 'east=55;west=40;' "$header\nwest${columns//,/,40}\neast${columns//,/,55}\n"
+    said "line 1 is taken for the header"
+done
+gives 'a=1.5;b=NA;' 'id,pm25\na,1.5\nb,NA\n'
+gives 'X1=a;' 'X1,a\n'
+gives '40=b;41=c;X1=a;' 'X1,a\n40,b\n41,c\n'
+for first in 'Room 101,closed' 'Hall 2,n/a' 'Hall,40 m2' 'Hall,B200' 'Hall,€400'; do
+    refuses "give --header or --no-header" "$first\nLobby,4\nRoof,9\n"
+done
+refuses "give --header or --no-header" 'A1,sold out\nB2,4\nC3,5\n'
 gives '' 'key,value\n'
 gives '' ''
 said "has no rows"

@@ -62,7 +62,7 @@ expect_map table 'old=1;'
 
 # A replacing import that fails in any way leaves the table, and nothing else.
 printf 'key,value\na,1\n,2\nc,3\n' >bad.csv
-expect_error 2 "the map was not replaced; --skip-bad" fsctl import table bad.csv --replace
+expect_error 2 "the map was not replaced" fsctl import table bad.csv --replace
 expect_equal '' "$(<"$work/out")"
 expect_error 2 "needs at least one row" fsctl import table /dev/null --replace
 expect_error 2 "cannot name a map" fsctl import $'a\nb' rows.tsv --no-header --replace

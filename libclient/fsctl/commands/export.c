@@ -174,7 +174,7 @@ static void write_header(const struct writer *writer)
 
 static enum outcome run_export(const struct args *args)
 {
-    const enum format format = format_from_option(args);
+    const enum format format = format_from_option(args, FORMAT_JSONL);
     struct writer writer = {
         .format = format == FORMAT_UNKNOWN ? FORMAT_JSONL : format,
         .delimiter = format == FORMAT_TSV ? '\t' : ',',

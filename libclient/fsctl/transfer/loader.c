@@ -37,17 +37,32 @@ void loader_open(struct loader *loader, const struct args *args, const struct so
 
 static void report_row(const struct loader *loader, struct span lines, const char *message)
 {
+    char end[32] = "";
+    char row[32] = "";
+
     if (lines.last > lines.first)
-        report("%s: line %" PRIu64 " (to %" PRIu64 "): %s", loader->source->name, lines.first,
-               lines.last, message);
-    else
-        report("%s: line %" PRIu64 ": %s", loader->source->name, lines.first, message);
+        (void)snprintf(end, sizeof end, " (to %" PRIu64 ")", lines.last);
+    if (lines.row)
+        (void)snprintf(row, sizeof row, ", row %" PRIu64, lines.row);
+    report("%s: line %" PRIu64 "%s%s: %s%s", loader->source->name, lines.first, end, row, message,
+           lines.may_be_comment ? "; if it is a comment, " COMMENT_ADVICE : "");
 }
 
 static void stop_at(struct loader *loader, uint64_t line)
 {
     loader->stopped = true;
     loader->stop_line = line;
+}
+
+void loader_abandon(struct loader *loader, struct span lines, const char *fault)
+{
+    report_row(loader, lines, fault);
+    stop_at(loader, lines.first);
+}
+
+static bool goes_past_bad_rows(const struct loader *loader)
+{
+    return loader->args->options[OPTION_SKIP_BAD] || is_dry_run(loader);
 }
 
 void loader_reject(struct loader *loader, struct span lines, const char *format, ...)
@@ -58,14 +73,10 @@ void loader_reject(struct loader *loader, struct span lines, const char *format,
     va_start(arguments, format);
     (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    const size_t len = strlen(message);
-    if (lines.may_be_comment)
-        (void)snprintf(message + len, sizeof message - len,
-                       "; if it is a comment, give " COMMENT_ADVICE);
     report_row(loader, lines, message);
     tally_add(&loader->bad, lines.first);
-    if (loader->args->options[OPTION_SKIP_BAD] || is_dry_run(loader))
-        loader->last_line = lines.last;
+    if (goes_past_bad_rows(loader))
+        loader->last = lines;
     else
         stop_at(loader, lines.first);
 }
@@ -98,7 +109,7 @@ static bool read_expiry(struct loader *loader, const struct record *record, uint
     *ttl_ms = deadline - now;
     if (deadline <= now) {
         tally_add(&loader->expired, record->lines.first);
-        loader->last_line = record->lines.last;
+        loader->last = record->lines;
     }
     return deadline > now;
 }
@@ -179,12 +190,11 @@ void loader_store(struct loader *loader, const struct record *record)
     const int status = loader->map ? put(loader, record->key, record->value, ttl_ms) : 0;
 
     if (status < 0) {
-        report_row(loader, record->lines, store_strerror(status));
-        stop_at(loader, record->lines.first);
+        loader_abandon(loader, record->lines, store_strerror(status));
         return;
     }
     count_key(loader, hash, status > 0, record->lines.first);
-    loader->last_line = record->lines.last;
+    loader->last = record->lines;
     if (loader->stored++ % 64 == 0)
         progress_update(loader->stored, loader->source->bytes_read, loader->source->size);
 }
@@ -216,19 +226,22 @@ static void print_summary(const struct loader *loader)
     (void)output_failed();
 }
 
+/* It never advises --skip-bad: that leaves rows out, and with --replace deletes their keys. */
 static void report_stop(const struct loader *loader)
 {
-    const uint64_t line = loader->stop_line ? loader->stop_line : loader->last_line + 1;
-    const bool at_bad_row = loader->bad.count > 0 && loader->bad.first_line == loader->stop_line;
-    const char *const advice = at_bad_row ? "; --skip-bad goes on past bad rows" : "";
+    const struct span last = loader->last;
+    const uint64_t line = loader->stop_line ? loader->stop_line : last.last + 1;
+    const bool at_bad_row = loader->bad.count > 0 && !goes_past_bad_rows(loader);
+    const char *const advice = at_bad_row ? "; --dry-run lists every bad row" : "";
 
     if (replaces(loader))
         report("the map was not replaced%s", advice);
     else if (loader->stored == 0 || is_dry_run(loader))
         report("nothing was stored%s", advice);
     else
-        report("stopped at line %" PRIu64 ": %s before it %s stored, and none from there on%s",
-               line, count_phrase(loader->stored, "row").text, loader->stored == 1 ? "was" : "were",
+        report("stopped at %s %" PRIu64 ": %s before it %s stored, and none from there on%s",
+               last.row ? "row" : "line", last.row ? last.row + 1 : line,
+               count_phrase(loader->stored, "row").text, loader->stored == 1 ? "was" : "were",
                advice);
 }
 
@@ -236,7 +249,7 @@ static void report_stop(const struct loader *loader)
 static void conclude_replacement(struct loader *loader)
 {
     if (!loader->stopped && loader->stored == 0) {
-        report("--replace needs at least one row to store; 'fsctl clear' empties a map");
+        report("--replace needs at least one row to store");
         loader->stopped = true;
     }
     if (!is_dry_run(loader))
@@ -252,7 +265,7 @@ enum outcome loader_close(struct loader *loader)
         report("%s: %s", source->name, source->failure);
     if (source->failure || (!loader->stopped && loader->bad.count == 0 && !open_map(loader)))
         loader->stopped = true;
-    if (!loader->stopped && loader->last_line == 0)
+    if (!loader->stopped && loader->last.first == 0)
         report("%s has no rows", source->name);
     if (replaces(loader))
         conclude_replacement(loader);

@@ -31,7 +31,7 @@ struct loader {
     struct tally expired;
     struct tally bad;
     struct tally comments;
-    uint64_t last_line; /* of the last row that was dealt with */
+    struct span last; /* the last row that was dealt with */
     bool stopped;
     uint64_t stop_line; /* the row at which it stopped, or 0 */
 };
@@ -43,6 +43,9 @@ void loader_open(struct loader *loader, const struct args *args, const struct so
 void loader_store(struct loader *loader, const struct record *record);
 void loader_reject(struct loader *loader, struct span lines, const char *format, ...)
     PRINTF_LIKE(3);
+
+/* Reports a fault that stops the import even with --skip-bad. */
+void loader_abandon(struct loader *loader, struct span lines, const char *fault);
 
 /* Makes the replacement, if one is asked for and nothing has failed, and says what was stored. */
 enum outcome loader_close(struct loader *loader);

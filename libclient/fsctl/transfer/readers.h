@@ -6,6 +6,6 @@
 #include "libclient/fsctl/transfer/loader.h"
 
 void table_read(struct loader *loader, struct source *source, enum format format);
-void jsonl_read(struct loader *loader, struct source *source);
+void json_read(struct loader *loader, struct source *source, enum format format);
 
 #endif

@@ -164,6 +164,21 @@ static bool next_line(struct rows *rows, struct line *line)
     return rows->source->position.line < rows->last_line && source_next(rows->source, line);
 }
 
+/*
+ * Rows such as "#ff0000,red" would be lost to --comment. They have a delimiter, and no space after
+ * the marker. So has a header such as "#code,name", but that comes first and has no digit.
+ */
+static void look_for_marked_rows(struct rows *rows, struct bytes text)
+{
+    const bool is_marked = line_is_comment(text, USUAL_COMMENT);
+
+    text = bytes_trim(text);
+    if (is_marked && (text.len == 1 || text.data[1] == ' ' || !bytes_have_any(text, ",;\t|")))
+        return;
+    rows->has_marked_rows |= is_marked && (rows->is_past_header || bytes_have_any(text, DIGITS));
+    rows->is_past_header = true;
+}
+
 static bool find_first_line(struct rows *rows, struct line *line)
 {
     while (next_line(rows, line)) {
@@ -204,10 +219,11 @@ static bool read_row(struct rows *rows)
 
     if (!find_first_line(rows, &line))
         return false;
-    *row =
-        (struct row){.lines = {line.number, line.number, line_is_comment(line.text, USUAL_COMMENT)},
-                     .cells = row->cells,
-                     .is_comment = line.number == rows->dialect.header_line};
+    look_for_marked_rows(rows, line.text);
+    *row = (struct row){
+        .lines = {line.number, line.number, line_is_comment(line.text, USUAL_COMMENT), 0},
+        .cells = row->cells,
+        .is_comment = line.number == rows->dialect.header_line};
     rows->text.len = 0;
     rows->complete = rows->is_misquoted = false;
 

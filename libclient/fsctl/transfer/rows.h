@@ -8,7 +8,7 @@
 
 /* The marker for which messages suggest --comment. */
 #define USUAL_COMMENT '#'
-#define COMMENT_ADVICE "--comment '#'"
+#define COMMENT_ADVICE "give --comment '#', which passes over every line that starts with #"
 #define QUOTES_ADVICE "give --no-quotes if quotes are ordinary text in this file"
 
 struct dialect {
@@ -24,6 +24,7 @@ struct span {
     uint64_t first;
     uint64_t last;
     bool may_be_comment; /* the first starts with USUAL_COMMENT */
+    uint64_t row;        /* its number from 1, where rows can share a line; otherwise 0 */
 };
 
 /* How often something happened, and where first. */
@@ -50,6 +51,12 @@ struct row {
     bool is_comment;       /* it is the dialect's header_line */
 };
 
+/* Empty beyond the row's end. */
+static inline struct bytes row_cell(const struct row *row, size_t index)
+{
+    return index < row->count ? row->cells[index] : bytes_of("");
+}
+
 struct rows {
     struct source *source;
     struct dialect dialect;
@@ -62,7 +69,9 @@ struct rows {
     bool is_misquoted;
     uint64_t read_before; /* the last line that a stray quote has swallowed */
     struct tally comments;
-    char ending[4]; /* of the latest row that had one */
+    bool is_past_header;
+    bool has_marked_rows; /* a line that starts with USUAL_COMMENT looks like data */
+    char ending[4];       /* of the latest row that had one */
 };
 
 void rows_open(struct rows *rows, struct source *source, struct dialect dialect,

@@ -112,22 +112,30 @@ static void refill(struct source *source)
 }
 
 /* Only a code page can tell what such bytes mean, and a file does not say which is its own. */
-static const char *find_fault(struct source *source, struct bytes text)
+static const char *encoding_advice(const struct source *source)
+{
+    if (source->decoder.converts)
+        return "name the file's encoding with --encoding";
+    if (source->has_shown_utf8)
+        return "other rows are, so the file mixes encodings and this row needs correcting";
+    return "name the file's encoding, such as --encoding windows-1252 for Excel in western Europe "
+           "and the Americas";
+}
+
+const char *source_text_fault(struct source *source, struct bytes text)
 {
     const char *const bad = (const char *)u8_check((const uint8_t *)text.data, text.len);
 
-    if (!bad)
+    if (!bad) {
+        source->has_shown_utf8 = source->has_shown_utf8 || !text_is_ascii(text);
         return NULL;
+    }
 
     const size_t at = (size_t)(bad - text.data);
     const struct phrase near = text_quote(bytes_after(text, at < 30 ? 0 : at - 30));
 
-    (void)snprintf(source->fault, sizeof source->fault, "%s is not %s; name the file's encoding%s",
-                   near.text, source->decoder.encoding,
-                   source->decoder.converts
-                       ? " with --encoding"
-                       : ", such as --encoding windows-1252 for Excel in western Europe and the "
-                         "Americas");
+    (void)snprintf(source->fault, sizeof source->fault, "%s is not %s; %s", near.text,
+                   source->decoder.encoding, encoding_advice(source));
     return source->fault;
 }
 
@@ -146,13 +154,18 @@ static size_t ending_len(struct bytes rest, bool last)
     return last || rest.len > 2 || (rest.len == 2 && rest.data[1] != '\r');
 }
 
+static struct bytes unread(const struct source *source)
+{
+    return bytes_after(buffer_bytes(&source->text), source->position.offset);
+}
+
 bool source_next(struct source *source, struct line *line)
 {
     size_t len = 0;
     unsigned all_bits = 0;
 
     while (!source->failure) {
-        const struct bytes rest = bytes_after(buffer_bytes(&source->text), source->position.offset);
+        const struct bytes rest = unread(source);
 
         for (; len < rest.len && rest.data[len] != '\n' && rest.data[len] != '\r'; len++)
             all_bits |= (uint8_t)rest.data[len];
@@ -163,7 +176,7 @@ bool source_next(struct source *source, struct line *line)
             line->text = (struct bytes){rest.data, len};
             line->ending = (struct bytes){rest.data + len, ending};
             line->number = ++source->position.line;
-            line->fault = all_bits & 0x80 ? find_fault(source, line->text) : NULL;
+            line->fault = all_bits & 0x80 ? source_text_fault(source, line->text) : NULL;
             source->position.offset += len + ending;
             return true;
         }
@@ -175,6 +188,25 @@ bool source_next(struct source *source, struct line *line)
             refill(source);
     }
     return false;
+}
+
+struct bytes source_peek(struct source *source, size_t len)
+{
+    while (unread(source).len < len && !source->ended && !source->failure)
+        refill(source);
+    return unread(source);
+}
+
+void source_skip(struct source *source, size_t len)
+{
+    const struct bytes text = {unread(source).data, len};
+
+    for (size_t at = 0; at < len; at++)
+        if (text.data[at] == '\n' || text.data[at] == '\r') {
+            at += ending_len(bytes_after(text, at), true) - 1;
+            source->position.line++;
+        }
+    source->position.offset += len;
 }
 
 struct source_position source_mark(struct source *source)
@@ -215,10 +247,7 @@ struct bytes line_unmarked(const struct line *line)
 
 bool line_is_blank(struct bytes text)
 {
-    for (size_t i = 0; i < text.len; i++)
-        if (!byte_in(text.data[i], " \t\x1a"))
-            return false;
-    return true;
+    return bytes_have_only(text, " \t\x1a");
 }
 
 bool line_is_comment(struct bytes text, char marker)

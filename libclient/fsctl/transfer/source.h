@@ -1,4 +1,4 @@
-/* A file or standard input as a stream of numbered lines of UTF-8, which end in LF, CRLF or CR. */
+/* A file or standard input as a stream of UTF-8, in numbered lines that end in LF, CRLF or CR. */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_SOURCE_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_SOURCE_H
 
@@ -31,6 +31,7 @@ struct source {
 
     int fd;
     bool ended;
+    bool has_shown_utf8; /* some text was valid UTF-8, and not just ASCII */
     uint32_t marks;
     struct fsi_decoder decoder;
     struct buffer raw;
@@ -48,6 +49,17 @@ void source_close(struct source *source);
 
 /* False at the end or on failure. */
 bool source_next(struct source *source, struct line *line);
+
+/*
+ * For text that is not read by lines. source_peek() gives what is still unread: at least len bytes,
+ * unless the input ends or fails first. It is valid until the next peek or line. source_skip()
+ * passes over the start of that text, which must not end within a line ending.
+ */
+struct bytes source_peek(struct source *source, size_t len);
+void source_skip(struct source *source, size_t len);
+
+/* Why those bytes of the source are not text, or NULL. Valid until the next call on the source. */
+const char *source_text_fault(struct source *source, struct bytes text);
 
 /*
  * For looking ahead. Each mark is ended by a rewind, after which the lines that followed it come

@@ -55,8 +55,9 @@ char delimiter_take_declared(struct source *source)
 
 struct fit {
     size_t score;
-    size_t unsplit; /* rows that lack the delimiter */
     size_t width;
+    size_t first_width; /* of the first row */
+    bool leaves_gaps;   /* a row that lacks the delimiter follows one that has it */
 };
 
 /* A header with the wanted names outweighs any number of rows that split evenly. */
@@ -69,11 +70,11 @@ static struct fit try_delimiter(struct source *source, const struct args *args,
 
     const struct row *const header =
         args->options[OPTION_NO_HEADER] ? NULL : header_by_names(&sample, args);
-    struct fit fit = {sample.agreement + (header && header->used > 1 ? SAMPLE_ROWS_MAX : 0), 0,
-                      sample.width};
+    struct fit fit = {sample.agreement + (header && header->used > 1 ? SAMPLE_ROWS_MAX : 0),
+                      sample.width, sample.count > 0 ? sample.rows[0]->count : 0, false};
 
-    for (size_t i = 0; i < sample.count; i++)
-        fit.unsplit += sample.rows[i]->count == 1;
+    for (size_t i = 1; i < sample.count; i++)
+        fit.leaves_gaps |= sample.rows[i]->count == 1 && sample.rows[i - 1]->count > 1;
     sample_release(&sample);
     return fit;
 }
@@ -87,14 +88,17 @@ static bool refuse(const char *file, size_t first, size_t second)
 
 /*
  * One that is not guessed stops the import if it splits more rows evenly than the best, which some
- * rows lack. Spaces do that by chance, so they must split twice as many.
+ * rows lack; a title that fits neither does not count. Spaces do that by chance, so they must split
+ * twice as many.
  */
 static bool has_no_rival(const struct fit *fits, size_t best, enum format format, const char *file)
 {
     for (size_t i = GUESSED; i < COUNT_OF(delimiters) && fits[best].score > 0; i++) {
         const size_t handicap = delimiters[i].character == ' ' ? 2 : 1;
+        const bool is_lacking = fits[best].leaves_gaps || (fits[best].first_width == 1 &&
+                                                           fits[i].first_width == fits[i].width);
 
-        if (fits[best].unsplit > 0 && fits[i].score > handicap * fits[best].score)
+        if (is_lacking && fits[i].score > handicap * fits[best].score)
             return refuse(file, i, best);
         if (format == FORMAT_UNKNOWN && fits[i].score >= handicap * fits[best].score &&
             fits[i].width >= fits[best].width)

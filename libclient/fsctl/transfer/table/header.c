@@ -1,5 +1,7 @@
 #include "libclient/fsctl/transfer/table/header.h"
 
+#include "libclient/fsctl/transfer/table/judge.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -7,6 +9,16 @@ enum {
     TITLE_ROWS_MAX = 20, /* further down, a row that reads "key,value" is data */
     CELLS_LISTED_MAX = 40,
 };
+
+struct bytes header_name(const struct row *header, size_t column)
+{
+    const struct bytes cell = header ? row_cell(header, column) : bytes_of("");
+
+    /* The first cell has the comment's marker, unless that is the delimiter too. */
+    if (column == 0 && header && header->is_comment && bytes_trim(cell).len > 0)
+        return bytes_trim(bytes_after(bytes_trim(cell), 1));
+    return cell;
+}
 
 /* The first cell that is most like the name. *rival is another that is just as like it. */
 static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
@@ -18,9 +30,8 @@ static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
     for (size_t i = 0; row && i < row->used; i++) {
         enum likeness likeness = column_name_likeness(name, row->cells[i]);
 
-        /* The first cell has the comment's marker, unless that is the delimiter too. */
-        if (likeness == LIKENESS_NONE && row->is_comment && i == 0 && bytes_trim(row->cells[0]).len)
-            likeness = column_name_likeness(name, bytes_after(bytes_trim(row->cells[0]), 1));
+        if (likeness == LIKENESS_NONE && row->is_comment)
+            likeness = column_name_likeness(name, header_name(row, i));
         if (likeness > best) {
             best = likeness;
             found = i;
@@ -42,7 +53,7 @@ static size_t cell_named(const struct row *row, struct bytes name)
 /* A number beyond the last column can only be a name, such as 2024. */
 static bool is_given_name(const struct column *column, const struct sample *sample)
 {
-    return column->given && (column->number == 0 || column->number > sample->width);
+    return column->given && (column->number == 0 || column->number > sample->widest);
 }
 
 const struct row *header_by_names(const struct sample *sample, const struct args *args)
@@ -95,11 +106,20 @@ static bool follows_table_rows(const struct sample *sample, const struct row *ro
     return false;
 }
 
-static bool refuse_title(const char *file, const struct row *table)
+/* --skip is not offered for several rows that look like data. */
+static bool refuse_title(const char *file, const struct sample *sample, const struct row *table)
 {
+    size_t data_rows = 0;
+    char skip[64] = "";
+
+    for (size_t i = 0; sample->rows[i] != table; i++)
+        data_rows += sample->rows[i]->used > 1 && judge_row(sample, i) == VERDICT_DATA;
+    if (data_rows < 2)
+        (void)snprintf(skip, sizeof skip, ", or --skip %" PRIu64 " if it is a title",
+                       table->lines.first - 1);
     report("%s: cannot tell whether what stands above line %" PRIu64 " is a title or data; give "
-           "--skip %" PRIu64 " to pass over it, or --no-header to store it",
-           file, table->lines.first, table->lines.first - 1);
+           "--no-header to store it%s",
+           file, table->lines.first, skip);
     return false;
 }
 
@@ -110,43 +130,49 @@ static bool refuse_title(const char *file, const struct row *table)
 static const struct row *expected_header(const struct sample *sample)
 {
     const size_t first = sample_first_row(sample);
-    const struct row *const row = sample->rows[first];
-    const struct row *const above = sample->rows[first > 0 ? first - 1 : 0];
+    const size_t top = judge_table_top(sample);
+    const struct row *const row = sample->rows[top];
+    const struct row *const above = sample->rows[top > 0 ? top - 1 : 0];
 
-    return above->used > 1 && above->lines.last + 1 == row->lines.first ? above : row;
+    return top == first && above->used > 1 && above->lines.last + 1 == row->lines.first ? above
+                                                                                        : row;
+}
+
+/* Sets *header, where neither options nor names say which row it is, or whether there is one. */
+static bool infer_header(const struct row **header, const struct sample *sample, const char *file)
+{
+    const size_t first = sample_first_row(sample);
+    const size_t top = judge_row(sample, first) == VERDICT_HEADER ? first : judge_table_top(sample);
+    const struct row *const row = sample->rows[top];
+    const enum verdict verdict =
+        judge_names_numbers(sample, top) ? VERDICT_HEADER : judge_row(sample, top);
+
+    *header = verdict == VERDICT_HEADER ? row : NULL;
+    /* What looks like a title may be the first row of data, with its last cells left empty. */
+    if (!*header && top > 0 && (verdict == VERDICT_DATA || expected_header(sample) != row))
+        return refuse_title(file, sample, row);
+    if (verdict == VERDICT_UNCLEAR)
+        report("%s: cannot tell whether line %" PRIu64
+               " (%s) is a header or data; give --header or --no-header; only --no-header stores "
+               "that line",
+               file, row->lines.first, list_cells(row));
+    return verdict != VERDICT_UNCLEAR;
 }
 
 /* Sets *header to the header row, or to NULL if there is none. */
 static bool choose_header(const struct row **header, const struct sample *sample,
                           const struct args *args, bool named, const char *file)
 {
-    const size_t first = sample_first_row(sample);
-    const struct row *const row = sample->rows[first];
     const bool expected = named || args->options[OPTION_HEADER];
 
     *header = args->options[OPTION_NO_HEADER] ? NULL : header_by_names(sample, args);
     if (sample->rows[0]->is_comment)
         *header = sample->rows[0];
     if (*header && !expected && follows_table_rows(sample, *header))
-        return refuse_title(file, *header);
+        return refuse_title(file, sample, *header);
     if (!*header && expected && !args->options[OPTION_NO_HEADER])
         *header = expected_header(sample);
-    if (*header || args->options[OPTION_NO_HEADER])
-        return true;
-
-    const enum verdict verdict = sample_judge(sample, first);
-
-    /* What looks like a title may be the first row of data, with its last cells left empty. */
-    if (verdict == VERDICT_DATA && first > 0)
-        return refuse_title(file, row);
-    if (verdict == VERDICT_UNCLEAR) {
-        report("%s: cannot tell whether line %" PRIu64 " (%s) is a header or data; give --header "
-               "or --no-header",
-               file, row->lines.first, list_cells(row));
-        return false;
-    }
-    *header = verdict == VERDICT_HEADER ? row : NULL;
-    return true;
+    return *header || args->options[OPTION_NO_HEADER] || infer_header(header, sample, file);
 }
 
 /* A number counts columns, even if one has it for its name. */
@@ -158,7 +184,7 @@ static void tell_of_namesake(const struct column *column, const struct row *head
     if (namesake != LAYOUT_NO_COLUMN && namesake != column->number - 1)
         report("%s: %s %zu takes column %zu (%s); for the column named %s, give %s %zu", file,
                column->option, column->number, column->number,
-               text_quote(header->cells[column->number - 1]).text, text_quote(column->name).text,
+               text_quote(row_cell(header, column->number - 1)).text, text_quote(column->name).text,
                column->option, namesake + 1);
 }
 
@@ -169,7 +195,7 @@ static bool resolve(size_t *index, const struct column *column, const struct lay
     const struct row *const header = layout->header;
     size_t rival = LAYOUT_NO_COLUMN;
 
-    if (column->number > 0 && column->number <= layout->width) {
+    if (column->number > 0 && column->number <= layout->widest) {
         *index = column->number - 1;
         tell_of_namesake(column, header, file);
     } else {
@@ -182,7 +208,7 @@ static bool resolve(size_t *index, const struct column *column, const struct lay
         return true;
     else if (column->number > 0)
         report("%s: %s %zu: the table has only %s", file, column->option, column->number,
-               count_phrase(layout->width, "column").text);
+               count_phrase(layout->widest, "column").text);
     else if (header)
         report("%s: %s: no column is named %s; line %" PRIu64 " has %s", file, column->option,
                text_quote(column->name).text, header->lines.first, list_cells(header));
@@ -197,20 +223,6 @@ static bool is_named(const struct layout *layout, size_t index, const char *name
            column_name_likeness(bytes_of(name), layout->header->cells[index]) != LIKENESS_NONE;
 }
 
-/* Counts the title's rows, and sees whether most of those below the header are padded alike. */
-static void measure_around(struct layout *layout, const struct sample *sample,
-                           const struct row *header)
-{
-    size_t padded = 0;
-
-    while (sample->rows[layout->title_rows] != header)
-        layout->title_rows++;
-    for (size_t i = layout->title_rows + 1; i < sample->count; i++)
-        padded += sample->rows[i]->count == sample->width;
-    if (sample->width > header->count && 2 * padded > sample->count - layout->title_rows - 1)
-        layout->padded_width = sample->width;
-}
-
 bool header_find(struct layout *layout, const struct sample *sample, const struct args *args,
                  const char *file)
 {
@@ -222,12 +234,16 @@ bool header_find(struct layout *layout, const struct sample *sample, const struc
     if (!choose_header(&header, sample, args, named, file))
         return false;
     layout->header = header ? row_copy(header) : NULL;
-    layout->width = layout->padded_width = header ? header->count : sample->width;
-    if (header)
-        measure_around(layout, sample, header);
+    layout->width = header ? header->count : sample->width;
+    layout->has_title = header && header != sample->rows[0];
+    layout->widest = header && !args->options[OPTION_RAGGED] ? layout->width : sample->widest;
     if (!resolve(&layout->key, &key, layout, file) ||
-        !resolve(&layout->value, &value, layout, file))
+        (!args->options[OPTION_WHOLE_ROW] && !resolve(&layout->value, &value, layout, file)))
         return false;
+    if (args->options[OPTION_WHOLE_ROW]) {
+        layout->value = layout->key = layout->key == LAYOUT_NO_COLUMN ? 0 : layout->key;
+        return true;
+    }
     if (!key.given && layout->key == layout->value)
         layout->key = LAYOUT_NO_COLUMN;
     if (!value.given && layout->value == layout->key)

@@ -11,14 +11,18 @@ struct layout {
     struct dialect dialect;
     struct row *header; /* or NULL; the caller frees it */
     size_t width;
-    size_t padded_width; /* with the empty cells that most rows have beyond the header's */
-    uint64_t title_rows; /* that stand above the header */
-    size_t key;          /* columns, from 0 */
-    size_t value;
-    bool exported; /* the columns are named as export names them, so its conventions hold */
+    size_t widest;        /* the columns that can be chosen by number, optional ones included */
+    bool has_title;       /* rows stand above the header */
+    bool has_marked_rows; /* as in struct rows */
+    size_t key;           /* columns, from 0 */
+    size_t value;         /* with --whole-row, the same as key */
+    bool exported;        /* the columns are named as export names them, so its conventions hold */
     size_t expires_at;
     size_t ttl_ms;
 };
+
+/* A column's name without any comment's marker. Empty if it has none, or header is NULL. */
+struct bytes header_name(const struct row *header, size_t column);
 
 /* The first row with the names given for the key and value, or with the default ones, or NULL. */
 const struct row *header_by_names(const struct sample *sample, const struct args *args);

@@ -1,6 +1,7 @@
 #include "libclient/fsctl/transfer/table/layout.h"
 
 #include "libclient/fsctl/transfer/table/delimiter.h"
+#include "libclient/fsctl/transfer/table/judge.h"
 
 #include <inttypes.h>
 
@@ -15,13 +16,19 @@ static struct phrase describe_column(const struct layout *layout, size_t index)
     return phrase;
 }
 
+static bool has_chosen_columns(const struct args *args)
+{
+    return args->options[OPTION_KEY] &&
+           (args->options[OPTION_VALUE] || args->options[OPTION_WHOLE_ROW]);
+}
+
 static void tell_inferences(const struct layout *layout, const struct sample *sample,
                             const struct args *args, const char *file)
 {
     const uint64_t start = sample->rows[0]->lines.first;
     const bool told = args->options[OPTION_HEADER] || args->options[OPTION_NO_HEADER];
 
-    if (layout->header && layout->header->lines.first > start)
+    if (layout->has_title)
         report("%s: the header is on line %" PRIu64 "; what stands above it is taken for a title "
                "and not stored",
                file, layout->header->lines.first);
@@ -31,8 +38,12 @@ static void tell_inferences(const struct layout *layout, const struct sample *sa
     else if (!told && !header_by_names(sample, args))
         report("%s: line %" PRIu64 " is taken for the header; give --no-header if it is data", file,
                layout->header->lines.first);
-    if (!layout->exported && (layout->header || sample->used_width > 2) &&
-        !(args->options[OPTION_KEY] && args->options[OPTION_VALUE]))
+    if (layout->exported || has_chosen_columns(args))
+        return;
+    if (args->options[OPTION_WHOLE_ROW])
+        report("%s: keys come from %s; --key chooses another", file,
+               describe_column(layout, layout->key).text);
+    else if (layout->header || sample->used_width > 2)
         report("%s: keys come from %s and values from %s; --key and --value choose others", file,
                describe_column(layout, layout->key).text,
                describe_column(layout, layout->value).text);
@@ -47,10 +58,11 @@ static bool read_sample(struct layout *layout, const struct sample *sample, cons
         report("%s: line %" PRIu64 ": %s", file, first->lines.first, first->fault);
         return false;
     }
-    if (sample->width == 1 && !(args->options[OPTION_KEY] && args->options[OPTION_VALUE])) {
+    if (sample->width == 1 && !has_chosen_columns(args)) {
         report("%s: line %" PRIu64 " (%s) has only one column; name the separator with "
-               "--delimiter, or give --key 1 --value 1 for a list of keys",
-               file, first->lines.first, text_quote(first->cells[0]).text);
+               "--delimiter, or give --key 1%s for a list of keys",
+               file, first->lines.first, text_quote(first->cells[0]).text,
+               args->options[OPTION_WHOLE_ROW] ? "" : " --value 1");
         return false;
     }
     if (!header_find(layout, sample, args, file))
@@ -95,7 +107,7 @@ static void read_rows(struct sample *sample, struct source *source, const struct
     sample_read(sample, source, dialect, last_line);
     if (!dialect.comment || sample->count == 0 || args->options[OPTION_NO_HEADER] ||
         header_by_names(sample, args) ||
-        sample_judge(sample, sample_first_row(sample)) == VERDICT_HEADER)
+        judge_row(sample, sample_first_row(sample)) == VERDICT_HEADER)
         return;
     dialect.header_line = last_leading_comment(source, dialect.comment);
     sample_read(&headed, source, dialect, last_line);
@@ -113,16 +125,16 @@ static void read_rows(struct sample *sample, struct source *source, const struct
 
 static void suggest_comment(struct source *source, uint64_t last_line)
 {
-    const struct source_position mark = source_mark(source);
-    struct line line;
+    struct sample sample;
 
-    while (source->position.line < last_line && source_next(source, &line))
-        if (line_is_comment(line_unmarked(&line), USUAL_COMMENT)) {
-            report("%s: if line %" PRIu64 " is a comment, give " COMMENT_ADVICE, source->name,
-                   line.number);
+    sample_read(&sample, source, (struct dialect){.delimiter = ',', .no_quotes = true}, last_line);
+    for (size_t i = 0; i < sample.count && !sample.has_marked_rows; i++)
+        if (sample.rows[i]->lines.may_be_comment) {
+            report("%s: if line %" PRIu64 " is a comment, " COMMENT_ADVICE, source->name,
+                   sample.rows[i]->lines.first);
             break;
         }
-    source_rewind(source, mark);
+    sample_release(&sample);
 }
 
 bool layout_find(struct layout *layout, struct source *source, const struct args *args,
@@ -159,6 +171,7 @@ bool layout_find(struct layout *layout, struct source *source, const struct args
     if (found) {
         read_rows(&sample, source, args, layout->dialect, last_line);
         found = sample.count == 0 || read_sample(layout, &sample, args, source->name);
+        layout->has_marked_rows = sample.has_marked_rows;
         sample_release(&sample);
     }
     if (!found && !comment)

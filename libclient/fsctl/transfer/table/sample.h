@@ -11,15 +11,11 @@ enum {
 struct sample {
     struct row *rows[SAMPLE_ROWS_MAX];
     size_t count;
-    size_t width;      /* the commonest number of cells, above 1 if any row has more than one */
-    size_t agreement;  /* rows of that width; 0 if it is 1 */
-    size_t used_width; /* the same, without empty cells at the end */
-};
-
-enum verdict {
-    VERDICT_UNCLEAR,
-    VERDICT_HEADER,
-    VERDICT_DATA,
+    size_t width;         /* the commonest number of cells, above 1 if any row has more than one */
+    size_t agreement;     /* rows of that width; 0 if it is 1 */
+    size_t used_width;    /* the same, without empty cells at the end */
+    size_t widest;        /* the most cells that any row has */
+    bool has_marked_rows; /* as in struct rows */
 };
 
 /*
@@ -37,8 +33,5 @@ bool sample_is_title(const struct sample *sample, size_t index);
 
 /* The index of the first row that is no title, or 0 if all are. */
 size_t sample_first_row(const struct sample *sample);
-
-/* What a row is, judged by how its cells compare with those below. */
-enum verdict sample_judge(const struct sample *sample, size_t index);
 
 #endif

@@ -2,10 +2,14 @@
 #include "libclient/fsctl/transfer/guard.h"
 #include "libclient/fsctl/transfer/readers.h"
 #include "libclient/fsctl/transfer/table/layout.h"
+#include "libclient/fsctl/transfer/table/whole_row.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <strings.h>
+
+#define COMMENT_STORED "what looks like a comment was read as a row"
+#define RAGGED_ADVICE "; if the last columns are optional, give --ragged"
 
 enum {
     JOINED_TOLD_MAX = 20
@@ -14,10 +18,13 @@ enum {
 struct table {
     struct loader *loader;
     struct layout layout;
+    struct rows rows;
+    struct whole_row whole;
     struct buffer key;
     struct buffer value;
     struct tally headers;
     struct tally short_rows;
+    struct tally long_rows;
     struct tally padded;
     struct tally commented;
     uint64_t joined;
@@ -27,11 +34,6 @@ struct table {
     struct tally unguarded;
     uint64_t total_line; /* the latest row, if it looks like a sum of the others; or 0 */
 };
-
-static struct bytes cell_at(const struct row *row, size_t index)
-{
-    return index < row->count ? row->cells[index] : bytes_of("");
-}
 
 /* As in files that were joined. Export writes the pair "key", "value" so that it differs. */
 static bool repeats_header(const struct row *row, const struct row *header)
@@ -56,11 +58,6 @@ static bool looks_like_total(const struct row *row)
     return false;
 }
 
-static size_t last_needed_of(const struct layout *layout)
-{
-    return layout->key > layout->value ? layout->key : layout->value;
-}
-
 /* Whether a cell holds a line break, and delimiters enough for a row. */
 static bool may_hold_rows(const struct layout *layout, struct bytes cell)
 {
@@ -71,7 +68,8 @@ static bool may_hold_rows(const struct layout *layout, struct bytes cell)
         delimiters += cell.data[i] == layout->dialect.delimiter;
         has_break |= byte_in(cell.data[i], "\r\n");
     }
-    return has_break && delimiters >= last_needed_of(layout);
+    return has_break && (delimiters > 0 || layout->width == 1) && delimiters >= layout->key &&
+           delimiters >= layout->value;
 }
 
 /* Two stray quotes make one cell of all between them, and that is a well-formed row. */
@@ -89,36 +87,50 @@ static void tell_if_joined(struct table *table, const struct row *row)
                table->loader->source->name, row->lines.first, row->lines.last);
 }
 
-/*
- * An unquoted delimiter shifts the cells after it, even if the one that it pushes out is empty.
- * With two columns that would take an empty value, so there the delimiter is more likely stray.
- */
-static bool is_too_wide(const struct layout *layout, const struct row *row)
+/* --comment is not advised where it would pass over rows. */
+static bool advises_comment(const struct table *table)
 {
-    return row->used > layout->width || (row->count > layout->padded_width && layout->width > 2);
+    return !table->layout.has_marked_rows && !table->rows.has_marked_rows;
+}
+
+static struct span span_of(const struct table *table, const struct row *row)
+{
+    struct span lines = row->lines;
+
+    lines.may_be_comment &= advises_comment(table);
+    return lines;
 }
 
 static bool has_right_shape(struct table *table, const struct row *row)
 {
     const struct layout *const layout = &table->layout;
-    const size_t last_needed = last_needed_of(layout);
+    const struct args *const args = table->loader->args;
+    const struct span lines = span_of(table, row);
+    const bool is_ragged = args->options[OPTION_RAGGED];
+    /* A cell too many is more likely a comma in the text if a space follows it, or under a header.
+     */
+    const bool may_be_ragged =
+        layout->dialect.delimiter == '\t' || (!layout->header && !row->trimmed);
 
-    if (row->swallowed_to && table->loader->args->options[OPTION_SKIP_BAD])
-        loader_reject(table->loader, row->lines,
+    if (row->swallowed_to && args->options[OPTION_SKIP_BAD])
+        loader_reject(table->loader, lines,
                       "%s; lines %" PRIu64 " to %" PRIu64
                       " are read as rows, not as part of its cell",
-                      row->fault, row->lines.first + 1, row->swallowed_to);
+                      row->fault, lines.first + 1, row->swallowed_to);
     else if (row->fault)
-        loader_reject(table->loader, row->lines, "%s", row->fault);
-    else if (is_too_wide(layout, row))
-        loader_reject(table->loader, row->lines,
+        loader_reject(table->loader, lines, "%s", row->fault);
+    else if (row->used > layout->width && !is_ragged)
+        loader_reject(table->loader, lines,
                       "%zu cells, where the table has %s; a cell that holds the delimiter needs "
-                      "quotes",
-                      row->count, count_phrase(layout->width, "column").text);
-    else if (row->count <= last_needed)
-        loader_reject(table->loader, row->lines, "only %s (%s), so the %s in column %zu is missing",
+                      "quotes%s",
+                      row->count, count_phrase(layout->width, "column").text,
+                      may_be_ragged ? RAGGED_ADVICE : "");
+    else if (row->count <= layout->key || (row->count <= layout->value && !is_ragged))
+        loader_reject(table->loader, lines, "only %s (%s), so the %s in column %zu is missing%s",
                       count_phrase(row->count, "cell").text, text_quote(row->cells[0]).text,
-                      last_needed == layout->key ? "key" : "value", last_needed + 1);
+                      row->count <= layout->key ? "key" : "value",
+                      (row->count <= layout->key ? layout->key : layout->value) + 1,
+                      row->count > layout->key && !row->lines.may_be_comment ? RAGGED_ADVICE : "");
     else
         return true;
     return false;
@@ -127,20 +139,25 @@ static bool has_right_shape(struct table *table, const struct row *row)
 static void load_row(struct table *table, const struct row *row)
 {
     const struct layout *const layout = &table->layout;
-    struct record record = {row->lines, cell_at(row, layout->key), cell_at(row, layout->value),
-                            cell_at(row, layout->expires_at), cell_at(row, layout->ttl_ms)};
+    const bool is_whole = table->loader->args->options[OPTION_WHOLE_ROW];
+    struct record record = {span_of(table, row), row_cell(row, layout->key),
+                            is_whole ? whole_row_write(&table->whole, row)
+                                     : row_cell(row, layout->value),
+                            row_cell(row, layout->expires_at), row_cell(row, layout->ttl_ms)};
     const size_t guarded_len = record.key.len + record.value.len;
 
     if (layout->exported && !layout->dialect.verbatim &&
         (!guard_remove(&record.key, &table->key) || !guard_remove(&record.value, &table->value))) {
-        loader_reject(table->loader, row->lines,
+        loader_reject(table->loader, record.lines,
                       "what follows " GUARD_HEX " is not pairs of hexadecimal digits; --verbatim "
                       "stores it as text");
         return;
     }
     if (row->count < (layout->header ? layout->header->used : layout->width))
         tally_add(&table->short_rows, row->lines.first);
-    if (row->count > layout->width)
+    if (row->used > layout->width)
+        tally_add(&table->long_rows, row->lines.first);
+    else if (row->count > layout->width)
         tally_add(&table->padded, row->lines.first);
     if (row->lines.may_be_comment)
         tally_add(&table->commented, row->lines.first);
@@ -169,11 +186,11 @@ void table_read(struct loader *loader, struct source *source, enum format format
 {
     struct table table = {.loader = loader};
     const struct row *row;
-    struct rows rows;
 
     loader->stopped = !layout_find(&table.layout, source, loader->args, format, loader->comment);
-    rows_open(&rows, source, table.layout.dialect, UINT64_MAX);
-    while (!loader->stopped && (row = rows_next(&rows))) {
+    table.whole = (struct whole_row){.header = table.layout.header, .file = source->name};
+    rows_open(&table.rows, source, table.layout.dialect, UINT64_MAX);
+    while (!loader->stopped && (row = rows_next(&table.rows))) {
         const struct row *const header = table.layout.header;
 
         tell_if_joined(&table, row);
@@ -184,9 +201,8 @@ void table_read(struct loader *loader, struct source *source, enum format format
         else if (has_right_shape(&table, row))
             load_row(&table, row);
     }
-    loader->comments = rows.comments;
-    if (!loader->stopped && !source->failure && table.layout.title_rows > 0 &&
-        loader->last_line == 0) {
+    loader->comments = table.rows.comments;
+    if (!loader->stopped && !source->failure && table.layout.has_title && loader->last.first == 0) {
         report(
             "%s: nothing follows what was taken for a title and a header; if those are rows, give "
             "--no-header, and --delimiter if need be",
@@ -194,11 +210,13 @@ void table_read(struct loader *loader, struct source *source, enum format format
         loader->stopped = true;
     }
     tell(source, table.untold, "quotes joined lines likewise");
+    tell(source, table.long_rows, "there were more cells than the table has columns");
     tell(source, table.padded,
          "empty cells followed the last column; if an unquoted delimiter put them there, the cells "
          "are shifted");
     tell(source, table.commented,
-         "what looks like a comment was read as a row; " COMMENT_ADVICE " passes over those");
+         advises_comment(&table) ? COMMENT_STORED "; if it is one, " COMMENT_ADVICE
+                                 : COMMENT_STORED);
     tell(source, table.headers, "the header came again and was passed over");
     tell(source, table.short_rows, "the last columns were missing");
     tell(source, table.trimmed, "spaces around cells were removed; --verbatim keeps them");
@@ -206,10 +224,10 @@ void table_read(struct loader *loader, struct source *source, enum format format
     tell(source, table.unguarded,
          "the apostrophes that export adds were undone; --verbatim keeps them");
     if (table.total_line)
-        report("%s: line %" PRIu64 " looks like a total but is stored like any row; 'fsctl del' "
-               "removes a key",
-               source->name, table.total_line);
-    rows_close(&rows);
+        report("%s: line %" PRIu64 " looks like a total but is stored like any row", source->name,
+               table.total_line);
+    rows_close(&table.rows);
+    whole_row_release(&table.whole);
     free(table.layout.header);
     free(table.key.data);
     free(table.value.data);

@@ -1,6 +1,7 @@
-#include "libclient/fsctl/transfer/members.h"
+#include "libclient/fsctl/transfer/json/members.h"
 
 #include "libclient/fsctl/report.h"
+#include "libclient/fsctl/text.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -9,14 +10,16 @@
 static int refuse(struct members *members, const char *fault)
 {
     members->fault = fault;
-    members->is_misshapen = true;
+    members->is_invalid = members->is_misshapen = true;
     return 0;
 }
 
 static int take_value(struct members *members, enum member_kind kind, struct bytes text)
 {
-    if (members->depth == 0)
-        return refuse(members, "this is not a JSON object");
+    if (members->depth == 0) {
+        members->fault = "this is not a JSON object";
+        return 0;
+    }
     if (members->depth == 1) {
         const struct member member = {++members->count, buffer_bytes(&members->name), kind, text};
 
@@ -80,7 +83,7 @@ static int on_array(void *arg)
 static int on_end(void *arg)
 {
     struct members *const members = arg;
-    const struct bytes so_far = {members->line.data, yajl_get_bytes_consumed(members->parser)};
+    const struct bytes so_far = {members->text.data, yajl_get_bytes_consumed(members->parser)};
 
     return --members->depth != 1 ||
            take_value(members, MEMBER_OTHER, bytes_after(so_far, members->nested_start));
@@ -132,47 +135,76 @@ static bool has_lone_surrogate(struct bytes text)
     return false;
 }
 
-static const char *describe_error(struct members *members, size_t column)
+/* yajl's words for the error, with the line of the text in which it lies. */
+static const char *describe_error(struct members *members)
 {
     unsigned char *const error = yajl_get_error(members->parser, 0, NULL, 0);
-    const char *const text = error ? (const char *)error : "";
-    const char *const cause = strstr(text, ": ") ? strstr(text, ": ") + 2 : text;
+    const char *const words = error ? (const char *)error : "";
+    const char *const cause = strstr(words, ": ") ? strstr(words, ": ") + 2 : words;
+    const struct bytes text = members->text;
+    const size_t consumed = yajl_get_bytes_consumed(members->parser);
+    const size_t at = consumed > 0 ? consumed - 1 : 0;
+    size_t start = at;
+    size_t end = at;
 
-    (void)snprintf(members->message, sizeof members->message, "invalid JSON near byte %zu: %.*s",
-                   column ? column : 1, (int)strcspn(cause, ".\n"), cause);
+    while (start > 0 && !byte_in(text.data[start - 1], "\r\n"))
+        start--;
+    while (end < text.len && !byte_in(text.data[end], "\r\n"))
+        end++;
+    (void)snprintf(members->message, sizeof members->message,
+                   "invalid JSON near byte %zu of %s: %.*s", at - start + 1,
+                   text_quote((struct bytes){text.data + start, end - start}).text,
+                   (int)strcspn(cause, ".\n"), cause);
     yajl_free_error(members->parser, error);
+    members->is_invalid = true;
     return members->message;
 }
 
-const char *members_parse(struct members *members, struct bytes line)
+const char *members_parse(struct members *members, struct bytes text)
 {
-    members->is_misshapen = false;
-    if (has_lone_surrogate(line))
+    members->is_invalid = members->is_misshapen = false;
+    if (has_lone_surrogate(text))
         return "a \\u escape is half of a surrogate pair, which is no character; give bytes that "
                "are not text as key_hex or value_hex";
     if (!members->parser)
         open_parser(members);
-    members->line = line;
+    members->text = text;
     members->name.len = members->count = members->depth = 0;
     members->begun = false;
     members->fault = NULL;
 
-    const yajl_status status =
-        yajl_parse(members->parser, (const unsigned char *)line.data, line.len);
+    yajl_status status = yajl_parse(members->parser, (const unsigned char *)text.data, text.len);
 
-    /* The newline ends any token that was left open. */
     if (status == yajl_status_error)
-        members->fault = describe_error(members, yajl_get_bytes_consumed(members->parser));
-    else if (status == yajl_status_ok &&
-             (members->depth > 0 ||
-              yajl_parse(members->parser, (const unsigned char *)"\n", 1) != yajl_status_ok ||
-              !members->begun))
+        members->fault = describe_error(members);
+    /* The newline ends any token that was left open. */
+    if (status == yajl_status_ok && members->depth == 0)
+        status = yajl_parse(members->parser, (const unsigned char *)"\n", 1);
+    if (!members->fault && (status != yajl_status_ok || members->depth > 0 || !members->begun))
         refuse(members, "the JSON is cut short or goes on in the next line");
     if (members->fault) {
         yajl_free(members->parser);
         members->parser = NULL;
     }
     return members->fault;
+}
+
+struct bytes members_compact(struct bytes json, struct buffer *storage)
+{
+    bool quoted = false;
+
+    storage->len = 0;
+    for (char *const kept = buffer_reserve(storage, json.len); json.len > 0;) {
+        const size_t len = json.data[0] == '\\' ? 2 : 1;
+
+        quoted ^= json.data[0] == '"';
+        if (quoted || !byte_in(json.data[0], " \t\r\n")) {
+            memcpy(kept + storage->len, json.data, len);
+            storage->len += len;
+        }
+        json = bytes_after(json, len);
+    }
+    return buffer_bytes(storage);
 }
 
 void members_release(struct members *members)

@@ -1,9 +1,9 @@
 /*
- * The members of the JSON object or array on one line, through yajl. It builds no tree, which makes
+ * The members of one JSON object or array, through yajl. It builds no tree, which makes
  * it fast, and it gives numbers as they were written, so that 1.10 and long ids stay as they are.
  */
-#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_MEMBERS_H
-#define FSD_LIBCLIENT_FSCTL_TRANSFER_MEMBERS_H
+#ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_JSON_MEMBERS_H
+#define FSD_LIBCLIENT_FSCTL_TRANSFER_JSON_MEMBERS_H
 
 #include "libclient/fsctl/bytes.h"
 
@@ -27,22 +27,26 @@ struct member {
 struct members {
     void (*take)(const struct member *member, void *arg);
     void *arg;
-    bool in_array;     /* the line holds an array */
-    bool is_misshapen; /* it holds less or more than one object or array */
+    bool in_array;     /* the text is an array */
+    bool is_invalid;   /* it is not one JSON value */
+    bool is_misshapen; /* that is because it holds less or more than one */
 
     yajl_handle parser;
-    struct bytes line;
+    struct bytes text;
     struct buffer name;
     size_t count;
     size_t depth;
     size_t nested_start;
     bool begun;
     const char *fault;
-    char message[160];
+    char message[512];
 };
 
-/* Calls take for each member. Returns NULL, or why the line is not one JSON object or array. */
-const char *members_parse(struct members *members, struct bytes line);
+/* Calls take for each member. Returns NULL, or why the text is not one JSON object or array. */
+const char *members_parse(struct members *members, struct bytes text);
+
+/* Valid JSON without the white space between its tokens, in storage. */
+struct bytes members_compact(struct bytes json, struct buffer *storage);
 
 void members_release(struct members *members);
 
