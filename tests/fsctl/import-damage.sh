@@ -8,6 +8,14 @@ daemon_start --max-size 64M
 file=in.csv
 
 echo "an empty cell too many, which a delimiter within a cell may have pushed out"
+shifted='sku,name,price,note\n1,Bolt,hex,3,\n2,Nut,4,\n'
+refuses "line 2: 5 cells, where the table has 4 columns" "$shifted" --key sku --value price
+gives '2=4;' "$shifted" --key sku --value price --skip-bad
+gives '1=3;3=5;' 'sku,name,price,note\n1,Bolt,3,,\n2,Nut,hex,4,,\n3,Pin,5,x,\n' --key sku --value price --skip-bad
+said "line 3: 6 cells"
+said "in 2 rows, from line 2, empty cells followed the last column"
+gives '1=3;3=5;' '1,Bolt,3,\n2,Nut,hex,4,\n3,Pin,5,\n' --key 1 --value 3 --skip-bad
+gives 'A1=n/a;B2=4;' 'sku,price,stock\nA1,n/a,7,\nB2,4,8\n' --key sku --value price
 gives 'A1=3;B2=4;' 'sku,price,note\nA1,3,new,\nB2,4,sale\n' --key sku --value price
 said "in 1 row, from line 2, empty cells followed the last column"
 said "the cells are shifted"
@@ -94,6 +102,7 @@ refuses "not one punctuation mark" 'a,1\n' --comment //
 echo "optional last columns"
 file=in.tab
 gives 'a=1;b=2;c=3;d=4;e=5;' 'a\t1\nb\t2\nc\t3\tx\nd\t4\ty\ne\t5\tz\n'
+gives 'a=1;b=NaN;c=3;' 'a\t1\nb\tNaN\tx\nc\t3\ty\n'
 gives 'b=x;c=y;d=z;e=u;f=v;g=w;' 'a\tw\t\nb\tx\t\nc\ty\t1\nd\tz\t2\ne\tu\t3\nf\tv\t4\ng\tw\t\n' --header
 mostly_short='a\t1\nb\t2\tx\nc\t3\n'
 try_import 2 "$mostly_short"

@@ -71,7 +71,7 @@ for header in 'region,q1 sales' 'region,sales_2024' 'Region 2,total' 'region,Q1,
     said "line 1 is taken for the header"
 done
 gives 'a=1.5;b=NA;' 'id,pm25\na,1.5\nb,NA\n'
-gives 'X1=a;' 'X1,a\n'
+gives 'a=1.5;b=NA;' 'id,level\na,1.5\nb,NA\n'
 gives '40=b;41=c;X1=a;' 'X1,a\n40,b\n41,c\n'
 for first in 'Room 101,closed' 'Hall 2,n/a' 'Hall,40 m2' 'Hall,B200' 'Hall,€400'; do
     refuses "give --header or --no-header" "$first\nLobby,4\nRoof,9\n"

@@ -142,7 +142,9 @@ static const struct row *expected_header(const struct sample *sample)
 static bool infer_header(const struct row **header, const struct sample *sample, const char *file)
 {
     const size_t first = sample_first_row(sample);
-    const size_t top = judge_row(sample, first) == VERDICT_HEADER ? first : judge_table_top(sample);
+    const bool is_plain_header =
+        judge_row(sample, first) == VERDICT_HEADER && judge_names_numbers(sample, first);
+    const size_t top = is_plain_header ? first : judge_table_top(sample);
     const struct row *const row = sample->rows[top];
     const enum verdict verdict =
         judge_names_numbers(sample, top) ? VERDICT_HEADER : judge_row(sample, top);
@@ -252,6 +254,8 @@ bool header_find(struct layout *layout, const struct sample *sample, const struc
         layout->key = layout->value == 0;
     if (layout->value == LAYOUT_NO_COLUMN)
         layout->value = layout->key == 0;
+    if (judge_holds_numbers(sample, header ? header->lines.first : 0, layout->value))
+        layout->numeric_width = sample->width;
     layout->exported =
         is_named(layout, layout->key, COLUMN_KEY) && is_named(layout, layout->value, COLUMN_VALUE);
     if (layout->exported) {

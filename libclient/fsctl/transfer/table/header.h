@@ -12,6 +12,7 @@ struct layout {
     struct row *header; /* or NULL; the caller frees it */
     size_t width;
     size_t widest;        /* the columns that can be chosen by number, optional ones included */
+    size_t numeric_width; /* the commonest width, if all such rows have a number for value; or 0 */
     bool has_title;       /* rows stand above the header */
     bool has_marked_rows; /* as in struct rows */
     size_t key;           /* columns, from 0 */

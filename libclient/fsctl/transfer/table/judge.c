@@ -172,7 +172,6 @@ static enum sign column_sign(const struct sample *sample, size_t index, size_t c
 bool judge_names_numbers(const struct sample *sample, size_t index)
 {
     size_t weight = 0;
-    bool has_digit = false;
 
     for (size_t column = 0; column < sample->rows[index]->used; column++) {
         const enum sign sign = column_sign(sample, index, column);
@@ -180,9 +179,32 @@ bool judge_names_numbers(const struct sample *sample, size_t index)
         if (sign == SIGN_OF_DATA)
             return false;
         weight += (size_t)sign;
-        has_digit |= bytes_have_any(sample->rows[index]->cells[column], DIGITS);
     }
-    return has_digit && weight >= SIGN_STRONG;
+    return weight >= SIGN_STRONG;
+}
+
+bool judge_holds_numbers(const struct sample *sample, uint64_t after_line, size_t column)
+{
+    size_t numbers = 0;
+
+    for (size_t i = 0; i < sample->count; i++) {
+        const struct row *const row = sample->rows[i];
+
+        if (row->lines.first <= after_line || row->count != sample->width)
+            continue;
+        if (!is_number(row_cell(row, column)))
+            return false;
+        numbers++;
+    }
+    return numbers > 0;
+}
+
+bool judge_is_shifted(const struct row *row, size_t column, size_t width)
+{
+    const struct bytes cell = row_cell(row, column);
+
+    return row->count > width && !is_number(cell) && !is_placeholder(cell) &&
+           is_number(row_cell(row, column + row->count - width));
 }
 
 /* Whether a row of few cells is like those further down, rather than like a title. */

@@ -1,6 +1,7 @@
 /* Imports CSV and TSV. */
 #include "libclient/fsctl/transfer/guard.h"
 #include "libclient/fsctl/transfer/readers.h"
+#include "libclient/fsctl/transfer/table/judge.h"
 #include "libclient/fsctl/transfer/table/layout.h"
 #include "libclient/fsctl/transfer/table/whole_row.h"
 
@@ -101,6 +102,17 @@ static struct span span_of(const struct table *table, const struct row *row)
     return lines;
 }
 
+/*
+ * An empty cell too many is mostly a stray delimiter. But a delimiter within a cell also makes one,
+ * by pushing out an empty last cell, and that shows if the values are numbers.
+ */
+static bool is_too_wide(const struct layout *layout, const struct row *row)
+{
+    return row->used > layout->width ||
+           (row->count > layout->width && layout->numeric_width > 0 &&
+            judge_is_shifted(row, layout->value, layout->numeric_width));
+}
+
 static bool has_right_shape(struct table *table, const struct row *row)
 {
     const struct layout *const layout = &table->layout;
@@ -119,12 +131,12 @@ static bool has_right_shape(struct table *table, const struct row *row)
                       row->fault, lines.first + 1, row->swallowed_to);
     else if (row->fault)
         loader_reject(table->loader, lines, "%s", row->fault);
-    else if (row->used > layout->width && !is_ragged)
+    else if (!is_ragged && is_too_wide(layout, row))
         loader_reject(table->loader, lines,
                       "%zu cells, where the table has %s; a cell that holds the delimiter needs "
                       "quotes%s",
                       row->count, count_phrase(layout->width, "column").text,
-                      may_be_ragged ? RAGGED_ADVICE : "");
+                      may_be_ragged && row->used > layout->width ? RAGGED_ADVICE : "");
     else if (row->count <= layout->key || (row->count <= layout->value && !is_ragged))
         loader_reject(table->loader, lines, "only %s (%s), so the %s in column %zu is missing%s",
                       count_phrase(row->count, "cell").text, text_quote(row->cells[0]).text,
