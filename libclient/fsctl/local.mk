@@ -37,6 +37,7 @@ libclient_fsctl_fsctl_SOURCES = \
 	libclient/fsctl/transfer/json/json.c \
 	libclient/fsctl/transfer/json/members.c libclient/fsctl/transfer/json/members.h \
 	libclient/fsctl/transfer/json/scanner.c libclient/fsctl/transfer/json/scanner.h \
+	libclient/fsctl/transfer/json/shape.c libclient/fsctl/transfer/json/shape.h \
 	libclient/fsctl/transfer/table/layout.c libclient/fsctl/transfer/table/layout.h \
 	libclient/fsctl/transfer/loader.c libclient/fsctl/transfer/loader.h \
 	libclient/fsctl/transfer/moment.c libclient/fsctl/transfer/moment.h \

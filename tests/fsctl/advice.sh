@@ -69,7 +69,7 @@ loads 'a b c' "$a\n$b$c\n"
 loads 'a b c' "$a\n{\n\"key\":\"b\",\n\"value\":2}\n$c\n"
 loads 'a b' '{\n"a": 1,\n"b": 2\n}\n'
 loads 'a b' '{"key":"a","n":1}\n{"key":"b","n":2}\n'
-loads 'a b' '["a",1,2]\n["b",3,4]\n'
+keeps 'a b c' '["a","b","c"]\n'
 loads 'a b' '{"key":"a","value":1,"expires_at":"soon"}\n'"$b\n"
 keeps 'a b' '{"id":"a","n":1}\n{"id":"b","n":2}\n'
 keeps 'a b' '{"rows":[{"id":"a"},{"id":"b"}]}\n'

@@ -45,6 +45,7 @@ for encoding in UTF-16 UTF-16LE UTF-16BE UTF-32 WINDOWS-1252; do
     expect_map $encoding "$pairs"
 done
 refuses "line 2: " '\xff\xfek\0,\0v\0\n\0a\0,\0\0\xd8\n\0'
+refuses "other rows are, so correct this one" 'key,value\né,1\na,caf\xe9\n'
 refuses "'iconv --list'" 'a,1\n' --encoding klingon
 
 # Characters and line endings that straddle two reads.

@@ -117,7 +117,8 @@ static const char *encoding_advice(const struct source *source)
     if (source->decoder.converts)
         return "name the file's encoding with --encoding";
     if (source->has_shown_utf8)
-        return "other rows are, so the file mixes encodings and this row needs correcting";
+        return "other rows are, so correct this one, or if the whole file has another encoding, "
+               "name that with --encoding";
     return "name the file's encoding, such as --encoding windows-1252 for Excel in western Europe "
            "and the Americas";
 }

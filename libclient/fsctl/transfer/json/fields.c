@@ -128,7 +128,7 @@ const char *fields_parse(struct fields *fields, struct bytes text)
     return members_parse(&fields->members, text);
 }
 
-bool fields_are_complete(const struct fields *fields)
+static bool has_key_and_value(const struct fields *fields)
 {
     const struct field *const roles = fields->roles;
 
@@ -156,8 +156,7 @@ void fields_load(struct fields *fields, struct span lines, const char *key_advic
     if (fields->members.in_array && fields->members.count > 2 &&
         fields->value_source == VALUE_MEMBER && !fields->roles[ROLE_VALUE].column.given) {
         loader_reject(fields->loader, lines,
-                      "a list of %zu is not a key and a value; choose them with --key and --value, "
-                      "or store it all with --whole-row",
+                      "a list of %zu is not a key and a value; choose them with --key and --value",
                       fields->members.count);
         return;
     }
@@ -210,4 +209,17 @@ void fields_close(struct fields *fields)
         free(fields->roles[i].learnt_name.data);
         free(fields->roles[i].text.data);
     }
+}
+
+enum fit fields_judge(struct loader *loader, struct bytes text)
+{
+    struct fields fields;
+
+    fields_open(&fields, loader);
+
+    const bool is_row = !fields_parse(&fields, text) && has_key_and_value(&fields);
+    const enum fit fit = fields.members.is_invalid ? FIT_INVALID : is_row ? FIT_ROW : FIT_OTHER;
+
+    fields_close(&fields);
+    return fit;
 }

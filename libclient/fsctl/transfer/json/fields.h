@@ -52,10 +52,16 @@ void fields_close(struct fields *fields);
 /* Reads a row. Returns NULL, or why its text is not one JSON object or array. */
 const char *fields_parse(struct fields *fields, struct bytes text);
 
-/* Whether the row that was read has a key and a value. */
-bool fields_are_complete(const struct fields *fields);
-
 /* Stores or rejects the row that was read. key_advice follows the message that it has no key. */
 void fields_load(struct fields *fields, struct span lines, const char *key_advice);
+
+enum fit {
+    FIT_INVALID, /* it is not JSON */
+    FIT_OTHER,
+    FIT_ROW, /* it has the key and the value */
+};
+
+/* Whether a value would do as a row. This has no effect on how later rows are read. */
+enum fit fields_judge(struct loader *loader, struct bytes text);
 
 #endif

@@ -119,8 +119,7 @@ static bool has_right_shape(struct table *table, const struct row *row)
     const struct args *const args = table->loader->args;
     const struct span lines = span_of(table, row);
     const bool is_ragged = args->options[OPTION_RAGGED];
-    /* A cell too many is more likely a comma in the text if a space follows it, or under a header.
-     */
+    /* Under a header, or with a space after it, a comma too many is more likely part of a text. */
     const bool may_be_ragged =
         layout->dialect.delimiter == '\t' || (!layout->header && !row->trimmed);
 
