@@ -98,6 +98,7 @@ daemon_libfssettings_la_SOURCES = \
 	daemon/config/file.c \
 	daemon/config/options.c \
 	daemon/config/settings.h \
+	daemon/config/text.c daemon/config/text.h \
 	daemon/config/times.c
 
 bin_PROGRAMS += daemon/fsd

@@ -1,6 +1,7 @@
 /* What each setting accepts, and its default. */
 #include "daemon/config/config.h"
 
+#include "daemon/base/log.h"
 #include "daemon/config/settings.h"
 #include "shm/memory/segment.h"
 #include "shm/text/units.h"
@@ -15,6 +16,7 @@
 
 #define DIGITS "0123456789"
 #define DEFAULT_INTERVAL_MS (UINT64_C(5) * 60 * 1000)
+#define NOT_SET UINT64_MAX
 
 static bool parse_count(const char *text, uint64_t limit, uint64_t *count)
 {
@@ -115,9 +117,14 @@ static const struct fsd_program program = {
 
 int fsd_config_parse(struct fsd_config *config, int argc, char **argv, struct fsd_error *error)
 {
-    *config = (struct fsd_config){.socket_group = FSD_NO_GROUP,
-                                  .snapshot_interval_ms = DEFAULT_INTERVAL_MS};
-    return fsd_settings_parse(&program, config, argc, argv, error);
+    *config = (struct fsd_config){.socket_group = FSD_NO_GROUP, .snapshot_interval_ms = NOT_SET};
+    const int status = fsd_settings_parse(&program, config, argc, argv, error);
+
+    if (config->snapshot_interval_ms == NOT_SET)
+        config->snapshot_interval_ms = DEFAULT_INTERVAL_MS;
+    else if (status == 0 && config->snapshot_interval_ms && !config->state_dir[0])
+        fsd_log(LOG_WARNING, "snapshot-interval has no effect without a state-dir");
+    return status;
 }
 
 uint64_t fsd_config_default_size(void)

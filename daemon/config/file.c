@@ -2,6 +2,7 @@
 #include "daemon/config/settings.h"
 
 #include "daemon/base/log.h"
+#include "daemon/config/text.h"
 
 #include <ini.h>
 #include <limits.h>
@@ -10,29 +11,37 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define BYTE_ORDER_MARK "\xef\xbb\xbf"
+#define BLANKS " \t\f\v"
 
 struct parse {
     const struct fsd_setting *settings;
     char *config;
-    const char *const *overrides;
+    int *lines;
     const char *path;
-    FILE *file;
-    char *line;
-    size_t line_capacity;
+    char *rest; /* of the text; NULL after the last line */
     int line_number;
-    int failed_line; /* where the error was set, or 0 */
+    bool has_comment; /* on that line */
+    int failed_line;  /* where the error was set, or 0 */
     struct fsd_error *error;
 };
 
-static void cut_comment(char *text)
+/* Returns whether there was one. */
+static bool cut_comment(char *text)
 {
     for (char *at = text; *at; at++) {
-        if ((*at == '#' || *at == ';') && (at == text || at[-1] == ' ' || at[-1] == '\t')) {
+        if ((*at == '#' || *at == ';') && (at == text || strchr(BLANKS, at[-1]))) {
             *at = '\0';
-            return;
+            return true;
         }
     }
+    return false;
+}
+
+/* inih takes any line that starts with a bracket for a section's heading, and drops the rest. */
+static bool is_more_than_heading(const char *text)
+{
+    const char *const end = text + strcspn(text, "]=");
+    return text[0] == '[' && end[strspn(end, "]" BLANKS)] != '\0';
 }
 
 /*
@@ -42,23 +51,17 @@ static void cut_comment(char *text)
 static char *next_line(char *buf, int size, void *arg)
 {
     struct parse *parse = arg;
-    if (parse->failed_line)
+    if (parse->failed_line || !parse->rest)
         return NULL;
-    const ssize_t len = getline(&parse->line, &parse->line_capacity, parse->file);
-    if (len < 0)
-        return NULL;
+    char *text = strsep(&parse->rest, "\n");
     parse->line_number++;
 
-    const bool is_text = strlen(parse->line) == (size_t)len;
-    char *text = parse->line;
-    if (strncmp(text, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
-        text += strlen(BYTE_ORDER_MARK);
-    text += strspn(text, " \t");
-    cut_comment(text);
-    if (!is_text)
-        fsd_error_set(parse->error, "a NUL byte; the file must be plain text, such as UTF-8");
+    text += strspn(text, BLANKS);
+    parse->has_comment = cut_comment(text);
+    if (is_more_than_heading(text))
+        fsd_error_set(parse->error, "expected 'name = value'; this file has no [sections]");
     else if (snprintf(buf, (size_t)size, "%s", text) >= size - 1)
-        fsd_error_set(parse->error, "the line is longer than %d bytes", size - 3);
+        fsd_error_set(parse->error, "the line is longer than %d bytes", size - 2);
     else
         return buf;
     parse->failed_line = parse->line_number;
@@ -72,6 +75,35 @@ static int fail_unknown(const struct fsd_setting *settings, const char *name,
     for (size_t i = 0; settings[i].name; i++)
         fsd_error_set(error, "%s%s %s", error->text, i ? "," : "", settings[i].name);
     return -EINVAL;
+}
+
+/* A no-break space, a zero-width space or a typographic quote, as text from a web page may have. */
+static bool has_stray_character(const char *value)
+{
+    static const char *const strays[] = {"\u00a0", "\u200b", "\u2018",
+                                         "\u2019", "\u201c", "\u201d"};
+    bool has_any = false;
+
+    for (size_t i = 0; i < sizeof strays / sizeof *strays; i++)
+        has_any |= strstr(value, strays[i]) != NULL;
+    return has_any;
+}
+
+/* These lines are valid, but may not do what their writer meant. */
+static void warn_of_surprises(const struct parse *parse, size_t index, const char *value)
+{
+    const char *const name = parse->settings[index].name;
+
+    if (parse->lines[index])
+        fsd_log(LOG_WARNING, "%s:%d: %s is overridden by line %d", parse->path, parse->lines[index],
+                name, parse->line_number);
+    if (!value[0] && parse->has_comment)
+        fsd_log(LOG_WARNING, "%s:%d: %s is empty, since # or ; after a blank begins a comment",
+                parse->path, parse->line_number, name);
+    if (has_stray_character(value))
+        fsd_log(LOG_WARNING,
+                "%s:%d: %s has a typographic quote or an invisible space as part of its value",
+                parse->path, parse->line_number, name);
 }
 
 static int apply(struct parse *parse, const char *section, const char *name, const char *value)
@@ -94,9 +126,8 @@ static int apply(struct parse *parse, const char *section, const char *name, con
         return FSD_FAIL(error, -EINVAL, "%s: '%s' is not an absolute path", name, value);
     if (setting->set(parse->config + setting->offset, value, error) < 0)
         return FSD_FAIL(error, -EINVAL, "%s: %s", name, error->text);
-    if (parse->overrides[index])
-        fsd_log(LOG_WARNING, "%s:%d: %s is overridden by --%s %s", parse->path, parse->line_number,
-                name, name, parse->overrides[index]);
+    warn_of_surprises(parse, index, value);
+    parse->lines[index] = parse->line_number;
     return 0;
 }
 
@@ -109,29 +140,29 @@ static int on_setting(void *arg, const char *section, const char *name, const ch
 }
 
 int fsd_settings_read(const struct fsd_program *program, void *config, const char *path,
-                      const char *const overrides[FSD_SETTINGS_MAX], struct fsd_error *error)
+                      int lines[FSD_SETTINGS_MAX], struct fsd_error *error)
 {
 #if HAVE_DECL_INI_MAX_LINE
     ini_max_line = PATH_MAX; /* Only Debian's inih can be told to take more than 200 bytes. */
 #endif
+    char *text;
+    const int status = fsd_text_read(path, &text, error);
+    if (status < 0)
+        return status;
+
     struct parse parse = {.settings = program->settings,
                           .config = config,
-                          .overrides = overrides,
+                          .lines = lines,
                           .path = path,
+                          .rest = text,
                           .error = error};
-    parse.file = fopen(path, "re");
-    if (!parse.file)
-        return FSD_FAIL_ERRNO(error, "cannot read %s: %m", path);
-
     const int first_bad_line = ini_parse_stream(next_line, &parse, on_setting, &parse);
-    int status = 0;
-    if (ferror(parse.file) || first_bad_line < 0)
-        status = FSD_FAIL_ERRNO(error, "cannot read %s: %m", path);
-    else if (first_bad_line > 0 && first_bad_line != parse.failed_line)
-        status = FSD_FAIL(error, -EINVAL, "%s:%d: expected 'name = value'", path, first_bad_line);
-    else if (parse.failed_line)
-        status = FSD_FAIL(error, -EINVAL, "%s:%d: %s", path, parse.failed_line, error->text);
-    free(parse.line);
-    (void)fclose(parse.file);
-    return status;
+    free(text);
+    if (first_bad_line < 0)
+        return FSD_FAIL(error, -ENOMEM, "cannot read %s: out of memory", path);
+    if (first_bad_line > 0 && first_bad_line != parse.failed_line)
+        return FSD_FAIL(error, -EINVAL, "%s:%d: expected 'name = value'", path, first_bad_line);
+    if (parse.failed_line)
+        return FSD_FAIL(error, -EINVAL, "%s:%d: %s", path, parse.failed_line, error->text);
+    return 0;
 }

@@ -1,10 +1,13 @@
 /* The command line. */
 #include "daemon/config/settings.h"
 
+#include "daemon/base/log.h"
+
 #include <getopt.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum {
     FIXED_OPTIONS = 4,
@@ -81,15 +84,37 @@ static int gather(const struct fsd_program *program, struct arguments *arguments
     return 0;
 }
 
-static int apply(const struct fsd_setting *settings, char *config,
-                 const struct arguments *arguments, struct fsd_error *error)
+static int apply_file(const struct fsd_program *program, void *config,
+                      const struct arguments *arguments, int lines[FSD_SETTINGS_MAX],
+                      struct fsd_error *error)
+{
+    const char *const path = arguments->config_path;
+    const int status = path ? fsd_settings_read(program, config, path, lines, error) : 0;
+
+    if (status != -ENOENT || !arguments->config_is_optional)
+        return status;
+    if (lstat(path, &(struct stat){0}) == 0)
+        fsd_log(LOG_WARNING, "%s is a link to a missing file, so no settings are read", path);
+    return 0;
+}
+
+static int apply_options(const struct fsd_setting *settings, char *config,
+                         const struct arguments *arguments, const int lines[FSD_SETTINGS_MAX],
+                         struct fsd_error *error)
 {
     for (size_t i = 0; settings[i].name; i++) {
-        const char *value = arguments->values[i];
-        if (value && !value[0] && settings[i].kind != FSD_VALUE_TEXT_OR_NONE)
-            return FSD_FAIL(error, -EINVAL, "--%s needs a value", settings[i].name);
-        if (value && settings[i].set(config + settings[i].offset, value, error) < 0)
-            return FSD_FAIL(error, -EINVAL, "--%s: %s", settings[i].name, error->text);
+        const char *const name = settings[i].name;
+        const char *const value = arguments->values[i];
+        if (!value)
+            continue;
+        if (!value[0] && settings[i].kind != FSD_VALUE_TEXT_OR_NONE)
+            return FSD_FAIL(error, -EINVAL, "--%s needs a value", name);
+        if (settings[i].set(config + settings[i].offset, value, error) < 0)
+            return FSD_FAIL(error, -EINVAL, "--%s: %s", name, error->text);
+        /* Only a value that was accepted is logged, since another may hold a password. */
+        if (lines[i])
+            fsd_log(LOG_WARNING, "%s:%d: %s is overridden by --%s %s", arguments->config_path,
+                    lines[i], name, name, value);
     }
     return 0;
 }
@@ -98,15 +123,11 @@ int fsd_settings_parse(const struct fsd_program *program, void *config, int argc
                        struct fsd_error *error)
 {
     struct arguments arguments = {0};
+    int lines[FSD_SETTINGS_MAX] = {0};
     int status = gather(program, &arguments, argc, argv, error);
-    /* The options are checked before a warning about the file can repeat them. */
-    if (status == 0)
-        status = apply(program->settings, config, &arguments, error);
-    if (status != 0 || !arguments.config_path)
-        return status;
 
-    status = fsd_settings_read(program, config, arguments.config_path, arguments.values, error);
-    if (status < 0 && !(status == -ENOENT && arguments.config_is_optional))
-        return status;
-    return apply(program->settings, config, &arguments, error);
+    if (status == 0)
+        status = apply_file(program, config, &arguments, lines, error);
+    return status == 0 ? apply_options(program->settings, config, &arguments, lines, error)
+                       : status;
 }

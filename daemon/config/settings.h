@@ -37,12 +37,9 @@ struct fsd_program {
 int fsd_settings_parse(const struct fsd_program *program, void *config, int argc, char **argv,
                        struct fsd_error *error);
 
-/*
- * Applies a config file. A setting that has a value in overrides is checked, but draws a warning
- * that it has no effect. -ENOENT: no such file.
- */
+/* Applies a config file, and notes in `lines` where each setting stood. -ENOENT: no such file. */
 int fsd_settings_read(const struct fsd_program *program, void *config, const char *path,
-                      const char *const overrides[FSD_SETTINGS_MAX], struct fsd_error *error);
+                      int lines[FSD_SETTINGS_MAX], struct fsd_error *error);
 
 /* Each sets a uint64_t to a time from 1ms to 365d. The second also takes off, which is 0. */
 int fsd_set_ms(void *field, const char *value, struct fsd_error *error);

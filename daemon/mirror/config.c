@@ -1,12 +1,14 @@
 #include "daemon/mirror/config.h"
 
 #include "daemon/config/settings.h"
+#include "daemon/config/text.h"
 #include "shm/control.h"
 #include "shm/mirror.h"
-#include "shm/text/encoding.h"
 
 #include <curl/curl.h>
+#include <stdbool.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -185,27 +187,21 @@ int fsm_config_parse(struct fsm_config *config, int argc, char **argv, struct fs
     return status == 0 ? check(config, error) : status;
 }
 
-/* Editors may put a byte-order mark before the line, and its end after it. */
 static int read_line(const char *path, struct fsm_text *line, struct fsd_error *error)
 {
-    char bytes[FSM_TEXT_MAX] = "";
-    FILE *const file = fopen(path, "re");
-    const size_t len = file ? fread(bytes, 1, sizeof bytes - 1, file) : 0;
-    const int status =
-        file && !ferror(file) ? 0 : FSD_FAIL_ERRNO(error, "cannot read %s: %m", path);
-    if (file)
-        (void)fclose(file);
+    char *text;
+    int status = fsd_text_read(path, &text, error);
     if (status < 0)
         return status;
 
-    const size_t mark_len = strlen(FSI_UTF8_BOM);
-    char *const start = bytes + (memcmp(bytes, FSI_UTF8_BOM, mark_len) == 0 ? mark_len : 0);
-    char *const end = start + strcspn(start, "\r\n");
-    if (end == start || end + strspn(end, "\r\n") != bytes + len || len == sizeof bytes - 1)
-        return FSD_FAIL(error, -EINVAL, "%s must hold one short line of text, and nothing else",
-                        path);
+    char *const end = strchrnul(text, '\n');
+    const bool is_one_line = end != text && end[strspn(end, "\n \t")] == '\0';
     *end = '\0';
-    return set_text(line, start, error);
+    if (!is_one_line || set_text(line, text, error) < 0)
+        status =
+            FSD_FAIL(error, -EINVAL, "%s must hold one short line of text, and nothing else", path);
+    free(text);
+    return status;
 }
 
 int fsm_config_read_login(const struct fsm_config *config, struct fsm_text *user,

@@ -95,8 +95,8 @@ int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const 
                   int stop_fd, struct fsd_error *error)
 {
     *etcd = (struct fsm_etcd){0};
-    fsm_http_open(&etcd->http, config, endpoint, stop_fd);
-    return ping(etcd, 0, error);
+    const int status = fsm_http_open(&etcd->http, config, endpoint, stop_fd, error);
+    return status < 0 ? status : ping(etcd, 0, error);
 }
 
 void fsm_etcd_close(struct fsm_etcd *etcd)

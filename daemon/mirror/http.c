@@ -1,5 +1,6 @@
 #include "daemon/mirror/http.h"
 
+#include "daemon/config/text.h"
 #include "shm/base/ref.h"
 
 #include <string.h>
@@ -30,18 +31,28 @@ static int on_socket(void *arg, curl_socket_t socket, curlsocktype purpose)
     return CURL_SOCKOPT_OK;
 }
 
-static void set_certificates(CURL *curl, const struct fsm_config *config)
+/*
+ * libcurl prefers the text to the file, whose line ends OpenSSL may not understand. With a TLS
+ * library that cannot take the text, it reads the file.
+ */
+static void set_pem(CURL *curl, CURLoption file_option, const struct fsm_text *file,
+                    CURLoption text_option, char *text)
 {
-    if (config->ca_file.size) {
-        curl_easy_setopt(curl, CURLOPT_CAINFO, config->ca_file.text);
+    if (!text)
+        return;
+    curl_easy_setopt(curl, file_option, file->text);
+    curl_easy_setopt(curl, text_option,
+                     (&(struct curl_blob){text, strlen(text), CURL_BLOB_NOCOPY}));
+}
+
+static void set_certificates(CURL *curl, const struct fsm_http *http)
+{
+    set_pem(curl, CURLOPT_CAINFO, &http->config->ca_file, CURLOPT_CAINFO_BLOB, http->ca);
+    set_pem(curl, CURLOPT_SSLCERT, &http->config->cert_file, CURLOPT_SSLCERT_BLOB, http->cert);
+    set_pem(curl, CURLOPT_SSLKEY, &http->config->key_file, CURLOPT_SSLKEY_BLOB, http->key);
+    if (http->ca)
         curl_easy_setopt(curl, CURLOPT_CAPATH, NULL);
-    }
-    if (config->cert_file.size) {
-        curl_easy_setopt(curl, CURLOPT_SSLCERT, config->cert_file.text);
-        curl_easy_setopt(curl, CURLOPT_KEYPASSWD, ""); /* or it would ask on the terminal */
-    }
-    if (config->key_file.size)
-        curl_easy_setopt(curl, CURLOPT_SSLKEY, config->key_file.text);
+    curl_easy_setopt(curl, CURLOPT_KEYPASSWD, ""); /* or it would ask on the terminal */
 }
 
 static int start(struct fsm_http *http, struct fsm_transfer *transfer, const char *path,
@@ -76,7 +87,7 @@ static int start(struct fsm_http *http, struct fsm_transfer *transfer, const cha
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(curl, CURLOPT_ERRORBUFFER, transfer->cause);
     curl_easy_setopt(curl, CURLOPT_PRIVATE, transfer);
-    set_certificates(curl, http->config);
+    set_certificates(curl, http);
     free(body);
 
     const CURLMcode code = curl_multi_add_handle(http->multi, curl);
@@ -205,15 +216,27 @@ int fsm_http_stream(struct fsm_http *http, const char *path, const json_t *reque
     return start(http, &http->stream, path, request, 0, error);
 }
 
-void fsm_http_open(struct fsm_http *http, const struct fsm_config *config, const char *endpoint,
-                   int stop_fd)
+static int read_pem(const struct fsm_text *file, char **text, struct fsd_error *error)
+{
+    return file->size ? fsd_text_read(file->text, text, error) : 0;
+}
+
+int fsm_http_open(struct fsm_http *http, const struct fsm_config *config, const char *endpoint,
+                  int stop_fd, struct fsd_error *error)
 {
     *http = (struct fsm_http){
         .config = config, .endpoint = endpoint, .stop_fd = stop_fd, .multi = curl_multi_init()};
+    int status = read_pem(&config->ca_file, &http->ca, error);
+    if (status == 0)
+        status = read_pem(&config->cert_file, &http->cert, error);
+    return status == 0 ? read_pem(&config->key_file, &http->key, error) : status;
 }
 
 void fsm_http_close(struct fsm_http *http)
 {
     release(http, &http->stream);
     curl_multi_cleanup(http->multi);
+    free(http->ca);
+    free(http->cert);
+    free(http->key);
 }

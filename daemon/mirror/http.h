@@ -34,6 +34,9 @@ struct fsm_http {
     const char *endpoint;
     int stop_fd;
     CURLM *multi;
+    char *ca; /* this and the next two: the text of those files, or NULL */
+    char *cert;
+    char *key;
     char authorization[FSM_TEXT_MAX]; /* a header line, or empty */
     uint32_t connections;             /* how many it has tried to open */
     struct fsm_transfer stream;
@@ -41,8 +44,9 @@ struct fsm_http {
     struct fsm_receiver receiver;
 };
 
-void fsm_http_open(struct fsm_http *http, const struct fsm_config *config, const char *endpoint,
-                   int stop_fd);
+/* Reads the certificates. It must be closed even if this fails. */
+int fsm_http_open(struct fsm_http *http, const struct fsm_config *config, const char *endpoint,
+                  int stop_fd, struct fsd_error *error);
 void fsm_http_close(struct fsm_http *http);
 
 /* Any JSON is a reply, whatever its HTTP status. The caller releases it. */

@@ -55,6 +55,9 @@ bad_line() {
 }
 bad_line 'max_size = 1G' "unknown setting 'max_size'; the settings are socket,"
 bad_line 'max-size 1G' "expected 'name = value'"
+for line in '[fsd] max-size = 1G' '[max-size = 1G]'; do
+    bad_line "$line" "expected 'name = value'; this file has no [sections]"
+done
 bad_line 'max-size =' 'max-size needs a value'
 bad_line 'max-size = lots' "max-size: 'lots' is not a size"
 bad_line 'slots = 0' "slots: '0' is not a number from 1 to"
@@ -81,6 +84,30 @@ daemon_stop
 start --max-size 8m --config "$config" --segment "$work/small"
 expect_equal $((8 << 20)) "$(status_field .max_bytes)"
 expect_in_file "$config:4: max-size is overridden by --max-size 8m" "$work/log"
+daemon_stop
+
+# Whatever ends the lines, a comment ends with its line.
+for end in '\r' '\r\n' '\xe2\x80\xa8'; do
+    for encoding in UTF-8 UTF-16 UTF-32; do
+        printf '%b' "# a comment$end${end}slots = 9$end\fmax-size = lots$end" |
+            iconv -f UTF-8 -t "$encoding" >"$config"
+        expect_error 2 "$config:4: max-size: 'lots' is not" timeout 60 "$fsd" --config "$config"
+    done
+done
+printf '\xff\xfe#' >"$config"
+expect_error 2 "cannot read $config as UTF-16LE" "$fsd" --config "$config"
+expect_error 2 '/dev/zero is longer than 16 MiB' "$fsd" --config /dev/zero
+
+# A setting that has no effect draws a warning.
+printf '# a comment\rmax-size = 4M\rmax-size = 6M\rsnapshot-interval = 5min\r' >"$config"
+start --config "$config" --segment "$work/twice"
+expect_equal $((6 << 20)) "$(status_field .max_bytes)"
+expect_in_file "$config:2: max-size is overridden by line 3" "$work/log"
+expect_in_file 'snapshot-interval has no effect without a state-dir' "$work/log"
+daemon_stop
+ln -s none "$work/link"
+start --optional-config "$work/link" --segment "$work/twice"
+expect_in_file "$work/link is a link to a missing file" "$work/log"
 daemon_stop
 
 # The shipped file is valid with every example in it switched on.

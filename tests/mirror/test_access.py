@@ -91,6 +91,23 @@ class Access(ClusterCase):
             host.await_status(f"{cert}", state="retrying", contact_ms=0)
             host.end(mirror)
 
+    def test_files_as_editors_leave_them(self):
+        host = Host(self)
+        self.put({b"k": b"v"})
+        for encoding, end in (("utf-8", "\r"), ("utf-8-sig", "\r\n"), ("utf-16", "\n")):
+
+            def save(name, text):
+                path = self.directory / f"{encoding}-{name}"
+                path.write_text(text, encoding, newline=end)
+                return path
+
+            password = save("password", "secret\n \n")
+            settings = f"# a comment\nuser = u\npassword-file = {password}\n"
+            for kind, name in (("ca", "ca"), ("cert", "cert"), ("key", "cert.key")):
+                settings += f"{kind}-file = {save(name, (self.directory / name).read_text())}\n"
+            host.mirror("--config", save("conf", settings), "--map", encoding)
+            host.await_pairs({b"k": b"v"}, encoding)
+
     def test_logins_from_credentials(self):
         host = Host(self)
         self.file("user", f"\ufeff{USER}\r\n")
@@ -166,6 +183,8 @@ class Access(ClusterCase):
             ("prefix is not set", needed[:2]),
             ("map is not set", ["--config", config]),
             ("without quotes", ["--config", self.file("quoted", 'prefix = "/p/"')]),
+            ("prefix is empty, since #", ["--config", self.file("hash", "prefix = #p/")]),
+            ("typographic quote", ["--config", self.file("curly", "prefix = \u201c/p/\u201d")]),
             ("more than 16", [f"--endpoints={','.join([url] * 17)}"]),
             ("'ftp://a' is not a URL", [*needed, "--endpoints=ftp://a"]),
             ("'a:port' is not a URL", [*needed, "--endpoints=a:port"]),
@@ -184,7 +203,7 @@ class Access(ClusterCase):
             ("named twice", [*login, config, f"--user-file={config}"]),
             ("one short line", [*login, self.file("two", "secret\nsecret")]),
             ("one short line", [*login, self.file("empty", "\n")]),
-            ("one short line", [*login, self.file("nul", "s\0ecret")]),
+            ("a NUL byte", [*login, self.file("nul", "s\0ecret")]),
             ("for the status of mirrors", [*needed, "--map=fsd-mirror"]),
             ("without control characters", [*needed, "--map=a\tb"]),
             ("outside 1ms", [*needed, "--heartbeat=0"]),
