@@ -12,7 +12,7 @@ for folder in daemon/mirror libclient/fsctl; do
 done
 export PATH=${fsd%/*}:$top_builddir/tests/mirror:$PATH
 export LD_LIBRARY_PATH=$top_builddir/libclient/.libs
-export PYTHONPATH=$top_srcdir/tests/mirror:$top_srcdir/bench/python
+export PYTHONPATH=$top_srcdir/tests/mirror:$top_srcdir/tests/python:$top_srcdir/bench/python
 export PYTHONDONTWRITEBYTECODE=1
 cd "$work" || exit
 

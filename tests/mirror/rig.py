@@ -13,21 +13,13 @@ import socket
 import subprocess
 import tempfile
 import threading
-import time
 import unittest
 from pathlib import Path
 
 from cluster import PATIENCE_S, Cluster, encode, start_child
+from polling import eventually
 
 QUICK_ETCD = ["--heartbeat-interval=50", "--election-timeout=500", "--bcrypt-cost=4"]
-
-
-def eventually(condition, explain=lambda: ""):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (result := condition()):
-        assert time.monotonic() < deadline, f"it never happened {explain()}"
-        time.sleep(0.05)
-    return result
 
 
 class Host:

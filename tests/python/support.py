@@ -7,25 +7,17 @@ import subprocess
 import sys
 import tempfile
 import textwrap
-import time
 import traceback
 import unittest
 
 import fsclient
+from polling import eventually
 
 _numbers = itertools.count()
 
 
 def new_name():
     return f"map-{next(_numbers)}"
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.005)
-    return result
 
 
 def fork(function, *args):
