@@ -1,6 +1,7 @@
 #include "libclient/fsctl/mirrors.h"
 
 #include "libclient/fsctl/report.h"
+#include "libclient/fsctl/request.h"
 #include "libclient/fsctl/text.h"
 #include "shm/mirror.h"
 
@@ -74,7 +75,7 @@ static int read_all(fs_map *map, json_t *mirrors)
     return status;
 }
 
-json_t *mirrors_read(const char *socket_path)
+static json_t *read_mirrors(const char *socket_path)
 {
     json_t *const mirrors = json_array();
     fs_client *client;
@@ -90,4 +91,17 @@ json_t *mirrors_read(const char *socket_path)
     fs_map_close(map);
     fs_disconnect(client);
     return mirrors;
+}
+
+/* Only a store that has mirrors is attached to. */
+void mirrors_add(const struct args *args, json_t *status)
+{
+    const json_t *const maps = json_object_get(status, "maps");
+    bool has_any = false;
+
+    for (size_t i = 0; i < json_array_size(maps); i++)
+        has_any |=
+            bytes_equal(member_text(json_array_get(maps, i), "name"), bytes_of(FSI_MIRROR_MAP));
+    json_object_set_new(status, "mirrors",
+                        has_any ? read_mirrors(args->options[OPTION_SOCKET]) : json_array());
 }

@@ -2,9 +2,12 @@
 #ifndef FSD_LIBCLIENT_FSCTL_MIRRORS_H
 #define FSD_LIBCLIENT_FSCTL_MIRRORS_H
 
+#include "libclient/fsctl/args.h"
+
 #include <jansson.h>
 
-/* A new array with an object for each mirror. If they cannot be read, it says so and goes on. */
-json_t *mirrors_read(const char *socket_path);
+/* Adds the array "mirrors" to the daemon's status. If they cannot be read, it says so and goes on.
+ */
+void mirrors_add(const struct args *args, json_t *status);
 
 #endif

@@ -1,8 +1,6 @@
 #include "libclient/fsctl/request.h"
 
-#include "libclient/fsctl/mirrors.h"
 #include "libclient/fsctl/store.h"
-#include "shm/mirror.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -43,20 +41,8 @@ enum outcome request_print(const struct args *args, enum fsi_command command, in
     return outcome;
 }
 
-/* Only a store that has mirrors is attached to. */
-static void add_mirrors(const struct args *args, json_t *status)
-{
-    const json_t *const maps = json_object_get(status, "maps");
-    bool has_any = false;
-
-    for (size_t i = 0; i < json_array_size(maps); i++)
-        has_any |=
-            bytes_equal(member_text(json_array_get(maps, i), "name"), bytes_of(FSI_MIRROR_MAP));
-    json_object_set_new(status, "mirrors",
-                        has_any ? mirrors_read(args->options[OPTION_SOCKET]) : json_array());
-}
-
-enum outcome request_status(const struct args *args, void (*print)(const json_t *status))
+enum outcome request_status(const struct args *args, status_extender *extend,
+                            void (*print)(const json_t *status))
 {
     struct fsi_answer answer;
     json_error_t error;
@@ -68,7 +54,8 @@ enum outcome request_status(const struct args *args, void (*print)(const json_t 
     json_t *const status = json_loadb(answer.body, answer.reply.body_len, JSON_ALLOW_NUL, &error);
 
     if (status) {
-        add_mirrors(args, status);
+        if (extend)
+            extend(args, status);
         print(status);
     } else {
         outcome = report_error("the daemon's status is not JSON: %s", error.text);

@@ -10,8 +10,11 @@
 /* Sends a command, with `file` unless that is negative, and prints its answer for people. */
 enum outcome request_print(const struct args *args, enum fsi_command command, int file);
 
-/* Fetches the daemon's status, adds that of the mirrors, and hands it to print. */
-enum outcome request_status(const struct args *args, void (*print)(const json_t *status));
+typedef void status_extender(const struct args *args, json_t *status);
+
+/* Fetches the daemon's status, lets extend add to it unless that is NULL, and hands it to print. */
+enum outcome request_status(const struct args *args, status_extender *extend,
+                            void (*print)(const json_t *status));
 
 /* A member of the status or of an object in it: 0 or "" if it is null or missing. */
 uint64_t member_number(const json_t *object, const char *name);

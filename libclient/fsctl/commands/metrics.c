@@ -3,6 +3,7 @@
  * since process ids would add new ones without end.
  */
 #include "libclient/fsctl/command.h"
+#include "libclient/fsctl/mirrors.h"
 #include "libclient/fsctl/request.h"
 #include "shm/mirror.h"
 
@@ -48,6 +49,8 @@ static const struct metric map_metrics[] = {
     {"map_expirations_total", "expirations", "Expired keys freed in a map."},
 };
 
+typedef uint64_t member_reader(const json_t *object, const char *member);
+
 static uint64_t seconds_in(const json_t *object, const char *member)
 {
     return member_number(object, member) / 1000;
@@ -60,7 +63,7 @@ static uint64_t says_following(const json_t *object, const char *member)
 
 static const struct {
     struct metric metric;
-    uint64_t (*read)(const json_t *object, const char *member);
+    member_reader *read;
 } mirror_metrics[] = {
     {{"mirror_revision", "revision", "Revision of etcd that a map has."}, member_number},
     {{"mirror_last_contact_timestamp_seconds", "contact_ms", "Time of etcd's last answer, or 0."},
@@ -105,33 +108,32 @@ static void print_label(const char *before, const json_t *object, const char *me
     free(shown);
 }
 
-static void print_map_metric(const struct metric *metric, const json_t *maps)
+static void print_map_labels(const json_t *map)
 {
-    if (json_array_size(maps) > 0)
-        print_head(metric->name, metric->help);
-    for (size_t i = 0; i < json_array_size(maps); i++) {
-        const json_t *const map = json_array_get(maps, i);
-
-        printf("fsd_%s", metric->name);
-        print_label("{map=", map, "name");
-        print_label(",engine=", map, "engine");
-        print_label(",foresight=", map, "foresight");
-        printf("} %" PRIu64 "\n", member_number(map, metric->member));
-    }
+    print_label("{map=", map, "name");
+    print_label(",engine=", map, "engine");
+    print_label(",foresight=", map, "foresight");
 }
 
-static void print_mirror_metrics(const json_t *mirrors)
+static void print_mirror_labels(const json_t *mirror)
 {
-    for (size_t i = 0; i < COUNT_OF(mirror_metrics) && json_array_size(mirrors) > 0; i++) {
-        const struct metric *const metric = &mirror_metrics[i].metric;
+    print_label("{map=", mirror, "map");
+}
 
+/* Prints a series for each of the objects, unless its member is null. */
+static void print_series(const struct metric *metric, member_reader *read, const json_t *objects,
+                         void (*print_labels)(const json_t *object))
+{
+    if (json_array_size(objects) > 0)
         print_head(metric->name, metric->help);
-        for (size_t j = 0; j < json_array_size(mirrors); j++) {
-            printf("fsd_%s", metric->name);
-            print_label("{map=", json_array_get(mirrors, j), "map");
-            printf("} %" PRIu64 "\n",
-                   mirror_metrics[i].read(json_array_get(mirrors, j), metric->member));
-        }
+    for (size_t i = 0; i < json_array_size(objects); i++) {
+        const json_t *const object = json_array_get(objects, i);
+
+        if (json_is_null(json_object_get(object, metric->member)))
+            continue;
+        printf("fsd_%s", metric->name);
+        print_labels(object);
+        printf("} %" PRIu64 "\n", read(object, metric->member));
     }
 }
 
@@ -174,8 +176,10 @@ static void print_metrics(const json_t *status)
                  json_array_size(json_object_get(status, "outdated_clients")));
     print_number("maps", "Maps in the store.", json_array_size(maps));
     for (size_t i = 0; i < COUNT_OF(map_metrics); i++)
-        print_map_metric(&map_metrics[i], maps);
-    print_mirror_metrics(json_object_get(status, "mirrors"));
+        print_series(&map_metrics[i], member_number, maps, print_map_labels);
+    for (size_t i = 0; i < COUNT_OF(mirror_metrics); i++)
+        print_series(&mirror_metrics[i].metric, mirror_metrics[i].read,
+                     json_object_get(status, "mirrors"), print_mirror_labels);
     if (json_is_object(snapshot)) {
         print_number("snapshot_last_saved_timestamp_seconds", "Time of the last snapshot, or 0.",
                      member_number(snapshot, "last_saved"));
@@ -186,7 +190,7 @@ static void print_metrics(const json_t *status)
 
 static enum outcome run_metrics(const struct args *args)
 {
-    return request_status(args, print_metrics);
+    return request_status(args, mirrors_add, print_metrics);
 }
 
 const struct command command_metrics = {

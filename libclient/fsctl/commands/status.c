@@ -1,5 +1,6 @@
 /* status and maps: the daemon's status for people, or as JSON. */
 #include "libclient/fsctl/command.h"
+#include "libclient/fsctl/mirrors.h"
 #include "libclient/fsctl/request.h"
 
 #include <inttypes.h>
@@ -249,12 +250,13 @@ static void print_maps_json(const json_t *status)
 
 static enum outcome run_status(const struct args *args)
 {
-    return request_status(args, args->options[OPTION_JSON] ? print_json : print_status);
+    return request_status(args, mirrors_add,
+                          args->options[OPTION_JSON] ? print_json : print_status);
 }
 
 static enum outcome run_maps(const struct args *args)
 {
-    return request_status(args, args->options[OPTION_JSON] ? print_maps_json : print_maps);
+    return request_status(args, NULL, args->options[OPTION_JSON] ? print_maps_json : print_maps);
 }
 
 const struct command command_status = {
