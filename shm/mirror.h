@@ -9,6 +9,9 @@
 
 #define FSI_MIRROR_REVISION "/revision"
 #define FSI_MIRROR_CONTACT "/contact_ms"
+#define FSI_MIRROR_SYNCED "/synced_ms"
+#define FSI_MIRROR_CHECKED "/checked_ms"
+#define FSI_MIRROR_DIVERGENCES "/divergences"
 #define FSI_MIRROR_SKIPPED "/skipped"
 #define FSI_MIRROR_LOADS "/loads"
 #define FSI_MIRROR_ENDPOINT "/endpoint"

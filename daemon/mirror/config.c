@@ -93,11 +93,11 @@ static const struct fsd_program program = {
          FIELD(password_file), set_text},
         {"password", "TEXT", "is refused, since others could read it", FSD_VALUE_TEXT, 0,
          refuse_password},
-        {"heartbeat", "TIME", "make sure of etcd this often (2s)", FSD_VALUE_TEXT,
-         FIELD(heartbeat_ms), fsd_set_ms},
+        {"heartbeat", "TIME", "check a slice of the map against etcd this often (2s)",
+         FSD_VALUE_TEXT, FIELD(heartbeat_ms), fsd_set_ms},
         {"timeout", "TIME", "leave a member that is silent this long (5s)", FSD_VALUE_TEXT,
          FIELD(timeout_ms), fsd_set_ms},
-        {"reload-delay", "TIME", "for each key, to spread reloads over, or off (4ms)",
+        {"reload-delay", "TIME", "for each key read again after a break, or off (4ms)",
          FSD_VALUE_TEXT, FIELD(reload_delay_ms), fsd_set_ms_or_off},
     }};
 

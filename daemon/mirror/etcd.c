@@ -1,6 +1,5 @@
 #include "daemon/mirror/etcd.h"
 
-#include "daemon/base/clock.h"
 #include "shm/base/ref.h"
 
 #include <inttypes.h>
@@ -24,8 +23,6 @@ static int call(struct fsm_etcd *etcd, const char *path, const json_t *request, 
                 json_t **reply, struct fsd_error *error)
 {
     const int status = fsm_http_call(&etcd->http, path, request, timeout_ms, reply, error);
-    if (status == -EMSGSIZE && etcd->position)
-        etcd->position->revision = 0;
     return status < 0 ? status : fsm_gateway_check(*reply, error);
 }
 
@@ -58,37 +55,31 @@ static int call_range(struct fsm_etcd *etcd, const json_t *request, uint64_t tim
                       json_t **reply, struct fsd_error *error)
 {
     int status = call(etcd, "/v3/kv/range", request, timeout_ms, reply, error);
-    if (status != -EACCES || !etcd->http.config->password_file.size)
-        return status;
-    status = log_in(etcd, error);
-    if (status < 0)
-        return status;
-    json_decref(*reply);
-    return call(etcd, "/v3/kv/range", request, timeout_ms, reply, error);
+
+    if (status == -EACCES && etcd->http.config->password_file.size) {
+        status = log_in(etcd, error);
+        if (status < 0)
+            return status;
+        json_decref(*reply);
+        status = call(etcd, "/v3/kv/range", request, timeout_ms, reply, error);
+    }
+    if (status == 0)
+        etcd->latest_revision = fsm_gateway_position(*reply).revision;
+    return status;
 }
 
 /* It reads one key, since a count of the range would cost etcd a walk of all of it. */
-static int ping(struct fsm_etcd *etcd, uint64_t revision, struct fsd_error *error)
+int fsm_etcd_ping(struct fsm_etcd *etcd, struct fsd_error *error)
 {
-    json_t *const request = fsm_gateway_range(&etcd->http.config->prefix, NULL);
+    json_t *const request = fsm_gateway_range(&etcd->http.config->prefix, (struct fsm_range){0});
     json_t *reply;
 
     json_object_del(request, "range_end");
     json_object_set_new(request, "count_only", json_true());
-    json_object_set_new(request, "revision", json_sprintf("%" PRIu64, revision));
     const int status = call_range(etcd, request, etcd->http.config->timeout_ms, &reply, error);
-    etcd->pinged_revision = fsm_gateway_position(reply).revision;
     json_decref(request);
     json_decref(reply);
     return status;
-}
-
-int fsm_etcd_ping(struct fsm_etcd *etcd, bool *is_overtaken, struct fsd_error *error)
-{
-    const int status = ping(etcd, etcd->pinged_revision, error);
-
-    *is_overtaken = status == -ENODATA;
-    return *is_overtaken ? ping(etcd, 0, error) : status;
 }
 
 int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const char *endpoint,
@@ -96,7 +87,7 @@ int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const 
 {
     *etcd = (struct fsm_etcd){0};
     const int status = fsm_http_open(&etcd->http, config, endpoint, stop_fd, error);
-    return status < 0 ? status : ping(etcd, 0, error);
+    return status < 0 ? status : fsm_etcd_ping(etcd, error);
 }
 
 void fsm_etcd_close(struct fsm_etcd *etcd)
@@ -106,9 +97,10 @@ void fsm_etcd_close(struct fsm_etcd *etcd)
 
 struct reading {
     struct fsm_sink sink;
-    struct fsm_position position;
-    json_t *request; /* for the next page, or NULL after the last */
-    uint64_t limit;
+    uint64_t revision; /* 0 until the first page, if the latest is wanted */
+    struct fsm_summary summary;
+    json_t *request;
+    uint64_t limit; /* of the next page; 0 after the last */
 };
 
 static int take_page(struct reading *reading, const struct fsm_text *prefix, const json_t *page,
@@ -120,9 +112,12 @@ static int take_page(struct reading *reading, const struct fsm_text *prefix, con
     uint64_t bytes = 1;
     int status = 0;
 
-    if (!reading->position.revision)
-        reading->position = fsm_gateway_position(page);
-    if (!reading->position.revision || (has_more && count == 0))
+    if (!reading->summary.position.revision)
+        reading->summary =
+            (struct fsm_summary){fsm_gateway_position(page), fsm_gateway_number(page, "count")};
+    if (!reading->revision)
+        reading->revision = reading->summary.position.revision;
+    if (!reading->revision || (has_more && count == 0))
         return FSD_FAIL(error, -EPROTO, "a page has no revision, or no keys");
     for (size_t i = 0; i < count && status == 0; i++) {
         const json_t *const pair = json_array_get(pairs, i);
@@ -130,29 +125,35 @@ static int take_page(struct reading *reading, const struct fsm_text *prefix, con
                  json_string_length(json_object_get(pair, "value"));
         status = fsm_gateway_apply(pair, false, prefix, reading->sink, error);
     }
-    json_decref(reading->request);
-    reading->request =
-        has_more ? fsm_gateway_range(prefix, json_array_get(pairs, count - 1)) : NULL;
-    reading->limit =
-        fsi_min(fsi_min(count * PAGE_GROWTH, PAGE_KEYS), count * PAGE_BYTES / bytes + 1);
+    reading->limit = 0;
+    if (status == 0 && has_more) {
+        fsm_gateway_start_after(reading->request, json_array_get(pairs, count - 1));
+        reading->limit =
+            fsi_min(fsi_min(count * PAGE_GROWTH, PAGE_KEYS), count * PAGE_BYTES / bytes + 1);
+    }
     return status;
 }
 
-int fsm_etcd_read(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_position *position,
-                  struct fsd_error *error)
+int fsm_etcd_read(struct fsm_etcd *etcd, const struct fsm_query *query, struct fsm_sink sink,
+                  struct fsm_summary *summary, struct fsd_error *error)
 {
     const struct fsm_config *const config = etcd->http.config;
+    const uint64_t timeout_ms =
+        query->timeout_ms ? query->timeout_ms : config->timeout_ms * PATIENCE;
     struct reading reading = {.sink = sink,
-                              .request = fsm_gateway_range(&config->prefix, NULL),
-                              .limit = FIRST_PAGE_KEYS};
+                              .revision = query->revision,
+                              .request = fsm_gateway_range(&config->prefix, query->range),
+                              .limit = query->first_page_keys ? query->first_page_keys
+                                                              : FIRST_PAGE_KEYS};
     int status = 0;
 
-    while (status == 0 && reading.request) {
+    if (query->changed_after)
+        fsm_gateway_set_number(reading.request, "min_mod_revision", query->changed_after + 1);
+    while (status == 0 && reading.limit) {
         json_t *page;
-        json_object_set_new(reading.request, "limit", json_sprintf("%" PRIu64, reading.limit));
-        json_object_set_new(reading.request, "revision",
-                            json_sprintf("%" PRIu64, reading.position.revision));
-        status = call_range(etcd, reading.request, config->timeout_ms * PATIENCE, &page, error);
+        fsm_gateway_set_number(reading.request, "limit", reading.limit);
+        fsm_gateway_set_number(reading.request, "revision", reading.revision);
+        status = call_range(etcd, reading.request, timeout_ms, &page, error);
         if (status == 0) {
             status = take_page(&reading, &config->prefix, page, error);
         } else if (status == -EMSGSIZE && reading.limit > 1) {
@@ -162,7 +163,7 @@ int fsm_etcd_read(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_positi
         json_decref(page);
     }
     json_decref(reading.request);
-    *position = reading.position;
+    *summary = reading.summary;
     return status;
 }
 
@@ -184,8 +185,7 @@ static int accept_stream(struct fsm_etcd *etcd, struct fsm_position member, stru
     return 0;
 }
 
-/* If it fails, the position is given up: to apply part of a message again would take values back.
- */
+/* A failure gives up the position: to apply part of a message again would take values back. */
 static int apply_events(const struct fsm_etcd *etcd, const json_t *events, struct fsd_error *error)
 {
     const uint64_t applied = etcd->position->revision;
@@ -221,9 +221,9 @@ static int receive(void *arg, const json_t *message, struct fsd_error *error)
                                                                    : message,
                                          error);
 
-    /* Unlike a call's, this is not mended by a login within the session. */
+    /* Unlike a call's, a refusal here is not mended by a login within the session. */
     if (status < 0)
-        return -EREMOTEIO;
+        return status == -EMSGSIZE ? status : -EREMOTEIO;
     if (fsm_gateway_number(result, "compact_revision")) {
         fsd_error_set(error, "etcd has compacted the map's revision %" PRIu64, position->revision);
         position->revision = 0;
@@ -241,14 +241,6 @@ static int receive(void *arg, const json_t *message, struct fsd_error *error)
     return 0;
 }
 
-int fsm_etcd_wait(struct fsm_etcd *etcd, uint64_t ms, struct fsd_error *error)
-{
-    const int status = fsm_http_wait(&etcd->http, ms, error);
-    if (status == -EMSGSIZE)
-        etcd->position->revision = 0;
-    return status;
-}
-
 /*
  * It starts at the last revision applied, not the next. etcd accepts a start at the very revision
  * of a compaction, and then omits a delete that was made at it.
@@ -256,12 +248,10 @@ int fsm_etcd_wait(struct fsm_etcd *etcd, uint64_t ms, struct fsd_error *error)
 int fsm_etcd_stream(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_position *position,
                     bool may_be_too_long, struct fsd_error *error)
 {
-    const uint64_t deadline_ms = fsd_clock_ms() + etcd->http.config->timeout_ms;
-    json_t *const range = fsm_gateway_range(&etcd->http.config->prefix, NULL);
+    json_t *const range = fsm_gateway_range(&etcd->http.config->prefix, (struct fsm_range){0});
     json_t *const request = json_pack("{s:o}", "create_request", range);
 
-    json_object_set_new(range, "start_revision",
-                        json_sprintf("%" PRIu64, position->revision + may_be_too_long));
+    fsm_gateway_set_number(range, "start_revision", position->revision + may_be_too_long);
     json_object_set_new(range, "progress_notify", json_true());
     etcd->position = position;
     etcd->sink = sink;
@@ -269,10 +259,8 @@ int fsm_etcd_stream(struct fsm_etcd *etcd, struct fsm_sink sink, struct fsm_posi
                                  (struct fsm_receiver){receive, etcd}, error);
     json_decref(request);
     while (status == 0 && !etcd->is_streaming) {
-        const uint64_t now_ms = fsd_clock_ms();
-        status = now_ms < deadline_ms
-                     ? fsm_etcd_wait(etcd, deadline_ms - now_ms, error)
-                     : FSD_FAIL(error, -ENOTCONN, "it did not open the stream of changes in time");
+        fsm_http_expect(&etcd->http);
+        status = fsm_http_wait(&etcd->http, UINT64_MAX, error);
     }
     return status;
 }

@@ -5,10 +5,9 @@
  * changes are applied in order from there, so no value goes back in time. Each start loads, since a
  * position kept in the store could be newer than the rows beside it after a power cut.
  *
- * A session after a break takes the stream up at the map's position. That is wrong if etcd has been
- * restored from a backup meanwhile, and has already passed the position again. etcd offers no sure
- * sign of that. So the mirror also loads once more, at a random time, which spreads the loads of
- * all hosts that lost the same member.
+ * A session after a break takes the stream up at the map's position. Neither that nor the stream
+ * is taken on trust: each heartbeat compares a slice of the map with etcd (check.h). A map that has
+ * diverged is loaded again. Until then it gets the stream's changes, and the status says so.
  */
 #ifndef FSD_MIRROR_FOLLOW_H
 #define FSD_MIRROR_FOLLOW_H

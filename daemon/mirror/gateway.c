@@ -2,6 +2,7 @@
 
 #include "daemon/base/array.h"
 
+#include <inttypes.h>
 #include <nettle/base64.h>
 #include <string.h>
 
@@ -16,6 +17,11 @@ uint64_t fsm_gateway_number(const json_t *object, const char *name)
 {
     const char *const digits = json_string_value(json_object_get(object, name));
     return digits ? strtoull(digits, NULL, 10) : 0;
+}
+
+void fsm_gateway_set_number(json_t *object, const char *name, uint64_t number)
+{
+    json_object_set_new(object, name, json_sprintf("%" PRIu64, number));
 }
 
 struct fsm_position fsm_gateway_position(const json_t *reply)
@@ -38,6 +44,10 @@ int fsm_gateway_check(const json_t *message, struct fsd_error *error)
     if (code == CODE_INVALID_ARGUMENT || code == CODE_PERMISSION_DENIED ||
         code == CODE_UNAUTHENTICATED)
         return FSD_FAIL(error, -EACCES, "%s; see the settings user and password-file", text);
+    if (strstr(text, "received message larger than max"))
+        return FSD_FAIL(error, -EMSGSIZE,
+                        "%s; the gateway passes replies above 4 MiB only from etcd 3.4.17 on",
+                        text);
     return FSD_FAIL(error, strstr(text, "has been compacted") ? -ENODATA : -EREMOTEIO, "%s", text);
 }
 
@@ -82,14 +92,32 @@ static json_t *end_of(const struct fsm_text *prefix)
     return encode(end.text, len);
 }
 
-json_t *fsm_gateway_range(const struct fsm_text *prefix, const json_t *pair)
+static json_t *encode_key(const struct fsm_text *prefix, struct fsm_key key)
+{
+    const size_t len = prefix->size - 1 + key.len;
+    char *const whole = fsd_zeroed(len + 1, 1);
+
+    memcpy(whole, prefix->text, prefix->size - 1);
+    if (key.len)
+        memcpy(whole + prefix->size - 1, key.bytes, key.len);
+    json_t *const string = encode(whole, len ? len : 1);
+    free(whole);
+    return string;
+}
+
+json_t *fsm_gateway_range(const struct fsm_text *prefix, struct fsm_range range)
+{
+    return json_pack("{s:o, s:o}", "key", encode_key(prefix, range.from), "range_end",
+                     range.to.len ? encode_key(prefix, range.to) : end_of(prefix));
+}
+
+void fsm_gateway_start_after(json_t *request, const json_t *pair)
 {
     size_t len;
-    char *const last = pair ? decode(pair, "key", &len) : NULL;
-    json_t *const first = last ? encode(last, len + 1)
-                               : encode(prefix->text, prefix->size > 1 ? prefix->size - 1 : 1);
+    char *const last = decode(pair, "key", &len);
+
+    json_object_set_new(request, "key", encode(last, len + 1));
     free(last);
-    return json_pack("{s:o, s:o}", "key", first, "range_end", end_of(prefix));
 }
 
 int fsm_gateway_apply(const json_t *pair, bool is_deleted, const struct fsm_text *prefix,
@@ -103,8 +131,10 @@ int fsm_gateway_apply(const json_t *pair, bool is_deleted, const struct fsm_text
     int status;
 
     if (key && value && key_len > 0 && strncmp(key, prefix->text, prefix_len) == 0) {
-        const struct fsm_change change = {key + prefix_len, key_len - prefix_len,
-                                          is_deleted ? NULL : value, value_len};
+        const struct fsm_change change = {{key + prefix_len, key_len - prefix_len},
+                                          is_deleted ? NULL : value,
+                                          value_len,
+                                          fsm_gateway_number(pair, "mod_revision")};
         status = sink.apply(sink.arg, &change, error);
     } else {
         status =

@@ -1,5 +1,6 @@
 #include "daemon/mirror/http.h"
 
+#include "daemon/base/clock.h"
 #include "daemon/config/text.h"
 #include "shm/base/ref.h"
 
@@ -170,7 +171,7 @@ static int drain_stream(struct fsm_http *http, struct fsd_error *error)
     return status;
 }
 
-int fsm_http_wait(struct fsm_http *http, uint64_t ms, struct fsd_error *error)
+static int run_transfers(struct fsm_http *http, uint64_t ms, struct fsd_error *error)
 {
     struct curl_waitfd stop = {.fd = http->stop_fd, .events = CURL_WAIT_POLLIN};
     int count;
@@ -189,6 +190,34 @@ int fsm_http_wait(struct fsm_http *http, uint64_t ms, struct fsd_error *error)
         transfer->is_done = true;
         transfer->result = done->data.result;
     }
+    return 0;
+}
+
+static bool has_news(const struct fsm_http *http)
+{
+    return http->stream.body.count > http->stream_searched || http->stream.is_too_long ||
+           http->stream.is_done;
+}
+
+void fsm_http_expect(struct fsm_http *http)
+{
+    if (!http->stream_due_ms)
+        http->stream_due_ms = fsd_clock_ms() + http->config->timeout_ms;
+}
+
+int fsm_http_wait(struct fsm_http *http, uint64_t ms, struct fsd_error *error)
+{
+    const uint64_t now_ms = fsd_clock_ms();
+    const uint64_t due_ms = http->stream_due_ms ? http->stream_due_ms : UINT64_MAX;
+    const bool is_overdue = now_ms >= due_ms;
+    const int status =
+        run_transfers(http, has_news(http) || is_overdue ? 0 : fsi_min(ms, due_ms - now_ms), error);
+
+    if (status < 0)
+        return status;
+    if (!has_news(http))
+        return is_overdue ? FSD_FAIL(error, -ETIMEDOUT, "the stream of changes has stalled") : 0;
+    http->stream_due_ms = 0;
     return drain_stream(http, error);
 }
 
@@ -200,7 +229,7 @@ int fsm_http_call(struct fsm_http *http, const char *path, const json_t *request
 
     *reply = NULL;
     while (status == 0 && !call.is_done)
-        status = fsm_http_wait(http, timeout_ms, error);
+        status = run_transfers(http, timeout_ms, error);
     if (status == 0)
         status = outcome(&call, error);
     if (status == 0)

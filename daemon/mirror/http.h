@@ -1,8 +1,9 @@
 /*
  * JSON over HTTP to one endpoint: one call at a time, and beside it a reply that streams.
  *
- * Whatever waits also hands on the stream's messages, and fails if the stream does. It fails with
- * -ECANCELED once stop_fd is readable, and with -EMSGSIZE for a message above 64 MiB.
+ * The stream's messages are held back during a call, so that the caller can compare the reply with
+ * a map that stands still. Whatever waits fails with -ECANCELED once stop_fd is readable, and with
+ * -EMSGSIZE for a message above 64 MiB.
  */
 #ifndef FSD_MIRROR_HTTP_H
 #define FSD_MIRROR_HTTP_H
@@ -41,6 +42,7 @@ struct fsm_http {
     uint32_t connections;             /* how many it has tried to open */
     struct fsm_transfer stream;
     size_t stream_searched; /* so many bytes of its body hold no newline */
+    uint64_t stream_due_ms; /* when its silence becomes a failure, or 0 */
     struct fsm_receiver receiver;
 };
 
@@ -57,7 +59,10 @@ int fsm_http_call(struct fsm_http *http, const char *path, const json_t *request
 int fsm_http_stream(struct fsm_http *http, const char *path, const json_t *request,
                     struct fsm_receiver receiver, struct fsd_error *error);
 
-/* Waits until something arrives, for at most that long. */
+/* The stream owes a message. Unless it sends something within the timeout, a wait fails. */
+void fsm_http_expect(struct fsm_http *http);
+
+/* Waits until something arrives, for at most that long, and hands on the stream's messages. */
 int fsm_http_wait(struct fsm_http *http, uint64_t ms, struct fsd_error *error);
 
 #endif

@@ -1,7 +1,7 @@
 #include "daemon/mirror/replica.h"
 
-#include "daemon/base/array.h"
 #include "daemon/base/log.h"
+#include "shm/base/ref.h"
 #include "shm/mirror.h"
 
 #include <inttypes.h>
@@ -34,8 +34,7 @@ int fsm_replica_begin(struct fsm_replica *replica, const struct fsm_store *store
     fs_map_close(old);
     (void)fs_map_drop(store->client, scratch.text);
 
-    *replica =
-        (struct fsm_replica){.unfit = json_object(), .waiting = json_object(), .is_loading = true};
+    *replica = (struct fsm_replica){.is_loading = true};
     const int status =
         fs_map_open(store->client, scratch.text, FS_CREATE | FS_EXCL | flags, &replica->map);
     return status < 0 ? fsm_store_fail(status, error) : 0;
@@ -60,79 +59,91 @@ void fsm_replica_close(struct fsm_replica *replica, const struct fsm_store *stor
     fs_map_close(replica->map);
     if (replica->is_loading)
         (void)fs_map_drop(store->client, scratch_name(store).text);
-    json_decref(replica->unfit);
-    json_decref(replica->waiting);
+    fsm_skipped_clear(&replica->skipped);
     *replica = (struct fsm_replica){0};
 }
 
-/* The caller frees the text. */
-static char *escape(const char *key, size_t len)
+static uint64_t hash_pair(struct fsm_key key, const void *value, size_t value_len)
 {
-    char *const text = fsd_zeroed(len + 1, 4);
-    char *end = text;
-
-    for (size_t i = 0; i < len; i++) {
-        const uint8_t byte = (uint8_t)key[i];
-        if (byte >= ' ' && byte <= '~' && byte != '\\')
-            *end++ = key[i];
-        else
-            end += sprintf(end, "\\x%02x", byte);
-    }
-    return text;
+    return XXH64(value, value_len, XXH64(key.bytes, key.len, 0));
 }
 
-static void note_unfit(const struct fsm_replica *replica, const char *name,
-                       const struct fsm_change *change)
+struct stored {
+    struct fsm_key key;
+    uint64_t hash;
+};
+
+static int hash_value(const void *value, size_t value_len, void *arg)
 {
-    json_t *const why =
-        change->key_len == 0
-            ? json_string("the prefix itself is a key, and is skipped: a map has no empty key")
-        : change->key_len > FS_KEY_MAX
-            ? json_sprintf("the key '%.100s' is skipped: it has %zu bytes, and the limit is %d",
-                           name, change->key_len, FS_KEY_MAX)
-            : json_sprintf(
-                  "the key '%.100s' is skipped: its value has %zu bytes, and the limit is %d", name,
-                  change->value_len, FS_VALUE_MAX);
-    fsd_log(LOG_WARNING, "%s", json_string_value(why));
-    json_object_set_new(replica->unfit, name, why);
+    struct stored *const stored = arg;
+    stored->hash = hash_pair(stored->key, value, value_len);
+    return 0;
+}
+
+/* The hash of the key's pair in the map, or 0 if it has none. */
+static uint64_t hash_stored(const struct fsm_replica *replica, struct fsm_key key)
+{
+    struct stored stored = {key, 0};
+    (void)fs_view(replica->map, key.bytes, key.len, hash_value, &stored);
+    return stored.hash;
+}
+
+/* A NULL value deletes. Every write to the map goes through here, to keep the checksum. */
+static int write_pair(struct fsm_replica *replica, struct fsm_key key, const char *value,
+                      size_t value_len)
+{
+    const uint64_t old_hash = hash_stored(replica, key);
+    const int status = value ? fs_put(replica->map, key.bytes, key.len, value, value_len)
+                             : fs_delete(replica->map, key.bytes, key.len);
+
+    if (status == 0)
+        replica->checksum += (value ? hash_pair(key, value, value_len) : 0) - old_hash;
+    return !value && (status == -ENOENT || status == -E2BIG) ? 0 : status;
+}
+
+void fsm_replica_explain_unfit(const struct fsm_change *change, struct fsd_error *why)
+{
+    const struct fsm_key key = change->key;
+
+    if (key.len == 0)
+        fsd_error_set(why, "the prefix itself is a key, and is skipped: a map has no empty key");
+    else if (key.len > FS_KEY_MAX)
+        fsd_error_set(why, "the key '%s' is skipped: it has %zu bytes, and the limit is %d",
+                      fsm_key_show(key).text, key.len, FS_KEY_MAX);
+    else
+        fsd_error_set(why, "the key '%s' is skipped: its value has %zu bytes, and the limit is %d",
+                      fsm_key_show(key).text, change->value_len, FS_VALUE_MAX);
 }
 
 /* Records what became of the change, in place of what became of its key before. */
-static void note(const struct fsm_replica *replica, const struct fsm_change *change, int status)
+static void note(struct fsm_skipped *skipped, const struct fsm_change *change, int status)
 {
-    char *const name = escape(change->key, change->key_len);
-
-    if (status == -ENOSPC && json_object_size(replica->waiting) == 0)
-        fsd_log(LOG_WARNING, "the store is full, so changes wait for room, beginning with '%.100s'",
-                name);
-    json_object_del(replica->unfit, name);
-    json_object_del(replica->waiting, name);
-    if (status == -E2BIG)
-        note_unfit(replica, name, change);
-    if (status == -ENOSPC)
-        json_object_set_new(replica->waiting, name,
-                            json_pack("[o, o]", json_stringn_nocheck(change->key, change->key_len),
-                                      json_stringn_nocheck(change->value, change->value_len)));
-    free(name);
+    if (status == -ENOSPC && skipped->waiting == 0)
+        fsd_log(LOG_WARNING, "the store is full, so changes wait for room, beginning with '%s'",
+                fsm_key_show(change->key).text);
+    if (status == -E2BIG) {
+        struct fsd_error why;
+        fsm_replica_explain_unfit(change, &why);
+        fsd_log(LOG_WARNING, "%s", why.text);
+    }
+    fsm_skipped_remove(skipped, change->key);
+    if (status < 0)
+        fsm_skipped_add(skipped, change, status == -ENOSPC);
 }
 
 static int apply(void *arg, const struct fsm_change *change, struct fsd_error *error)
 {
-    const struct fsm_replica *const replica = arg;
-    int status = change->value ? fs_put(replica->map, change->key, change->key_len, change->value,
-                                        change->value_len)
-                               : 0;
+    struct fsm_replica *const replica = arg;
+    int status = write_pair(replica, change->key, change->value, change->value_len);
 
     /* The value before an unfit one would pass for the latest, for good. */
-    if (!change->value || status == -E2BIG) {
-        const int deleted = fs_delete(replica->map, change->key, change->key_len);
-        if (deleted < 0 && deleted != -ENOENT && deleted != -E2BIG)
-            status = deleted;
+    if (status == -E2BIG) {
+        const int deleted = write_pair(replica, change->key, NULL, 0);
+        status = deleted < 0 ? deleted : status;
     }
     if (status < 0 && status != -E2BIG && (status != -ENOSPC || replica->is_loading))
         return fsm_store_fail(status, error);
-    if (status < 0 || json_object_size(replica->unfit) || json_object_size(replica->waiting))
-        note(replica, change, status);
+    note(&replica->skipped, change, status);
     return 0;
 }
 
@@ -141,23 +152,82 @@ struct fsm_sink fsm_replica_sink(struct fsm_replica *replica)
     return (struct fsm_sink){apply, replica};
 }
 
-int fsm_replica_tend(struct fsm_replica *replica, struct fsd_error *error)
+void fsm_replica_retry(struct fsm_replica *replica)
 {
-    struct fs_map_info info;
-    const char *name;
-    json_t *pair;
-    void *next;
-    const int status = fs_map_stat(replica->map, &info, sizeof info);
+    for (size_t i = replica->skipped.changes.count; replica->skipped.waiting && i-- > 0;) {
+        const struct fsm_change *const change = replica->skipped.changes.items[i];
+        if (change->value &&
+            write_pair(replica, change->key, change->value, change->value_len) == 0)
+            fsm_skipped_remove(&replica->skipped, change->key);
+    }
+}
 
+bool fsm_replica_has(const struct fsm_replica *replica, const struct fsm_change *pair)
+{
+    const struct fsm_change *const skipped = fsm_skipped_find(&replica->skipped, pair->key);
+
+    if (skipped)
+        return skipped->value_len == pair->value_len &&
+               (!skipped->value || memcmp(skipped->value, pair->value, pair->value_len) == 0);
+    return hash_stored(replica, pair->key) == hash_pair(pair->key, pair->value, pair->value_len);
+}
+
+static int next_row(fs_cursor *cursor, struct fsm_change *row)
+{
+    const void *key = NULL;
+    const void *value = NULL;
+    const int status = fs_cursor_next(cursor, &key, &row->key.len, &value, &row->value_len);
+
+    row->key.bytes = key;
+    row->value = value;
+    return status;
+}
+
+int fsm_replica_walk(const struct fsm_replica *replica, struct fsm_key from,
+                     bool (*visit)(void *arg, struct fsm_key key, size_t value_len), void *arg,
+                     struct fsd_error *error)
+{
+    const struct fsm_skipped *const skipped = &replica->skipped;
+    size_t index = fsm_skipped_seek(skipped, from);
+    struct fsm_change row = {0};
+    fs_cursor *cursor;
+    /* A bound has the limit of a key, so the first row may lie before a longer `from`. */
+    int status = fs_cursor_open(replica->map, from.bytes, fsi_min(from.len, FS_KEY_MAX), NULL, 0, 0,
+                                &cursor);
+
+    if (status == 0)
+        status = next_row(cursor, &row);
+    if (status > 0 && fsm_key_compare(row.key, from) < 0)
+        status = next_row(cursor, &row);
+    while (status > 0 || (status == 0 && index < skipped->changes.count)) {
+        const int order = status == 0 ? 1
+                          : index == skipped->changes.count
+                              ? -1
+                              : fsm_key_compare(row.key, skipped->changes.items[index]->key);
+        const struct fsm_change *const next = order < 0 ? &row : skipped->changes.items[index++];
+
+        if (!visit(arg, next->key, next->value_len))
+            break;
+        if (order <= 0)
+            status = next_row(cursor, &row);
+    }
+    fs_cursor_close(cursor);
+    return status < 0 ? fsm_store_fail(status, error) : 0;
+}
+
+int fsm_replica_verify(const struct fsm_replica *replica, struct fsd_error *error)
+{
+    struct fsm_change row;
+    uint64_t checksum = 0;
+    fs_cursor *cursor;
+    int status = fs_cursor_open(replica->map, NULL, 0, NULL, 0, 0, &cursor);
+
+    while (status >= 0 && (status = next_row(cursor, &row)) > 0)
+        checksum += hash_pair(row.key, row.value, row.value_len);
+    fs_cursor_close(cursor);
     if (status < 0)
         return fsm_store_fail(status, error);
-    json_object_foreach_safe(replica->waiting, next, name, pair)
-    {
-        const json_t *const key = json_array_get(pair, 0);
-        const json_t *const value = json_array_get(pair, 1);
-        if (fs_put(replica->map, json_string_value(key), json_string_length(key),
-                   json_string_value(value), json_string_length(value)) == 0)
-            json_object_del(replica->waiting, name);
-    }
-    return 0;
+    return checksum == replica->checksum
+               ? 0
+               : FSD_FAIL(error, -EUCLEAN, "another program has written to it");
 }

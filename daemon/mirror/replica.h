@@ -1,20 +1,14 @@
-/*
- * The mirrored map, and the keys of etcd that it lacks.
- *
- * Both kinds of those are JSON objects, whose names are the keys with escapes.
- */
+/* The mirrored map, and the keys of etcd that it lacks. */
 #ifndef FSD_MIRROR_REPLICA_H
 #define FSD_MIRROR_REPLICA_H
 
-#include "daemon/mirror/change.h"
+#include "daemon/mirror/skipped.h"
 #include "daemon/mirror/store.h"
 
-#include <jansson.h>
-
 struct fsm_replica {
-    fs_map *map;     /* NULL: there is none */
-    json_t *unfit;   /* beyond fsd's limits, and so absent; each has a sentence that says why */
-    json_t *waiting; /* refused by a full store; each has its [key, value] */
+    fs_map *map; /* NULL: there is none */
+    struct fsm_skipped skipped;
+    uint64_t checksum; /* the sum of the hashes of the map's pairs, if nobody else has written */
     bool is_loading;
 };
 
@@ -31,7 +25,22 @@ void fsm_replica_close(struct fsm_replica *replica, const struct fsm_store *stor
 
 struct fsm_sink fsm_replica_sink(struct fsm_replica *replica);
 
-/* Tries the keys that wait for room again, and fails if the map has been dropped. */
-int fsm_replica_tend(struct fsm_replica *replica, struct fsd_error *error);
+/* Tries the changes that wait for room again. */
+void fsm_replica_retry(struct fsm_replica *replica);
+
+/* Says why a change is beyond fsd's limits. */
+void fsm_replica_explain_unfit(const struct fsm_change *change, struct fsd_error *why);
+
+/* Whether that pair is in the map, or is the one that was skipped. */
+bool fsm_replica_has(const struct fsm_replica *replica, const struct fsm_change *pair);
+
+/* Shows visit the keys from `from` on, skipped ones included, in order and until it returns false.
+ */
+int fsm_replica_walk(const struct fsm_replica *replica, struct fsm_key from,
+                     bool (*visit)(void *arg, struct fsm_key key, size_t value_len), void *arg,
+                     struct fsd_error *error);
+
+/* Reads the whole map. -EUCLEAN: another program has written to it. */
+int fsm_replica_verify(const struct fsm_replica *replica, struct fsd_error *error);
 
 #endif

@@ -129,6 +129,12 @@ static int publish_all(const struct fsm_store *store, const struct fsm_status *n
 
     if (status == 0 && news->contact_ms)
         status = publish_number(store, FSI_MIRROR_CONTACT, news->contact_ms);
+    if (status == 0 && news->synced_ms)
+        status = publish_number(store, FSI_MIRROR_SYNCED, news->synced_ms);
+    if (status == 0 && news->checked_ms)
+        status = publish_number(store, FSI_MIRROR_CHECKED, news->checked_ms);
+    if (status == 0)
+        status = publish_number(store, FSI_MIRROR_DIVERGENCES, news->divergences);
     if (status == 0 && news->loads)
         status = publish_number(store, FSI_MIRROR_SKIPPED, news->skipped);
     if (status == 0)

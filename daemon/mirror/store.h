@@ -1,5 +1,4 @@
-/* The mirror's connection to fsd, its sole right to write the map, and the status that it
- * publishes. */
+/* The mirror's connection to fsd, its sole right to write the map, and its published status. */
 #ifndef FSD_MIRROR_STORE_H
 #define FSD_MIRROR_STORE_H
 
@@ -17,13 +16,16 @@ struct fsm_store {
     fs_map *status_map; /* NULL until there is room for it */
 };
 
-/* Until there has been a contact or a load, what an earlier mirror said of those stays. */
+/* What an earlier mirror said stays for each time that is 0, and for `skipped` until a load. */
 struct fsm_status {
     const char *state;
     const char *endpoint;
     const char *error;
     uint64_t revision;
     uint64_t contact_ms;
+    uint64_t synced_ms;
+    uint64_t checked_ms;
+    uint64_t divergences;
     uint64_t skipped;
     uint64_t loads;
 };

@@ -26,19 +26,24 @@ static json_t *number_of(struct bytes bytes)
                                                                            : 0);
 }
 
+uint64_t mirrors_age_ms(uint64_t time_ms)
+{
+    const uint64_t now_ms = clock_ms(CLOCK_REALTIME);
+    return now_ms > time_ms ? now_ms - time_ms : 0;
+}
+
 static json_t *read_mirror(fs_map *map, struct bytes name)
 {
     static const struct {
         const char *ending;
         json_t *(*convert)(struct bytes bytes);
-        const char *if_missing;
-    } fields[] = {{FSI_MIRROR_STATE, string_of, FSI_MIRROR_FULL},
-                  {FSI_MIRROR_REVISION, number_of, "0"},
-                  {FSI_MIRROR_CONTACT, number_of, "0"},
-                  {FSI_MIRROR_SKIPPED, number_of, "0"},
-                  {FSI_MIRROR_LOADS, number_of, "0"},
-                  {FSI_MIRROR_ENDPOINT, string_of, ""},
-                  {FSI_MIRROR_ERROR, string_of, ""}};
+        const char *if_missing; /* NULL: null, for what older mirrors do not publish */
+    } fields[] = {
+        {FSI_MIRROR_STATE, string_of, FSI_MIRROR_FULL}, {FSI_MIRROR_REVISION, number_of, "0"},
+        {FSI_MIRROR_CONTACT, number_of, "0"},           {FSI_MIRROR_SYNCED, number_of, NULL},
+        {FSI_MIRROR_CHECKED, number_of, NULL},          {FSI_MIRROR_DIVERGENCES, number_of, NULL},
+        {FSI_MIRROR_SKIPPED, number_of, "0"},           {FSI_MIRROR_LOADS, number_of, "0"},
+        {FSI_MIRROR_ENDPOINT, string_of, ""},           {FSI_MIRROR_ERROR, string_of, ""}};
     json_t *const mirror = json_pack("{s:o}", "map", string_of(name));
     struct buffer key = {0};
 
@@ -48,10 +53,17 @@ static json_t *read_mirror(fs_map *map, struct bytes name)
 
         buffer_assign(&key, name);
         buffer_append(&key, bytes_of(fields[i].ending));
-        if (fs_get(map, key.data, key.len, text, sizeof text, &value.len) < 0)
-            value = bytes_of(fields[i].if_missing);
-        json_object_set_new(mirror, fields[i].ending + 1, fields[i].convert(value));
+        json_t *field = json_null();
+        if (fs_get(map, key.data, key.len, text, sizeof text, &value.len) == 0)
+            field = fields[i].convert(value);
+        else if (fields[i].if_missing)
+            field = fields[i].convert(bytes_of(fields[i].if_missing));
+        json_object_set_new(mirror, fields[i].ending + 1, field);
     }
+    const uint64_t synced_ms = member_number(mirror, "synced_ms");
+    json_object_set_new(mirror, "lag_ms",
+                        synced_ms ? json_integer((json_int_t)mirrors_age_ms(synced_ms))
+                                  : json_null());
     free(key.data);
     return mirror;
 }

@@ -10,4 +10,8 @@
  */
 void mirrors_add(const struct args *args, json_t *status);
 
+/* How long ago a time was that a mirror has published, or 0 if the clock has been set back since.
+ */
+uint64_t mirrors_age_ms(uint64_t time_ms);
+
 #endif

@@ -16,5 +16,5 @@ export PYTHONPATH=$top_srcdir/tests/mirror:$top_srcdir/tests/python:$top_srcdir/
 export PYTHONDONTWRITEBYTECODE=1
 cd "$work" || exit
 
-(($#)) || set -- test_access test_faults test_keys
+(($#)) || set -- test_access test_check test_faults test_keys
 "$python" -m unittest -v "$@"

@@ -1,12 +1,13 @@
 """Two hosts follow three members, under writes, while one thing after another goes wrong.
 
-A reader on each host checks all the while that the map is whole and never goes back. The first host
-never reloads of its own accord, so what it has after a break is what it resumed.
+A reader on each host checks all the while that the map is whole and never goes back. Only the
+second host compares every pair after a break. No mirror may find a divergence, unless one was made.
 """
 
 import itertools
 import os
 import random
+import re
 import select
 import shutil
 import signal
@@ -76,6 +77,7 @@ class Faults(ClusterCase):
         self.hosts = [Host(self), Host(self)]
         self.mirrors = [self.start_mirror(0), self.start_mirror(1)]
         self.readers = [self.start_reader(host) for host in self.hosts]
+        self.is_divergence_made = False
         self.writer = Writer(self)
         self.addCleanup(lambda: self.writer.stop())
 
@@ -84,6 +86,9 @@ class Faults(ClusterCase):
         self.end_readers()
         for host in self.hosts:
             host.fsctl("check")
+            # One that comes of a compaction means only that the stream was behind just then.
+            found = re.findall("differs from etcd(?!.*compacted).*", host.log.read_text())
+            self.assertEqual(bool(found), self.is_divergence_made, found)
 
     def start_mirror(self, index):
         return self.hosts[index].mirror("--timeout=1", "--reload-delay=" + ("off", "1ms")[index])
@@ -252,7 +257,7 @@ class Faults(ClusterCase):
         self.writer = Writer(self)
         self.await_writes()
 
-        # Now it passes the map's revision and term unseen, so only the later load can tell.
+        # Now it passes the map's revision and term unseen, so only the check can tell.
         lost = self.expect_equal_maps()
         term = int(self.cluster.call("kv/range", {"key": "AA=="})["header"]["raft_term"])
         self.hosts[0].end(self.mirrors[0])
@@ -264,15 +269,18 @@ class Faults(ClusterCase):
             self.cluster.start()
         while self.put({random.randbytes(4).hex().encode(): b""}) <= lost:
             pass
+        self.is_divergence_made = True
         self.mirrors[1].send_signal(signal.SIGCONT)
 
     def test_the_reader_catches_planted_faults(self):
         self.await_writes()
         self.expect_equal_maps()
         self.hosts[1].end(self.mirrors[1])
+        pause(self.mirrors[0])
         self.hosts[0].fsctl("put", "copy", "counter0", "0")
         self.hosts[1].fsctl("del", "copy", "row007")
         self.assertIn("rows are missing", self.readers.pop().stdout.read())
         self.assertIn("a counter went back", self.readers.pop().stdout.read())
         self.hosts[0].fsctl("drop", "copy")
+        self.mirrors[0].send_signal(signal.SIGCONT)
         self.start_mirror(1)

@@ -67,18 +67,6 @@ class Keys(ClusterCase):
         host.await_status(revision=lambda now: now > put, loads=1)
         self.assertEqual(host.pairs(), {})
 
-    def test_a_compaction_passes_a_stream_that_is_behind(self):
-        """An old etcd may have dropped changes then, though it seldom does."""
-        host = Host(self)
-        mirror = host.mirror("--reload-delay=1ms")
-        host.await_status(state="following", loads=1)
-        host.await_status(revision=self.put({b"k": b"streamed"}))
-        pause(mirror)
-        self.compact(self.put({b"k": b"v"}))
-        mirror.send_signal(signal.SIGCONT)
-        host.await_status(state="following", loads=2)
-        self.assertEqual(host.pairs(), {b"k": b"v"})
-
     def test_a_quiet_prefix_keeps_up_and_shows_in_the_metrics(self):
         host = Host(self)
         start = int(time.time())
@@ -86,6 +74,7 @@ class Keys(ClusterCase):
         first = host.await_status(state="following")
         revision = self.cluster.put({b"/elsewhere": b""})
         host.await_status(revision=revision, contact_ms=lambda now: now > first["contact_ms"])
+        host.await_status(checked_ms=bool)
         self.assertEqual(host.fsctl("get", "fsd-mirror", "copy/revision").strip(), str(revision))
         self.assertIn(f"copy is following, at revision {revision} with 0", host.fsctl("status"))
 
@@ -93,10 +82,12 @@ class Keys(ClusterCase):
         series = dict(
             line.split('{map="copy"} ') for line in metrics.split("\n") if '"copy"} ' in line
         )
-        self.assertTrue(
-            start <= int(series.pop("fsd_mirror_last_contact_timestamp_seconds")) <= time.time()
-        )
+        for event in ("contact", "check"):
+            seconds = int(series.pop(f"fsd_mirror_last_{event}_timestamp_seconds"))
+            self.assertTrue(start <= seconds <= time.time())
+        self.assertLessEqual(int(series.pop("fsd_mirror_lag_seconds")), time.time() - start)
         wanted = {"revision": revision, "following": 1, "skipped_keys": 0, "loads_total": 1}
+        wanted["divergences_total"] = 0
         self.assertEqual(series, {f"fsd_mirror_{name}": str(n) for name, n in wanted.items()})
         if shutil.which("promtool"):
             subprocess.run(["promtool", "check", "metrics"], input=metrics.encode(), check=True)
@@ -142,6 +133,7 @@ class Keys(ClusterCase):
         self.assertLess(host.await_status(state="full")["revision"], refused)
         self.assertEqual(host.pairs(), {b"kept": b"old"})
         eventually(lambda: 'fsd_mirror_following{map="copy"} 0' in host.fsctl("metrics"))
+        time.sleep(0.5)  # for the check to meet the changes that wait
 
         revision = self.delete(b"undone")
         host.fsctl("drop", "filler")
@@ -165,14 +157,16 @@ class Keys(ClusterCase):
 
     def test_a_reload_that_does_not_fit_is_reported_and_the_mirror_goes_on(self):
         host = Host(self, "4M")
-        host.mirror("--reload-delay=1ms")
+        host.mirror("--heartbeat=50ms")
         host.await_status(state="following")
         for number in range(10):
             self.put({b"%d" % number: b"x" * 200000})
         host.await_pairs(self.pairs())
-        self.cluster.kill()
-        self.cluster.start()
-        host.await_status(state="following", error=lambda text: "no room for a load" in text)
+        host.fsctl("put", "copy", "stray", "1")
+        host.await_status(state="diverged", revision=0, error=lambda text: "no room for a" in text)
+        self.put({b"new": b"1"})
+        eventually(lambda: {b"new", b"stray"} <= host.pairs().keys())
+        self.assertIn('fsd_mirror_following{map="copy"} 0', host.fsctl("metrics"))
         for number in range(1, 10):
             self.delete(b"%d" % number)
         host.await_status(state="following", error="", loads=lambda count: count > 1)

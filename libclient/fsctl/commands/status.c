@@ -141,10 +141,22 @@ static void print_outdated(const json_t *clients)
     }
 }
 
+static void print_mirror_lag(const json_t *mirror)
+{
+    const uint64_t checked_ms = member_number(mirror, "checked_ms");
+
+    printf("            lag of at most %s; %s found; ",
+           duration_phrase(member_number(mirror, "lag_ms")).text,
+           count_phrase(member_number(mirror, "divergences"), "divergence").text);
+    if (checked_ms)
+        printf("last whole check %s ago\n", duration_phrase(mirrors_age_ms(checked_ms)).text);
+    else
+        puts("no whole check yet");
+}
+
 static void print_mirror(const json_t *mirror)
 {
     const uint64_t contact_ms = member_number(mirror, "contact_ms");
-    const uint64_t now_ms = clock_ms(CLOCK_REALTIME);
 
     printf("Mirror:     ");
     print_member(mirror, "map", 0);
@@ -153,10 +165,11 @@ static void print_mirror(const json_t *mirror)
     printf(", at revision %" PRIu64 " with %s skipped; ", member_number(mirror, "revision"),
            count_phrase(member_number(mirror, "skipped"), "key").text);
     if (contact_ms)
-        printf("last contact with etcd %s ago\n",
-               duration_phrase(now_ms > contact_ms ? now_ms - contact_ms : 0).text);
+        printf("last contact with etcd %s ago\n", duration_phrase(mirrors_age_ms(contact_ms)).text);
     else
         puts("no contact with etcd yet");
+    if (member_number(mirror, "synced_ms"))
+        print_mirror_lag(mirror);
     if (member_text(mirror, "error").len > 0) {
         printf("Warning:    ");
         text_write_lines(stdout, member_text(mirror, "error"));
