@@ -91,9 +91,10 @@ class Member:
 
 
 class Cluster:
-    def __init__(self, directory: Path, size: int, options: Iterable[str] = ()):
+    def __init__(self, directory: Path, size: int, options: Iterable[str] = (), host: str = ""):
         # No other program has this address, so none takes a port while its member is down.
-        self.host = "127." + ".".join(str(random.SystemRandom().randrange(2, 255)) for _ in "abc")
+        numbers = (str(random.SystemRandom().randrange(2, 255)) for _ in "abc")
+        self.host = host or "127." + ".".join(numbers)
         self.directory, self.options = directory, list(options)
         self.tls: ssl.SSLContext | None = None
         self.headers = {"Grpc-Metadata-hasleader": "true"}

@@ -1,7 +1,9 @@
 #include "daemon/mirror/etcd.h"
 
+#include "daemon/mirror/diagnosis.h"
 #include "shm/base/ref.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
 
@@ -26,6 +28,11 @@ static int call(struct fsm_etcd *etcd, const char *path, const json_t *request, 
     return status < 0 ? status : fsm_gateway_check(*reply, error);
 }
 
+static bool has_outer_blank(const struct fsm_text *text)
+{
+    return isblank((uint8_t)text->text[0]) || isblank((uint8_t)text->text[text->size - 2]);
+}
+
 static int log_in(struct fsm_etcd *etcd, struct fsd_error *error)
 {
     struct fsm_http *const http = &etcd->http;
@@ -42,6 +49,9 @@ static int log_in(struct fsm_etcd *etcd, struct fsd_error *error)
     http->authorization[0] = '\0';
     status = call(etcd, "/v3/auth/authenticate", request, http->config->timeout_ms * PATIENCE,
                   &reply, error);
+    if (status == -EACCES && (has_outer_blank(&user) || has_outer_blank(&password)))
+        fsd_error_set(error, "%s; one of them begins or ends with a blank, which counts",
+                      error->text);
     const char *const token = json_string_value(json_object_get(reply, "token"));
     if (token && !strpbrk(token, "\r\n"))
         (void)snprintf(http->authorization, sizeof http->authorization, "Authorization: %s", token);
@@ -86,8 +96,13 @@ int fsm_etcd_open(struct fsm_etcd *etcd, const struct fsm_config *config, const 
                   int stop_fd, struct fsd_error *error)
 {
     *etcd = (struct fsm_etcd){0};
-    const int status = fsm_http_open(&etcd->http, config, endpoint, stop_fd, error);
-    return status < 0 ? status : fsm_etcd_ping(etcd, error);
+    int status = fsm_http_open(&etcd->http, config, endpoint, stop_fd, error);
+
+    if (status == 0)
+        status = fsm_etcd_ping(etcd, error);
+    if (status < 0)
+        fsm_diagnose(endpoint, error);
+    return status;
 }
 
 void fsm_etcd_close(struct fsm_etcd *etcd)

@@ -8,6 +8,7 @@ daemon_mirror_fsd_mirror_SOURCES = \
 	daemon/mirror/change.c daemon/mirror/change.h \
 	daemon/mirror/check.c daemon/mirror/check.h \
 	daemon/mirror/config.c daemon/mirror/config.h \
+	daemon/mirror/diagnosis.c daemon/mirror/diagnosis.h \
 	daemon/mirror/etcd.c daemon/mirror/etcd.h \
 	daemon/mirror/follow.c daemon/mirror/follow.h \
 	daemon/mirror/gateway.c daemon/mirror/gateway.h \

@@ -2,11 +2,14 @@
 
 import http.server
 import os
+import socketserver
 import ssl
 import subprocess
+import tempfile
 import threading
+from pathlib import Path
 
-from cluster import encode
+from cluster import Cluster, encode
 from rig import ClusterCase, Host, eventually
 
 USER, PASSWORD = "reader-of-flags", "pass wörd #1"
@@ -24,9 +27,9 @@ class Access(ClusterCase):
         cls.certify("ca", "/CN=authority", "-addext", "keyUsage=keyCertSign")
         cls.certify("stranger", "/O=stranger")
         signed = ["-CA", "ca", "-CAkey", "ca.key", "-addext", "basicConstraints=CA:FALSE"]
-        cls.certify(
-            "server", "/O=etcd", *signed, "-addext", f"subjectAltName=IP:{cls.cluster.host}"
-        )
+        server = [*signed, "-addext", f"subjectAltName=IP:{cls.cluster.host}"]
+        cls.certify("server", "/O=etcd", *server)
+        cls.certify("only-server", "/O=etcd", *server, "-addext", "extendedKeyUsage=serverAuth")
         cls.certify("cert", "/O=mirror", *signed)
         cls.certify("named", "/CN=mirror", *signed)
         files = {"cert": "server", "key": "server.key", "trusted-ca": "ca"}
@@ -64,6 +67,16 @@ class Access(ClusterCase):
         self.cluster.call("auth/enable", {})
         self.addCleanup(self.as_root, "auth/disable", {})
 
+    def serve(self, handler, tls=None):
+        """Returns the address."""
+        server = self.enterContext(http.server.ThreadingHTTPServer((self.cluster.host, 0), handler))
+        server.handle_error = lambda *_: None  # A mirror that ends hangs up.
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        self.addCleanup(server.shutdown)
+        return "%s:%d" % server.server_address
+
     def expect_refusals(self, host, refusals):
         mirrors = [host.mirror("--map", text, *options) for text, options in refusals.items()]
         for text, mirror in zip(refusals, mirrors):
@@ -86,10 +99,48 @@ class Access(ClusterCase):
                 "could not load PEM client": self.certificates() + [f"--cert-file={__file__}"],
             },
         )
-        for cert in (None, "stranger"):
+        for cert in (None, "stranger", "only-server"):
             mirror = host.mirror(*self.certificates(cert=cert), "--map", f"{cert}")
-            host.await_status(f"{cert}", state="retrying", contact_ms=0)
+            host.await_status(f"{cert}", contact_ms=0, error=lambda text: "cert-file must" in text)
             host.end(mirror)
+
+    def test_a_gateway_that_its_own_member_rejects(self):
+        files = {"cert": "only-server", "key": "only-server.key"}
+        options = [f"--{kind}-file={self.directory / name}" for kind, name in files.items()]
+        directory = Path(tempfile.mkdtemp(dir=self.directory))
+        other = Cluster(directory, 1, self.cluster.options + options, self.cluster.host)
+        other.tls = self.cluster.tls
+        self.addCleanup(other.kill)
+        other.members[0].start()
+        options = [*self.certificates(), "--endpoints", other.endpoints]
+        self.expect_refusals(Host(self), {"must allow clientAuth too": options})
+
+    def test_wrong_ports(self):
+        """etcd 3.4.23 has no --listen-client-http-urls, so a mock stands for its gRPC port."""
+
+        class Grpc(socketserver.BaseRequestHandler):
+            def handle(self):
+                self.request.sendall(b"\0\0\0\4\0\0\0\0\0")  # HTTP/2's SETTINGS
+                self.request.recv(1 << 16)
+
+        class Silent(socketserver.BaseRequestHandler):
+            def handle(self):
+                self.request.recv(1 << 16)
+
+        tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        tls.load_cert_chain(self.directory / "server", self.directory / "server.key")
+        peer = self.cluster.members[0].peer_url
+        self.expect_refusals(
+            Host(self),
+            {
+                "--listen-client-http-urls": ["--endpoints", self.serve(Grpc)],
+                "only gRPC": ["--endpoints", self.serve(Grpc, tls), *self.certificates()],
+                "may serve only": ["--endpoints", self.serve(Silent, tls), *self.certificates()],
+                "may need https://": ["--endpoints", self.cluster.endpoints.replace("s:", ":")],
+                "try http://": ["--endpoints", peer.replace("p:", "ps:")],
+                "must be a client URL": ["--endpoints", peer],
+            },
+        )
 
     def test_files_as_editors_leave_them(self):
         host = Host(self)
@@ -124,7 +175,8 @@ class Access(ClusterCase):
                 "see the settings user and password-file": self.certificates(),
                 "invalid user ID or password": [*login, self.file("wrong", PASSWORD + "x")],
                 "permission denied": [*login, self.directory / "password", "--prefix=/"],
-                "CommonName": self.certificates(cert="named"),
+                "begins or ends with a blank": [*login, self.file("blank", PASSWORD + " ")],
+                "has a common name; use one without": self.certificates(cert="named"),
             },
         )
 
@@ -163,11 +215,7 @@ class Access(ClusterCase):
                 self.end_headers()
                 self.wfile.write(body.encode())
 
-        server = self.enterContext(http.server.ThreadingHTTPServer((self.cluster.host, 0), Handler))
-        server.handle_error = lambda *_: None  # A mirror that ends hangs up.
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        self.addCleanup(server.shutdown)
-        url = "http://%s:%d" % server.server_address
+        url = self.serve(Handler)
         self.expect_refusals(
             Host(self), {text: ["--endpoints", f"{url}/{n}/"] for n, text in enumerate(replies)}
         )
