@@ -63,9 +63,12 @@ static int check_slice(struct fsm_check *check, struct slice *slice, struct fsm_
                               .changed_after = check->trusted,
                               .first_page_keys = slice->count + 1,
                               .timeout_ms = etcd->http.config->timeout_ms};
-    struct fsm_summary summary;
-    int status = compare_slice(slice, etcd, &query, &summary, error);
+    struct fsm_summary summary = {.position.revision = check->trusted};
+    /* While etcd stays at the trusted revision, there is nothing new to compare. */
+    int status = etcd->latest_revision == check->trusted ? fsm_etcd_ping(etcd, error) : 0;
 
+    if (status == 0 && etcd->latest_revision != check->trusted)
+        status = compare_slice(slice, etcd, &query, &summary, error);
     if (check->next_key.len == 0) {
         check->map_at_start = slice->revision;
         check->etcd_at_start = summary.position.revision;

@@ -30,6 +30,7 @@ class Check(ClusterCase):
 
     def start(self, pairs, *options):
         self.put(pairs)
+        self.cluster.put({b"/elsewhere": b""})  # or the stream would begin with the pairs again
         self.host.mirror("--endpoints", self.relay.url, "--heartbeat=50ms", *options)
         self.host.await_status(state="following")
 
@@ -99,11 +100,13 @@ class Check(ClusterCase):
     def test_the_cost_is_bounded_and_nothing_is_found_in_a_right_map(self):
         # Skipped keys count too, and one that is too long for a bound starts the second slice.
         unfit = {b"": b"", b"k0498" + b"x" * 2000: b"", b"z": b"v" * 1100000}
-        self.start(TABLE | unfit, "--reload-delay=1ms")
-        self.await_passes(1)
+        self.start(TABLE | unfit, "--heartbeat=20ms", "--reload-delay=1ms")
         self.relay.ranges.clear()
         self.await_passes(2)
-        replies = [reply for _, reply in self.relay.ranges]
+        self.assertFalse([request for request, _ in self.relay.ranges if "limit" in request])
+        self.cluster.put({b"/elsewhere": b""})
+        self.await_passes(3)
+        replies = [reply for request, reply in self.relay.ranges if "limit" in request]
         self.assertEqual(max(int(reply["count"]) for reply in replies), SLICE_KEYS)
         self.assertFalse([reply for reply in replies if "kvs" in reply])
 
@@ -114,10 +117,15 @@ class Check(ClusterCase):
         for number in range(100):
             self.put({b"k%04d" % (number * 12): b"new"})
             self.delete(b"k%04d" % (number * 12 + 1))
-        self.await_passes(2)
-        pages = [reply.get("kvs", []) for ask, reply in self.relay.ranges if "limit" in ask]
-        keys = {pair["key"] for page in pages for pair in page}
-        self.assertLessEqual({encode(self.prefix + key) for key in self.pairs()}, keys)
+        keys = {encode(self.prefix + key) for key in self.pairs()}
+
+        def pages():
+            whole = [reply for ask, reply in self.relay.ranges if "min_mod_revision" not in ask]
+            return [reply.get("kvs", []) for reply in whole]
+
+        eventually(lambda: keys <= {pair["key"] for page in pages() for pair in page})
+        self.assertEqual(len(max(pages(), key=len)), 20)
+        self.await_passes(1)
         status = self.host.status()
         self.assertEqual((status["divergences"], status["loads"], status["skipped"]), (0, 1, 3))
 
@@ -159,6 +167,18 @@ class Check(ClusterCase):
 
     def test_etcd_compacts_while_the_stream_lags(self):
         """etcd 3.4.23 drops those changes without a word, if the stream's queue is still full."""
+
+        def fill_the_queue():
+            for _ in range(30):
+                self.put({b"small": b""})
+            return self.has_slow_stream()
+
+        def make_a_little_room():
+            """The watches fill it before etcd looks for their changes, as it does every 100 ms."""
+            time.sleep(0.15)
+            permits.release()
+            return not self.has_slow_stream()
+
         self.relay.watches = 4
         self.start({b"gone": b"", b"kept": b"old"})
         eventually(lambda: not self.has_slow_stream())
@@ -166,10 +186,8 @@ class Check(ClusterCase):
         # Long messages fill the buffers on the way, and short ones the rest of the queue.
         for _ in range(5):
             self.put({b"big": b"x" * (1 << 20)})
-        while not self.has_slow_stream():
-            self.put({b"small": b""})
-        for _ in range(5):
-            self.put({b"small": b""})
+        eventually(fill_the_queue)
+        fill_the_queue()
         self.delete(b"gone")
         revision = self.put({b"kept": b"new"})
         written_ms = now_ms()
@@ -178,11 +196,7 @@ class Check(ClusterCase):
 
         with self.relay.calls:
             self.compact(revision)
-            time.sleep(0.2)
-            # The watches fill what room appears, before etcd's next look for changes in 100 ms.
-            while self.has_slow_stream():
-                permits.release()
-                time.sleep(0.15)
+            eventually(make_a_little_room)
             self.relay.watches = 1
             permits.release(1 << 16)
         self.host.await_pairs(self.pairs())

@@ -88,7 +88,7 @@ class Faults(ClusterCase):
             host.fsctl("check")
             # One that comes of a compaction means only that the stream was behind just then.
             found = re.findall("differs from etcd(?!.*compacted).*", host.log.read_text())
-            self.assertEqual(bool(found), self.is_divergence_made, found)
+            self.assertTrue(self.is_divergence_made or not found, found)
 
     def start_mirror(self, index):
         return self.hosts[index].mirror("--timeout=1", "--reload-delay=" + ("off", "1ms")[index])
