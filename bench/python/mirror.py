@@ -46,11 +46,11 @@ class Bench:
         return sum(int(Path(f"/proc/{pid}/statm").read_text().split()[1]) for pid in pids) * 4096
 
     @contextmanager
-    def mirror(self, prefix: str, name: str, endpoints: str) -> Iterator[int]:
+    def mirror(self, prefix: str, name: str, endpoints: str, *options: str) -> Iterator[int]:
         """Yields the process id once the map is loaded."""
         command = ["fsd-mirror", "--socket", self.store.socket, "--endpoints", endpoints]
         log = self.cluster.directory / "mirror.log"
-        with start_child([*command, "--prefix", prefix, "--map", name], log) as process:
+        with start_child([*command, "--prefix", prefix, "--map", name, *options], log) as process:
             try:
                 while (state := self.status.get(f"{name}/state")) != b"following":
                     if state == b"retrying":
@@ -82,6 +82,26 @@ def measure_loads(bench: Bench, pairs: dict[bytes, bytes]) -> None:
         "first load: {:.2f} s; CPU: etcd {:.2f} s, mirror {:.2f} s, fsd {:.2f} s; etcdctl {:.2f} s"
     )
     print(text.format(*map(median, zip(*turns))))
+
+
+def measure_check(bench: Bench) -> None:
+    """A short heartbeat makes a pass quick, and leaves its work the same.
+
+    Each pass follows a write, without which it would read nothing.
+    """
+
+    def await_pass() -> None:
+        bench.status.wait("table/checked_ms", bench.status.get("table/checked_ms"), PATIENCE_S)
+
+    turns = []
+    with bench.mirror("/table/", "table", bench.follower.url, "--heartbeat=5ms") as pid:
+        await_pass()
+        for _ in range(bench.turns):
+            bench.cluster.put({b"/elsewhere": b""})
+            etcd, mirror = bench.etcd_seconds(), cpu_seconds(pid)
+            await_pass()
+            turns.append((bench.etcd_seconds() - etcd, cpu_seconds(pid) - mirror))
+    print("a pass of the check: etcd {:.2f} s, mirror {:.2f} s".format(*map(median, zip(*turns))))
 
 
 def measure_reads(bench: Bench, keys: Sequence[bytes]) -> None:
@@ -161,6 +181,7 @@ def main() -> None:
         measure_hosts(bench, options.hosts, options.turns)
         bench.cluster.put({b"/table/" + key: value for key, value in pairs.items()})
         measure_loads(bench, pairs)
+        measure_check(bench)
         measure_reads(bench, list(pairs))
 
 
