@@ -41,7 +41,8 @@ static bool cut_comment(char *text)
 static bool is_more_than_heading(const char *text)
 {
     const char *const end = text + strcspn(text, "]=");
-    return text[0] == '[' && end[strspn(end, "]" BLANKS)] != '\0';
+    const char next = end[strspn(end, "]" BLANKS)];
+    return text[0] == '[' && next != '\0' && next != '#' && next != ';';
 }
 
 /*

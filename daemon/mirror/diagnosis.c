@@ -26,8 +26,7 @@ static const struct {
     {"https:",
      {"connection closed", "SubConns", "connection error: desc"},
      "etcd's gateway cannot reach its own member; with --client-cert-auth, the member's "
-     "--cert-file "
-     "must allow clientAuth too, and be signed by its --trusted-ca-file"},
+     "--cert-file must allow clientAuth too, and be signed by its --trusted-ca-file"},
     {"https:",
      {"alert certificate", "alert bad certificate", "alert unknown ca"},
      "etcd wants a client certificate, and got none that it accepts; " CERTIFICATE_NEEDS},
