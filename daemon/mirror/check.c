@@ -32,9 +32,11 @@ static bool extend_slice(void *arg, struct fsm_key key, size_t value_len)
 static int compare_pair(void *arg, const struct fsm_change *pair, struct fsd_error *error)
 {
     const struct slice *const slice = arg;
+    const int status =
+        pair->revision > slice->revision ? -EUCLEAN : fsm_replica_find(slice->replica, pair);
 
-    if (pair->revision <= slice->revision && fsm_replica_has(slice->replica, pair))
-        return 0;
+    if (status != -EUCLEAN)
+        return status < 0 ? fsm_store_fail(status, error) : 0;
     return FSD_FAIL(error, -EUCLEAN, "it lacks etcd's value of the key '%s'",
                     fsm_key_show(pair->key).text);
 }

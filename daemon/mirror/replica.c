@@ -80,24 +80,17 @@ static int hash_value(const void *value, size_t value_len, void *arg)
     return 0;
 }
 
-/* The hash of the key's pair in the map, or 0 if it has none. */
-static uint64_t hash_stored(const struct fsm_replica *replica, struct fsm_key key)
-{
-    struct stored stored = {key, 0};
-    (void)fs_view(replica->map, key.bytes, key.len, hash_value, &stored);
-    return stored.hash;
-}
-
 /* A NULL value deletes. Every write to the map goes through here, to keep the checksum. */
 static int write_pair(struct fsm_replica *replica, struct fsm_key key, const char *value,
                       size_t value_len)
 {
-    const uint64_t old_hash = hash_stored(replica, key);
+    struct stored old = {key, 0};
+    (void)fs_view(replica->map, key.bytes, key.len, hash_value, &old);
     const int status = value ? fs_put(replica->map, key.bytes, key.len, value, value_len)
                              : fs_delete(replica->map, key.bytes, key.len);
 
     if (status == 0)
-        replica->checksum += (value ? hash_pair(key, value, value_len) : 0) - old_hash;
+        replica->checksum += (value ? hash_pair(key, value, value_len) : 0) - old.hash;
     return !value && (status == -ENOENT || status == -E2BIG) ? 0 : status;
 }
 
@@ -162,14 +155,21 @@ void fsm_replica_retry(struct fsm_replica *replica)
     }
 }
 
-bool fsm_replica_has(const struct fsm_replica *replica, const struct fsm_change *pair)
+int fsm_replica_find(const struct fsm_replica *replica, const struct fsm_change *pair)
 {
     const struct fsm_change *const skipped = fsm_skipped_find(&replica->skipped, pair->key);
+    if (skipped) {
+        const bool is_same =
+            skipped->value_len == pair->value_len &&
+            (!skipped->value || memcmp(skipped->value, pair->value, pair->value_len) == 0);
+        return is_same ? 0 : -EUCLEAN;
+    }
 
-    if (skipped)
-        return skipped->value_len == pair->value_len &&
-               (!skipped->value || memcmp(skipped->value, pair->value, pair->value_len) == 0);
-    return hash_stored(replica, pair->key) == hash_pair(pair->key, pair->value, pair->value_len);
+    struct stored stored = {pair->key, 0};
+    const int status = fs_view(replica->map, pair->key.bytes, pair->key.len, hash_value, &stored);
+    if (status < 0 && status != -ENOENT && status != -E2BIG)
+        return status;
+    return stored.hash == hash_pair(pair->key, pair->value, pair->value_len) ? 0 : -EUCLEAN;
 }
 
 static int next_row(fs_cursor *cursor, struct fsm_change *row)

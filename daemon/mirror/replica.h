@@ -31,11 +31,13 @@ void fsm_replica_retry(struct fsm_replica *replica);
 /* Says why a change is beyond fsd's limits. */
 void fsm_replica_explain_unfit(const struct fsm_change *change, struct fsd_error *why);
 
-/* Whether that pair is in the map, or is the one that was skipped. */
-bool fsm_replica_has(const struct fsm_replica *replica, const struct fsm_change *pair);
-
-/* Shows visit the keys from `from` on, skipped ones included, in order and until it returns false.
+/*
+ * -EUCLEAN: that pair is neither in the map, nor the one that was skipped. Any other failure is the
+ * library's.
  */
+int fsm_replica_find(const struct fsm_replica *replica, const struct fsm_change *pair);
+
+/* Shows visit each key from `from` on, skipped ones too, in order and until it returns false. */
 int fsm_replica_walk(const struct fsm_replica *replica, struct fsm_key from,
                      bool (*visit)(void *arg, struct fsm_key key, size_t value_len), void *arg,
                      struct fsd_error *error);

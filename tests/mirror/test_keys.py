@@ -170,7 +170,7 @@ class Keys(ClusterCase):
         for number in range(1, 10):
             self.delete(b"%d" % number)
         host.await_status(state="following", error="", loads=lambda count: count > 1)
-        self.assertEqual(host.pairs(), self.pairs())
+        host.await_pairs(self.pairs())
 
     @unittest.skipUnless(os.environ.get("FSD_TORTURE"), "it moves hundreds of megabytes")
     def test_pages_and_messages_above_64_mib(self):
