@@ -6,12 +6,10 @@
 
 #include <jansson.h>
 
-/* Adds the array "mirrors" to the daemon's status. If they cannot be read, it says so and goes on.
- */
+/* Adds the array "mirrors" to the status. If they cannot be read, it says so and goes on. */
 void mirrors_add(const struct args *args, json_t *status);
 
-/* How long ago a time was that a mirror has published, or 0 if the clock has been set back since.
- */
+/* The age of a time that a mirror has published, or 0 if the clock has been set back since. */
 uint64_t mirrors_age_ms(uint64_t time_ms);
 
 #endif
