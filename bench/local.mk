@@ -18,6 +18,7 @@ BENCH_LDADD = bench/libfsbench.la libclient/libfscontrol.la libclient/libfsclien
 noinst_LTLIBRARIES += bench/libfsservice.la
 bench_libfsservice_la_SOURCES = \
 	bench/commands/claims.c bench/commands/claims_uses.c bench/commands/showing.h \
+	bench/commands/claims_sleepers.c \
 	bench/commands/commands.h bench/commands/compare.c \
 	bench/commands/compare_field.c bench/commands/compare_field.h \
 	bench/commands/compare_plan.c bench/commands/compare_plan.h \
@@ -29,6 +30,8 @@ bench_libfsservice_la_SOURCES = \
 	bench/keys/deck.c bench/keys/deck.h bench/keys/spell.c bench/keys/spell.h \
 	bench/keys/file.c bench/keys/keys.c bench/keys/keys.h bench/keys/paths.c bench/keys/table.h \
 	bench/keys/text.c bench/keys/text.h \
+	bench/scenes/jobs.c bench/scenes/jobs.h bench/scenes/scene.c bench/scenes/scene.h \
+	bench/scenes/sharing.c bench/scenes/sharing.h bench/scenes/sleepers.c bench/scenes/sleepers.h \
 	bench/stores/fsd.c bench/stores/pair.h bench/stores/store.c bench/stores/store.h \
 	bench/stores/counter.h bench/stores/warm.c \
 	bench/trial/contents.c bench/trial/contents.h bench/trial/crew.c bench/trial/crew.h \

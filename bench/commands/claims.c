@@ -27,12 +27,16 @@ static const char usage[] =
     "  stalls     the slowest put and get while a map is loaded (2^24 keys)\n"
     "  caching    gets and puts in a cache, with room and full (2^20 keys, 250ms)\n"
     "  waiting    a blocking queue, beside Redis's BLPOP (2^16 items; wake-ups for 500ms)\n"
+    "  sleepers   all of these three:\n"
+    "    sleepers-keys  puts, a drop and a replacement beside sleepers (1000 threads, 500ms)\n"
+    "    sleepers-pops  how evenly consumers share jobs (8 consumers, a job each 500ms)\n"
+    "    sleepers-jobs  the CPU time of the guide's leased queue (256 workers, 1s)\n"
     "\n"
     "  --only LIST         which of these to show (all, in some minutes)\n"
     "  --engine LIST       of wide, nhs and fraser (wide, or as above)\n"
     "  --size N            in place of each size above\n"
     "  --duration TIME     in place of each time above\n"
-    "  --repetitions N     of ascending (3), and of foresight, caching and waiting (5)\n";
+    "  --repetitions N     of ascending (3), and of foresight, caching, waiting and sleepers (5)\n";
 
 static struct bench_keys *make_keys(const struct showing *showing, enum bench_order order)
 {
@@ -220,39 +224,116 @@ static void show_stalls(const struct showing *showing, enum fsi_engine engine)
     bench_retire(store);
 }
 
-static const char *const claim_names[] = {
-    "syscalls", "churn", "idle", "ascending", "foresight", "stalls", "caching", "waiting", NULL};
-
 static const struct claim {
+    const char *name;
     void (*show)(const struct showing *showing, enum fsi_engine engine);
     const char *text;
     uint64_t size;
     uint64_t duration_ns;
     unsigned repetitions;
     bool every_engine;
+    const char *counted; /* what the size counts; NULL: the keys that the claim is given */
+    uint64_t max_size;   /* to which a larger --size is cut, or 0 */
 } claims[] = {
-    {show_syscalls, "System calls of a traced client in 2^18 gets", 1U << 16, 0, 0, true},
-    {show_churn, "Peak of committed memory in each quarter of a run of inserts and deletes",
-     1U << 20, 60 * FSI_SECOND, 0, false},
-    {show_idle, "CPU time of an idle daemon", 1U << 22, 10 * FSI_SECOND, 0, false},
-    {show_ascending, "Loading from one process until the index is complete", 10000000, 0, 3, false},
-    {show_foresight, "Gets from one process, against off (wide against nhs-off)", 1U << 24,
-     250 * FSI_MS, 5, true},
-    {show_stalls, "Every put of a load, and every get of another process meanwhile", 1U << 24, 0, 0,
-     false},
-    {bench_show_caching,
-     "Gets in a cache against a plain map, and puts of 100 bytes into a full cache against one "
-     "with room",
-     1U << 20, 250 * FSI_MS, 5, false},
-    {bench_show_waiting,
-     "From a push to the pop of a sleeping process, and the rate of a queue between two", 1U << 16,
-     500 * FSI_MS, 5, false},
+    {.name = "syscalls",
+     .show = show_syscalls,
+     .text = "System calls of a traced client in 2^18 gets",
+     .size = 1U << 16,
+     .every_engine = true},
+    {.name = "churn",
+     .show = show_churn,
+     .text = "Peak of committed memory in each quarter of a run of inserts and deletes",
+     .size = 1U << 20,
+     .duration_ns = 60 * FSI_SECOND},
+    {.name = "idle",
+     .show = show_idle,
+     .text = "CPU time of an idle daemon",
+     .size = 1U << 22,
+     .duration_ns = 10 * FSI_SECOND},
+    {.name = "ascending",
+     .show = show_ascending,
+     .text = "Loading from one process until the index is complete",
+     .size = 10000000,
+     .repetitions = 3},
+    {.name = "foresight",
+     .show = show_foresight,
+     .text = "Gets from one process, against off (wide against nhs-off)",
+     .size = 1U << 24,
+     .duration_ns = 250 * FSI_MS,
+     .repetitions = 5,
+     .every_engine = true},
+    {.name = "stalls",
+     .show = show_stalls,
+     .text = "Every put of a load, and every get of another process meanwhile",
+     .size = 1U << 24},
+    {.name = "caching",
+     .show = bench_show_caching,
+     .text = "Gets in a cache against a plain map, and puts of 100 bytes into a full cache against "
+             "one with room",
+     .size = 1U << 20,
+     .duration_ns = 250 * FSI_MS,
+     .repetitions = 5},
+    {.name = "waiting",
+     .show = bench_show_waiting,
+     .text = "From a push to the pop of a sleeping process, and the rate of a queue between two",
+     .size = 1U << 16,
+     .duration_ns = 500 * FSI_MS,
+     .repetitions = 5},
+    {.name = "sleepers-keys",
+     .show = bench_show_sleepers_keys,
+     .text = "Puts to other keys of a map in which threads sleep, and its drop and replacement",
+     .size = 1000,
+     .duration_ns = 500 * FSI_MS,
+     .repetitions = 5,
+     .counted = "sleepers",
+     .max_size = 1000},
+    {.name = "sleepers-pops",
+     .show = bench_show_sleepers_pops,
+     .text = "The most and the fewest jobs that a consumer gets from a slow queue",
+     .size = 8,
+     .duration_ns = 500 * FSI_MS,
+     .repetitions = 5,
+     .counted = "consumers",
+     .max_size = 8},
+    {.name = "sleepers-jobs",
+     .show = bench_show_sleepers_jobs,
+     .text = "CPU time of the guide's leased queue at 1000 jobs a second, against 4 workers",
+     .size = 256,
+     .duration_ns = FSI_SECOND,
+     .repetitions = 5,
+     .counted = "workers",
+     .max_size = 256},
 };
+
+/* Each stands for the claims whose names begin with it. */
+static const char *const groups[] = {"sleepers"};
+
+/* The value of --only, as a bit for each claim. */
+static uint32_t parse_claims(const char *text)
+{
+    const char *names[BENCH_COUNT(claims) + BENCH_COUNT(groups) + 1] = {NULL};
+
+    for (size_t i = 0; i < BENCH_COUNT(claims); i++)
+        names[i] = claims[i].name;
+    memcpy(&names[BENCH_COUNT(claims)], groups, sizeof groups);
+
+    uint32_t chosen = bench_parse_choices("--only", text, names);
+
+    for (size_t group = BENCH_COUNT(claims); names[group]; group++) {
+        for (size_t i = 0; chosen >> group & 1 && i < BENCH_COUNT(claims); i++) {
+            if (strncmp(names[i], names[group], strlen(names[group])) == 0)
+                chosen |= 1U << i;
+        }
+    }
+    return chosen;
+}
 
 static void show(const struct claim *claim, struct showing showing)
 {
     if (!showing.size)
         showing.size = claim->size;
+    if (claim->max_size && showing.size > claim->max_size)
+        showing.size = claim->max_size;
     if (!showing.duration_ns)
         showing.duration_ns = claim->duration_ns;
     if (!showing.repetitions)
@@ -260,15 +341,17 @@ static void show(const struct claim *claim, struct showing showing)
     if (!showing.engines)
         showing.engines = claim->every_engine ? UINT32_MAX : 1U << FSI_ENGINE_WIDE;
 
-    struct bench_keys *const keys = make_keys(&showing, BENCH_ORDER_RANDOM);
+    struct bench_keys *const keys = claim->counted ? NULL : make_keys(&showing, BENCH_ORDER_RANDOM);
 
     showing.keys = keys;
-    bench_report_note(showing.report, "%s, with %" PRIu64 " keys", claim->text, showing.size);
+    bench_report_note(showing.report, "%s, with %" PRIu64 " %s", claim->text, showing.size,
+                      keys ? "keys" : claim->counted);
     for (enum fsi_engine engine = 0; engine < FSI_ENGINE_COUNT; engine++) {
         if (showing.engines >> engine & 1)
             claim->show(&showing, engine);
     }
-    bench_keys_free(keys);
+    if (keys)
+        bench_keys_free(keys);
 }
 
 int bench_claims_main(int argc, char **argv)
@@ -285,7 +368,7 @@ int bench_claims_main(int argc, char **argv)
     optind = 0;
     while ((option = bench_option_next(argc, argv, own, usage, &options))) {
         if (option == 'o')
-            chosen = bench_parse_choices("--only", optarg, claim_names);
+            chosen = parse_claims(optarg);
         else if (option == 'e')
             showing.engines = bench_parse_choices("--engine", optarg, fsi_engine_names);
         else

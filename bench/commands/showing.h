@@ -3,6 +3,7 @@
 #define FSD_BENCH_COMMANDS_SHOWING_H
 
 #include "bench/commands/report.h"
+#include "bench/scenes/scene.h"
 #include "shm/base/kind.h"
 
 /* One claim's run, with its defaults applied. */
@@ -24,8 +25,35 @@ static inline void add_goal(const struct showing *showing, struct bench_line lin
     bench_report_add(showing->report, &line);
 }
 
+static inline struct bench_setting setting_of(const struct showing *showing, enum fsi_engine engine)
+{
+    return (struct bench_setting){showing->size, showing->duration_ns, showing->seed,
+                                  bench_engine_flags[engine]};
+}
+
+/* The arrays have a sample for each repetition. server_cpu may be NULL. */
+static inline struct bench_line line_of_samples(const struct showing *showing,
+                                                enum fsi_engine engine, const char *row,
+                                                const char *unit, const double *values,
+                                                const double *server_cpu)
+{
+    return (struct bench_line){
+        .size = showing->size,
+        .row = row,
+        .store = fsi_engine_names[engine],
+        .unit = unit,
+        .value = bench_summarise(values, showing->repetitions),
+        .has_server = server_cpu != NULL,
+        .server_cpu = server_cpu ? bench_summarise(server_cpu, showing->repetitions).median : 0};
+}
+
 /* These two are in claims_uses.c. */
 void bench_show_caching(const struct showing *showing, enum fsi_engine engine);
 void bench_show_waiting(const struct showing *showing, enum fsi_engine engine);
+
+/* These are in claims_sleepers.c. */
+void bench_show_sleepers_keys(const struct showing *showing, enum fsi_engine engine);
+void bench_show_sleepers_pops(const struct showing *showing, enum fsi_engine engine);
+void bench_show_sleepers_jobs(const struct showing *showing, enum fsi_engine engine);
 
 #endif

@@ -7,7 +7,7 @@
 expect_sound_verdicts() {
     expect_json 'all(.results[] | select(.target != null);
         (.ratio // .median) as $figure | $figure == .target or .met ==
-        if .unit | test("bytes|calls|core|us") then $figure < .target else $figure > .target end)'
+        if .unit | test("bytes|calls|core|us|wakeups") then $figure < .target else $figure > .target end)'
 }
 
 expect_status 0 "$program" compare --sizes 1000 --churn 20ms --json "${brief[@]}"
@@ -49,12 +49,23 @@ expect_status 0 "$program" claims --size 1000 --json "${brief[@]}"
 expect_json '[.results[] | select(.row == "syscalls") | [.store, .median]] ==
     [["wide", 0], ["nhs", 0], ["fraser", 0]]'
 expect_json '[.results[] | select(.met != null) | .row] | unique ==
-    ["ascending", "cache-get", "churn-4", "full-put", "idle", "syscalls", "wake"]'
+    ["ascending", "awaited-put", "cache-get", "churn-4", "drop-wakeups", "full-put", "idle",
+    "job-many", "pop-idlest", "replace-wakeups", "syscalls", "wake"]'
 expect_json '[.results[] | select(.row == "blocking-queue" and .median > 0) | .store] | last == "wide"'
 expect_json '[.results[] | select(.row == "foresight" and .ratio > 0) | .store] |
     contains(["wide", "nhs-validate", "fraser-validate"])'
 expect_json '[.results[] | select(.row | startswith("load-"))] | length == 6 and
     all(.[0, 3]; .p50_ns > 0 and .p50_ns <= .p999_ns) and
     .[1].median >= .[2].median and .[1].median * 1.1e6 >= .[0].p999_ns'
+expect_sound_verdicts
+
+expect_status 0 "$program" claims --only sleepers --size 6 --json "${brief[@]}" --repetitions 2
+expect_json '[.results[].row] == ["unawaited-put", "awaited-put",
+    (("drop", "replace") | . + "-wakeups", . + "-get-worst"), "pop-busiest", "pop-idlest",
+    (("job", "job-add", "idle-worker") | . + "-few", . + "-many")]'
+# Each consumer has 3 jobs on average, and each sleeper has to be woken.
+expect_json 'INDEX(.results[]; .row) | .["pop-busiest"].min >= 3 and .["pop-idlest"].max <= 3 and
+    .["drop-wakeups"].max > 0 and .["job-few"].min > 0 and
+    [.["job-few", "job-many"].size] == [4, 6]'
 expect_sound_verdicts
 expect_nothing_left
