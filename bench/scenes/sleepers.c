@@ -14,15 +14,18 @@
 #define SLICES 10U /* the sides alternate so often in a turn, so that noise falls on both */
 #define STACK_BYTES (256U << 10)
 #define FALL_ASLEEP_NS (20 * FSI_MS)
+/* A sleeper that has been woken does not look again by itself for 250 ms, so not in this time. */
+#define WATCH_NS (150 * FSI_MS)
 
 /* Shared by the processes of a turn. */
 struct turn {
     struct bench_scene *scene;
     fs_map *awaited;
     fs_map *other;
-    int expected; /* from fs_wait() */
+    fs_map *spare; /* where the sleepers go on waiting once their map is dropped */
+    bool replaces;
     _Atomic uint32_t begun;
-    _Atomic uint32_t returned;
+    _Atomic uint32_t moved;
     uint64_t wakeups;
     uint64_t worst_get_ns;
 };
@@ -31,17 +34,16 @@ static void *sleep_on_key(void *argument)
 {
     struct turn *const turn = argument;
     const uint32_t key = turn->begun++;
-    const int status = fs_wait(turn->awaited, &key, sizeof key, NULL, 0, -1);
+    int status = fs_wait(turn->awaited, &key, sizeof key, NULL, 0, -1);
 
-    if (status != turn->expected)
-        bench_wrong("a sleeper's wait ended with: %s", fs_strerror(status));
-    turn->returned++;
-    /* With this last sleep, the thread has gone to sleep as often as it was woken. */
-    for (;;)
-        pause();
+    if (status == -ESTALE && !turn->replaces) {
+        turn->moved++;
+        status = fs_wait(turn->spare, &key, sizeof key, NULL, 0, -1);
+    }
+    bench_wrong("a wait for a key that nobody wrote ended with: %s", fs_strerror(status));
 }
 
-/* How often the other threads of this process have gone to sleep. */
+/* How often the other threads of this process have gone to sleep, as they do after each wake-up. */
 static uint64_t count_sleeps(void)
 {
     struct rusage all, own;
@@ -77,7 +79,8 @@ static void host_sleepers(struct turn *turn)
     bench_scene_join(turn->scene);
     while (!turn->scene->is_stopped) /* long naps, which take no time from the puts */
         bench_sleep_ns(FALL_ASLEEP_NS);
-    await_all(turn, &turn->returned);
+    if (!turn->replaces)
+        await_all(turn, &turn->moved);
     turn->wakeups = count_sleeps() - sleeps;
 }
 
@@ -86,7 +89,7 @@ static void time_gets(struct turn *turn)
     uint64_t worst_ns = 0;
 
     bench_scene_join(turn->scene);
-    for (uint64_t before_ns = fsi_monotonic_ns(); turn->returned < turn->scene->setting.size;) {
+    for (uint64_t before_ns = fsi_monotonic_ns(); !turn->scene->is_stopped;) {
         bench_fsd_require(fs_get(turn->other, "key", 3, NULL, 0, NULL), "get");
 
         const uint64_t now_ns = fsi_monotonic_ns();
@@ -102,14 +105,15 @@ static void work(void *argument, unsigned number)
     (number ? time_gets : host_sleepers)(argument);
 }
 
-static struct turn *open_turn(const struct bench_setting *setting, int expected)
+static struct turn *open_turn(const struct bench_setting *setting, bool replaces)
 {
     struct turn *const turn = bench_alloc_shared(sizeof *turn);
 
     turn->scene = bench_scene_open(setting, 0);
     turn->awaited = bench_scene_map(turn->scene, "awaited", 0);
     turn->other = bench_scene_map(turn->scene, "other", 0);
-    turn->expected = expected;
+    turn->spare = bench_scene_map(turn->scene, "spare", 0);
+    turn->replaces = replaces;
     return turn;
 }
 
@@ -117,6 +121,7 @@ static void close_turn(struct turn *turn)
 {
     fs_map_close(turn->awaited);
     fs_map_close(turn->other);
+    fs_map_close(turn->spare);
     bench_scene_close(turn->scene);
     munmap(turn, sizeof *turn);
 }
@@ -147,14 +152,16 @@ static void time_puts(struct bench_scene *scene, fs_map *map, uint64_t *random,
 void bench_time_puts_by_sleepers(const struct bench_setting *setting,
                                  struct bench_put_rate sides[2])
 {
-    struct turn *const turn = open_turn(setting, -ESTALE);
+    struct turn *const turn = open_turn(setting, false);
     fs_map *const maps[] = {turn->other, turn->awaited};
     uint64_t random = setting->seed;
 
+    /* One map after the other: loaded in turns, their nodes would lie differently in cache lines.
+     */
     for (uint64_t i = 0; i < 2 * PUT_KEYS; i++) {
-        const uint64_t key = i / 2;
+        const uint64_t key = i % PUT_KEYS;
 
-        bench_fsd_require(fs_put(maps[i % 2], &key, sizeof key, &key, sizeof key), "put");
+        bench_fsd_require(fs_put(maps[i / PUT_KEYS], &key, sizeof key, &key, sizeof key), "put");
     }
     bench_daemon_settle(turn->scene->daemon);
 
@@ -172,13 +179,10 @@ void bench_time_puts_by_sleepers(const struct bench_setting *setting,
 
 struct bench_waking bench_time_waking(const struct bench_setting *setting, bool replaces)
 {
-    struct turn *const turn = open_turn(setting, replaces ? 0 : -ESTALE);
+    struct turn *const turn = open_turn(setting, replaces);
     fs_client *const client = turn->scene->client;
-    fs_map *const successor = bench_scene_map(turn->scene, "successor", 0);
 
-    for (uint32_t key = 0; key < setting->size; key++)
-        bench_fsd_require(fs_put(successor, &key, sizeof key, NULL, 0), "put");
-    fs_map_close(successor);
+    fs_map_close(bench_scene_map(turn->scene, "successor", 0));
     bench_fsd_require(fs_put(turn->other, "key", 3, NULL, 0), "put");
 
     struct bench_crew *const crew = bench_crew_start(2, work, turn);
@@ -189,6 +193,8 @@ struct bench_waking bench_time_waking(const struct bench_setting *setting, bool 
     bench_fsd_require(replaces ? fs_map_replace(client, "awaited", "successor")
                                : fs_map_drop(client, "awaited"),
                       "drop or replace a map");
+    bench_scene_sleep_until(turn->scene,
+                            setting->duration_ns < WATCH_NS ? setting->duration_ns : WATCH_NS);
     bench_scene_stop(turn->scene);
     bench_crew_finish(crew);
 

@@ -17,11 +17,14 @@ void bench_time_puts_by_sleepers(const struct bench_setting *setting,
                                  struct bench_put_rate sides[2]);
 
 struct bench_waking {
-    double wakeups;      /* for each sleeper, until all have returned; its timed looks included */
+    double wakeups;      /* for each sleeper */
     double worst_get_ms; /* of another process in another map, time on the run queue included */
 };
 
-/* One turn in which the sleepers' map is dropped, or replaced by one that has all their keys. */
+/*
+ * One turn in which the sleepers' map is dropped, or replaced by an empty one. They go back to
+ * sleep, after a drop in another map, so that any further wake-up is counted too.
+ */
 struct bench_waking bench_time_waking(const struct bench_setting *setting, bool replaces);
 
 #endif
