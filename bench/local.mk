@@ -18,7 +18,7 @@ BENCH_LDADD = bench/libfsbench.la libclient/libfscontrol.la libclient/libfsclien
 noinst_LTLIBRARIES += bench/libfsservice.la
 bench_libfsservice_la_SOURCES = \
 	bench/commands/claims.c bench/commands/claims_uses.c bench/commands/showing.h \
-	bench/commands/claims_sleepers.c \
+	bench/commands/claims_pace.c bench/commands/claims_sleepers.c \
 	bench/commands/commands.h bench/commands/compare.c \
 	bench/commands/compare_field.c bench/commands/compare_field.h \
 	bench/commands/compare_plan.c bench/commands/compare_plan.h \
@@ -31,6 +31,7 @@ bench_libfsservice_la_SOURCES = \
 	bench/keys/file.c bench/keys/keys.c bench/keys/keys.h bench/keys/paths.c bench/keys/table.h \
 	bench/keys/text.c bench/keys/text.h \
 	bench/scenes/jobs.c bench/scenes/jobs.h bench/scenes/scene.c bench/scenes/scene.h \
+	bench/scenes/pace.c bench/scenes/pace.h bench/scenes/sleep_meter.c bench/scenes/sleep_meter.h \
 	bench/scenes/sharing.c bench/scenes/sharing.h bench/scenes/sleepers.c bench/scenes/sleepers.h \
 	bench/stores/fsd.c bench/stores/pair.h bench/stores/store.c bench/stores/store.h \
 	bench/stores/counter.h bench/stores/warm.c \

@@ -31,12 +31,17 @@ static const char usage[] =
     "    sleepers-keys  puts, a drop and a replacement beside sleepers (1000 threads, 500ms)\n"
     "    sleepers-pops  how evenly consumers share jobs (8 consumers, a job each 500ms)\n"
     "    sleepers-jobs  the CPU time of the guide's leased queue (256 workers, 1s)\n"
+    "  pace       how long a put sleeps for the daemon, in all of these four:\n"
+    "    pace-writers   many processes insert with expiry (256 writers, 1s)\n"
+    "    pace-expiry    keys expire at one moment while a cache is written (1M keys, 500ms)\n"
+    "    pace-large     32 processes overwrite values of up to 1 MiB (2^17 KiB of store, 2s)\n"
+    "    pace-cache     values of 1 MB go into a store full of cache rows (2^22 KiB of store)\n"
     "\n"
     "  --only LIST         which of these to show (all, in some minutes)\n"
     "  --engine LIST       of wide, nhs and fraser (wide, or as above)\n"
     "  --size N            in place of each size above\n"
     "  --duration TIME     in place of each time above\n"
-    "  --repetitions N     of ascending (3), and of foresight, caching, waiting and sleepers (5)\n";
+    "  --repetitions N     of each claim that takes turns (3 or 5)\n";
 
 static struct bench_keys *make_keys(const struct showing *showing, enum bench_order order)
 {
@@ -233,6 +238,7 @@ static const struct claim {
     unsigned repetitions;
     bool every_engine;
     const char *counted; /* what the size counts; NULL: the keys that the claim is given */
+    uint64_t min_size;   /* to which a smaller --size is raised */
     uint64_t max_size;   /* to which a larger --size is cut, or 0 */
 } claims[] = {
     {.name = "syscalls",
@@ -303,10 +309,42 @@ static const struct claim {
      .repetitions = 5,
      .counted = "workers",
      .max_size = 256},
+    {.name = "pace-writers",
+     .show = bench_show_pace_writers,
+     .text = "The longest sleep of a put while many processes insert with expiry",
+     .size = 256,
+     .duration_ns = FSI_SECOND,
+     .repetitions = 3,
+     .counted = "writers",
+     .max_size = 256},
+    {.name = "pace-expiry",
+     .show = bench_show_pace_expiry,
+     .text = "The longest sleep of a put while all keys of another map expire at one moment",
+     .size = 1000000,
+     .duration_ns = 500 * FSI_MS,
+     .repetitions = 5,
+     .counted = "expiring keys"},
+    {.name = "pace-large",
+     .show = bench_show_pace_large,
+     .text = "The longest sleep of a put while 32 processes overwrite values of up to 1 MiB",
+     .size = 1U << 17,
+     .duration_ns = 2 * FSI_SECOND,
+     .repetitions = 3,
+     .counted = "KiB of store",
+     .min_size = 1U << 16,
+     .max_size = 1U << 26},
+    {.name = "pace-cache",
+     .show = bench_show_pace_cache,
+     .text = "The longest sleep of a put of 1 MB into a small and a big store full of cache rows",
+     .size = 1U << 22,
+     .repetitions = 3,
+     .counted = "KiB in the big one",
+     .min_size = 1U << 15,
+     .max_size = 1U << 26},
 };
 
 /* Each stands for the claims whose names begin with it. */
-static const char *const groups[] = {"sleepers"};
+static const char *const groups[] = {"sleepers", "pace"};
 
 /* The value of --only, as a bit for each claim. */
 static uint32_t parse_claims(const char *text)
@@ -332,6 +370,8 @@ static void show(const struct claim *claim, struct showing showing)
 {
     if (!showing.size)
         showing.size = claim->size;
+    if (showing.size < claim->min_size)
+        showing.size = claim->min_size;
     if (claim->max_size && showing.size > claim->max_size)
         showing.size = claim->max_size;
     if (!showing.duration_ns)

@@ -56,4 +56,10 @@ void bench_show_sleepers_keys(const struct showing *showing, enum fsi_engine eng
 void bench_show_sleepers_pops(const struct showing *showing, enum fsi_engine engine);
 void bench_show_sleepers_jobs(const struct showing *showing, enum fsi_engine engine);
 
+/* These are in claims_pace.c. */
+void bench_show_pace_writers(const struct showing *showing, enum fsi_engine engine);
+void bench_show_pace_expiry(const struct showing *showing, enum fsi_engine engine);
+void bench_show_pace_large(const struct showing *showing, enum fsi_engine engine);
+void bench_show_pace_cache(const struct showing *showing, enum fsi_engine engine);
+
 #endif

@@ -1,12 +1,16 @@
 /* The arithmetic and the keys that every figure of fsbench rests on. */
+#include "bench/common/clock.h"
 #include "bench/common/histogram.h"
 #include "bench/common/parse.h"
 #include "bench/common/random.h"
 #include "bench/common/stats.h"
 #include "bench/keys/keys.h"
+#include "bench/scenes/sleep_meter.h"
 #include "tests/harness.h"
 
 #include <inttypes.h>
+#include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -181,6 +185,48 @@ START_TEST(a_file_gives_the_same_keys_however_it_was_saved)
 }
 END_TEST
 
+static void *spin_until(void *is_over)
+{
+    while (!*(atomic_bool *)is_over)
+        continue;
+    return NULL;
+}
+
+/* The call shares one core with a rival, so it spends time on that core and on its run queue too.
+ */
+START_TEST(only_sleep_counts_as_sleep)
+{
+    static struct bench_sleeps sleeps;
+    const uint64_t nap_ns = 20 * FSI_MS;
+    const uint64_t work_ns = 30 * FSI_MS;
+    atomic_bool is_over = false;
+    cpu_set_t one_core;
+    pthread_t rival;
+
+    CPU_ZERO(&one_core);
+    CPU_SET((size_t)sched_getcpu(), &one_core);
+    ck_assert_int_eq(sched_setaffinity(0, sizeof one_core, &one_core), 0);
+    ck_assert_int_eq(pthread_create(&rival, NULL, spin_until, &is_over), 0);
+
+    struct bench_sleep_meter meter = bench_sleep_meter_open(&sleeps);
+
+    for (unsigned naps = 0; naps < 2; naps++) {
+        const uint64_t end_ns = fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID) + work_ns;
+
+        while (fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID) < end_ns)
+            continue;
+        if (naps)
+            bench_sleep_ns(nap_ns);
+        bench_sleep_meter_count(&meter);
+        ck_assert_uint_ge(sleeps.worst_ns, naps * nap_ns / 2);
+        ck_assert_uint_le(sleeps.worst_ns + work_ns, sleeps.worst_wall_ns);
+    }
+    bench_sleep_meter_close(&meter);
+    is_over = true;
+    pthread_join(rival, NULL);
+}
+END_TEST
+
 int main(void)
 {
     Suite *const suite = suite_create("bench");
@@ -195,6 +241,8 @@ int main(void)
     tcase_add_loop_test(parts, keys_load_in_the_order_asked_for, 0, 3 * BENCH_SHAPE_FILE);
     tcase_add_loop_test(parts, a_file_gives_the_same_keys_however_it_was_saved, 0,
                         sizeof saved_files / sizeof *saved_files);
+    if (bench_sleep_is_measurable())
+        tcase_add_test(parts, only_sleep_counts_as_sleep);
     suite_add_tcase(suite, parts);
     return test_run_suite(suite);
 }

@@ -7,7 +7,7 @@
 expect_sound_verdicts() {
     expect_json 'all(.results[] | select(.target != null);
         (.ratio // .median) as $figure | $figure == .target or .met ==
-        if .unit | test("bytes|calls|core|us|wakeups") then $figure < .target else $figure > .target end)'
+        if .unit | test("bytes|calls|core|us|wakeups|ms") then $figure < .target else $figure > .target end)'
 }
 
 expect_status 0 "$program" compare --sizes 1000 --churn 20ms --json "${brief[@]}"
@@ -49,14 +49,21 @@ expect_status 0 "$program" claims --size 1000 --json "${brief[@]}"
 expect_json '[.results[] | select(.row == "syscalls") | [.store, .median]] ==
     [["wide", 0], ["nhs", 0], ["fraser", 0]]'
 expect_json '[.results[] | select(.met != null) | .row] | unique ==
-    ["ascending", "awaited-put", "cache-get", "churn-4", "drop-wakeups", "full-put", "idle",
-    "job-many", "pop-idlest", "replace-wakeups", "syscalls", "wake"]'
+    ["ascending", "awaited-put", "big-store-worst", "cache-get", "churn-4", "drop-wakeups",
+    "expiry-cache-worst", "expiry-worst", "full-put", "idle", "job-many", "large-worst", "pop-idlest",
+    "replace-wakeups", "small-store-worst", "store-growth", "syscalls", "wake", "writers-worst"]'
 expect_json '[.results[] | select(.row == "blocking-queue" and .median > 0) | .store] | last == "wide"'
 expect_json '[.results[] | select(.row == "foresight" and .ratio > 0) | .store] |
     contains(["wide", "nhs-validate", "fraser-validate"])'
 expect_json '[.results[] | select(.row | startswith("load-"))] | length == 6 and
     all(.[0, 3]; .p50_ns > 0 and .p50_ns <= .p999_ns) and
     .[1].median >= .[2].median and .[1].median * 1.1e6 >= .[0].p999_ns'
+# No put sleeps for longer than it takes.
+# shellcheck disable=SC2016 # variables of jq
+expect_json 'INDEX(.results[]; .row) as $rows |
+    all("writers", "expiry", "expiry-cache", "large", "small-store", "big-store";
+    $rows[. + "-put"].min > 0 and $rows[. + "-worst"].median == $rows[. + "-sleep"].max and
+    $rows[. + "-sleep"].max <= $rows[. + "-wall"].max)'
 expect_sound_verdicts
 
 expect_status 0 "$program" claims --only sleepers --size 6 --json "${brief[@]}" --repetitions 2
