@@ -9,10 +9,10 @@ daemon_libfsbase_la_SOURCES = \
 	daemon/base/rows.h
 
 # All that works inside the segment, from the lowest layer up.
-noinst_LTLIBRARIES += daemon/libfskeeper.la
-daemon_libfskeeper_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS) $(XXHASH_CFLAGS)
-daemon_libfskeeper_la_LIBADD = $(URCU_LIBS) $(XXHASH_LIBS)
-daemon_libfskeeper_la_SOURCES = \
+noinst_LTLIBRARIES += daemon/libfsmaintenance.la
+daemon_libfsmaintenance_la_CFLAGS = $(AM_CFLAGS) $(URCU_CFLAGS) $(XXHASH_CFLAGS)
+daemon_libfsmaintenance_la_LIBADD = $(URCU_LIBS) $(XXHASH_LIBS)
+daemon_libfsmaintenance_la_SOURCES = \
 	daemon/memory/blocks.c daemon/memory/blocks.h \
 	daemon/memory/census.c daemon/memory/census.h \
 	daemon/memory/client.h \
@@ -20,25 +20,25 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/memory/committer.c daemon/memory/committer.h \
 	daemon/memory/ejector.c daemon/memory/ejector.h \
 	daemon/memory/format.c daemon/memory/format.h \
-	daemon/memory/pins.c daemon/memory/pins.h \
-	daemon/memory/pressure.c daemon/memory/pressure.h \
-	daemon/memory/pulse.h \
+	daemon/memory/hazards.c daemon/memory/hazards.h \
+	daemon/shortage/queue.c daemon/shortage/queue.h \
+	daemon/memory/heartbeat.h \
 	daemon/memory/reaper.c daemon/memory/reaper.h \
 	daemon/memory/reclaim.c daemon/memory/reclaim.h \
-	daemon/memory/roll.c daemon/memory/roll.h \
+	daemon/memory/mark_bitmap.c daemon/memory/mark_bitmap.h \
 	daemon/index/catalog.c daemon/index/catalog.h \
 	daemon/index/findings.c daemon/index/findings.h \
 	daemon/index/index.h \
 	daemon/index/slice.h \
-	daemon/index/supply.c daemon/index/supply.h \
+	daemon/index/allocator.c daemon/index/allocator.h \
 	daemon/index/fraser/upkeep.c \
 	daemon/index/fraser/verify.c daemon/index/fraser/verify.h \
 	daemon/index/nhs/upkeep.c \
 	daemon/index/nhs/verify.c daemon/index/nhs/verify.h \
-	daemon/index/shortcut/directory.c daemon/index/shortcut/directory.h \
-	daemon/index/shortcut/table.c daemon/index/shortcut/table.h \
-	daemon/index/shortcut/upkeep.c daemon/index/shortcut/upkeep.h \
-	daemon/index/shortcut/verify.c daemon/index/shortcut/verify.h \
+	daemon/index/hash/directory.c daemon/index/hash/directory.h \
+	daemon/index/hash/table.c daemon/index/hash/table.h \
+	daemon/index/hash/upkeep.c daemon/index/hash/upkeep.h \
+	daemon/index/hash/verify.c daemon/index/hash/verify.h \
 	daemon/index/wide/branch.c daemon/index/wide/branch.h \
 	daemon/index/wide/leaf.c daemon/index/wide/leaf.h \
 	daemon/index/wide/plan.c daemon/index/wide/plan.h \
@@ -47,18 +47,18 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/index/wide/verify.c daemon/index/wide/verify.h \
 	daemon/cache/queues.c daemon/cache/queues.h \
 	daemon/cache/shares.c daemon/cache/shares.h \
-	daemon/chores/adapter.c daemon/chores/adapter.h \
-	daemon/chores/checker.c daemon/chores/checker.h \
-	daemon/chores/evictor.c daemon/chores/evictor.h \
-	daemon/chores/expiry.c daemon/chores/expiry.h \
-	daemon/chores/inliner.c daemon/chores/inliner.h \
-	daemon/chores/mover.c daemon/chores/mover.h \
-	daemon/chores/packer.c daemon/chores/packer.h \
-	daemon/chores/tally.h \
-	daemon/chores/tools.h \
+	daemon/rows/adapter.c daemon/rows/adapter.h \
+	daemon/maintenance/checker.c daemon/maintenance/checker.h \
+	daemon/cache/evictor.c daemon/cache/evictor.h \
+	daemon/rows/expiry.c daemon/rows/expiry.h \
+	daemon/rows/inliner.c daemon/rows/inliner.h \
+	daemon/rows/mover.c daemon/rows/mover.h \
+	daemon/compaction/packer.c daemon/compaction/packer.h \
+	daemon/task/counts.h \
+	daemon/task/context.h \
 	daemon/collection/collector.c daemon/collection/collector.h \
-	daemon/collection/demolisher.c daemon/collection/demolisher.h \
-	daemon/collection/horizon.c daemon/collection/horizon.h \
+	daemon/collection/teardown.c daemon/collection/teardown.h \
+	daemon/collection/watermark.c daemon/collection/watermark.h \
 	daemon/collection/rebuilder.c daemon/collection/rebuilder.h \
 	daemon/collection/sweeper.c daemon/collection/sweeper.h \
 	daemon/bulk/dump.c daemon/bulk/dump.h \
@@ -67,16 +67,16 @@ daemon_libfskeeper_la_SOURCES = \
 	daemon/compaction/arranger.c daemon/compaction/arranger.h \
 	daemon/compaction/compactor.c daemon/compaction/compactor.h \
 	daemon/compaction/planner.c daemon/compaction/planner.h \
-	daemon/compaction/relief.c daemon/compaction/relief.h \
+	daemon/shortage/direct_reclaim.c daemon/shortage/direct_reclaim.h \
 	daemon/compaction/shrinker.c daemon/compaction/shrinker.h \
-	daemon/keeper/check.c \
-	daemon/keeper/dumping.c \
-	daemon/keeper/errand.c daemon/keeper/errand.h \
-	daemon/keeper/keeper.c daemon/keeper/keeper.h \
-	daemon/keeper/round.c daemon/keeper/round.h \
-	daemon/keeper/stalls.c daemon/keeper/stalls.h \
-	daemon/keeper/state.h \
-	daemon/keeper/status.c \
+	daemon/maintenance/check.c \
+	daemon/maintenance/dumping.c \
+	daemon/maintenance/mailbox.c daemon/maintenance/mailbox.h \
+	daemon/maintenance/maintenance.c daemon/maintenance/maintenance.h \
+	daemon/maintenance/scheduler.c daemon/maintenance/scheduler.h \
+	daemon/maintenance/stalls.c daemon/maintenance/stalls.h \
+	daemon/maintenance/state.h \
+	daemon/maintenance/status.c \
 	daemon/layouts/layout.h daemon/layouts/layout1.c daemon/layouts/layout2.c \
 	daemon/layouts/list_reader.c daemon/layouts/list_reader.h \
 	daemon/layouts/old_segment.c daemon/layouts/old_segment.h
@@ -103,7 +103,7 @@ daemon_libfssettings_la_SOURCES = \
 
 bin_PROGRAMS += daemon/fsd
 daemon_fsd_CFLAGS = $(AM_CFLAGS) $(JANSSON_CFLAGS) $(SYSTEMD_CFLAGS) $(XXHASH_CFLAGS)
-daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfskeeper.la daemon/libfssettings.la \
+daemon_fsd_LDADD = daemon/libfssnapshot.la daemon/libfsmaintenance.la daemon/libfssettings.la \
 	daemon/libfsbase.la shm/libfsshm.la shm/text/libfstext.la \
 	$(JANSSON_LIBS) $(SYSTEMD_LIBS) $(UNISTRING_LIBS) $(URCU_LIBS)
 daemon_fsd_SOURCES = \

@@ -20,8 +20,8 @@ int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation)
     const fsi_ref ref = fsi_map_at(segment, record)->target;
     const struct fsi_map *const found = fsi_map_at(segment, ref);
 
-    /* A map that the caller has just created stays pinned, and its call must not start over. */
-    if (!fsi_same(ref, record) && !fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref))
+    /* A map that the caller has just created stays protected, and its call must not start over. */
+    if (!fsi_same(ref, record) && !fsi_protect(fsi_own_slot, FSI_HAZARD_MAP, ref))
         return FSI_EJECTED;
     if (!fsc_cpu_can_run((enum fsi_engine)found->engine, (enum fsi_form)found->form))
         return -ENOTSUP;
@@ -29,7 +29,7 @@ int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation)
                                       ref.units | found->engine |
                                           (uint32_t)found->form << FSC_KIND_FORM_SHIFT |
                                           (found->is_cache ? FSC_KIND_CACHE : 0)};
-    fsi_guide_choose(&map->guide, found);
+    fsi_directory_cache_choose(&map->directory_cache, found);
     atomic_store_explicit(&map->target, target, memory_order_relaxed);
     return 0;
 }

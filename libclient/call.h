@@ -13,7 +13,7 @@
 #define FSD_LIBCLIENT_CALL_H
 
 #include "libclient/attach/binding.h"
-#include "shm/memory/hint.h"
+#include "shm/memory/change.h"
 #include "shm/memory/shortage.h"
 
 struct fsc_call {
@@ -28,7 +28,7 @@ struct fsc_call {
 int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call);
 
 /*
- * Points the map's target at the map of a pinned, valid record. -ENOTSUP or FSI_EJECTED.
+ * Points the map's target at the map of a protected, valid record. -ENOTSUP or FSI_EJECTED.
  */
 int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation);
 
@@ -41,8 +41,8 @@ FSI_INLINE void fsc_begin(const struct fsi_header *header, fsi_ref map, uint64_t
 {
     call->thread = fsc_current.thread;
     if (flags & FSI_SECTION_WRITES)
-        fsi_hint_prepare(call->thread);
-    fsi_pin_store(call->thread->slot, FSI_PIN_MAP, map);
+        fsi_change_prepare(call->thread);
+    fsi_hazard_store(call->thread->slot, FSI_HAZARD_MAP, map);
     fsi_section_enter(header, call->thread->slot, flags);
 }
 
@@ -67,7 +67,7 @@ FSI_INLINE bool fsc_try_enter(const fs_map *map, struct fsc_target target, uint6
     return true;
 }
 
-/* Begins a section in which the map is there and pinned. */
+/* Begins a section in which the map is there and protected. */
 FSI_INLINE int fsc_enter(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
     return FSI_LIKELY(fsc_is_bound(map->token) &&

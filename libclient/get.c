@@ -6,7 +6,8 @@ int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
     struct fsi_place place;
 
     if (handle->engine == FSI_ENGINE_WIDE) {
-        const struct fsi_probe probe = fsi_shortcut_search(handle, key, fsi_key_hash(handle, key));
+        const struct fsi_probe probe =
+            fsi_hash_index_search(handle, key, fsi_key_hash(handle, key));
 
         if (probe.presence == FSI_FOUND)
             return fsc_read_found(handle, probe.node, probe.word, value);
@@ -72,12 +73,12 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
     const uint64_t hash = fsi_hash(map->header->hash_seed, &sought);
 
     if (key_len > 8)
-        fsi_guide_prefetch(&map->guide, map->heap, hash);
+        fsi_directory_cache_prefetch(&map->directory_cache, map->heap, hash);
     const struct fsc_target target = fsc_target_of(map);
     if (FSI_UNLIKELY(!fsc_is_bound(map->token) || !fsc_target_is_wide(target)))
         return get_any(map, key, key_len, buf, buf_len, value_len);
     struct fsi_slot *const slot = fsi_own_slot;
-    fsi_pin_store(slot, FSI_PIN_MAP, fsc_target_map(target));
+    fsi_hazard_store(slot, FSI_HAZARD_MAP, fsc_target_map(target));
     fsi_section_enter(map->header, slot, FSI_SECTION_EJECTABLE);
     if (FSI_UNLIKELY(fsi_generation(map->header) != target.generation)) {
         fsi_section_leave(slot);
@@ -89,9 +90,9 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
                                      .segment = &map->client->segment,
                                      .is_cache = target.map_and_kind & FSC_KIND_CACHE};
     const struct fsi_handle *const handle = &brief;
-    fsi_guide_follow(&map->guide, fsi_shortcut_of(handle->map));
+    fsi_directory_cache_follow(&map->directory_cache, fsi_hash_index_of(handle->map));
 
-    const struct fsi_probe probe = fsi_shortcut_glance(handle, map->header, slot, &sought, hash);
+    const struct fsi_probe probe = fsi_hash_index_glance(handle, map->header, slot, &sought, hash);
     struct fsi_value value;
     int status = -ENOENT;
 
@@ -149,7 +150,8 @@ int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_l
         return get_long(map, key, key_len, buf, buf_len, value_len);
     const struct fsi_key sought = fsi_key_of(key, key_len);
 
-    fsi_guide_prefetch(&map->guide, map->heap, fsi_hash(map->header->hash_seed, &sought));
+    fsi_directory_cache_prefetch(&map->directory_cache, map->heap,
+                                 fsi_hash(map->header->hash_seed, &sought));
     return get_short(map, key, key_len, buf, buf_len, value_len);
 }
 

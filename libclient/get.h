@@ -5,7 +5,7 @@
 #include "libclient/call.h"
 #include "shm/data/cache.h"
 #include "shm/data/value.h"
-#include "shm/index/wide/shortcut.h"
+#include "shm/index/wide/hash_index.h"
 #include "shm/ops/list.h"
 
 /*

@@ -14,7 +14,7 @@ struct group {
     fsi_ref *refs; /* the slot's `batch` */
 };
 
-_Static_assert(FSI_LANES == FSI_BATCH_PINS && FSI_LANES == 8 * sizeof(lookup_set),
+_Static_assert(FSI_LANES == FSI_BATCH_HAZARDS && FSI_LANES == 8 * sizeof(lookup_set),
                "each lookup has a pin and a bit");
 
 #define FOR_EACH_IN(set, i)                                                                 \
@@ -67,7 +67,7 @@ static lookup_set descend_all(const struct group *group)
 }
 
 /* Puts each key's home bucket in refs, and fetches it. Returns the lookups that are open. */
-FSI_INLINE lookup_set find_homes(const struct group *group, struct fsi_shortcut shortcut,
+FSI_INLINE lookup_set find_homes(const struct group *group, struct fsi_hash_index hash_index,
                                  uint64_t *hashes)
 {
     uint8_t *const heap = group->handle->heap;
@@ -84,8 +84,8 @@ FSI_INLINE lookup_set find_homes(const struct group *group, struct fsi_shortcut 
         }
         const struct fsi_key key = key_of(&items[i]);
         const uint64_t hash = fsi_hash(seed, &key);
-        const fsi_ref home =
-            fsi_bucket_ref(fsi_shortcut_table(heap, shortcut, hash), shortcut.bucket_mask, hash, 0);
+        const fsi_ref home = fsi_bucket_ref(fsi_hash_index_table(heap, hash_index, hash),
+                                            hash_index.bucket_mask, hash, 0);
 
         hashes[i] = hash;
         refs[i] = home;
@@ -121,7 +121,7 @@ FSI_INLINE lookup_set find_nodes(const struct group *group, lookup_set open, con
 
 /* Answers the lookups whose home buckets show that they are absent, and returns the others. */
 FSI_INLINE lookup_set answer_absent(const struct group *group, lookup_set untagged,
-                                    const uint64_t *hashes, uint64_t horizon)
+                                    const uint64_t *hashes, uint64_t watermark)
 {
     uint8_t *const heap = group->handle->heap;
     lookup_set open = 0;
@@ -130,7 +130,7 @@ FSI_INLINE lookup_set answer_absent(const struct group *group, lookup_set untagg
         const struct fsi_bucket *const home = fsi_resolve(heap, group->refs[i]);
 
         group->items[i].status = -ENOENT;
-        if (FSI_LIKELY(fsi_bucket_denies(home, hashes[i], horizon)))
+        if (FSI_LIKELY(fsi_bucket_denies(home, hashes[i], watermark)))
             continue;
         open |= 1U << i;
         __builtin_prefetch(fsi_resolve(heap, fsi_bucket_neighbour(group->refs[i])));
@@ -159,32 +159,33 @@ FSI_INLINE lookup_set answer_found(const struct group *group, lookup_set tagged)
     return open;
 }
 
-/* Does for all what fsi_shortcut_glance() does for one, and returns those that are still open. */
+/* Does for all what fsi_hash_index_glance() does for one, and returns those that are still open. */
 __attribute__((flatten, noinline)) static lookup_set glance_at_all(const struct group *group)
 {
     const struct fsi_handle *const handle = group->handle;
     const struct fsi_header *const header = handle->segment->header;
     struct fsi_slot *const slot = group->thread->slot;
-    const uint64_t horizon = atomic_load(&header->horizon);
-    const struct fsi_shortcut shortcut = fsi_shortcut_of(handle->map);
+    const uint64_t watermark = atomic_load(&header->watermark);
+    const struct fsi_hash_index hash_index = fsi_hash_index_of(handle->map);
     uint64_t hashes[FSI_LANES];
 
-    if (!fsi_pin(slot, FSI_PIN_INDEX, shortcut.directory))
+    if (!fsi_protect(slot, FSI_HAZARD_INDEX, hash_index.directory))
         return begin_all(group);
-    if (fsi_is_null(shortcut.directory))
+    if (fsi_is_null(hash_index.directory))
         return descend_all(group);
-    const lookup_set open = find_homes(group, shortcut, hashes);
+    const lookup_set open = find_homes(group, hash_index, hashes);
     if (fsi_is_ejected(slot))
         return open;
     const lookup_set tagged = find_nodes(group, open, hashes);
     if (fsi_is_ejected(slot))
         return open;
-    FOR_EACH_IN (shortcut.flags &FSI_SHORTCUT_LINES ? tagged : 0, i)
+    FOR_EACH_IN (hash_index.flags &FSI_HASH_INDEX_LINES ? tagged : 0, i)
         fsi_prefetch_rest(fsi_node_at(handle->heap, group->refs[i]),
-                          shortcut.flags & FSI_SHORTCUT_LINES);
+                          hash_index.flags & FSI_HASH_INDEX_LINES);
 
-    const lookup_set doubted = answer_absent(group, open ^ tagged, hashes, horizon);
-    return (fsi_notices_suffice(handle, header, shortcut, horizon) ? doubted : open ^ tagged) |
+    const lookup_set doubted = answer_absent(group, open ^ tagged, hashes, watermark);
+    return (fsi_pending_marks_suffice(handle, header, hash_index, watermark) ? doubted
+                                                                             : open ^ tagged) |
            answer_found(group, tagged);
 }
 

@@ -17,7 +17,7 @@ int fs_map_stat(fs_map *map, struct fs_map_info *info, size_t size)
         if (status < 0)
             continue;
         const struct fsi_map *const shared = call.handle.map;
-        all = (struct fs_map_info){fsi_tally_load(&shared->entries), fsi_map_bytes(shared),
+        all = (struct fs_map_info){fsi_counts_load(&shared->entries), fsi_map_bytes(shared),
                                    atomic_load(&shared->limit),
                                    __atomic_load_n(&shared->evictions, __ATOMIC_RELAXED),
                                    atomic_load(&shared->expirations)};

@@ -14,7 +14,7 @@ libclient_libfsclient_la_SOURCES = \
 	libclient/map.c \
 	libclient/status.c \
 	libclient/take.c libclient/take.h \
-	libclient/attach/tether.c libclient/attach/tether.h \
+	libclient/attach/robust_lock.c libclient/attach/robust_lock.h \
 	libclient/view.c \
 	libclient/wait.c \
 	libclient/write.c

@@ -76,7 +76,7 @@ int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **ou
     map->token = client->token;
     map->header = client->segment.header;
     map->heap = client->segment.heap;
-    fsi_guide_init(&map->guide, &client->segment);
+    fsi_directory_cache_init(&map->directory_cache, &client->segment);
     do {
         status = fsc_enter_client(
             client, (flags & FS_CREATE) && !client->read_only ? FSI_SECTION_WRITES : 0, &call);
@@ -161,8 +161,9 @@ int fs_map_set_limit(fs_map *map, uint64_t max_bytes)
         if (status == 0 && !call.handle.is_cache)
             status = -EINVAL;
         if (status == 0 && atomic_exchange(&call.handle.map->limit, max_bytes) != max_bytes)
-            fsi_hint_post(call.thread, (struct fsi_hint){.map_and_kind = call.handle.ref.units |
-                                                                         FSI_HINT_CHANGED});
+            fsi_change_post(call.thread,
+                            (struct fsi_change){.map_and_kind = call.handle.ref.units |
+                                                                FSI_CHANGE_OVERWRITTEN});
     } while (fsc_leave(&call, status));
     return status;
 }

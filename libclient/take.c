@@ -52,7 +52,7 @@ static int find_key(const struct fsc_call *call, const struct fsi_key *bound, bo
     }
     fsi_list_find_to_write(handle, fingers, bound, &place, NULL);
     const fsi_ref ref = backwards ? place.before : place.at;
-    if (!fsi_pin(call->thread->slot, FSI_PIN_NODE, ref))
+    if (!fsi_protect(call->thread->slot, FSI_HAZARD_NODE, ref))
         return FSI_EJECTED;
     if (fsi_is_null(ref) || fsi_same(ref, handle->sentinel))
         return -ENOENT;

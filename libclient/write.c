@@ -16,7 +16,7 @@ static int apply(fs_map *map, struct fsc_call *call, struct fsi_write *write, ui
             return BEYOND_LIMIT;
     }
     if (handle->engine == FSI_ENGINE_WIDE)
-        fsi_guide_follow(&map->guide, fsi_shortcut_of(handle->map));
+        fsi_directory_cache_follow(&map->directory_cache, fsi_hash_index_of(handle->map));
     return fsi_write_apply(handle, call->thread, write, hash);
 }
 
@@ -40,7 +40,7 @@ static int run(fs_map *map, const void *key, size_t key_len, uint64_t ttl_ms,
     write->key = fsi_key_of(key, key_len);
     if (fsc_target_is_wide(fsc_target_of(map))) {
         hash = fsi_hash(map->header->hash_seed, &write->key);
-        fsi_guide_prefetch(&map->guide, map->heap, hash);
+        fsi_directory_cache_prefetch(&map->directory_cache, map->heap, hash);
     }
     do {
         status = fsc_enter(map, FSI_SECTION_WRITES, &call);

@@ -10,11 +10,11 @@
 #include "shm/data/waiters.h"
 #include "shm/index/fraser/fraser.h"
 #include "shm/index/nhs/nhs.h"
-#include "shm/index/wide/shortcut.h"
+#include "shm/index/wide/hash_index.h"
 #include "shm/index/wide/wide.h"
 #include "shm/memory/attachment.h"
+#include "shm/memory/change.h"
 #include "shm/memory/heap.h"
-#include "shm/memory/hint.h"
 #include "shm/memory/shortage.h"
 
 #define FREEZE(expression, value) \
@@ -56,9 +56,9 @@ FIELD(fsi_header, epoch, 128, 8);
 FIELD(fsi_header, catalog, 136, 8);
 FIELD(fsi_slot, section, 0, 8);
 FIELD(fsi_slot, owner, 12, 4);
-FIELD(fsi_slot, view_section, 56, 8); /* this and the tether: from layout 2 on */
-SIZE(fsi_tether, 88);
-FIELD(fsi_tether, forms, 80, 8);
+FIELD(fsi_slot, view_section, 56, 8); /* this and the robust lock: from layout 2 on */
+SIZE(fsi_robust_lock, 88);
+FIELD(fsi_robust_lock, forms, 80, 8);
 FREEZE(FSI_LIFE_DEAD, 2);
 FREEZE(FSI_SECTION_WRITES, 1);
 
@@ -73,13 +73,13 @@ FREEZE(FSI_PAGE_EMPTIED, 6);
 FREEZE(FSI_EPOCH_STEP, 8);
 FREEZE(FSI_SECTION_EJECTED, 4);
 FREEZE(FSI_WANT_ANSWER, 8);
-FREEZE(FSI_HINT_BITS, 31);
+FREEZE(FSI_CHANGE_BITS, 31);
 FREEZE(FSI_CODE_MOVED, 1);
 FREEZE(FSI_CODE_INLINE, 0x400);
 FREEZE(FSI_CODE_TIMED, 0x800);
 FREEZE(FSI_CODE_BLOB, 0x1000);
-FREEZE(FSI_NOTICE_KEYS, 0xffff);
-FREEZE(FSI_SHORTCUT_GIVEN_UP, 8);
+FREEZE(FSI_PENDING_MARK_KEYS, 0xffff);
+FREEZE(FSI_HASH_INDEX_GIVEN_UP, 8);
 FREEZE(FSI_PLACE_BITS, 60);
 FREEZE(FSI_ORDER_WANTED, 2);
 FREEZE(FSI_AWAITED_ROWS, 2);
@@ -95,12 +95,12 @@ FREEZE(FSI_TOWER_DELETED, 64);
 
 SIZE(fsi_header, 3200);
 FIELD(fsi_header, hash_seed, 80, 8);
-FIELD(fsi_header, horizon, 144, 8);
-FIELD(fsi_header, bell, 256, 4);
-FIELD(fsi_header, hints_lost, 260, 4);
-FIELD(fsi_header, verdict_until, 264, 8);
+FIELD(fsi_header, watermark, 144, 8);
+FIELD(fsi_header, wakeup, 256, 4);
+FIELD(fsi_header, changes_lost, 260, 4);
+FIELD(fsi_header, refusal_until, 264, 8);
 FIELD(fsi_header, writers_paused, 272, 4);
-FIELD(fsi_header, pulse, 384, 4);
+FIELD(fsi_header, heartbeat, 384, 4);
 FIELD(fsi_header, commit_failed, 388, 4);
 FIELD(fsi_header, reap_asked, 392, 4);
 FIELD(fsi_header, order_wanted, 396, 4);
@@ -129,7 +129,7 @@ SIZE(fsi_shard, 896);
 
 SIZE(fsi_slot, 256);
 FIELD(fsi_slot, posted, 8, 4);
-FIELD(fsi_slot, pins, 16, 32);
+FIELD(fsi_slot, hazards, 16, 32);
 FIELD(fsi_slot, views, 48, 8);
 FIELD(fsi_slot, taken, 64, 4);
 FIELD(fsi_slot, ring_awaited, 68, 4);
@@ -141,18 +141,18 @@ SIZE(fsi_waiter, 16);
 FIELD(fsi_waiter, topic, 0, 8);
 FIELD(fsi_waiter, since, 8, 8);
 
-SIZE(fsi_hint, 16);
-FIELD(fsi_hint, map_and_kind, 0, 4);
-FIELD(fsi_hint, node, 4, 4);
-FIELD(fsi_hint, blob, 8, 4);
-FIELD(fsi_hint, other, 12, 4);
+SIZE(fsi_change, 16);
+FIELD(fsi_change, map_and_kind, 0, 4);
+FIELD(fsi_change, node, 4, 4);
+FIELD(fsi_change, blob, 8, 4);
+FIELD(fsi_change, other, 12, 4);
 
 SIZE(fsi_ring, 65536);
 
 SIZE(fsi_map, 512);
 FIELD(fsi_map, root, 0, 8);
-FIELD(fsi_map, shortcut, 8, 8);
-FIELD(fsi_map, notice, 16, 8);
+FIELD(fsi_map, hash_index, 8, 8);
+FIELD(fsi_map, pending_mark, 16, 8);
 FIELD(fsi_map, limit, 24, 8);
 FIELD(fsi_map, serial, 32, 8);
 FIELD(fsi_map, sentinel, 40, 4);
@@ -172,7 +172,7 @@ FIELD(fsi_map, data_bytes, 136, 8);
 FIELD(fsi_map, index_bytes, 144, 8);
 FIELD(fsi_map, changes, 152, 8);
 FIELD(fsi_map, churn, 160, 8);
-FIELD(fsi_map, shortcut_entries, 168, 8);
+FIELD(fsi_map, hash_index_entries, 168, 8);
 FIELD(fsi_map, scatter, 176, 8);
 FIELD(fsi_map, evictions, 184, 8);
 FIELD(fsi_map, expirations, 192, 8);
@@ -189,7 +189,7 @@ FIELD(fsi_map, name, 256, 256);
 SIZE(fsi_node, 16);
 FIELD(fsi_node, word, 0, 8);
 FIELD(fsi_node, key_len, 8, 2);
-FIELD(fsi_node, pocket_words, 10, 1);
+FIELD(fsi_node, inline_words, 10, 1);
 FIELD(fsi_node, flags, 11, 1);
 FIELD(fsi_node, ticket, 12, 4);
 
@@ -222,14 +222,14 @@ FIELD(fsi_branch, skip, 2, 2);
 FIELD(fsi_branch, has_text, 4, 4);
 FIELD(fsi_branch, children, 256, 128);
 
-SIZE(fsi_shortcut, 8);
-FIELD(fsi_shortcut, directory, 0, 4);
-FIELD(fsi_shortcut, bucket_mask, 4, 2);
-FIELD(fsi_shortcut, shift, 6, 1);
-FIELD(fsi_shortcut, flags, 7, 1);
+SIZE(fsi_hash_index, 8);
+FIELD(fsi_hash_index, directory, 0, 4);
+FIELD(fsi_hash_index, bucket_mask, 4, 2);
+FIELD(fsi_hash_index, shift, 6, 1);
+FIELD(fsi_hash_index, flags, 7, 1);
 
 SIZE(fsi_bucket, 64);
-FIELD(fsi_bucket, notice, 0, 8);
+FIELD(fsi_bucket, pending_mark, 0, 8);
 FIELD(fsi_bucket, tags, 8, 11);
 FIELD(fsi_bucket, passed, 19, 1);
 FIELD(fsi_bucket, nodes, 20, 44);

@@ -12,11 +12,11 @@ shm_libfsshm_la_SOURCES = \
 	shm/base/kind.h \
 	shm/base/ref.h \
 	shm/memory/attachment.h \
-	shm/memory/bell.c shm/memory/bell.h \
+	shm/memory/wakeup.c shm/memory/wakeup.h \
 	shm/memory/heap.c shm/memory/heap.h \
-	shm/memory/hint.c shm/memory/hint.h \
+	shm/memory/change.c shm/memory/change.h \
 	shm/memory/layout.h \
-	shm/memory/pin.c shm/memory/pin.h \
+	shm/memory/hazard.c shm/memory/hazard.h \
 	shm/memory/segment.c shm/memory/segment.h \
 	shm/memory/shortage.c shm/memory/shortage.h \
 	shm/memory/thread.c shm/memory/thread.h \
@@ -33,10 +33,10 @@ shm_libfsshm_la_SOURCES = \
 	shm/index/fraser/search.c \
 	shm/index/fraser/tower.c \
 	shm/index/nhs/nhs.c shm/index/nhs/nhs.h \
-	shm/index/wide/guide.h \
+	shm/index/wide/directory_cache.h \
 	shm/index/wide/rank.h \
 	shm/index/wide/search.c \
-	shm/index/wide/shortcut.c shm/index/wide/shortcut.h \
+	shm/index/wide/hash_index.c shm/index/wide/hash_index.h \
 	shm/index/wide/wide.h \
 	shm/ops/catalog.c shm/ops/catalog.h \
 	shm/ops/lanes.c shm/ops/lanes.h \

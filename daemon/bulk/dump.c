@@ -22,7 +22,7 @@ struct fsd_dump {
     struct fsi_fingers fingers;
     struct fsi_bound next; /* the lowest key that is yet to be visited */
     fsi_ref last;          /* the last of the old nodes that was visited, or null */
-    uint64_t heirs;        /* the roll's, before that was visited */
+    uint64_t copies_added; /* the roll's, before that was visited */
 
     /* The rows that one read-side section has copied. */
     size_t count;
@@ -37,7 +37,7 @@ struct fsd_dump {
  */
 static bool is_old(const struct fsd_dump *dump, fsi_ref ref)
 {
-    return !dump->left.old_blocks || fsd_roll_has(dump->left.old_blocks, ref);
+    return !dump->left.old_blocks || fsd_mark_bitmap_has(dump->left.old_blocks, ref);
 }
 
 /*
@@ -46,11 +46,12 @@ static bool is_old(const struct fsd_dump *dump, fsi_ref ref)
 static fsi_ref resume_from(struct fsd_dump *dump)
 {
     const bool is_kept = is_old(dump, dump->last);
-    const uint64_t heirs = dump->left.old_blocks ? atomic_load(&dump->left.old_blocks->heirs) : 0;
+    const uint64_t copies_added =
+        dump->left.old_blocks ? atomic_load(&dump->left.old_blocks->copies_added) : 0;
 
-    if (!is_kept || heirs != dump->heirs)
+    if (!is_kept || copies_added != dump->copies_added)
         dump->last = FSI_NULL;
-    dump->heirs = heirs;
+    dump->copies_added = copies_added;
     return dump->last;
 }
 

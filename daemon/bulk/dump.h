@@ -3,17 +3,17 @@
 #define FSD_BULK_DUMP_H
 
 #include "daemon/base/rows.h"
-#include "daemon/memory/roll.h"
+#include "daemon/memory/mark_bitmap.h"
 
 /*
  * What keeps a dump from following writers for ever. A queue can add rows just ahead of it as fast
  * as it reads them, so it takes only so many of the rows that are newer than the dump itself.
  */
 struct fsd_dump_limits {
-    const struct fsd_roll *old_blocks; /* those that were allocated when the dump began */
-    uint64_t new_bytes;                /* the most that the blocks of newer rows may add up to */
-    uint64_t nodes; /* the most that it may visit, whether or not it takes them */
-    bool is_held;   /* nothing is freed meanwhile, so even a map that is dropped can be read */
+    const struct fsd_mark_bitmap *old_blocks; /* those that were allocated when the dump began */
+    uint64_t new_bytes; /* the most that the blocks of newer rows may add up to */
+    uint64_t nodes;     /* the most that it may visit, whether or not it takes them */
+    bool is_held;       /* nothing is freed meanwhile, so even a map that is dropped can be read */
 };
 
 struct fsd_dump;

@@ -1,6 +1,6 @@
 #include "daemon/bulk/footprint.h"
 
-#include "daemon/index/shortcut/upkeep.h"
+#include "daemon/index/hash/upkeep.h"
 #include "daemon/memory/format.h"
 #include "shm/data/value.h"
 #include "shm/index/fraser/fraser.h"
@@ -62,7 +62,7 @@ void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engi
     footprint->form = form;
     footprint->maps++;
     footprint->index_bytes += sizeof(struct fsi_leaf);
-    footprint->shortcut_bytes += FSD_SHORTCUT_BYTES_PER_MAP;
+    footprint->hash_index_bytes += FSD_HASH_INDEX_BYTES_PER_MAP;
 }
 
 void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row *row)
@@ -79,7 +79,7 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
     if (footprint->engine != FSI_ENGINE_FRASER)
         footprint->index_bytes += INDEX_BYTES_PER_ROW;
     if (footprint->engine == FSI_ENGINE_WIDE)
-        footprint->shortcut_bytes += FSD_SHORTCUT_BYTES_PER_ENTRY;
+        footprint->hash_index_bytes += FSD_HASH_INDEX_BYTES_PER_ENTRY;
 }
 
 /*
@@ -111,7 +111,7 @@ static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
 static uint64_t comfortable_bytes(const struct fsd_footprint *footprint, struct fsd_budget *budget)
 {
     allot(footprint, FSD_STYLE_USUAL, budget);
-    return budget->bytes + budget->index_bytes + footprint->shortcut_bytes +
+    return budget->bytes + budget->index_bytes + footprint->hash_index_bytes +
            fsi_reserved_bytes(footprint->max_bytes);
 }
 
@@ -119,8 +119,9 @@ bool fsd_footprint_budget(const struct fsd_footprint *footprint, struct fsd_budg
 {
     const uint64_t comfortable = comfortable_bytes(footprint, budget);
 
-    budget->shortcut_bytes = comfortable <= footprint->max_bytes ? footprint->shortcut_bytes : 0;
-    if (comfortable - footprint->shortcut_bytes > footprint->max_bytes)
+    budget->hash_index_bytes =
+        comfortable <= footprint->max_bytes ? footprint->hash_index_bytes : 0;
+    if (comfortable - footprint->hash_index_bytes > footprint->max_bytes)
         allot(footprint, FSD_STYLE_TIGHT, budget);
     if (budget->bytes > footprint->max_bytes)
         allot(footprint, FSD_STYLE_BARE, budget);

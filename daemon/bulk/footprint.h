@@ -6,10 +6,10 @@
  * So the rows are counted before they are loaded, in three styles.
  *
  * The usual style gives each row the blocks that a client would. The tight style, for when that
- * leaves too little, takes the cheaper of pocket and blob, has lower Fraser towers, and puts small
- * rows in the blocks that larger classes have to spare. The bare style is tight without any towers,
- * since a full store may have had room only for nodes that drew none. The index gets whatever the
- * rows leave.
+ * leaves too little, takes the cheaper of inline area and blob, has lower Fraser towers, and puts
+ * small rows in the blocks that larger classes have to spare. The bare style is tight without any
+ * towers, since a full store may have had room only for nodes that drew none. The index gets
+ * whatever the rows leave.
  */
 #ifndef FSD_BULK_FOOTPRINT_H
 #define FSD_BULK_FOOTPRINT_H
@@ -29,7 +29,7 @@ struct fsd_row_shape {
     uint32_t tower_levels;
     size_t tower_bytes;
     size_t node_bytes; /* in the same block, after the tower */
-    size_t blob_bytes; /* 0: the value is in the pocket */
+    size_t blob_bytes; /* 0: the value is in the inline area */
 };
 
 /* `shapes` are those of the store. */
@@ -44,8 +44,8 @@ struct fsd_footprint {
     enum fsi_form form;
     uint64_t maps;
     uint64_t rows;
-    uint64_t index_bytes;    /* an estimate, without the shortcuts */
-    uint64_t shortcut_bytes; /* likewise */
+    uint64_t index_bytes;      /* an estimate, without the hash indexes */
+    uint64_t hash_index_bytes; /* likewise */
     uint64_t blocks[FSD_STYLE_COUNT][FSI_CLASS_COUNT];
 };
 
@@ -60,8 +60,8 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
 struct fsd_budget {
     enum fsd_style style;
     uint64_t bytes;                   /* for the header, the maps and the rows */
-    uint64_t index_bytes;             /* an estimate, without the shortcuts */
-    uint64_t shortcut_bytes;          /* 0: there may be no room for them, so they come later */
+    uint64_t index_bytes;             /* an estimate, without the hash indexes */
+    uint64_t hash_index_bytes;        /* 0: there may be no room for them, so they come later */
     uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
 };
 

@@ -1,6 +1,6 @@
 #include "daemon/bulk/loader.h"
 
-#include "daemon/index/shortcut/upkeep.h"
+#include "daemon/index/hash/upkeep.h"
 #include "daemon/memory/blocks.h"
 #include "daemon/memory/committer.h"
 #include "shm/data/value.h"
@@ -26,9 +26,9 @@ int fsd_loader_map(struct fsd_loader *loader, const struct fsi_map_spec *spec)
     if (status < 0)
         return status;
     fsi_handle_init(&loader->handle, loader->thread.segment, ref, FSI_VECTOR_PLAIN);
-    if (spec->engine == FSI_ENGINE_WIDE && !loader->budget.shortcut_bytes)
-        fsd_shortcut_publish(&loader->handle,
-                             (struct fsi_shortcut){.flags = FSD_SHORTCUT_GIVEN_UP});
+    if (spec->engine == FSI_ENGINE_WIDE && !loader->budget.hash_index_bytes)
+        fsd_hash_index_publish(&loader->handle,
+                               (struct fsi_hash_index){.flags = FSD_HASH_INDEX_GIVEN_UP});
     for (uint32_t level = 0; level <= FSI_TOWER_MAX; level++)
         loader->last[level] = loader->handle.sentinel;
     return 0;
@@ -56,7 +56,7 @@ static int allocate(struct fsd_loader *loader, size_t bytes, fsi_ref *block)
     if (size_class == FSI_CLASS_COUNT)
         return -ERANGE;
     loader->budget.blocks[size_class]--;
-    *block = fsi_heap_alloc(&loader->thread, size_class, FSI_PIN_DRAFT_NODE);
+    *block = fsi_heap_alloc(&loader->thread, size_class, FSI_HAZARD_DRAFT_NODE);
     commit_ahead_of(loader, *block);
     return fsi_is_null(*block) ? -ENOSPC : 0;
 }

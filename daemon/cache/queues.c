@@ -1,6 +1,6 @@
 #include "daemon/cache/queues.h"
 
-#include "daemon/memory/pulse.h"
+#include "daemon/memory/heartbeat.h"
 #include "shm/data/hash.h"
 
 /* The small queue gives up a key while it has over this part of the bytes. */
@@ -156,16 +156,16 @@ void fsd_queues_note(struct fsd_queues *queues, fsi_ref map, fsi_ref node)
     cache->queued_bytes[entry->queue] += entry->bytes;
 }
 
-void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy)
+void fsd_queues_transfer(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy)
 {
     struct fsd_entry *const entry = fsd_entry_of(queues, node);
-    struct fsi_node *const heir = fsi_node_at(queues->segment->heap, copy);
+    struct fsi_node *const copy_node = fsi_node_at(queues->segment->heap, copy);
 
-    atomic_fetch_or(&heir->flags,
+    atomic_fetch_or(&copy_node->flags,
                     atomic_load(&fsi_node_at(queues->segment->heap, node)->flags) & FSI_NODE_HIT);
     if (entry) {
         entry->node = copy;
-        heir->ticket = number_of(queues, entry) | FSD_TICKET_ENTRY;
+        copy_node->ticket = number_of(queues, entry) | FSD_TICKET_ENTRY;
     }
     fsd_queues_note(queues, map, copy);
 }
@@ -178,13 +178,13 @@ void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node)
         free_entry(queues, number_of(queues, entry));
 }
 
-void fsd_queues_forget_roll(struct fsd_queues *queues, const struct fsd_roll *roll)
+void fsd_queues_forget_mark_bitmap(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap)
 {
     for (uint32_t number = 1; number < queues->entries.count; number++) {
         const struct fsd_entry *const entry = &queues->entries.items[number];
 
-        fsd_pulse(queues->segment);
-        if (!fsi_is_null(entry->node) && fsd_roll_has(roll, entry->node))
+        fsd_heartbeat(queues->segment);
+        if (!fsi_is_null(entry->node) && fsd_mark_bitmap_has(bitmap, entry->node))
             free_entry(queues, number);
     }
 }

@@ -14,7 +14,7 @@
 #define FSD_CACHE_QUEUES_H
 
 #include "daemon/index/catalog.h"
-#include "daemon/memory/roll.h"
+#include "daemon/memory/mark_bitmap.h"
 
 /* A ticket with this bit is the number of an entry, and any other that of an expiry timer. */
 #define FSD_TICKET_ENTRY (UINT32_C(1) << 31)
@@ -74,7 +74,7 @@ void fsd_cache_note_change(struct fsd_queues *queues, struct fsd_cache *cache);
 /* For one whose map is dropped, and which has no entries left. */
 void fsd_cache_close(struct fsd_queues *queues, struct fsd_cache *cache);
 
-/* What its rows take. Unlike the map's tally, this does not drift when hints are lost. */
+/* What its rows take. Unlike the map's counts, this does not drift when change records are lost. */
 FSI_INLINE uint64_t fsd_cache_row_bytes(const struct fsd_cache *cache)
 {
     return cache->queued_bytes[FSD_QUEUE_SMALL] + cache->queued_bytes[FSD_QUEUE_MAIN];
@@ -97,13 +97,13 @@ FSI_INLINE struct fsd_entry *fsd_entry_of(const struct fsd_queues *queues, fsi_r
 void fsd_queues_note(struct fsd_queues *queues, fsi_ref map, fsi_ref node);
 
 /* Gives the copy of a moved node the node's entry and its hit. Neither has a timer. */
-void fsd_queues_bequeath(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy);
+void fsd_queues_transfer(struct fsd_queues *queues, fsi_ref map, fsi_ref node, fsi_ref copy);
 
 /* Must come before a node is freed, and after its timer is stopped. */
 void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node);
 
 /* Forgets every node that is on the roll. */
-void fsd_queues_forget_roll(struct fsd_queues *queues, const struct fsd_roll *roll);
+void fsd_queues_forget_mark_bitmap(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap);
 
 /*
  * Chooses the next node to evict from a cache that is not empty, and gives its key's hash. The node

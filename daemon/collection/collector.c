@@ -12,30 +12,30 @@
 #define BATCH_BLOCKS 16384U
 #define PAGES_PER_STEP 4096U
 
-#define LOSES_HINTS (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
+#define LOSES_CHANGES (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
 
-void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
+void fsd_collector_init(struct fsd_collector *collector, const struct fsd_context *context,
                         const struct fsd_reaper *reaper, struct fsd_expiry *expiry,
                         struct fsd_inliner *inliner)
 {
-    *collector = (struct fsd_collector){.tools = tools, .reaper = reaper, .expiry = expiry};
-    collector->demolisher = (struct fsd_demolisher){.tools = tools, .expiry = expiry};
-    fsd_sweeper_init(&collector->sweeper, tools, expiry, inliner, &collector->suspects);
-    fsd_sweeper_init(&collector->stopgap, tools, expiry, NULL, &collector->no_suspects);
+    *collector = (struct fsd_collector){.context = context, .reaper = reaper, .expiry = expiry};
+    collector->teardown = (struct fsd_teardown){.context = context, .expiry = expiry};
+    fsd_sweeper_init(&collector->sweeper, context, expiry, inliner, &collector->suspects);
+    fsd_sweeper_init(&collector->stopgap, context, expiry, NULL, &collector->no_suspects);
 }
 
 void fsd_collector_release(struct fsd_collector *collector)
 {
-    fsd_reclaim_close_roll(collector->tools->reclaim, &collector->suspects);
+    fsd_reclaim_close_mark_bitmap(collector->context->reclaim, &collector->suspects);
     fsd_sweeper_release(&collector->sweeper);
     fsd_sweeper_release(&collector->stopgap);
-    free(collector->demolisher.records.items);
+    free(collector->teardown.records.items);
 }
 
 uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause)
 {
     collector->due |= cause;
-    collector->needs_sweep |= (cause & LOSES_HINTS) != 0;
+    collector->needs_sweep |= (cause & LOSES_CHANGES) != 0;
     if (cause & FSD_CAUSES_OF_GARBAGE) {
         collector->current.disturbed = true;
         collector->upsets++;
@@ -61,20 +61,20 @@ uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector)
 
 static bool index_was_refused(const struct fsd_collector *collector)
 {
-    return collector->tools->supply->refusals != collector->index_refusals;
+    return collector->context->allocator->refusals != collector->index_refusals;
 }
 
 bool fsd_collector_index_may_shrink(const struct fsd_collector *collector)
 {
     return index_was_refused(collector) &&
-           collector->tools->supply->shrinks != collector->index_shrinks;
+           collector->context->allocator->shrinks != collector->index_shrinks;
 }
 
 /* Whether a collection in a lull would do better than the last. */
 static bool has_unfinished_work(const struct fsd_collector *collector)
 {
-    return ((collector->tallies_inexact || collector->spared_garbage) &&
-            !fsd_writer_is_ejected(collector->tools->segment)) ||
+    return ((collector->counts_inexact || collector->spared_garbage) &&
+            !fsd_writer_is_ejected(collector->context->segment)) ||
            fsd_collector_index_may_shrink(collector);
 }
 
@@ -86,7 +86,7 @@ bool fsd_collector_is_idle(const struct fsd_collector *collector)
 
 bool fsd_collector_has_news(const struct fsd_collector *collector)
 {
-    const struct fsi_header *const header = collector->tools->segment->header;
+    const struct fsi_header *const header = collector->context->segment->header;
 
     return atomic_load(&header->drops) != collector->drops || atomic_load(&header->catalog) >> 32;
 }
@@ -95,13 +95,13 @@ bool fsd_collector_has_news(const struct fsd_collector *collector)
  * Whoever finishes a change of names reads the records that it drops. So this settles the catalog,
  * and comes between seeing a record dropped and retiring it.
  */
-void fsd_collector_notice(struct fsd_collector *collector)
+void fsd_collector_poll(struct fsd_collector *collector)
 {
-    struct fsi_header *const header = collector->tools->segment->header;
+    struct fsi_header *const header = collector->context->segment->header;
 
-    fsi_catalog_settle(collector->tools->segment);
+    fsi_catalog_settle(collector->context->segment);
     const uint32_t drops = atomic_load(&header->drops);
-    if (atomic_load(&header->hints_lost) && atomic_exchange(&header->hints_lost, 0))
+    if (atomic_load(&header->changes_lost) && atomic_exchange(&header->changes_lost, 0))
         fsd_collector_request(collector, FSD_CAUSE_LOSS);
     if (collector->dead_writers != collector->reaper->dead_writers)
         fsd_collector_request(collector, FSD_CAUSE_DEATH);
@@ -114,19 +114,19 @@ void fsd_collector_notice(struct fsd_collector *collector)
 static void wait_for_grace(struct fsd_collector *collector, enum fsd_collector_phase phase)
 {
     collector->phase = phase;
-    collector->grace = fsd_reclaim_request(collector->tools->reclaim);
+    collector->grace = fsd_reclaim_request(collector->context->reclaim);
 }
 
 /* Step 1. */
 static void begin_searching(struct fsd_collector *collector)
 {
-    const struct fsd_tools *const tools = collector->tools;
+    const struct fsd_context *const context = collector->context;
 
     collector->current.causes |= collector->spared_garbage ? FSD_CAUSE_SPARED : 0;
-    collector->index_refusals = tools->supply->refusals;
-    collector->index_shrinks = tools->supply->shrinks;
-    collector->began_ns = tools->now_ns;
-    if (fsd_unlink_all_dropped(tools->segment))
+    collector->index_refusals = context->allocator->refusals;
+    collector->index_shrinks = context->allocator->shrinks;
+    collector->began_ns = context->now_ns;
+    if (fsd_unlink_all_dropped(context->segment))
         collector->current.causes |= FSD_CAUSE_DROP;
     wait_for_grace(collector, FSD_COLLECTOR_UNLINKED);
 }
@@ -138,7 +138,7 @@ static void begin(struct fsd_collector *collector)
                                                  .dead_writers = collector->dead_writers};
     collector->due = 0;
     if (collector->current.causes == FSD_CAUSE_DROP) {
-        fsd_demolisher_begin(&collector->demolisher);
+        fsd_teardown_begin(&collector->teardown);
         wait_for_grace(collector, FSD_COLLECTOR_NOTED);
     } else {
         begin_searching(collector);
@@ -146,18 +146,18 @@ static void begin(struct fsd_collector *collector)
 }
 
 /* Follows the grace periods of steps 3 and 5. */
-static void spare_pinned(struct fsd_collector *collector)
+static void spare_protected(struct fsd_collector *collector)
 {
-    const struct fsd_pins *const pins = &collector->tools->reclaim->pins;
+    const struct fsd_hazards *const hazards = &collector->context->reclaim->hazards;
 
-    collector->current.met_writer |= pins->has_writer;
-    for (size_t i = 0; i < pins->all.count; i++) {
+    collector->current.met_writer |= hazards->has_writer;
+    for (size_t i = 0; i < hazards->all.count; i++) {
         struct fsd_block block;
 
         /* A pin from an earlier call may lie in a span that has been dissolved since. */
-        if (pins->all.items[i].by_writer &&
-            fsd_block_find(pins->segment, fsi_ref_offset(pins->all.items[i].block), &block))
-            fsd_roll_strike(&collector->suspects, pins->all.items[i].block);
+        if (hazards->all.items[i].by_writer &&
+            fsd_block_find(hazards->segment, fsi_ref_offset(hazards->all.items[i].block), &block))
+            fsd_mark_bitmap_clear(&collector->suspects, hazards->all.items[i].block);
     }
 }
 
@@ -171,19 +171,19 @@ static void begin_sweep(struct fsd_collector *collector, struct fsd_sweeper *swe
 static void conclude_sweep(struct fsd_collector *collector)
 {
     struct fsd_collection *const current = &collector->current;
-    const bool lost = current->causes & LOSES_HINTS;
+    const bool lost = current->causes & LOSES_CHANGES;
 
-    spare_pinned(collector);
-    fsd_expiry_forget_roll(collector->expiry, &collector->suspects);
-    fsd_queues_forget_roll(collector->tools->queues, &collector->suspects);
+    spare_protected(collector);
+    fsd_expiry_forget_mark_bitmap(collector->expiry, &collector->suspects);
+    fsd_queues_forget_mark_bitmap(collector->context->queues, &collector->suspects);
     /*
-     * An ejected writer's hint may be for a change that the sweep has counted. After a loss even an
-     * inexact count is better than the tally, and a lull will allow an exact one.
+     * An ejected writer's change record may be for a change that the sweep has counted. After a
+     * loss even an inexact count is better than the counts, and a lull will allow an exact one.
      */
     const bool exact = (lost || !current->met_writer) &&
-                       fsd_sweeper_correct_tallies(&collector->sweeper, lost) &&
+                       fsd_sweeper_correct_counts(&collector->sweeper, lost) &&
                        !current->met_writer;
-    collector->tallies_inexact = (lost || collector->tallies_inexact) && !exact;
+    collector->counts_inexact = (lost || collector->counts_inexact) && !exact;
     collector->spared_garbage =
         current->met_writer && (current->disturbed || (current->causes & FSD_CAUSES_OF_GARBAGE));
     collector->page = 0;
@@ -193,21 +193,21 @@ static void retire_suspect(void *arg, fsi_ref block)
 {
     struct fsd_collector *const collector = arg;
 
-    collector->current.bytes += fsd_retire(collector->tools->reclaim, block);
+    collector->current.bytes += fsd_retire(collector->context->reclaim, block);
     collector->current.blocks++;
 }
 
 static void finish(struct fsd_collector *collector)
 {
-    const struct fsd_tools *const tools = collector->tools;
+    const struct fsd_context *const context = collector->context;
 
-    fsd_reclaim_close_roll(tools->reclaim, &collector->suspects);
+    fsd_reclaim_close_mark_bitmap(context->reclaim, &collector->suspects);
     /* The dead may have taken spans with room off the lists, or left them empty. */
-    if (collector->current.causes & LOSES_HINTS)
-        fsd_reclaim_review_all(tools->reclaim);
+    if (collector->current.causes & LOSES_CHANGES)
+        fsd_reclaim_review_all(context->reclaim);
     /* An index that was refused memory may now get what has been freed. */
     if (collector->current.bytes && index_was_refused(collector))
-        fsd_index_note_shrink(tools->supply);
+        fsd_index_note_shrink(context->allocator);
     collector->collected_bytes += collector->current.bytes;
     collector->last = collector->current;
     collector->phase = FSD_COLLECTOR_IDLE;
@@ -216,15 +216,16 @@ static void finish(struct fsd_collector *collector)
 /* Step 6. It waits for each batch to be freed, so that its private memory stays small. */
 static void retire_some(struct fsd_collector *collector)
 {
-    const struct fsi_segment *const segment = collector->tools->segment;
+    const struct fsi_segment *const segment = collector->context->segment;
     const size_t end = fsi_min(collector->page + PAGES_PER_STEP, segment->page_count);
-    const struct fsd_batch *const batch = &collector->tools->reclaim->open;
+    const struct fsd_batch *const batch = &collector->context->reclaim->open;
     const uint64_t before = collector->current.blocks;
 
     while (collector->page < end && collector->current.blocks - before < BATCH_BLOCKS)
-        fsd_roll_visit_span(&collector->suspects, collector->page++, retire_suspect, collector);
+        fsd_mark_bitmap_visit_span(&collector->suspects, collector->page++, retire_suspect,
+                                   collector);
     if (collector->page == segment->page_count) {
-        collector->took_ns = collector->tools->now_ns - collector->began_ns;
+        collector->took_ns = collector->context->now_ns - collector->began_ns;
         finish(collector);
     } else if (collector->current.blocks > before && batch->blocks.count >= BATCH_BLOCKS) {
         wait_for_grace(collector, FSD_COLLECTOR_RETIRING);
@@ -232,17 +233,17 @@ static void retire_some(struct fsd_collector *collector)
 }
 
 /* It too waits for each batch to be freed. */
-static void demolish_some(struct fsd_collector *collector)
+static void tear_down_some(struct fsd_collector *collector)
 {
-    struct fsd_demolisher *const demolisher = &collector->demolisher;
+    struct fsd_teardown *const teardown = &collector->teardown;
 
-    if (fsd_demolisher_step(demolisher, BATCH_BLOCKS)) {
+    if (fsd_teardown_step(teardown, BATCH_BLOCKS)) {
         wait_for_grace(collector, FSD_COLLECTOR_DEMOLISHING);
         return;
     }
-    collector->current.blocks = demolisher->blocks;
-    collector->current.bytes = demolisher->bytes;
-    if (demolisher->has_left_any)
+    collector->current.blocks = teardown->blocks;
+    collector->current.bytes = teardown->bytes;
+    if (teardown->has_left_any)
         begin_searching(collector);
     else
         finish(collector);
@@ -250,14 +251,14 @@ static void demolish_some(struct fsd_collector *collector)
 
 /*
  * A client that cannot be ejected can hold a grace period up for hours, and the indexes must not
- * wait that long to catch up with lost hints. So during a stall the maps are swept without a roll,
- * which frees no suspect and needs no grace period.
+ * wait that long to catch up with lost change records. So during a stall the maps are swept without
+ * a roll, which frees no suspect and needs no grace period.
  */
 static bool sweep_during_stall(struct fsd_collector *collector, size_t extra)
 {
-    const struct fsd_tools *const tools = collector->tools;
+    const struct fsd_context *const context = collector->context;
 
-    if (fsd_reclaim_stalled_ns(tools->reclaim, tools->now_ns) < STALLED_NS)
+    if (fsd_reclaim_stalled_ns(context->reclaim, context->now_ns) < STALLED_NS)
         return false;
     if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->stopgap))
         begin_sweep(collector, &collector->stopgap);
@@ -273,24 +274,24 @@ static void abandon_stopgap(struct fsd_collector *collector)
 
 static bool upkeep_is_due(const struct fsd_collector *collector)
 {
-    const struct fsd_tools *const tools = collector->tools;
+    const struct fsd_context *const context = collector->context;
     const uint64_t lull_ns = fsi_max(UPKEEP_LULL_NS, UPKEEP_LULL_FACTOR * collector->took_ns);
-    const uint64_t rested_ns = tools->now_ns - collector->began_ns - collector->took_ns;
+    const uint64_t rested_ns = context->now_ns - collector->began_ns - collector->took_ns;
 
-    if (fsd_lull_ns(tools) >= lull_ns && has_unfinished_work(collector))
+    if (fsd_lull_ns(context) >= lull_ns && has_unfinished_work(collector))
         return true;
     /*
      * An index that was refused memory tries again if there have been writes, which may have freed
      * some.
      */
-    return index_was_refused(collector) && tools->last_hint_ns > collector->began_ns &&
+    return index_was_refused(collector) && context->last_change_ns > collector->began_ns &&
            rested_ns >= fsi_max(lull_ns, FSI_SECOND);
 }
 
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
 {
-    fsd_collector_notice(collector);
-    if (collector->tools->reclaim->passed < collector->grace)
+    fsd_collector_poll(collector);
+    if (collector->context->reclaim->passed < collector->grace)
         return sweep_during_stall(collector, extra);
     abandon_stopgap(collector);
     switch (collector->phase) {
@@ -302,12 +303,12 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         begin(collector);
         break;
     case FSD_COLLECTOR_UNLINKED:
-        collector->current.met_writer = collector->tools->reclaim->pins.has_writer;
-        fsd_reclaim_open_roll(collector->tools->reclaim, &collector->suspects);
+        collector->current.met_writer = collector->context->reclaim->hazards.has_writer;
+        fsd_reclaim_open_mark_bitmap(collector->context->reclaim, &collector->suspects);
         wait_for_grace(collector, FSD_COLLECTOR_ROLLED);
         break;
     case FSD_COLLECTOR_ROLLED:
-        spare_pinned(collector);
+        spare_protected(collector);
         begin_sweep(collector, &collector->sweeper);
         collector->phase = FSD_COLLECTOR_SWEEPING;
         break;
@@ -323,11 +324,11 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         retire_some(collector);
         break;
     case FSD_COLLECTOR_NOTED:
-        fsd_demolisher_unlink(&collector->demolisher);
+        fsd_teardown_unlink(&collector->teardown);
         collector->phase = FSD_COLLECTOR_DEMOLISHING;
         break;
     case FSD_COLLECTOR_DEMOLISHING:
-        demolish_some(collector);
+        tear_down_some(collector);
         break;
     }
     return true;

@@ -1,11 +1,11 @@
 /*
- * The leak collector. It finds the blocks of a client that died inside a write, of hints that
- * found no room, of a daemon that died with batches in hand, and of dropped maps.
+ * The leak collector. It finds the blocks of a client that died inside a write, of change records
+ * that found no room, of a daemon that died with batches in hand, and of dropped maps.
  *
  *   1. Unlink the dropped maps and wait a grace period, after which nobody uses them.
  *   2. Put every allocated block that is not already retired on a roll. These are the suspects.
  *   3. Wait a grace period. Clients allocate only inside a section, so each suspect has now been
- *      published, been discarded with a hint, or lost its owner.
+ *      published, been discarded with a change record, or lost its owner.
  *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing
  *      leads to them, and strike every block that is reached off the roll.
  *   5. Wait a grace period and drain, so that whoever unlinked a suspect has retired it. Every
@@ -13,7 +13,7 @@
  *   6. Retire the suspects that are left, a batch at a time.
  *
  * A grace period does not wait for a writer that is ejected, which may yet publish a suspect or
- * retire one. But it has pinned those, so its pins are struck off after steps 3 and 5. That may
+ * retire one. But it has protected those, so its pins are struck off after steps 3 and 5. That may
  * spare garbage, and the writer may still put one block in a dropped map. So another collection
  * follows once no writer is ejected.
  *
@@ -23,17 +23,18 @@
 #ifndef FSD_COLLECTION_COLLECTOR_H
 #define FSD_COLLECTION_COLLECTOR_H
 
-#include "daemon/collection/demolisher.h"
 #include "daemon/collection/sweeper.h"
+#include "daemon/collection/teardown.h"
 #include "daemon/memory/reaper.h"
 
 /* Why a collection runs. One collection serves all the causes that are due when it begins. */
 enum fsd_cause {
-    FSD_CAUSE_DEATH = 1,    /* a writer has died, and may have leaked a few blocks */
-    FSD_CAUSE_LOSS = 2,     /* hints were lost, or a daemon's batches: any amount may have leaked */
+    FSD_CAUSE_DEATH = 1, /* a writer has died, and may have leaked a few blocks */
+    FSD_CAUSE_LOSS =
+        2, /* change records were lost, or a daemon's batches: any amount may have leaked */
     FSD_CAUSE_DROP = 4,     /* a map's blocks are to be freed */
     FSD_CAUSE_SPARED = 8,   /* the last collection may have spared garbage */
-    FSD_CAUSE_UPKEEP = 16,  /* tallies are to be made exact, or an index caught up */
+    FSD_CAUSE_UPKEEP = 16,  /* counts are to be made exact, or an index caught up */
     FSD_CAUSE_STARVED = 32, /* a writer needs the memory that an index has yet to give up */
     FSD_CAUSE_AUDIT = 64,   /* the checker expects it to find nothing */
 };
@@ -62,14 +63,14 @@ struct fsd_collection {
 };
 
 struct fsd_collector {
-    const struct fsd_tools *tools;
+    const struct fsd_context *context;
     const struct fsd_reaper *reaper;
     struct fsd_expiry *expiry;
     struct fsd_sweeper sweeper;
-    struct fsd_roll suspects;    /* open from step 2 to step 6 */
-    struct fsd_sweeper stopgap;  /* sweeps while a stall holds the collection up */
-    struct fsd_roll no_suspects; /* its roll, which stays closed */
-    struct fsd_demolisher demolisher;
+    struct fsd_mark_bitmap suspects;    /* open from step 2 to step 6 */
+    struct fsd_sweeper stopgap;         /* sweeps while a stall holds the collection up */
+    struct fsd_mark_bitmap no_suspects; /* its roll, which stays closed */
+    struct fsd_teardown teardown;
 
     enum fsd_collector_phase phase;
     uint64_t grace; /* the grace period that the phase waits for */
@@ -79,9 +80,9 @@ struct fsd_collector {
     uint64_t began_ns; /* this and the next: of the last collection with a sweep */
     uint64_t took_ns;
 
-    uint32_t due;         /* causes */
-    bool needs_sweep;     /* no sweep has begun since the last loss */
-    bool tallies_inexact; /* the counts that followed the last loss were made under writes */
+    uint32_t due;        /* causes */
+    bool needs_sweep;    /* no sweep has begun since the last loss */
+    bool counts_inexact; /* the counts that followed the last loss were made under writes */
     bool spared_garbage;
 
     /* Other parts' counters as they were when last noticed, to tell when they move. */
@@ -90,11 +91,12 @@ struct fsd_collector {
     uint64_t index_refusals; /* this and the next: when the last collection with a sweep began */
     uint64_t index_shrinks;
 
-    uint64_t upsets; /* losses and drops, each of which may have changed the store without a hint */
+    uint64_t upsets; /* losses and drops, each of which may have changed the store without a change
+                        record */
     uint64_t collected_bytes;
 };
 
-void fsd_collector_init(struct fsd_collector *collector, const struct fsd_tools *tools,
+void fsd_collector_init(struct fsd_collector *collector, const struct fsd_context *context,
                         const struct fsd_reaper *reaper, struct fsd_expiry *expiry,
                         struct fsd_inliner *inliner);
 void fsd_collector_release(struct fsd_collector *collector);
@@ -105,8 +107,8 @@ uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause c
 /* Whether a map has been dropped since it last noticed, or a change of names is unfinished. */
 bool fsd_collector_has_news(const struct fsd_collector *collector);
 
-/* Turns dead writers, lost hints and dropped maps into requests. */
-void fsd_collector_notice(struct fsd_collector *collector);
+/* Turns dead writers, lost change records and dropped maps into requests. */
+void fsd_collector_poll(struct fsd_collector *collector);
 
 /* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
 bool fsd_collector_step(struct fsd_collector *collector, size_t extra);

@@ -11,22 +11,22 @@
 
 void fsd_rebuilder_step(struct fsd_rebuilder *rebuilder)
 {
-    const struct fsd_tools *const tools = rebuilder->tools;
+    const struct fsd_context *const context = rebuilder->context;
     struct fsd_collector *const collector = rebuilder->collector;
-    struct fsd_supply *const supply = tools->supply;
+    struct fsd_index_allocator *const allocator = context->allocator;
 
     if (!fsd_collector_is_idle(collector))
         return;
-    fsd_supply_grant(supply, 0);
+    fsd_index_allocator_grant(allocator, 0);
     /* A tree that was refused memory comes first. */
-    if (!supply->wished_bytes || tools->now_ns < rebuilder->due_ns ||
-        supply->refusals != collector->index_refusals)
+    if (!allocator->wished_bytes || context->now_ns < rebuilder->due_ns ||
+        allocator->refusals != collector->index_refusals)
         return;
-    const uint64_t spare = fsd_spare_bytes(tools->segment, SPARED_SHARE);
-    rebuilder->due_ns = tools->now_ns + LOOK_INTERVAL_NS;
-    if (spare < supply->wished_bytes)
+    const uint64_t spare = fsd_spare_bytes(context->segment, SPARED_SHARE);
+    rebuilder->due_ns = context->now_ns + LOOK_INTERVAL_NS;
+    if (spare < allocator->wished_bytes)
         return;
     rebuilder->due_ns += REST_FACTOR * collector->took_ns;
-    fsd_supply_grant(supply, spare);
+    fsd_index_allocator_grant(allocator, spare);
     fsd_collector_request(collector, FSD_CAUSE_UPKEEP);
 }

@@ -2,18 +2,18 @@
 
 #include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
-#include "daemon/memory/pulse.h"
+#include "daemon/memory/heartbeat.h"
 #include "shm/ops/list.h"
 #include "shm/ops/scan.h"
 
 #define SLICES_PER_STEP 8U
 
-void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
+void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *context,
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner,
-                      struct fsd_roll *suspects)
+                      struct fsd_mark_bitmap *suspects)
 {
     *sweeper = (struct fsd_sweeper){
-        .tools = tools, .expiry = expiry, .inliner = inliner, .suspects = suspects};
+        .context = context, .expiry = expiry, .inliner = inliner, .suspects = suspects};
 }
 
 void fsd_sweeper_release(struct fsd_sweeper *sweeper)
@@ -24,16 +24,16 @@ void fsd_sweeper_release(struct fsd_sweeper *sweeper)
 /* A dropped map that is still on its chain is swept like any other, and freed later. */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
 {
-    const struct fsi_segment *const segment = sweeper->tools->segment;
+    const struct fsi_segment *const segment = sweeper->context->segment;
 
     sweeper->counts.count = 0;
     for (fsi_ref ref = FSI_NULL; ref = fsd_record_after(segment, ref), !fsi_is_null(ref);) {
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
-        fsd_roll_strike(sweeper->suspects, ref);
+        fsd_mark_bitmap_clear(sweeper->suspects, ref);
         if (fsi_map_is_alias(map))
             continue;
-        fsd_roll_strike(sweeper->suspects, map->sentinel);
+        fsd_mark_bitmap_clear(sweeper->suspects, map->sentinel);
         FSD_PUSH(sweeper->counts) = (struct fsd_count){.map = ref, .changes = map->changes};
     }
     sweeper->current = 0;
@@ -58,11 +58,11 @@ bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper)
  */
 static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref ref)
 {
-    struct fsi_node *const node = fsi_node_at(sweeper->tools->segment->heap, ref);
+    struct fsi_node *const node = fsi_node_at(sweeper->context->segment->heap, ref);
     const uint32_t tower = atomic_load(&node->flags);
 
     return (tower & FSI_TOWER_LEVELS) && !(tower & FSI_TOWER_BUILT) &&
-           fsd_roll_has(sweeper->suspects, ref) &&
+           fsd_mark_bitmap_has(sweeper->suspects, ref) &&
            (atomic_fetch_or(&node->flags, FSI_TOWER_BUILT) & FSI_TOWER_DELETED);
 }
 
@@ -70,33 +70,34 @@ static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref r
 static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi_ref ref,
                        uint32_t code)
 {
-    const struct fsi_segment *const segment = sweeper->tools->segment;
+    const struct fsi_segment *const segment = sweeper->context->segment;
 
-    fsd_roll_strike(sweeper->suspects, ref);
+    fsd_mark_bitmap_clear(sweeper->suspects, ref);
     if (code >= FSI_CODE_BLOB)
-        fsd_roll_strike(sweeper->suspects, fsi_code_blob(code));
+        fsd_mark_bitmap_clear(sweeper->suspects, fsi_code_blob(code));
     if (code >= FSI_CODE_BLOB && sweeper->inliner)
         fsd_inliner_add_stray(sweeper->inliner, count->map, ref);
-    if (code >= FSI_CODE_TIMED) /* a timed value in the pocket, or any blob, which may be timed */
+    if (code >=
+        FSI_CODE_TIMED) /* a timed value in the inline area, or any blob, which may be timed */
         fsd_expiry_watch(sweeper->expiry, count->map, ref);
     if (fsi_map_at(segment, count->map)->is_cache)
-        fsd_queues_note(sweeper->tools->queues, count->map, ref);
-    count->tally.entries++;
-    count->tally.data_bytes += fsd_block_bytes(segment, ref);
-    count->tally.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
+        fsd_queues_note(sweeper->context->queues, count->map, ref);
+    count->counts.entries++;
+    count->counts.data_bytes += fsd_block_bytes(segment, ref);
+    count->counts.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
 }
 
 /* The slice's first node. An index that was refused memory may list none near it. */
 static fsi_ref first_node(const struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
                           const struct fsi_key *key)
 {
-    const fsi_ref before = fsd_slice_before(&sweeper->slice, sweeper->tools->reclaim->passed);
+    const fsi_ref before = fsd_slice_before(&sweeper->slice, sweeper->context->reclaim->passed);
     struct fsi_place place;
     uint64_t word;
 
     if (fsi_list_can_start(handle, before, key, &word))
         return fsi_ref_in(word);
-    fsi_list_find_to_write(handle, fsi_fingers_for(sweeper->tools->thread, handle), key, &place,
+    fsi_list_find_to_write(handle, fsi_fingers_for(sweeper->context->thread, handle), key, &place,
                            NULL);
     return place.at;
 }
@@ -106,7 +107,7 @@ static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *han
                        struct fsd_count *count)
 {
     struct fsd_slice *const slice = &sweeper->slice;
-    struct fsi_fingers *const fingers = fsi_fingers_for(sweeper->tools->thread, handle);
+    struct fsi_fingers *const fingers = fsi_fingers_for(sweeper->context->thread, handle);
     struct fsi_key key = fsi_bound_key(&slice->first);
     struct fsi_place place;
 
@@ -133,8 +134,8 @@ static void reach_index_block(void *arg, fsi_ref block)
 {
     const struct fsd_sweeper *const sweeper = arg;
 
-    fsd_pulse(sweeper->tools->segment);
-    fsd_roll_strike(sweeper->suspects, block);
+    fsd_heartbeat(sweeper->context->segment);
+    fsd_mark_bitmap_clear(sweeper->suspects, block);
 }
 
 static void sweep_slice(struct fsd_sweeper *sweeper)
@@ -143,17 +144,17 @@ static void sweep_slice(struct fsd_sweeper *sweeper)
     struct fsd_slice *const slice = &sweeper->slice;
     struct fsi_handle handle;
 
-    fsd_tools_open_map(sweeper->tools, count->map, &handle);
+    fsd_context_open_map(sweeper->context, count->map, &handle);
     const struct fsd_index *const index = fsd_index_of(handle.engine);
     sweep_data(sweeper, &handle, count);
-    index->sweep(sweeper->tools->supply, &handle, slice);
+    index->sweep(sweeper->context->allocator, &handle, slice);
     if (index->reach)
         index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
     if (slice->is_last) {
         sweeper->current++;
         fsd_slice_begin(slice);
     } else {
-        fsd_slice_next(slice, fsd_reclaim_next(sweeper->tools->reclaim));
+        fsd_slice_next(slice, fsd_reclaim_next(sweeper->context->reclaim));
     }
 }
 
@@ -161,33 +162,33 @@ bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra)
 {
     for (size_t left = SLICES_PER_STEP + extra / FSD_SLICE_NODES;
          left > 0 && fsd_sweeper_is_running(sweeper); left--) {
-        fsd_pulse(sweeper->tools->segment);
+        fsd_heartbeat(sweeper->context->segment);
         sweep_slice(sweeper);
     }
     return fsd_sweeper_is_running(sweeper);
 }
 
 /* A count would include all that was evicted behind the pass. */
-static struct fsd_tally queued_tally(const struct fsd_sweeper *sweeper, fsi_ref map)
+static struct fsd_counts queued_counts(const struct fsd_sweeper *sweeper, fsi_ref map)
 {
-    const struct fsd_cache *const cache = fsd_cache_of(sweeper->tools->queues, map);
+    const struct fsd_cache *const cache = fsd_cache_of(sweeper->context->queues, map);
 
-    return (struct fsd_tally){cache->count, (int64_t)fsd_cache_row_bytes(cache)};
+    return (struct fsd_counts){cache->count, (int64_t)fsd_cache_row_bytes(cache)};
 }
 
-bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact)
+bool fsd_sweeper_correct_counts(const struct fsd_sweeper *sweeper, bool even_inexact)
 {
     bool all_exact = true;
 
     FSI_ASSERT(!fsd_sweeper_is_running(sweeper));
     for (size_t i = 0; i < sweeper->counts.count; i++) {
         const struct fsd_count *const count = &sweeper->counts.items[i];
-        struct fsi_map *const map = fsi_map_at(sweeper->tools->segment, count->map);
+        struct fsi_map *const map = fsi_map_at(sweeper->context->segment, count->map);
         const bool exact = map->changes == count->changes;
 
         if (exact || even_inexact)
-            fsd_tally_set(map, map->is_cache && !exact ? queued_tally(sweeper, count->map)
-                                                       : count->tally);
+            fsd_counts_set(map, map->is_cache && !exact ? queued_counts(sweeper, count->map)
+                                                        : count->counts);
         fsd_index_recount(map);
         all_exact &= exact;
     }

@@ -1,41 +1,41 @@
 /*
  * The sweeper makes one pass through every map, a slice at a time, and makes up for lost
- * hints. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
- * expire, queues those of caches, tells the inliner of empty pockets and counts the entries. It
- * also strikes every block that it reaches off a roll, which is how the collector learns what is in
- * use.
+ * change records. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
+ * expire, queues those of caches, tells the inliner of empty inline areas and counts the entries.
+ * It also strikes every block that it reaches off a roll, which is how the collector learns what is
+ * in use.
  */
 #ifndef FSD_COLLECTION_SWEEPER_H
 #define FSD_COLLECTION_SWEEPER_H
 
-#include "daemon/chores/inliner.h"
-#include "daemon/chores/tally.h"
 #include "daemon/index/slice.h"
+#include "daemon/rows/inliner.h"
+#include "daemon/task/counts.h"
 
 /* What the pass has counted in one map. */
 struct fsd_count {
     fsi_ref map;
     uint64_t changes; /* map->changes when the pass began */
-    struct fsd_tally tally;
+    struct fsd_counts counts;
 };
 
 struct fsd_sweeper {
-    const struct fsd_tools *tools;
+    const struct fsd_context *context;
     struct fsd_expiry *expiry;
     struct fsd_inliner *inliner; /* NULL for a sweep during a stall, when its items would pile up */
-    struct fsd_roll *suspects;   /* the collector's, which may be closed */
+    struct fsd_mark_bitmap *suspects; /* the collector's, which may be closed */
     FSD_ARRAY(struct fsd_count) counts;
     size_t current; /* the index in `counts` of the map being swept */
     struct fsd_slice slice;
 };
 
-void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_tools *tools,
+void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *context,
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner,
-                      struct fsd_roll *suspects);
+                      struct fsd_mark_bitmap *suspects);
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
 /*
- * Begins a pass through the maps that there are now. None may be freed until their tallies
+ * Begins a pass through the maps that there are now. None may be freed until their counts
  * are corrected.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper);
@@ -49,10 +49,10 @@ bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper);
 bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra);
 
 /*
- * Makes the counts of a finished pass the maps' tallies. A count is exact only if its map's tally
+ * Makes the counts of a finished pass the maps' counts. A count is exact only if its map's counts
  * did not change during the pass, and the others are used only with `even_inexact`. True: all were
  * exact.
  */
-bool fsd_sweeper_correct_tallies(const struct fsd_sweeper *sweeper, bool even_inexact);
+bool fsd_sweeper_correct_counts(const struct fsd_sweeper *sweeper, bool even_inexact);
 
 #endif

@@ -1,7 +1,7 @@
 #include "daemon/compaction/arranger.h"
 
 #include "daemon/index/catalog.h"
-#include "daemon/index/shortcut/upkeep.h"
+#include "daemon/index/hash/upkeep.h"
 #include "daemon/index/wide/shape.h"
 #include "shm/base/clock.h"
 #include "shm/index/wide/wide.h"
@@ -41,7 +41,7 @@ static void move_run(struct fsd_arranger *arranger, const struct fsi_wide_run *r
 
     fsi_wide_fetch_run(handle, run, run->count);
     for (size_t i = 1; i < run->count; i++)
-        fsd_shortcut_prefetch(handle, fsd_node_hash(handle, run->nodes[i]));
+        fsd_hash_index_prefetch(handle, fsd_node_hash(handle, run->nodes[i]));
     for (size_t i = 1; i < run->count; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, run->nodes[i]));
 
@@ -49,7 +49,8 @@ static void move_run(struct fsd_arranger *arranger, const struct fsi_wide_run *r
         if (fsi_same(place.at, run->nodes[i]))
             before = fsd_mover_move_node(arranger->mover, handle, &place, arranger->spans);
     }
-    fsd_wide_arrange_leaves(arranger->mover->tools->supply, handle, &first, &last, arranger->spans);
+    fsd_wide_arrange_leaves(arranger->mover->context->allocator, handle, &first, &last,
+                            arranger->spans);
     arranger->has_moved = true;
 }
 
@@ -73,8 +74,8 @@ static bool arrange_run(struct fsd_arranger *arranger)
 /* A map for which there is no room waits for as many inserts again. */
 static bool start_next_map(struct fsd_arranger *arranger)
 {
-    const struct fsd_tools *const tools = arranger->mover->tools;
-    const struct fsi_segment *const segment = tools->segment;
+    const struct fsd_context *const context = arranger->mover->context;
+    const struct fsi_segment *const segment = context->segment;
 
     for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
         struct fsi_map *const map = fsi_map_at(segment, ref);
@@ -84,7 +85,7 @@ static bool start_next_map(struct fsd_arranger *arranger)
         map->scatter = 0;
         atomic_store(&map->order, FSI_ORDER_FAIR);
         if (map->data_bytes + map->index_bytes < (int64_t)fsd_spare_bytes(segment, SPARED_SHARE)) {
-            fsd_tools_open_map(tools, ref, &arranger->handle);
+            fsd_context_open_map(context, ref, &arranger->handle);
             arranger->bookmark = fsd_bookmark_of(segment, ref);
             arranger->from.len = 0;
             return true;
@@ -96,35 +97,35 @@ static bool start_next_map(struct fsd_arranger *arranger)
 /* The old nodes leave gaps between other blocks, which the shrinker closes. */
 static void finish(struct fsd_arranger *arranger)
 {
-    const struct fsd_tools *const tools = arranger->mover->tools;
+    const struct fsd_context *const context = arranger->mover->context;
 
     if (arranger->has_moved) {
-        fsd_reclaim_review_all(tools->reclaim);
+        fsd_reclaim_review_all(context->reclaim);
         fsd_shrinker_hurry(arranger->shrinker);
     }
     arranger->has_moved = false;
     memset(arranger->spans, 0, sizeof arranger->spans);
     /* A client that has asked since the search for a map asks again with its next scan. */
-    atomic_store(&tools->segment->header->order_wanted, 0);
+    atomic_store(&context->segment->header->order_wanted, 0);
 }
 
 bool fsd_arranger_is_moving(const struct fsd_arranger *arranger)
 {
-    return arranger->started && fsd_lull_ns(arranger->mover->tools) >= LULL_NS;
+    return arranger->started && fsd_lull_ns(arranger->mover->context) >= LULL_NS;
 }
 
 bool fsd_arranger_step(struct fsd_arranger *arranger)
 {
-    const struct fsd_tools *const tools = arranger->mover->tools;
+    const struct fsd_context *const context = arranger->mover->context;
 
-    if (fsd_arranger_is_idle(arranger) || fsd_lull_ns(tools) < LULL_NS ||
-        tools->reclaim->pending_bytes - tools->reclaim->pinned_bytes > MOST_PENDING_BYTES)
+    if (fsd_arranger_is_idle(arranger) || fsd_lull_ns(context) < LULL_NS ||
+        context->reclaim->pending_bytes - context->reclaim->pinned_bytes > MOST_PENDING_BYTES)
         return false;
     arranger->started = arranger->started &&
-                        fsd_bookmark_holds(tools->segment, arranger->bookmark) &&
-                        fsd_spare_bytes(tools->segment, SPARED_SHARE);
+                        fsd_bookmark_holds(context->segment, arranger->bookmark) &&
+                        fsd_spare_bytes(context->segment, SPARED_SHARE);
     /* One map's old nodes are freed before it looks for the next. */
-    if (!arranger->started && arranger->has_moved && !fsd_reclaim_is_idle(tools->reclaim))
+    if (!arranger->started && arranger->has_moved && !fsd_reclaim_is_idle(context->reclaim))
         return false;
     arranger->started = arranger->started || start_next_map(arranger);
     if (!arranger->started) {

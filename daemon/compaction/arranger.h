@@ -29,7 +29,7 @@ bool fsd_arranger_is_moving(const struct fsd_arranger *arranger);
 
 FSI_INLINE bool fsd_arranger_is_idle(const struct fsd_arranger *arranger)
 {
-    return !atomic_load(&arranger->mover->tools->segment->header->order_wanted);
+    return !atomic_load(&arranger->mover->context->segment->header->order_wanted);
 }
 
 #endif

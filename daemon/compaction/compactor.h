@@ -11,9 +11,9 @@
 #ifndef FSD_COMPACTION_COMPACTOR_H
 #define FSD_COMPACTION_COMPACTOR_H
 
-#include "daemon/chores/mover.h"
 #include "daemon/compaction/planner.h"
 #include "daemon/index/slice.h"
+#include "daemon/rows/mover.h"
 
 enum fsd_compactor_phase {
     FSD_COMPACTOR_IDLE,
@@ -22,7 +22,7 @@ enum fsd_compactor_phase {
 };
 
 struct fsd_compactor {
-    const struct fsd_tools *tools;
+    const struct fsd_context *context;
     struct fsd_mover *mover;
     struct fsd_planner planner;
     enum fsd_compactor_phase phase;
@@ -36,7 +36,7 @@ struct fsd_compactor {
     uint64_t compactions;
 };
 
-void fsd_compactor_init(struct fsd_compactor *compactor, const struct fsd_tools *tools,
+void fsd_compactor_init(struct fsd_compactor *compactor, const struct fsd_context *context,
                         struct fsd_mover *mover);
 void fsd_compactor_release(struct fsd_compactor *compactor);
 

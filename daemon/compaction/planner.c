@@ -1,6 +1,6 @@
 #include "daemon/compaction/planner.h"
 
-#include "daemon/memory/pulse.h"
+#include "daemon/memory/heartbeat.h"
 #include "shm/base/clock.h"
 
 /* No span is emptied before the end of a pass, so a plan is kept to an eighth of the store. */
@@ -19,11 +19,12 @@ static bool is_fixed(const struct fsd_planner *planner, uint32_t span)
     return planner->fixed[span / 64] & fsi_bit(span);
 }
 
-void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools)
+void fsd_planner_init(struct fsd_planner *planner, const struct fsd_context *context)
 {
-    const size_t words = fsi_page_words(tools->segment->page_count);
+    const size_t words = fsi_page_words(context->segment->page_count);
 
-    *planner = (struct fsd_planner){.tools = tools, .fixed = fsd_zeroed(words, sizeof(uint64_t))};
+    *planner =
+        (struct fsd_planner){.context = context, .fixed = fsd_zeroed(words, sizeof(uint64_t))};
 }
 
 void fsd_planner_release(struct fsd_planner *planner)
@@ -35,8 +36,8 @@ void fsd_planner_release(struct fsd_planner *planner)
 void fsd_planner_survey(struct fsd_planner *planner)
 {
     FSI_ASSERT(!planner->spans.count);
-    fsd_reclaim_review_all(planner->tools->reclaim);
-    fsd_census_take(&planner->census, planner->tools->segment);
+    fsd_reclaim_review_all(planner->context->reclaim);
+    fsd_census_take(&planner->census, planner->context->segment);
     memset(planner->from, 0, sizeof planner->from);
     planner->planned_bytes = 0;
 }
@@ -45,13 +46,13 @@ static bool can_drain(const struct fsd_planner *planner, uint32_t span, struct f
 {
     return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
            !is_fixed(planner, span) &&
-           !fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_OLD);
+           !fsd_hazards_hold_span(&planner->context->reclaim->hazards, span, FSD_HAZARDS_OLD);
 }
 
 static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
                               struct fsd_window window)
 {
-    struct fsi_thread *const thread = planner->tools->thread;
+    struct fsi_thread *const thread = planner->context->thread;
     uint32_t *const from = &planner->from[size_class];
     const uint32_t below = fsi_span_make(thread, size_class, *from, window.first);
 
@@ -62,7 +63,7 @@ static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
 /* The span's own room goes, and its blocks take up others': one span's worth in all. */
 bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_window window)
 {
-    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_segment *const segment = planner->context->segment;
     const struct fsi_page page = fsi_page_load(segment, span);
     const struct fsi_shape shape = segment->shapes[page.size_class];
     uint64_t *const room = &planner->census.room[page.size_class];
@@ -81,14 +82,14 @@ bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_win
 
 void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
 {
-    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_segment *const segment = planner->context->segment;
     const uint64_t until_ns = fsi_monotonic_ns() + LONGEST_PLANNING_NS;
 
     for (uint32_t span = segment->page_count; span > floor;) {
         const struct fsi_page page = fsi_page_load(segment, --span);
 
         span -= (uint32_t)fsi_min(page.position, span);
-        fsd_pulse(segment);
+        fsd_heartbeat(segment);
         if (fsd_planner_take(planner, span, (struct fsd_window){span, segment->page_count}) &&
             (planner->planned_bytes >= segment->max_bytes / LARGEST_SHARE ||
              fsi_monotonic_ns() >= until_ns))
@@ -101,7 +102,7 @@ void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
  */
 static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t pages)
 {
-    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_segment *const segment = planner->context->segment;
     struct fsd_window best = {0, 0};
     FSD_ARRAY(struct gap) gaps = {0};
     bool follows_obstacle = true;
@@ -139,7 +140,7 @@ static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t
 
 void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages)
 {
-    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_segment *const segment = planner->context->segment;
     const struct fsd_window window = find_window(planner, pages);
 
     for (uint32_t index = window.first; index < window.end;) {
@@ -153,7 +154,7 @@ void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages)
 
 void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block)
 {
-    const uint32_t span = fsd_span_of(planner->tools->segment, block);
+    const uint32_t span = fsd_span_of(planner->context->segment, block);
 
     planner->fixed[span / 64] |= fsi_bit(span);
 }
@@ -161,7 +162,7 @@ void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block)
 void fsd_planner_forget_fixed(struct fsd_planner *planner)
 {
     memset(planner->fixed, 0,
-           fsi_page_words(planner->tools->segment->page_count) * sizeof(uint64_t));
+           fsi_page_words(planner->context->segment->page_count) * sizeof(uint64_t));
 }
 
 bool fsd_planner_is_held_up(const struct fsd_planner *planner)
@@ -169,9 +170,9 @@ bool fsd_planner_is_held_up(const struct fsd_planner *planner)
     for (size_t i = 0; i < planner->spans.count; i++) {
         const uint32_t span = planner->spans.items[i];
 
-        if (fsi_page_load(planner->tools->segment, span).state == FSI_PAGE_DRAINING &&
+        if (fsi_page_load(planner->context->segment, span).state == FSI_PAGE_DRAINING &&
             !is_fixed(planner, span) &&
-            fsd_pins_hold_span(&planner->tools->reclaim->pins, span, FSD_PINS_RECENT))
+            fsd_hazards_hold_span(&planner->context->reclaim->hazards, span, FSD_HAZARDS_RECENT))
             return true;
     }
     return false;
@@ -179,7 +180,7 @@ bool fsd_planner_is_held_up(const struct fsd_planner *planner)
 
 void fsd_planner_finish(struct fsd_planner *planner)
 {
-    const struct fsi_segment *const segment = planner->tools->segment;
+    const struct fsi_segment *const segment = planner->context->segment;
 
     planner->fell_short = false;
 
@@ -192,5 +193,6 @@ void fsd_planner_finish(struct fsd_planner *planner)
         }
     }
     FSD_CLEAR(planner->spans);
-    fsd_reclaim_review_all(planner->tools->reclaim); /* a span that it made may have stayed empty */
+    fsd_reclaim_review_all(
+        planner->context->reclaim); /* a span that it made may have stayed empty */
 }

@@ -8,8 +8,8 @@
 #ifndef FSD_COMPACTION_PLANNER_H
 #define FSD_COMPACTION_PLANNER_H
 
-#include "daemon/chores/tools.h"
 #include "daemon/memory/census.h"
+#include "daemon/task/context.h"
 
 /* Pages [first, end). */
 struct fsd_window {
@@ -18,7 +18,7 @@ struct fsd_window {
 };
 
 struct fsd_planner {
-    const struct fsd_tools *tools;
+    const struct fsd_context *context;
     FSD_ARRAY(uint32_t) spans; /* the plan */
     uint64_t planned_bytes;
     struct fsd_census census;       /* its `room` is what the plan has not yet counted on */
@@ -29,7 +29,7 @@ struct fsd_planner {
     uint64_t *fixed; /* a bit for each span in which a pass has met a block that cannot be moved */
 };
 
-void fsd_planner_init(struct fsd_planner *planner, const struct fsd_tools *tools);
+void fsd_planner_init(struct fsd_planner *planner, const struct fsd_context *context);
 void fsd_planner_release(struct fsd_planner *planner);
 
 /* Comes before each plan. It offers every span that has room, and takes the census. */

@@ -32,8 +32,8 @@ static void compact(struct fsd_shrinker *shrinker)
     if (!before)
         fsd_planner_forget_fixed(planner);
     fsd_planner_survey(planner);
-    fsd_planner_lower(
-        planner, (uint32_t)(shrinker->census.packed_bytes >> planner->tools->segment->page_shift));
+    fsd_planner_lower(planner, (uint32_t)(shrinker->census.packed_bytes >>
+                                          planner->context->segment->page_shift));
     if (fsd_compactor_start(shrinker->compactor))
         shrinker->compacted_bytes = shrinker->census.chunk_bytes;
 }
@@ -45,27 +45,28 @@ void fsd_shrinker_hurry(struct fsd_shrinker *shrinker)
 
 void fsd_shrinker_step(struct fsd_shrinker *shrinker)
 {
-    const struct fsd_tools *const tools = shrinker->compactor->tools;
-    const uint64_t freed = tools->reclaim->freed_bytes - shrinker->freed_bytes;
+    const struct fsd_context *const context = shrinker->compactor->context;
+    const uint64_t freed = context->reclaim->freed_bytes - shrinker->freed_bytes;
     const bool has_changed =
         !shrinker->due_ns || freed > shrinker->census.used_bytes / (2 * GAIN_SHARE);
     const bool is_urgent = shrinker->is_hurried || shrinker->compacted_bytes;
 
     shrinker->is_hurried = false;
-    if (!is_urgent && (tools->now_ns < shrinker->due_ns || !(has_changed || shrinker->wasteful_ns)))
+    if (!is_urgent &&
+        (context->now_ns < shrinker->due_ns || !(has_changed || shrinker->wasteful_ns)))
         return;
     const uint64_t start_ns = fsi_monotonic_ns();
-    fsd_census_take(&shrinker->census, tools->segment);
-    shrinker->freed_bytes = tools->reclaim->freed_bytes;
+    fsd_census_take(&shrinker->census, context->segment);
+    shrinker->freed_bytes = context->reclaim->freed_bytes;
     shrinker->due_ns =
         start_ns + fsi_min(fsi_max(LOOK_INTERVAL_NS, REST_FACTOR * (fsi_monotonic_ns() - start_ns)),
                            LONGEST_WAIT_NS);
     if (!is_wasteful(&shrinker->census))
         shrinker->wasteful_ns = shrinker->compacted_bytes = 0;
-    else if (is_urgent ||
-             (shrinker->wasteful_ns && (fsd_lull_ns(tools) >= LULL_NS ||
-                                        tools->now_ns - shrinker->wasteful_ns >= LONGEST_WAIT_NS)))
+    else if (is_urgent || (shrinker->wasteful_ns &&
+                           (fsd_lull_ns(context) >= LULL_NS ||
+                            context->now_ns - shrinker->wasteful_ns >= LONGEST_WAIT_NS)))
         compact(shrinker);
     else if (!shrinker->wasteful_ns)
-        shrinker->wasteful_ns = tools->now_ns;
+        shrinker->wasteful_ns = context->now_ns;
 }

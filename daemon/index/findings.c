@@ -26,7 +26,7 @@ bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_fi
         !fsd_block_covers(handle->segment, fsi_ref_offset(ref) - tower_bytes,
                           tower_bytes + fsi_node_bytes(node)))
         return fsd_fault(findings, handle, ref, "a node does not fit its block");
-    for (size_t i = node->key_len; i < fsi_node_pocket_at(node->key_len); i++) {
+    for (size_t i = node->key_len; i < fsi_node_inline_at(node->key_len); i++) {
         if (node->bytes[i])
             return fsd_fault(findings, handle, ref, "a key's padding is not zero");
     }

@@ -2,9 +2,9 @@
 #ifndef FSD_INDEX_INDEX_H
 #define FSD_INDEX_INDEX_H
 
+#include "daemon/index/allocator.h"
 #include "daemon/index/findings.h"
 #include "daemon/index/slice.h"
-#include "daemon/index/supply.h"
 
 #define FSD_INDEX_GROUP 32U
 
@@ -23,7 +23,7 @@ struct fsd_block_visitor {
 /* An engine leaves NULL what it has no need of; every engine sweeps and verifies. */
 struct fsd_index {
     /* Makes up to FSD_INDEX_GROUP changes, given their keys. Any may already have been made. */
-    void (*apply)(struct fsd_supply *supply, const struct fsi_handle *handle,
+    void (*apply)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count);
 
     /* Fetches what deleting up to FSD_INDEX_GROUP keys will read. */
@@ -33,8 +33,9 @@ struct fsd_index {
     /* Repairs what a daemon that died was changing, so that it is safe to free nodes again. */
     void (*recover)(const struct fsi_handle *handle);
 
-    /* Makes up for lost hints: takes out every dead node of the slice, and lists the living. */
-    void (*sweep)(struct fsd_supply *supply, const struct fsi_handle *handle,
+    /* Makes up for lost change records: takes out every dead node of the slice, and lists the
+     * living. */
+    void (*sweep)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_slice *slice);
 
     /*
@@ -55,15 +56,15 @@ struct fsd_index {
      * Moves the index's blocks for the slice's keys out of draining spans. Only the nodes of an
      * engine that has this may be moved.
      */
-    void (*move)(struct fsd_supply *supply, const struct fsi_handle *handle,
+    void (*move)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                  const struct fsd_slice *slice);
 
     /*
      * Packs the index more tightly, in so many steps from the key `from` on, and moves `from`
      * past them. False: it has come to the end.
      */
-    bool (*pack)(struct fsd_supply *supply, const struct fsi_handle *handle, struct fsi_bound *from,
-                 uint32_t steps);
+    bool (*pack)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
+                 struct fsi_bound *from, uint32_t steps);
 
     /*
      * For the checker: a sound node before the key, which may be dead, or the sentinel. Null: a

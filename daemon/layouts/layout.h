@@ -10,7 +10,7 @@
 /* Offsets in the file. */
 struct fsd_layout_geometry {
     size_t attachments;
-    size_t tethers; /* 0 if there are none */
+    size_t robust_locks; /* 0 if there are none */
     size_t client_slots;
     size_t slot_bytes;
 };

@@ -19,7 +19,7 @@ struct map {
     uint64_t serial;
     uint32_t engine;
     uint32_t form;
-    uint8_t tally[216];
+    uint8_t counts[216];
     char name[256];
 };
 

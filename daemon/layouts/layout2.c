@@ -24,7 +24,7 @@ struct record {
     uint8_t engine;
     uint8_t form;
     uint8_t is_cache;
-    uint8_t tally[141];
+    uint8_t counts[141];
     _Atomic uint32_t older;
     uint32_t chain;
     _Atomic uint32_t naming;
@@ -74,11 +74,11 @@ static struct fsd_layout_geometry geometry(uint64_t max_bytes, uint32_t client_s
     const size_t shards =
         fsi_round_up(vacancies + 210 * ((page_count(max_bytes) + 63) / 64) * 8, 128);
     const size_t attachments = shards + fsi_min(fsi_max(max_bytes >> 24, 2), 256) * 896;
-    const size_t tethers = attachments + (size_t)client_slots * 32;
-    const size_t slots = fsi_round_up(tethers + (size_t)client_slots * 88, 128);
+    const size_t robust_locks = attachments + (size_t)client_slots * 32;
+    const size_t slots = fsi_round_up(robust_locks + (size_t)client_slots * 88, 128);
 
-    return (struct fsd_layout_geometry){attachments, tethers, slots + DAEMON_SLOTS * SLOT_BYTES,
-                                        SLOT_BYTES};
+    return (struct fsd_layout_geometry){attachments, robust_locks,
+                                        slots + DAEMON_SLOTS * SLOT_BYTES, SLOT_BYTES};
 }
 
 static uint32_t word_at(const struct fsd_list_reader *reader, size_t offset)

@@ -19,7 +19,7 @@ struct node {
     _Atomic uint64_t word; /* the next node's reference, and in the high half the value's code */
     uint16_t key_len;
     uint8_t unused[6];
-    uint8_t bytes[]; /* the key, padded to a multiple of 8, and then any value in the pocket */
+    uint8_t bytes[]; /* the key, padded to a multiple of 8, and then any value in the inline area */
 };
 
 struct blob {
@@ -61,16 +61,16 @@ static bool read_value(const struct fsd_list_reader *reader, uint32_t ref, uint3
         return true;
     }
     const size_t deadline_bytes = code & CODE_TIMED ? sizeof row->deadline_ns : 0;
-    const size_t pocket_at = fsi_round_up(row->key_len, 8);
+    const size_t inline_at = fsi_round_up(row->key_len, 8);
 
     row->value_len = code % CODE_INLINE;
     if (!(code & CODE_INLINE) ||
         !fsd_list_reader_block(reader, ref,
-                               sizeof(struct node) + pocket_at + deadline_bytes + row->value_len))
+                               sizeof(struct node) + inline_at + deadline_bytes + row->value_len))
         return false;
     row->deadline_ns = 0;
-    memcpy(&row->deadline_ns, row->key + pocket_at, deadline_bytes);
-    row->value = row->key + pocket_at + deadline_bytes;
+    memcpy(&row->deadline_ns, row->key + inline_at, deadline_bytes);
+    row->value = row->key + inline_at + deadline_bytes;
     return true;
 }
 

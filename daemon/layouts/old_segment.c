@@ -32,7 +32,7 @@ static int map_current(struct fsd_old_segment *old, int fd)
     old->max_bytes = segment->max_bytes;
     old->client_slots = fsi_attachment_count(segment);
     old->attachments = segment->attachments;
-    old->tethers = segment->tethers;
+    old->robust_locks = segment->robust_locks;
     old->slots = (uint8_t *)&segment->slots[FSI_DAEMON_SLOTS];
     old->slot_bytes = sizeof *segment->slots;
     return 0;
@@ -61,7 +61,7 @@ static int map_earlier(struct fsd_old_segment *old, int fd)
     old->max_bytes = header.max_bytes;
     old->client_slots = header.client_slots;
     old->attachments = (void *)(base + at.attachments);
-    old->tethers = at.tethers ? (void *)(base + at.tethers) : NULL;
+    old->robust_locks = at.robust_locks ? (void *)(base + at.robust_locks) : NULL;
     old->slots = base + at.client_slots;
     old->slot_bytes = at.slot_bytes;
     return 0;
@@ -123,7 +123,7 @@ bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachme
 {
     if (attachment >= old->client_slots ||
         fsi_life_state(atomic_load(&old->attachments[attachment].life)) != FSI_LIFE_LIVE ||
-        fsi_attachment_is_deserted(old->fd, old->tethers, attachment))
+        fsi_attachment_is_deserted(old->fd, old->robust_locks, attachment))
         return false;
     *client = fsd_client_describe(&old->attachments[attachment]);
     return true;

@@ -19,8 +19,8 @@ struct fsd_old_segment {
     uint64_t max_bytes;
     uint32_t client_slots;
     struct fsi_attachment *attachments;
-    const struct fsi_tether *tethers; /* NULL in a layout that has none */
-    uint8_t *slots;                   /* the clients' */
+    const struct fsi_robust_lock *robust_locks; /* NULL in a layout that has none */
+    uint8_t *slots;                             /* the clients' */
     size_t slot_bytes;
     struct fsi_segment current; /* if it has this release's layout */
 };

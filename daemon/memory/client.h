@@ -12,7 +12,7 @@ struct fsd_client_status {
     uint32_t threads; /* slots held */
     bool read_only;
     uint64_t stalled_ms; /* how long it has been stuck inside one call, if a second or more */
-    bool holds_all;      /* nothing is freed meanwhile; otherwise only what it has pinned is kept */
+    bool holds_all; /* nothing is freed meanwhile; otherwise only what it has protected is kept */
 };
 
 /* Leaves `threads` and what follows `read_only` zero. Any thread may call it. */

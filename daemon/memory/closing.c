@@ -2,7 +2,7 @@
 
 #include "shm/base/clock.h"
 #include "shm/data/waiters.h"
-#include "shm/memory/bell.h"
+#include "shm/memory/wakeup.h"
 
 #include <errno.h>
 
@@ -39,7 +39,7 @@ int fsd_segment_close(const struct fsi_segment *segment, uint32_t timeout_ms,
                 return -EBUSY;
             }
             atomic_store(&segment->header->reap_asked, 1);
-            fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+            fsi_daemon_wake(segment->header, FSI_WAKEUP_NAPPING);
             fsi_sleep(FSI_MS);
         }
     }

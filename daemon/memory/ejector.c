@@ -1,7 +1,7 @@
 #include "daemon/memory/ejector.h"
 
 #include "daemon/base/log.h"
-#include "shm/memory/bell.h"
+#include "shm/memory/wakeup.h"
 
 #include <linux/membarrier.h>
 
@@ -27,7 +27,7 @@ static void *run(void *arg)
             fsi_futex_wait(&ejector->asked, asked, 3600 * FSI_SECOND);
         } else if (run_barrier()) {
             atomic_store(&ejector->done, asked);
-            fsi_bell_ring(ejector->segment->header, FSI_BELL_NAPPING);
+            fsi_daemon_wake(ejector->segment->header, FSI_WAKEUP_NAPPING);
         } else {
             fsd_log(LOG_WARNING,
                     "membarrier() does not work, as under nohz_full or in a sandbox, so a client "

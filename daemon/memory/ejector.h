@@ -1,5 +1,5 @@
 /*
- * The daemon's half of ejection, which shm/memory/pin.h describes. The barrier can take tens of
+ * The daemon's half of ejection, which shm/memory/hazard.h describes. The barrier can take tens of
  * milliseconds, so it has a thread of its own.
  */
 #ifndef FSD_MEMORY_EJECTOR_H

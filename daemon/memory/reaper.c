@@ -1,6 +1,6 @@
 #include "daemon/memory/reaper.h"
 
-#include "daemon/memory/pulse.h"
+#include "daemon/memory/heartbeat.h"
 #include "shm/base/clock.h"
 #include "shm/memory/attachment.h"
 
@@ -41,7 +41,7 @@ static bool examine(struct fsd_reaper *reaper, uint32_t attachment)
         return false;
     /* One that is already DEAD was being reaped when an earlier daemon died. */
     if (fsi_life_state(life) == FSI_LIFE_LIVE &&
-        !(fsi_attachment_is_deserted(reaper->fd, reaper->segment->tethers, attachment) &&
+        !(fsi_attachment_is_deserted(reaper->fd, reaper->segment->robust_locks, attachment) &&
           fsi_attachment_advance(record, life)))
         return true;
     release_slots(reaper, attachment);
@@ -55,7 +55,7 @@ static void patrol(struct fsd_reaper *reaper, uint32_t clients)
     const uint32_t count = fsi_attachment_count(reaper->segment);
 
     for (uint32_t seen = 0; seen < count && clients > 0; seen++) {
-        fsd_pulse(reaper->segment);
+        fsd_heartbeat(reaper->segment);
         clients -= examine(reaper, reaper->next);
         reaper->next = reaper->next + 1 < count ? reaper->next + 1 : 0;
     }

@@ -1,6 +1,6 @@
 #include "daemon/memory/reclaim.h"
 
-#include "daemon/memory/pulse.h"
+#include "daemon/memory/heartbeat.h"
 #include "shm/base/clock.h"
 
 #include <urcu/urcu-memb.h>
@@ -23,7 +23,7 @@ static void release_batch(struct fsd_batch *batch)
 
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment)
 {
-    *reclaim = (struct fsd_reclaim){.segment = segment, .pins = {.segment = segment}};
+    *reclaim = (struct fsd_reclaim){.segment = segment, .hazards = {.segment = segment}};
     reclaim->touched = fsd_zeroed(fsi_page_words(segment->page_count), sizeof(uint64_t));
     /* An earlier daemon's plans died with it, so nobody would finish with these. */
     for (uint32_t page = 0; page < segment->page_count; page++) {
@@ -37,7 +37,7 @@ void fsd_reclaim_release(struct fsd_reclaim *reclaim)
     release_batch(&reclaim->open);
     release_batch(&reclaim->waiting);
     release_batch(&reclaim->kept);
-    free(reclaim->pins.all.items);
+    free(reclaim->hazards.all.items);
     free(reclaim->touched);
 }
 
@@ -48,8 +48,8 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block)
     if (!bytes)
         return 0;
     FSI_ASSERT(fsd_block_covers(reclaim->segment, fsi_ref_offset(block), 1));
-    for (struct fsd_roll *roll = reclaim->rolls; roll; roll = roll->next)
-        fsd_roll_strike(roll, block);
+    for (struct fsd_mark_bitmap *bitmap = reclaim->mark_bitmaps; bitmap; bitmap = bitmap->next)
+        fsd_mark_bitmap_clear(bitmap, block);
     FSD_PUSH(reclaim->open.blocks) = block;
     reclaim->pending_bytes += bytes;
     return bytes;
@@ -105,41 +105,41 @@ void fsd_reclaim_unhold(struct fsd_reclaim *reclaim)
     reclaim->holds--;
 }
 
-static void strike_batch(struct fsd_roll *roll, const struct fsd_batch *batch)
+static void clear_batch(struct fsd_mark_bitmap *bitmap, const struct fsd_batch *batch)
 {
     for (size_t i = 0; i < batch->blocks.count; i++)
-        fsd_roll_strike(roll, batch->blocks.items[i]);
+        fsd_mark_bitmap_clear(bitmap, batch->blocks.items[i]);
 }
 
-void fsd_reclaim_open_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll)
+void fsd_reclaim_open_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap)
 {
-    fsd_roll_fill(roll, reclaim->segment);
-    strike_batch(roll, &reclaim->kept);
-    strike_batch(roll, &reclaim->waiting);
-    strike_batch(roll, &reclaim->open);
-    roll->next = reclaim->rolls;
-    reclaim->rolls = roll;
+    fsd_mark_bitmap_fill(bitmap, reclaim->segment);
+    clear_batch(bitmap, &reclaim->kept);
+    clear_batch(bitmap, &reclaim->waiting);
+    clear_batch(bitmap, &reclaim->open);
+    bitmap->next = reclaim->mark_bitmaps;
+    reclaim->mark_bitmaps = bitmap;
 }
 
-void fsd_reclaim_close_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll)
+void fsd_reclaim_close_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap)
 {
-    struct fsd_roll **link = &reclaim->rolls;
+    struct fsd_mark_bitmap **link = &reclaim->mark_bitmaps;
 
-    if (!fsd_roll_is_open(roll))
+    if (!fsd_mark_bitmap_is_open(bitmap))
         return;
-    while (*link != roll)
+    while (*link != bitmap)
         link = &(*link)->next;
-    *link = roll->next;
-    fsd_roll_release(roll);
+    *link = bitmap->next;
+    fsd_mark_bitmap_release(bitmap);
 }
 
 void fsd_reclaim_note_copy(struct fsd_reclaim *reclaim, fsi_ref node, fsi_ref copy)
 {
-    for (struct fsd_roll *roll = reclaim->rolls; roll; roll = roll->next)
-        fsd_roll_bequeath(roll, node, copy);
+    for (struct fsd_mark_bitmap *bitmap = reclaim->mark_bitmaps; bitmap; bitmap = bitmap->next)
+        fsd_mark_bitmap_add_copy(bitmap, node, copy);
 }
 
-bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure)
+bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool hazards_are_sure)
 {
     const struct fsi_segment *const segment = reclaim->segment;
     const uint64_t epoch = atomic_load(&segment->header->epoch);
@@ -149,11 +149,12 @@ bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure)
     for (; reclaim->blocker < fsi_slots_used(segment); reclaim->blocker++) {
         const uint64_t section = atomic_load(&segment->slots[reclaim->blocker].section);
 
-        if (section != 0 && section < epoch && !(pins_are_sure && (section & FSI_SECTION_EJECTED)))
+        if (section != 0 && section < epoch &&
+            !(hazards_are_sure && (section & FSI_SECTION_EJECTED)))
             return false;
     }
     reclaim->blocker = UINT32_MAX;
-    fsd_pins_gather(&reclaim->pins, reclaim->epochs[1]);
+    fsd_hazards_gather(&reclaim->hazards, reclaim->epochs[1]);
     return true;
 }
 
@@ -181,12 +182,13 @@ static void review(struct fsd_reclaim *reclaim, uint32_t span, bool eager)
 void fsd_reclaim_review_all(struct fsd_reclaim *reclaim)
 {
     for (uint32_t page = 0; page < reclaim->segment->page_count; page++) {
-        fsd_pulse(reclaim->segment);
+        fsd_heartbeat(reclaim->segment);
         review(reclaim, page, true);
     }
 }
 
-/* Every section that saw the span OPEN has ended, or has pinned the one block that it may take. */
+/* Every section that saw the span OPEN has ended, or has protected the one block that it may take.
+ */
 static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch *batch)
 {
     for (size_t i = 0; i < batch->emptied.count; i++) {
@@ -194,22 +196,22 @@ static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch
 
         if (fsd_span_used(reclaim->segment, span) != 0)
             fsd_span_offer(reclaim->segment, span);
-        else if (fsd_pins_hold_span(&reclaim->pins, span, FSD_PINS_OF_DRAFTS))
+        else if (fsd_hazards_hold_span(&reclaim->hazards, span, FSD_HAZARDS_OF_DRAFTS))
             FSD_PUSH(reclaim->kept.emptied) = span;
         else
             fsd_span_dissolve(reclaim->segment, span);
     }
 }
 
-/* Takes the pinned blocks out of the batch. */
-static void keep_pinned(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
+/* Takes the protected blocks out of the batch. */
+static void keep_protected(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
 {
     size_t count = 0;
 
     for (size_t i = 0; i < batch->blocks.count; i++) {
         const fsi_ref block = batch->blocks.items[i];
 
-        if (!fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_ALL)) {
+        if (!fsd_hazards_hold_block(&reclaim->hazards, block, FSD_HAZARDS_ALL)) {
             batch->blocks.items[count++] = block;
             continue;
         }
@@ -217,15 +219,15 @@ static void keep_pinned(struct fsd_reclaim *reclaim, struct fsd_batch *batch)
         FSD_PUSH(reclaim->kept.blocks) = block;
         reclaim->pinned_bytes += bytes;
         reclaim->recent_bytes +=
-            fsd_pins_hold_block(&reclaim->pins, block, FSD_PINS_RECENT) ? bytes : 0;
+            fsd_hazards_hold_block(&reclaim->hazards, block, FSD_HAZARDS_RECENT) ? bytes : 0;
     }
     batch->blocks.count = count;
 }
 
 static void free_blocks(struct fsd_reclaim *reclaim, struct fsd_batch *batch, bool eager)
 {
-    if (reclaim->pins.all.count)
-        keep_pinned(reclaim, batch);
+    if (reclaim->hazards.all.count)
+        keep_protected(reclaim, batch);
     const uint64_t bytes = fsd_blocks_free(reclaim->segment, batch->blocks.items,
                                            batch->blocks.count, eager, reclaim->touched);
     reclaim->pending_bytes -= bytes;

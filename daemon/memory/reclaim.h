@@ -2,16 +2,16 @@
  * Reclamation: freeing retired blocks once nobody can be reading them.
  *
  * Retired blocks gather in a batch. A grace period then waits for each client's section to end or
- * be ejected, after which the caller drains the rings, because hints name blocks too. liburcu
- * cannot see readers in other processes, and waits only for the daemon's own. Then the batch is
- * freed, but for the blocks that are pinned, which are kept for a later one. All of it runs in the
- * adapting thread, and nothing here blocks on a client.
+ * be ejected, after which the caller drains the rings, because change records name blocks too.
+ * liburcu cannot see readers in other processes, and waits only for the daemon's own. Then the
+ * batch is freed, but for the blocks that are protected, which are kept for a later one. All of it
+ * runs in the adapting thread, and nothing here blocks on a client.
  */
 #ifndef FSD_MEMORY_RECLAIM_H
 #define FSD_MEMORY_RECLAIM_H
 
-#include "daemon/memory/pins.h"
-#include "daemon/memory/roll.h"
+#include "daemon/memory/hazards.h"
+#include "daemon/memory/mark_bitmap.h"
 
 struct fsd_batch {
     FSD_ARRAY(fsi_ref) blocks;
@@ -21,10 +21,10 @@ struct fsd_batch {
 /* Grace periods are numbered, and one is under way while `begun` is ahead of `passed`. */
 struct fsd_reclaim {
     const struct fsi_segment *segment;
-    struct fsd_batch open;    /* takes what is retired now */
-    struct fsd_batch waiting; /* for the grace period under way */
-    struct fsd_batch kept;    /* what was pinned at the end of the last */
-    struct fsd_pins pins;     /* as of the last poll that said true */
+    struct fsd_batch open;      /* takes what is retired now */
+    struct fsd_batch waiting;   /* for the grace period under way */
+    struct fsd_batch kept;      /* what was protected at the end of the last */
+    struct fsd_hazards hazards; /* as of the last poll that said true */
     uint64_t begun;
     uint64_t passed;        /* the last that is over, with the rings drained after it */
     uint64_t wanted;        /* the last that is to begin without delay */
@@ -38,8 +38,8 @@ struct fsd_reclaim {
     uint64_t sampled_ns;
     uint32_t blocker; /* the slots before this one no longer hold it up */
     uint32_t holds;
-    uint64_t *touched;      /* a bit for each span with blocks freed since it was last reviewed */
-    struct fsd_roll *rolls; /* the open ones */
+    uint64_t *touched; /* a bit for each span with blocks freed since it was last reviewed */
+    struct fsd_mark_bitmap *mark_bitmaps; /* the open ones */
 };
 
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment);
@@ -64,7 +64,7 @@ uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim);
 /* Has a grace period look at the pins again, if they kept anything. */
 void fsd_reclaim_revisit_kept(struct fsd_reclaim *reclaim);
 
-/* Whether nothing is left to do, but for what is pinned. */
+/* Whether nothing is left to do, but for what is protected. */
 bool fsd_reclaim_is_idle(const struct fsd_reclaim *reclaim);
 
 /* How long the grace period under way has waited for the slot `blocker`, or 0. */
@@ -77,10 +77,10 @@ void fsd_reclaim_hold(struct fsd_reclaim *reclaim);
 void fsd_reclaim_unhold(struct fsd_reclaim *reclaim);
 
 /* Fills a roll with the blocks that are allocated and not retired. */
-void fsd_reclaim_open_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
+void fsd_reclaim_open_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap);
 
 /* A closed roll is ignored. */
-void fsd_reclaim_close_roll(struct fsd_reclaim *reclaim, struct fsd_roll *roll);
+void fsd_reclaim_close_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap);
 
 /* Comes before a node is moved. */
 void fsd_reclaim_note_copy(struct fsd_reclaim *reclaim, fsi_ref node, fsi_ref copy);
@@ -94,7 +94,7 @@ void fsd_reclaim_review_all(struct fsd_reclaim *reclaim);
  * Comes before the rings are drained. True: every section older than the grace period has ended, or
  * is ejected and its pins are known. Those are trusted only with `pins_are_sure`.
  */
-bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool pins_are_sure);
+bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool hazards_are_sure);
 
 /*
  * Comes after they are drained, if the poll said true and there is no hold. Frees the batch, and

@@ -66,7 +66,7 @@ static void status_done(void *arg, int status, const char *text)
 static int check_work(void *arg, char **text)
 {
     struct loop *loop = arg;
-    return fsd_keeper_check(loop->instance->store->keeper, &loop->cancel_check, text);
+    return fsd_maintenance_check(loop->instance->store->maintenance, &loop->cancel_check, text);
 }
 
 static void check_done(void *arg, int status, const char *text)
@@ -260,7 +260,7 @@ static void show_status(struct loop *loop)
     const struct fsd_error save_error = instance->last_error;
     pthread_mutex_unlock(&instance->report_lock);
 
-    if (fsd_keeper_stall(instance->store->keeper, &client, &pending_bytes))
+    if (fsd_maintenance_stall(instance->store->maintenance, &client, &pending_bytes))
         fsd_notify_status("Client %s (pid %" PRId32 ") has held up reclamation for %" PRIu64
                           " s; %" PRIu64 " bytes are waiting",
                           client.name, client.pid, client.stalled_ms / 1000, pending_bytes);
@@ -289,7 +289,7 @@ static int on_tick(sd_event_source *source, uint64_t now_us, void *arg)
     if (!loop->tend_job.is_running && fsd_predecessors_need_tending(&loop->instance->predecessors))
         fsd_job_start(&loop->tend_job, tend_work, tend_done);
     advance(loop);
-    fsd_notify_watchdog(loop->instance->store->keeper);
+    fsd_notify_watchdog(loop->instance->store->maintenance);
     show_status(loop);
     return sd_event_source_set_time_relative(source, TICK_US);
 }

@@ -54,7 +54,7 @@ void fsd_notify_progress(void)
     sd_notify(false, EXTENSION);
 }
 
-void fsd_notify_watchdog(const struct fsd_keeper *keeper)
+void fsd_notify_watchdog(const struct fsd_maintenance *maintenance)
 {
     static uint64_t due_ms;
     uint64_t period_us;
@@ -62,7 +62,8 @@ void fsd_notify_watchdog(const struct fsd_keeper *keeper)
     if (now_ms < due_ms || sd_watchdog_enabled(false, &period_us) <= 0)
         return;
     const uint64_t period_ms = period_us / 1000;
-    if (fsd_keeper_is_alive(keeper, period_ms < UINT32_MAX ? (uint32_t)period_ms : UINT32_MAX)) {
+    if (fsd_maintenance_is_alive(maintenance,
+                                 period_ms < UINT32_MAX ? (uint32_t)period_ms : UINT32_MAX)) {
         sd_notify(false, "WATCHDOG=1");
         due_ms = now_ms + period_ms / 4;
     }

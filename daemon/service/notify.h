@@ -2,7 +2,7 @@
 #ifndef FSD_SERVICE_NOTIFY_H
 #define FSD_SERVICE_NOTIFY_H
 
-#include "daemon/keeper/keeper.h"
+#include "daemon/maintenance/maintenance.h"
 
 void fsd_notify_ready(void);
 void fsd_notify_stopping(void);
@@ -14,6 +14,6 @@ void fsd_notify_status(const char *format, ...) __attribute__((format(printf, 1,
 void fsd_notify_progress(void);
 
 /* Feeds the watchdog when that is due, unless the keeper has hung. */
-void fsd_notify_watchdog(const struct fsd_keeper *keeper);
+void fsd_notify_watchdog(const struct fsd_maintenance *maintenance);
 
 #endif

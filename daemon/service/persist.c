@@ -49,7 +49,7 @@ int fsd_instance_save_store(struct fsd_instance *instance, const struct fsd_stor
 {
     const uint64_t start_ms = fsd_clock_ms();
     /* Read first: a write that the dump misses must leave the count different. */
-    const uint64_t changes = fsd_keeper_changes(store->keeper);
+    const uint64_t changes = fsd_maintenance_changes(store->maintenance);
     struct fsd_totals totals;
     const int status = write_snapshot(instance, store, &totals, outcome);
     if (status == -ECANCELED)
@@ -72,7 +72,7 @@ int fsd_instance_save_store(struct fsd_instance *instance, const struct fsd_stor
 bool fsd_instance_has_changed(struct fsd_instance *instance)
 {
     return !instance->is_saved ||
-           fsd_keeper_changes(instance->store->keeper) != instance->saved_changes;
+           fsd_maintenance_changes(instance->store->maintenance) != instance->saved_changes;
 }
 
 int fsd_instance_save(struct fsd_instance *instance, struct fsd_error *outcome)

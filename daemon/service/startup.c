@@ -89,7 +89,7 @@ static int create_store(struct fsd_instance *instance, const struct fsd_progress
     }
     if (status < 0)
         return status;
-    instance->saved_changes = fsd_keeper_changes(store->keeper);
+    instance->saved_changes = fsd_maintenance_changes(store->maintenance);
     instance->is_saved = true;
     return fsd_segment_file_publish(&store->file, error);
 }

@@ -33,7 +33,7 @@ static json_t *map_of(const struct fsd_map_status *map)
     return json_pack("{so ss ss sI sI sb sb sI sI sI}", "name", text_of(map->name), "engine",
                      fsi_engine_name(map->engine), "foresight", fsi_form_name(map->form), "entries",
                      (json_int_t)map->entries, "bytes", (json_int_t)map->bytes, "shortcut",
-                     map->has_shortcut, "evict", map->is_cache, "max_bytes",
+                     map->has_hash_index, "evict", map->is_cache, "max_bytes",
                      (json_int_t)(map->limit < INT64_MAX ? map->limit : INT64_MAX), "evictions",
                      (json_int_t)map->evictions, "expirations", (json_int_t)map->expirations);
 }
@@ -119,7 +119,7 @@ static json_t *report_of(struct fsd_instance *instance, const struct fsd_status 
 int fsd_instance_status(struct fsd_instance *instance, char **json)
 {
     struct fsd_status status;
-    fsd_keeper_status(instance->store->keeper, &status);
+    fsd_maintenance_status(instance->store->maintenance, &status);
     json_t *report = report_of(instance, &status);
     fsd_status_release(&status);
     /* ASCII, so that no name reaches a terminal as a control sequence. */

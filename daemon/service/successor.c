@@ -31,7 +31,7 @@ static int carry_over(struct fsd_instance *instance, struct fsd_store *successor
     }
     if (instance->has_state_dir)
         fsd_state_dir_bequeath(&instance->state_dir, instance->store->id, successor->id);
-    instance->saved_changes = fsd_keeper_changes(successor->keeper);
+    instance->saved_changes = fsd_maintenance_changes(successor->maintenance);
     fsd_error_set(outcome, "carried %s into a new segment at %s; clients must reconnect",
                   fsd_text_of_totals(&filling.totals).text, successor->file.path);
     return 0;

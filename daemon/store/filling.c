@@ -86,7 +86,7 @@ static uint64_t file_bytes_of(const struct fsd_filling *filling)
     const struct fsi_geometry at =
         fsi_geometry_of(filling->dimensions.max_bytes, filling->dimensions.slots);
     const uint64_t heap = fsi_min(filling->budget.bytes + filling->budget.index_bytes +
-                                      filling->budget.shortcut_bytes,
+                                      filling->budget.hash_index_bytes,
                                   filling->dimensions.max_bytes);
 
     /* The last term covers the first clients' rings, and the spans that the indexes only begin. */
@@ -143,7 +143,7 @@ static int load(const struct fsd_filling *filling, const struct fsd_store *store
 static int await_indexes(const struct fsd_filling *filling, const struct fsd_store *store,
                          struct fsd_error *error)
 {
-    while (!fsd_keeper_has_collected(store->keeper)) {
+    while (!fsd_maintenance_has_collected(store->maintenance)) {
         const int status = filling->progress->report(filling->progress->arg, 0);
 
         if (status < 0)

@@ -49,8 +49,8 @@ static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *e
 
     (void)error;
     fsd_footprint_init(&scale.footprint, state->store->segment.max_bytes);
-    const int status = fsd_keeper_dump(state->store->keeper, state->holds_memory,
-                                       &(struct fsd_sink){pass_map, pass_row, &scale});
+    const int status = fsd_maintenance_dump(state->store->maintenance, state->holds_memory,
+                                            &(struct fsd_sink){pass_map, pass_row, &scale});
     if (status < 0 || weigh(&scale) == 0)
         return status;
     if (scale.may_give_up)

@@ -43,8 +43,8 @@ void fsd_store_free(struct fsd_store *store)
 {
     if (!store)
         return;
-    if (store->keeper)
-        fsd_keeper_stop(store->keeper);
+    if (store->maintenance)
+        fsd_maintenance_stop(store->maintenance);
     if (store->is_mapped)
         fsi_segment_unmap(&store->segment);
     fsd_segment_file_close(&store->file);
@@ -159,10 +159,10 @@ int fsd_store_start(struct fsd_store *store, struct fsd_error *error)
     int status = fsd_probe_sharing(&store->file, &store->mappings_keep_locks, error);
     if (status < 0)
         return status;
-    status = fsd_keeper_start(&store->segment, store->file.fd, &store->keeper);
+    status = fsd_maintenance_start(&store->segment, store->file.fd, &store->maintenance);
     if (status == 0)
         return 0;
-    store->keeper = NULL;
+    store->maintenance = NULL;
     return FSD_FAIL(error, status, "cannot take over the segment %s: %s", store->file.path,
                     strerror(-status));
 }

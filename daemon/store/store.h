@@ -2,7 +2,7 @@
 #ifndef FSD_STORE_STORE_H
 #define FSD_STORE_STORE_H
 
-#include "daemon/keeper/keeper.h"
+#include "daemon/maintenance/maintenance.h"
 #include "daemon/store/segment_file.h"
 
 /* The two settings that a segment keeps for life. */
@@ -16,8 +16,8 @@ struct fsd_store {
     struct fsi_segment segment;
     uint32_t layout;
     bool is_mapped;           /* only a segment of this release's layout is */
-    bool mappings_keep_locks; /* false: clients must hold tethers instead */
-    struct fsd_keeper *keeper;
+    bool mappings_keep_locks; /* false: clients must hold robust locks instead */
+    struct fsd_maintenance *maintenance;
     uint64_t id; /* the same for every daemon that opens this segment */
 };
 

@@ -2,11 +2,11 @@
 
 #include "libclient/attach/control.h"
 #include "libclient/attach/fork.h"
-#include "libclient/attach/tether.h"
+#include "libclient/attach/robust_lock.h"
 #include "shm/base/clock.h"
 #include "shm/base/kernel.h"
 #include "shm/memory/attachment.h"
-#include "shm/memory/bell.h"
+#include "shm/memory/wakeup.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -31,7 +31,7 @@ bool fsc_await_reaping(const fs_client *client, uint32_t tries)
     if (tries > REAP_TRIES)
         return false;
     atomic_store(&client->segment.header->reap_asked, 1);
-    fsi_bell_ring(client->segment.header, FSI_BELL_NAPPING);
+    fsi_daemon_wake(client->segment.header, FSI_WAKEUP_NAPPING);
     fsi_sleep(RETRY_NS);
     return true;
 }
@@ -208,9 +208,9 @@ static int attach_as_answered(fs_client *client, const struct fsi_answer *answer
                             : -ENOLCK;
 }
 
-static int attach_by_tethers(fs_client *client, struct fsc_cause cause)
+static int attach_by_robust_locks(fs_client *client, struct fsc_cause cause)
 {
-    if (fsc_tethers_work()) {
+    if (fsc_robust_locks_work()) {
         issue_token(client, NULL);
         return 0;
     }
@@ -241,7 +241,7 @@ int fsc_attach(fs_client *client, struct fsc_cause cause)
         fsi_answer_release(&answer);
     }
     if (status == -ENOLCK)
-        status = attach_by_tethers(client, cause);
+        status = attach_by_robust_locks(client, cause);
     if (status == 0)
         set_clock(client, shift);
     fsc_allow_fork(cancel_state);
@@ -265,7 +265,7 @@ static int attach_through_file(fs_client *client)
     return status;
 }
 
-/* Tethers come last, since the kernel can fail to release those of a process that ran out of
+/* Robust locks come last, since the kernel can fail to release those of a process that ran out of
  * memory. */
 int fsc_attach_child(fs_client *client)
 {

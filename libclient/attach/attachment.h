@@ -3,7 +3,8 @@
  *
  * shm/memory/attachment.h describes the lock. Only a one-page mapping keeps its open file
  * description, so it survives close() and SIGSTOP, and goes with the address space. A process that
- * cannot have such a lock has no attachment of its own, and each of its threads holds a tether.
+ * cannot have such a lock has no attachment of its own, and each of its threads holds a robust
+ * lock.
  */
 #ifndef FSD_LIBCLIENT_ATTACHMENT_H
 #define FSD_LIBCLIENT_ATTACHMENT_H

@@ -2,7 +2,7 @@
 
 #include "libclient/attach/attachment.h"
 #include "libclient/attach/fork.h"
-#include "libclient/attach/tether.h"
+#include "libclient/attach/robust_lock.h"
 #include "shm/memory/attachment.h"
 
 #include <pthread.h>
@@ -14,7 +14,7 @@
 /* Only its own thread frees a binding, so that thread reads its list without the lock. */
 struct fsc_binding {
     struct fsi_thread thread;
-    struct fsc_tether tether;
+    struct fsc_robust_lock robust_lock;
     uint64_t token;
     fs_client *client; /* NULL once the client has let go of it */
     struct fsc_binding *next_of_client;
@@ -41,8 +41,8 @@ static void unbind(struct fsc_binding *binding)
         return;
     /* A thread that ended without its destructors was reaped, and another may have its slot. */
     if (!client->anchor &&
-        atomic_load(&client->segment.attachments[binding->tether.attachment].life) !=
-            binding->tether.life)
+        atomic_load(&client->segment.attachments[binding->robust_lock.attachment].life) !=
+            binding->robust_lock.life)
         return;
     /* A signal handler has interrupted a write. Only the daemon can release what that holds. */
     if (atomic_load(&binding->thread.slot->section) & FSI_SECTION_WRITES) {
@@ -51,7 +51,7 @@ static void unbind(struct fsc_binding *binding)
     }
     fsi_slot_clear(binding->thread.slot);
     if (!client->anchor)
-        fsi_attachment_free(&client->segment.attachments[binding->tether.attachment]);
+        fsi_attachment_free(&client->segment.attachments[binding->robust_lock.attachment]);
 }
 
 /* With the lock held. */
@@ -64,7 +64,7 @@ static void free_unbound(void)
             link = &binding->next_of_thread;
         } else {
             *link = binding->next_of_thread;
-            fsc_tether_release(&binding->tether);
+            fsc_robust_lock_release(&binding->robust_lock);
             free(binding);
         }
     }
@@ -108,18 +108,18 @@ void fsc_unbind_all(fs_client *client)
 static int claim_slot(const fs_client *client, struct fsc_binding *binding)
 {
     const struct fsi_segment *const segment = &client->segment;
-    struct fsc_tether *const tether = &binding->tether;
+    struct fsc_robust_lock *const robust_lock = &binding->robust_lock;
 
     if (client->anchor)
         return fsi_thread_claim(&binding->thread, segment, client->attachment) ? 0 : -EUSERS;
-    const int status = fsc_tether_take(tether, segment);
+    const int status = fsc_robust_lock_take(robust_lock, segment);
     if (status < 0)
         return status;
-    fsc_describe(client, tether->attachment, getpid());
-    if (fsi_thread_claim(&binding->thread, segment, tether->attachment))
+    fsc_describe(client, robust_lock->attachment, getpid());
+    if (fsi_thread_claim(&binding->thread, segment, robust_lock->attachment))
         return 0;
-    fsi_attachment_free(&segment->attachments[tether->attachment]);
-    fsc_tether_release(tether);
+    fsi_attachment_free(&segment->attachments[robust_lock->attachment]);
+    fsc_robust_lock_release(robust_lock);
     return -EUSERS;
 }
 
@@ -137,7 +137,7 @@ static int take_slot(fs_client *client, struct fsc_binding *binding)
     }
     free_unbound();
     const int status = claim_slot(client, binding);
-    /* Where tethers do not work, the next call asks the daemon again. */
+    /* Where robust locks do not work, the next call asks the daemon again. */
     if (status == -ENOSYS && !client->bindings)
         atomic_store(client->token, 0);
     if (status < 0)

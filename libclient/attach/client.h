@@ -6,7 +6,7 @@
 #include <fsclient.h>
 #pragma GCC visibility pop
 
-#include "shm/index/wide/guide.h"
+#include "shm/index/wide/directory_cache.h"
 
 #include <errno.h>
 #include <sys/types.h>
@@ -18,7 +18,7 @@ struct fs_client {
      * wipes on fork. One comparison shows that a thread's slot is for this client in this process.
      */
     _Atomic uint64_t *token;
-    /* The mapping that keeps the attachment's lock, or NULL if each thread has a tether. */
+    /* The mapping that keeps the attachment's lock, or NULL if each thread has a robust lock. */
     void *anchor;
     uint32_t attachment;
     bool may_lock;     /* the daemon has found that a mapping of the segment keeps a lock */
@@ -56,7 +56,7 @@ struct fs_map {
     const struct fsi_header *header;
     uint8_t *heap;
     fs_client *client;
-    struct fsi_guide guide;
+    struct fsi_directory_cache directory_cache;
     /* These two find the name again, whichever map has it by then. */
     uint32_t chain;
     uint64_t lineage;

@@ -1,6 +1,6 @@
 #include "libclient/attach/fork.h"
 
-#include "libclient/attach/tether.h"
+#include "libclient/attach/robust_lock.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -46,7 +46,7 @@ static void before_fork(void)
     pthread_mutex_lock(&turnstile);
     pthread_rwlock_wrlock(&descriptors);
     pthread_rwlock_unlock(&descriptors);
-    fsc_tethers_before_fork();
+    fsc_robust_locks_before_fork();
 }
 
 static void after_fork(void)
@@ -57,7 +57,7 @@ static void after_fork(void)
 
 static void after_fork_in_child(void)
 {
-    fsc_tethers_after_fork_in_child();
+    fsc_robust_locks_after_fork_in_child();
     after_fork();
 }
 

@@ -1,6 +1,6 @@
 #include "shm/data/cache.h"
 
-#include "shm/memory/hint.h"
+#include "shm/memory/change.h"
 #include "shm/memory/shortage.h"
 
 /* About what a row takes beyond its key and value, index included. */
@@ -15,8 +15,8 @@ void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread
     const uint64_t limit = atomic_load_explicit(&map->limit, memory_order_relaxed);
 
     /* The row can be evicted, so the store is not full. */
-    if (FSI_UNLIKELY(atomic_load_explicit(&header->verdict_until, memory_order_relaxed)))
-        fsi_shortage_void_verdict(header);
+    if (FSI_UNLIKELY(atomic_load_explicit(&header->refusal_until, memory_order_relaxed)))
+        fsi_shortage_void_refusal(header);
     if (!limit)
         return;
     const uint64_t steps = UINT64_MAX << (63 - __builtin_clzll(limit / STEP_SHARE | 1));
@@ -29,7 +29,7 @@ void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread
     const uint64_t charged = atomic_fetch_add(&map->charged, due) + due;
     const int64_t room = (int64_t)(atomic_load(&map->allowed) - charged);
     if (room < (int64_t)(limit / (2 * FSI_HEADROOM_SHARE)))
-        fsi_bell_ring(header, FSI_BELL_NAPPING);
+        fsi_daemon_wake(header, FSI_WAKEUP_NAPPING);
     if (room < 0)
-        fsi_hint_hold_back(thread);
+        fsi_change_hold_back(thread);
 }

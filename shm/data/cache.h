@@ -1,6 +1,6 @@
 /*
  * A client's part in a cache: it marks the nodes that it hits, and does not run far ahead of the
- * daemon, which evicts (daemon/chores/evictor.h).
+ * daemon, which evicts (daemon/cache/evictor.h).
  *
  * Writers add what they store to the map's `charged`, a share of the limit at a time, so that they
  * seldom write that line. The daemon keeps `allowed` ahead of it by the room that is left. A writer
@@ -14,7 +14,7 @@
 /* The daemon keeps this part of a limit free, for writers to fill before it evicts again. */
 #define FSI_HEADROOM_SHARE 32U
 
-/* For a pinned node of a cache. Once it is marked, further hits write nothing. */
+/* For a protected node of a cache. Once it is marked, further hits write nothing. */
 FSI_INLINE void fsi_cache_mark_hit(const struct fsi_segment *segment, fsi_ref ref)
 {
     if (!(atomic_load_explicit(&fsi_node_at(segment->heap, ref)->flags, memory_order_relaxed) &
@@ -22,7 +22,7 @@ FSI_INLINE void fsi_cache_mark_hit(const struct fsi_segment *segment, fsi_ref re
         atomic_fetch_or(&fsi_node_at(fsi_writable_heap(segment), ref)->flags, FSI_NODE_HIT);
 }
 
-/* For a pinned node of any map. */
+/* For a protected node of any map. */
 FSI_INLINE void fsi_note_hit(const struct fsi_handle *handle, fsi_ref ref)
 {
     if (FSI_UNLIKELY(handle->is_cache))

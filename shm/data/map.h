@@ -6,7 +6,7 @@
 #define FSD_SHM_DATA_MAP_H
 
 #include "shm/data/node.h"
-#include "shm/memory/pin.h"
+#include "shm/memory/hazard.h"
 #include "shm/memory/thread.h"
 
 /* Whether a wide map's nodes lie in key order, as daemon/compaction/arranger.h explains. */
@@ -33,18 +33,18 @@ enum fsi_naming {
 enum fsi_disposal {
     FSI_DISPOSAL_NONE,
     FSI_DISPOSAL_SEEN,      /* it waits for the calls that may still use the map */
-    FSI_DISPOSAL_ABANDONED, /* it is taken off its chain, and hints for it are ignored */
+    FSI_DISPOSAL_ABANDONED, /* it is taken off its chain, and change records for it are ignored */
 };
 
 /* A record is a map, or else an alias, which has only the fields from `older` on. */
 struct fsi_map {
     /* Read by every call. */
-    _Atomic uint64_t root;     /* wide and nhs: the top block, and the levels in the high half */
-    _Atomic uint64_t shortcut; /* wide: a struct fsi_shortcut */
-    _Atomic uint64_t notice;   /* wide: one for all its keys (shm/index/wide/shortcut.h) */
-    _Atomic uint64_t limit;    /* a cache's, in bytes, or 0 */
-    uint64_t serial;           /* tells this record from a later one in the same block */
-    fsi_ref sentinel;          /* a node below every key, never dead */
+    _Atomic uint64_t root;       /* wide and nhs: the top block, and the levels in the high half */
+    _Atomic uint64_t hash_index; /* wide: a struct fsi_hash_index */
+    _Atomic uint64_t pending_mark; /* wide: one for all its keys (shm/index/wide/hash_index.h) */
+    _Atomic uint64_t limit;        /* a cache's, in bytes, or 0 */
+    uint64_t serial;               /* tells this record from a later one in the same block */
+    fsi_ref sentinel;              /* a node below every key, never dead */
     _Atomic uint32_t tower_levels; /* fraser: no tower is higher */
     _Atomic uint32_t order;        /* enum fsi_order */
     _Atomic uint32_t awaited;      /* enum fsi_awaited */
@@ -59,13 +59,13 @@ struct fsi_map {
     _Atomic uint64_t charged; /* this and the next hold a cache's writers back (cache.h) */
     _Atomic uint64_t allowed;
 
-    /* The tally, which only the daemon writes. */
+    /* The counts, which only the daemon writes. */
     _Alignas(FSI_APART) int64_t entries;
     int64_t data_bytes;
     int64_t index_bytes;
     uint64_t changes; /* how often entries and data_bytes have been updated */
     uint64_t churn;   /* wide: deletes since its leaves were last packed */
-    uint64_t shortcut_entries;
+    uint64_t hash_index_entries;
     uint64_t scatter; /* wide: inserts since its nodes were last laid out in order */
     uint64_t evictions;
     _Atomic uint64_t expirations; /* fs_pop() adds to this too */
@@ -111,8 +111,9 @@ FSI_INLINE bool fsi_map_is_alias(const struct fsi_map *record)
     return fsi_is_null(record->sentinel);
 }
 
-/* A field of the tally, which lost hints may have taken below zero. Any thread may read it. */
-FSI_INLINE uint64_t fsi_tally_load(const int64_t *field)
+/* A field of the counts, which lost change records may have taken below zero. Any thread may read
+ * it. */
+FSI_INLINE uint64_t fsi_counts_load(const int64_t *field)
 {
     const int64_t count = __atomic_load_n(field, __ATOMIC_RELAXED);
 
@@ -122,7 +123,7 @@ FSI_INLINE uint64_t fsi_tally_load(const int64_t *field)
 /* What the map takes, index included, as far as the daemon has counted. */
 FSI_INLINE uint64_t fsi_map_bytes(const struct fsi_map *map)
 {
-    return fsi_tally_load(&map->data_bytes) + fsi_tally_load(&map->index_bytes);
+    return fsi_counts_load(&map->data_bytes) + fsi_counts_load(&map->index_bytes);
 }
 
 FSI_INLINE uint32_t fsi_root_levels(uint64_t root)

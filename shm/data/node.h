@@ -3,14 +3,14 @@
  *
  *   0          4          8         10       11      12       16
  *   +----------+----------+---------+--------+-------+--------+------------+------------+
- *   | next     | code     | key_len | pocket | flags | ticket | key ...  0 | pocket ... |
+ *   | next     | code     | key_len | inline area | flags | ticket | key ...  0 | inline area ... |
  *   +----------+----------+---------+--------+-------+--------+------------+------------+
  *   |<------ word ------->|
  *
  * One word holds both the link to the next node and the value's code, so each change to a map is
- * one compare-and-swap. The code says that the value is in the node's pocket, or in a blob, or that
- * the node is dead. "Dead" is the deletion and Harris's mark at once: it freezes the link, so no
- * insert can slip in behind a node that is being unlinked.
+ * one compare-and-swap. The code says that the value is in the node's inline area, or in a blob, or
+ * that the node is dead. "Dead" is the deletion and Harris's mark at once: it freezes the link, so
+ * no insert can slip in behind a node that is being unlinked.
  *
  * The daemon moves a node with one swap too. It gives a copy the node's word, and the node a word
  * that says "moved" and links to the copy. A moved node counts as dead, but whoever meets one in
@@ -22,8 +22,9 @@
 #include "shm/data/key.h"
 
 /*
- * The high half of the word: dead, a value in the pocket, or the reference of a struct fsi_blob.
- * The codes cannot be mistaken for references, since no block lies below FSI_HEADER_BYTES.
+ * The high half of the word: dead, a value in the inline area, or the reference of a struct
+ * fsi_blob. The codes cannot be mistaken for references, since no block lies below
+ * FSI_HEADER_BYTES.
  */
 #define FSI_CODE_DEAD 0U
 #define FSI_CODE_MOVED 1U
@@ -38,10 +39,10 @@
 struct fsi_node {
     _Atomic uint64_t word;
     uint16_t key_len;
-    uint8_t pocket_words;  /* the size of the pocket, in 8-byte words */
+    uint8_t inline_words;  /* the size of the inline area, in 8-byte words */
     _Atomic uint8_t flags; /* FSI_NODE_HIT, and below that those of its tower (fraser.h) */
     uint32_t ticket; /* leads the daemon to its expiry timer, or its place in a cache's queues */
-    uint8_t bytes[]; /* the key, padded with zeros to a multiple of 8, then the pocket */
+    uint8_t bytes[]; /* the key, padded with zeros to a multiple of 8, then the inline area */
 };
 
 FSI_INLINE uint32_t fsi_word_code(uint64_t word)
@@ -104,26 +105,26 @@ FSI_INLINE bool fsi_node_has_key(const struct fsi_node *node, const struct fsi_k
     return key->len <= 8 || fsi_long_bytes_equal(node->bytes, key->bytes, key->len);
 }
 
-/* Where in `bytes` the pocket starts. */
-FSI_INLINE size_t fsi_node_pocket_at(size_t key_len)
+/* Where in `bytes` the inline area starts. */
+FSI_INLINE size_t fsi_node_inline_at(size_t key_len)
 {
     return fsi_round_up(key_len, 8);
 }
 
-FSI_INLINE size_t fsi_node_pocket_bytes(const struct fsi_node *node)
+FSI_INLINE size_t fsi_node_inline_capacity(const struct fsi_node *node)
 {
-    return (size_t)node->pocket_words * 8;
+    return (size_t)node->inline_words * 8;
 }
 
 FSI_INLINE size_t fsi_node_bytes(const struct fsi_node *node)
 {
-    return sizeof *node + fsi_node_pocket_at(node->key_len) + fsi_node_pocket_bytes(node);
+    return sizeof *node + fsi_node_inline_at(node->key_len) + fsi_node_inline_capacity(node);
 }
 
-/* The size of a new node whose pocket is to hold at least so many bytes. */
-FSI_INLINE size_t fsi_node_size_for(size_t key_len, size_t pocket_bytes)
+/* The size of a new node whose inline area is to hold at least so many bytes. */
+FSI_INLINE size_t fsi_node_size_for(size_t key_len, size_t inline_capacity)
 {
-    return fsi_round_up(sizeof(struct fsi_node) + fsi_node_pocket_at(key_len) + pocket_bytes,
+    return fsi_round_up(sizeof(struct fsi_node) + fsi_node_inline_at(key_len) + inline_capacity,
                         FSI_UNIT);
 }
 
@@ -145,12 +146,12 @@ FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
 FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t *key,
                               size_t key_len)
 {
-    const size_t pocket_at = fsi_node_pocket_at(key_len);
+    const size_t inline_at = fsi_node_inline_at(key_len);
 
     node->key_len = (uint16_t)key_len;
-    node->pocket_words = (uint8_t)((size - sizeof *node - pocket_at) / 8);
+    node->inline_words = (uint8_t)((size - sizeof *node - inline_at) / 8);
     node->ticket = 0;
-    memset(node->bytes + pocket_at - 8, 0, 8);
+    memset(node->bytes + inline_at - 8, 0, 8);
     fsi_copy(node->bytes, key, key_len);
 }
 

@@ -1,7 +1,7 @@
 #include "shm/data/value.h"
 
 #include "shm/base/clock.h"
-#include "shm/memory/pin.h"
+#include "shm/memory/hazard.h"
 
 static uint64_t blob_deadline(const struct fsi_segment *segment, fsi_ref ref)
 {
@@ -10,11 +10,11 @@ static uint64_t blob_deadline(const struct fsi_segment *segment, fsi_ref ref)
 
     if (FSI_LIKELY(!(deadline & FSI_DEADLINE_UNDECIDED)))
         return deadline;
-    /* Readers must all agree, so even a read-only client records its verdict. */
+    /* Readers must all agree, so even a read-only client records its decision. */
     struct fsi_blob *const writable = fsi_resolve(fsi_writable_heap(segment), ref);
     const uint64_t old = deadline & ~FSI_DEADLINE_UNDECIDED;
-    const uint64_t verdict = fsi_segment_now(segment) < old ? blob->extension : old;
-    return atomic_compare_exchange_strong(&writable->deadline, &deadline, verdict) ? verdict
+    const uint64_t decided = fsi_segment_now(segment) < old ? blob->extension : old;
+    return atomic_compare_exchange_strong(&writable->deadline, &deadline, decided) ? decided
                                                                                    : deadline;
 }
 
@@ -27,7 +27,7 @@ struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struc
         const struct fsi_blob *const blob = fsi_resolve(segment->heap, ref);
         return (struct fsi_value){blob->bytes, blob->len, blob_deadline(segment, ref)};
     }
-    struct fsi_value value = {node->bytes + fsi_node_pocket_at(node->key_len),
+    struct fsi_value value = {node->bytes + fsi_node_inline_at(node->key_len),
                               code % FSI_CODE_INLINE, 0};
     if (code & FSI_CODE_TIMED) {
         memcpy(&value.deadline, value.bytes, sizeof value.deadline);
@@ -45,13 +45,13 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
         const uint32_t code = fsi_word_code(*word);
 
         if (code == FSI_CODE_MOVED) {
-            if (!fsi_pin(slot, FSI_PIN_OTHER_NODE, fsi_ref_in(*word)))
+            if (!fsi_protect(slot, FSI_HAZARD_OTHER_NODE, fsi_ref_in(*word)))
                 break;
             node = fsi_node_at(segment->heap, fsi_ref_in(*word));
             *word = fsi_node_word(node);
             continue;
         }
-        if (!fsi_pin(slot, FSI_PIN_BLOB, fsi_code_blob(code)))
+        if (!fsi_protect(slot, FSI_HAZARD_BLOB, fsi_code_blob(code)))
             break;
 
         *value = fsi_value_decode(segment, node, code);
@@ -67,16 +67,16 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
 
 uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value)
 {
-    uint8_t *pocket = node->bytes + fsi_node_pocket_at(node->key_len);
+    uint8_t *inline_area = node->bytes + fsi_node_inline_at(node->key_len);
     uint32_t code = FSI_CODE_INLINE + (uint32_t)value->len;
 
-    FSI_ASSERT(fsi_value_inline_bytes(value) <= fsi_node_pocket_bytes(node));
+    FSI_ASSERT(fsi_value_inline_bytes(value) <= fsi_node_inline_capacity(node));
     if (value->deadline) {
-        memcpy(pocket, &value->deadline, sizeof value->deadline);
-        pocket += sizeof value->deadline;
+        memcpy(inline_area, &value->deadline, sizeof value->deadline);
+        inline_area += sizeof value->deadline;
         code |= FSI_CODE_TIMED;
     }
-    fsi_copy(pocket, value->bytes, value->len);
+    fsi_copy(inline_area, value->bytes, value->len);
     return code;
 }
 

@@ -37,18 +37,18 @@ struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struc
 bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_node *node,
                            uint64_t *word, struct fsi_value *value);
 
-/* Reads a value that is in the pocket and has no deadline. False: it is any other, or dead. */
+/* Reads a value that is in the inline area and has no deadline. False: it is any other, or dead. */
 FSI_INLINE bool fsi_value_is_plain(const struct fsi_node *node, size_t key_len, uint64_t word,
                                    struct fsi_value *value)
 {
     const uint32_t len = fsi_word_code(word) - FSI_CODE_INLINE;
 
-    *value = (struct fsi_value){node->bytes + fsi_node_pocket_at(key_len), len, 0};
+    *value = (struct fsi_value){node->bytes + fsi_node_inline_at(key_len), len, 0};
     return len <= FSI_INLINE_MAX;
 }
 
 /*
- * Reads and pins the value of a pinned node whose word was *word. The node was seen alive, or
+ * Reads and pins the value of a protected node whose word was *word. The node was seen alive, or
  * reached from one that was. Updates *word if it had to look again, or at the node's copy. False:
  * the key is deleted or has expired, or the thread is ejected.
  */
@@ -66,7 +66,7 @@ FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct f
     return present;
 }
 
-/* How large a pocket the value needs; SIZE_MAX if it is too long for any. */
+/* How large an inline area the value needs; SIZE_MAX if it is too long for any. */
 FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
 {
     if (value->len > FSI_INLINE_MAX)
@@ -74,7 +74,7 @@ FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
     return value->len + (value->deadline ? sizeof value->deadline : 0);
 }
 
-/* Writes a value that fits into a pocket that nobody is reading, and returns its code. */
+/* Writes a value that fits into an inline area that nobody is reading, and returns its code. */
 uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value);
 
 /* Fills in a blob that nobody else can see yet. */

@@ -6,8 +6,8 @@
  *
  * A lock needs a descriptor of its own, which a forked child gets from the daemon or the file, and
  * a file system on which a mapping keeps it. Without either, each of the client's threads takes an
- * attachment, and holds that attachment's tether in place of the lock. The kernel releases a tether
- * when its thread ends. A LIVE attachment with neither means a death.
+ * attachment, and holds that attachment's robust lock in place of the lock. The kernel releases a
+ * robust lock when its thread ends. A LIVE attachment with neither means a death.
  *
  *   FREE -> LIVE -> FREE            the client attaches, and later detaches
  *           LIVE -> DEAD -> FREE    the daemon finds the lock gone, and releases the slots
@@ -40,13 +40,13 @@ static inline struct flock fsi_attachment_lock(uint32_t attachment, short type)
         .l_type = type, .l_start = FSI_DAEMON_LOCK_BYTE + 1 + (off_t)attachment, .l_len = 1};
 }
 
-static inline bool fsi_tether_is_held(const struct fsi_tether *tether)
+static inline bool fsi_robust_lock_is_held(const struct fsi_robust_lock *robust_lock)
 {
     for (uint32_t libc = 0; libc < FSI_LIBC_COUNT; libc++) {
-        const uint32_t word = atomic_load(&tether->forms[libc]) - 1;
+        const uint32_t word = atomic_load(&robust_lock->forms[libc]) - 1;
 
         if (word < FSI_MUTEX_WORDS &&
-            (atomic_load(&tether->mutexes[libc][word]) & FSI_FUTEX_HOLDER))
+            (atomic_load(&robust_lock->mutexes[libc][word]) & FSI_FUTEX_HOLDER))
             return true;
     }
     return false;
@@ -56,12 +56,12 @@ static inline bool fsi_tether_is_held(const struct fsi_tether *tether)
  * For a LIVE attachment. Any doubt counts as life, since a stopped client must never be taken for
  * dead. `tethers` is NULL in a layout that has none.
  */
-static inline bool fsi_attachment_is_deserted(int fd, const struct fsi_tether *tethers,
+static inline bool fsi_attachment_is_deserted(int fd, const struct fsi_robust_lock *robust_locks,
                                               uint32_t attachment)
 {
     struct flock lock = fsi_attachment_lock(attachment, F_WRLCK);
 
-    return !(tethers && fsi_tether_is_held(&tethers[attachment])) &&
+    return !(robust_locks && fsi_robust_lock_is_held(&robust_locks[attachment])) &&
            fcntl(fd, F_OFD_GETLK, &lock) == 0 && lock.l_type == F_UNLCK;
 }
 
@@ -70,12 +70,12 @@ static inline enum fsi_life_state fsi_life_state(uint64_t life)
     return (enum fsi_life_state)(life & FSI_LIFE_STATE_MASK);
 }
 
-/* An earlier owner may still hold the tether, which would hide the next one's death. */
+/* An earlier owner may still hold the robust lock, which would hide the next one's death. */
 static inline bool fsi_attachment_is_free(const struct fsi_segment *segment, uint32_t attachment,
                                           uint64_t life)
 {
     return fsi_life_state(life) == FSI_LIFE_FREE &&
-           !fsi_tether_is_held(&segment->tethers[attachment]);
+           !fsi_robust_lock_is_held(&segment->robust_locks[attachment]);
 }
 
 /* Moves to the next state, unless `life` has changed since it was read as `seen`. */

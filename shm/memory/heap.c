@@ -1,6 +1,6 @@
 #include "shm/memory/heap.h"
 
-#include "shm/memory/bell.h"
+#include "shm/memory/wakeup.h"
 
 #include <sched.h>
 
@@ -163,7 +163,7 @@ static uint32_t take_vacancy(const struct fsi_thread *thread, uint32_t size_clas
 }
 
 FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t size_class,
-                              enum fsi_pin pin)
+                              enum fsi_protect hazard)
 {
     const struct fsi_segment *const segment = thread->segment;
     const struct fsi_page open = {.state = FSI_PAGE_OPEN, .size_class = size_class};
@@ -189,7 +189,7 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
         }
         const fsi_ref ref =
             fsi_ref_at(fsi_pages_bytes(segment, span) + (uint64_t)block * shape.block_bytes);
-        if (!fsi_pin(thread->slot, pin, ref))
+        if (!fsi_protect(thread->slot, hazard, ref))
             break;
         if (!(atomic_fetch_or(&bitmap[word], fsi_bit(block)) & fsi_bit(block))) {
             /*
@@ -209,21 +209,22 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
 }
 
 /* The last resort: room in the spans that other shards have taken off the list. */
-static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
+static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
 {
     const struct fsi_segment *const segment = thread->segment;
     fsi_ref block = FSI_NULL;
 
     for (uint32_t shard = 0; shard < segment->shard_count && fsi_is_null(block); shard++)
         block = take_block(thread, atomic_load(&segment->shards[shard].spans[size_class]),
-                           size_class, pin);
+                           size_class, hazard);
     return block;
 }
 
 /* For when the shard's span is `full`. */
 __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *thread,
-                                                        uint32_t size_class, enum fsi_pin pin,
-                                                        uint32_t full, bool may_make)
+                                                        uint32_t size_class,
+                                                        enum fsi_protect hazard, uint32_t full,
+                                                        bool may_make)
 {
     while (!fsi_is_ejected(thread->slot)) {
         uint32_t next = take_vacancy(thread, size_class);
@@ -231,7 +232,7 @@ __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *threa
         if (!next && may_make)
             next = make_span(thread, size_class, 0, thread->page_limit);
         if (!next)
-            return borrow_block(thread, size_class, pin);
+            return borrow_block(thread, size_class, hazard);
         /*
          * A span stays on the list if it is in the reserve, or another thread has filled the place.
          */
@@ -240,7 +241,7 @@ __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *threa
                                            next))
             full = next;
         thread->bitmap_word = 0;
-        const fsi_ref block = take_block(thread, next, size_class, pin);
+        const fsi_ref block = take_block(thread, next, size_class, hazard);
         if (full != next && (!fsi_is_null(block) || fsi_is_ejected(thread->slot)))
             list_vacancy(thread->segment, size_class, next);
         if (!fsi_is_null(block))
@@ -257,7 +258,7 @@ __attribute__((noinline)) static void choose_shard(struct fsi_thread *thread)
             &thread->segment->shards[(uint32_t)sched_getcpu() % thread->segment->shard_count];
 }
 
-FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin,
+FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard,
                             bool may_make)
 {
     FSI_ASSERT(size_class < FSI_CLASS_COUNT);
@@ -273,29 +274,29 @@ FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum
 
     const uint32_t span =
         atomic_load_explicit(&thread->shard->spans[size_class], memory_order_relaxed);
-    const fsi_ref block = take_block(thread, span, size_class, pin);
+    const fsi_ref block = take_block(thread, span, size_class, hazard);
     return FSI_LIKELY(!fsi_is_null(block))
                ? block
-               : take_from_next(thread, size_class, pin, span, may_make);
+               : take_from_next(thread, size_class, hazard, span, may_make);
 }
 
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
 {
-    return allocate(thread, size_class, pin, true);
+    return allocate(thread, size_class, hazard, true);
 }
 
-fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin)
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
 {
-    return allocate(thread, size_class, pin, false);
+    return allocate(thread, size_class, hazard, false);
 }
 
 fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span)
 {
-    const fsi_ref block = take_block(thread, *span, size_class, FSI_PIN_DRAFT_NODE);
+    const fsi_ref block = take_block(thread, *span, size_class, FSI_HAZARD_DRAFT_NODE);
 
     if (!fsi_is_null(block))
         return block;
     *span = make_span(thread, size_class, 0, fsi_client_pages(thread->segment));
     thread->bitmap_word = 0;
-    return take_block(thread, *span, size_class, FSI_PIN_DRAFT_NODE);
+    return take_block(thread, *span, size_class, FSI_HAZARD_DRAFT_NODE);
 }

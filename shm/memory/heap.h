@@ -9,7 +9,7 @@
 #ifndef FSD_SHM_MEMORY_HEAP_H
 #define FSD_SHM_MEMORY_HEAP_H
 
-#include "shm/memory/pin.h"
+#include "shm/memory/hazard.h"
 #include "shm/memory/thread.h"
 
 /*
@@ -111,14 +111,14 @@ FSI_INLINE uint64_t fsi_bit(uint32_t index)
 uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t limit);
 
 /*
- * Returns a block, pinned and with any contents. Null: the thread is ejected, or it must ask the
+ * Returns a block, protected and with any contents. Null: the thread is ejected, or it must ask the
  * daemon for thread->lacking. A block whose size is a multiple of a power of two up to 8 KiB is
  * aligned to it.
  */
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin);
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard);
 
 /* The same, but only from the spans that there are. */
-fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_pin pin);
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard);
 
 /* The same, but only from *span, or else from a new span that it puts there and does not list. */
 fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span);

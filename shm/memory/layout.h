@@ -4,7 +4,7 @@
  *
  *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
- *   guide        copies of the shortcuts' directories, for prefetching     "
+ *   guide        copies of the hash indexes' directories, for prefetching     "
  *   chains       for each hash of a name, the newest record                "
  *   untidy       a bit for each chain that may have a dropped record       "
  *   watches      filters over what threads are waiting for                 "
@@ -12,10 +12,11 @@
  *   vacancies    for each size class, a bit for each page with room        "
  *   shards       for each CPU, the spans that its threads are filling      "
  *   attachments  one for each connected client                             "
- *   tethers      one for each attachment                                   "
+ *   robust locks      one for each attachment                                   "
  *   slots        one for each client thread                                "
  *   bitmaps      for each page, a bit for each allocated block             committed with the page
- *   rings        for each slot, its hints                                  at the first write
+ *   rings        for each slot, its change records                                  at the first
+ * write
  */
 #ifndef FSD_SHM_MEMORY_LAYOUT_H
 #define FSD_SHM_MEMORY_LAYOUT_H
@@ -27,17 +28,17 @@
 #define FSI_HUGE_BYTES (2U << 20)
 #define FSI_MIN_BLOCK 32U
 #define FSI_MAX_BLOCK (17U << 16)
-#define FSI_RING_HINTS 4096U
+#define FSI_RING_CHANGES 4096U
 #define FSI_MOST_CHAINS 16384U
 #define FSI_WATCHES 2048U
 
 /* Processors fetch lines in pairs, so what different cores write stands this far apart. */
 #define FSI_APART 128
 
-enum fsi_bell {
-    FSI_BELL_AWAKE,
-    FSI_BELL_NAPPING, /* the adapting thread looks again within milliseconds */
-    FSI_BELL_ASLEEP,
+enum fsi_wakeup {
+    FSI_WAKEUP_AWAKE,
+    FSI_WAKEUP_NAPPING, /* the adapting thread looks again within milliseconds */
+    FSI_WAKEUP_ASLEEP,
 };
 
 /* What writers that lack memory and the daemon tell each other; shortage.h explains it. */
@@ -57,18 +58,18 @@ struct fsi_header {
 
     /* Read by every call and seldom written. */
     _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
-    _Atomic uint64_t catalog; /* the generation, and a change of names (shm/ops/catalog.h) */
-    _Atomic uint64_t horizon; /* an older notice is settled (shm/index/wide/shortcut.h) */
+    _Atomic uint64_t catalog;   /* the generation, and a change of names (shm/ops/catalog.h) */
+    _Atomic uint64_t watermark; /* an older notice is settled (shm/index/wide/hash_index.h) */
 
     /* Read by every write. */
-    _Alignas(FSI_APART) _Atomic uint32_t bell; /* enum fsi_bell, and a futex */
-    _Atomic uint32_t hints_lost;
-    _Atomic uint64_t verdict_until;  /* on the store's clock; 0: memory has not been short lately */
+    _Alignas(FSI_APART) _Atomic uint32_t wakeup; /* enum fsi_wakeup, and a futex */
+    _Atomic uint32_t changes_lost;
+    _Atomic uint64_t refusal_until;  /* on the store's clock; 0: memory has not been short lately */
     _Atomic uint32_t writers_paused; /* only the daemon may allocate */
 
     /* Off the common path. */
-    _Alignas(FSI_APART) _Atomic uint32_t pulse; /* it changes while the daemon works */
-    _Atomic uint32_t commit_failed;             /* the last commit found the file system full */
+    _Alignas(FSI_APART) _Atomic uint32_t heartbeat; /* it changes while the daemon works */
+    _Atomic uint32_t commit_failed;                 /* the last commit found the file system full */
     _Atomic uint32_t reap_asked;
     _Atomic uint32_t order_wanted; /* some map's is FSI_ORDER_WANTED */
     _Atomic uint32_t pages_taken;  /* for new spans, ever */
@@ -100,7 +101,7 @@ struct fsi_attachment {
 #define FSI_LIBC_COUNT 2U
 
 /* A robust mutex of glibc's, and one of musl's. attachment.h says what they are for. */
-struct fsi_tether {
+struct fsi_robust_lock {
     _Alignas(8) _Atomic uint32_t mutexes[FSI_LIBC_COUNT][FSI_MUTEX_WORDS];
     /* 0 for one that was never used, and else 1 + the index of the word that names its holder. */
     _Atomic uint32_t forms[FSI_LIBC_COUNT];
@@ -114,44 +115,45 @@ enum fsi_daemon_slot {
     FSI_DAEMON_SLOTS
 };
 
-/* The flags in the low bits of a section; pin.h explains the last two. */
+/* The flags in the low bits of a section; hazard.h explains the last two. */
 #define FSI_SECTION_WRITES 1U
 #define FSI_SECTION_EJECTABLE 2U
 #define FSI_SECTION_EJECTED 4U
 #define FSI_EPOCH_STEP 8U
 
-/* What a call may have pinned at one time. */
-enum fsi_pin {
-    FSI_PIN_MAP,
-    FSI_PIN_INDEX,      /* a block of the tree or the shortcut */
-    FSI_PIN_NODE,       /* the one that a search has come to */
-    FSI_PIN_OTHER_NODE, /* one that is read beside it */
-    FSI_PIN_BEFORE,     /* the block whose link is to be swapped, or that the link led to */
-    FSI_PIN_BLOB,
-    FSI_PIN_DRAFT_NODE, /* this and the next: what a write has allocated */
-    FSI_PIN_DRAFT_BLOB,
-    FSI_PIN_COUNT
+/* What a call may have protected at one time. */
+enum fsi_protect {
+    FSI_HAZARD_MAP,
+    FSI_HAZARD_INDEX,      /* a block of the tree or the hash index */
+    FSI_HAZARD_NODE,       /* the one that a search has come to */
+    FSI_HAZARD_OTHER_NODE, /* one that is read beside it */
+    FSI_HAZARD_BEFORE,     /* the block whose link is to be swapped, or that the link led to */
+    FSI_HAZARD_BLOB,
+    FSI_HAZARD_DRAFT_NODE, /* this and the next: what a write has allocated */
+    FSI_HAZARD_DRAFT_BLOB,
+    FSI_HAZARD_COUNT
 };
 
 #define FSI_VIEW_COUNT 2U
-#define FSI_BATCH_PINS 32U
+#define FSI_BATCH_HAZARDS 32U
 
 struct fsi_slot {
     /* 0, or the epoch at which the thread's read-side section began, with its flags. */
     _Alignas(FSI_APART) _Atomic uint64_t section;
-    _Atomic uint32_t posted; /* hints put in the ring, by all its owners */
+    _Atomic uint32_t posted; /* change records put in the ring, by all its owners */
     _Atomic uint32_t owner;  /* 0, or 1 + the attachment's index */
-    _Atomic fsi_ref pins[FSI_PIN_COUNT];
+    _Atomic fsi_ref hazards[FSI_HAZARD_COUNT];
     _Atomic fsi_ref views[FSI_VIEW_COUNT]; /* what fs_view() callbacks are reading, or null */
     _Atomic uint64_t view_section; /* 0, or the section in which the outermost found its value */
 
-    _Alignas(FSI_CACHE_LINE) _Atomic uint32_t taken; /* hints that the daemon has taken; a futex */
-    _Atomic uint32_t ring_awaited;                   /* the owner sleeps on `taken` */
-    _Atomic uint32_t ejections; /* how often the owner's call has started over */
-    _Atomic uint64_t linking;   /* a wide map and, in the low half, the node that it is to get */
+    _Alignas(FSI_CACHE_LINE) _Atomic uint32_t
+        taken;                     /* change records that the daemon has taken; a futex */
+    _Atomic uint32_t ring_awaited; /* the owner sleeps on `taken` */
+    _Atomic uint32_t ejections;    /* how often the owner's call has started over */
+    _Atomic uint64_t linking;      /* a wide map and, in the low half, the node that it is to get */
 
     /* A batch of lookups keeps its tables or nodes here, so one look at the flag pins them all. */
-    _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_PINS];
+    _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_HAZARDS];
 };
 
 /* One for each slot. shm/data/waiters.h explains it. */
@@ -160,8 +162,8 @@ struct fsi_waiter {
     _Atomic uint64_t since; /* the thread's wants_row_since */
 };
 
-/* What one call did; hint.h has the meanings. */
-struct fsi_hint {
+/* What one call did; change.h has the meanings. */
+struct fsi_change {
     uint32_t map_and_kind;
     fsi_ref node;
     fsi_ref blob;
@@ -172,13 +174,13 @@ struct fsi_hint {
 #define FSI_READY_RINGS (FSI_DAEMON_SLOTS + 5U)
 
 struct fsi_ring {
-    _Alignas(4096) struct fsi_hint hints[FSI_RING_HINTS];
+    _Alignas(4096) struct fsi_change changes[FSI_RING_CHANGES];
 };
 
 /* Where each part starts in the file. */
 struct fsi_geometry {
     size_t pages;
-    size_t guide;
+    size_t directory_cache;
     size_t chains;
     size_t untidy;
     size_t watches;
@@ -186,7 +188,7 @@ struct fsi_geometry {
     size_t vacancies;
     size_t shards;
     size_t attachments;
-    size_t tethers;
+    size_t robust_locks;
     size_t slots;
     size_t bitmaps;
     size_t rings;
@@ -202,7 +204,7 @@ FSI_INLINE uint32_t fsi_chain_count(uint64_t max_bytes)
 }
 
 /* The places in the guide: a power of two, and several times what all directories can have. */
-FSI_INLINE uint32_t fsi_guide_places(uint32_t page_count)
+FSI_INLINE uint32_t fsi_directory_cache_places(uint32_t page_count)
 {
     return 4U << (31 - __builtin_clz(page_count));
 }

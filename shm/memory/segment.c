@@ -16,16 +16,17 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
     struct fsi_geometry at;
 
     at.pages = fsi_round_up(max_bytes, FSI_HUGE_BYTES);
-    at.guide = fsi_round_up(at.pages + pages * sizeof(uint64_t), FSI_APART);
-    at.chains = at.guide + fsi_guide_places(pages) * sizeof(fsi_ref);
+    at.directory_cache = fsi_round_up(at.pages + pages * sizeof(uint64_t), FSI_APART);
+    at.chains = at.directory_cache + fsi_directory_cache_places(pages) * sizeof(fsi_ref);
     at.untidy = at.chains + fsi_chain_count(max_bytes) * sizeof(fsi_ref);
     at.watches = at.untidy + FSI_MOST_CHAINS / CHAR_BIT;
     at.waiters = at.watches + FSI_WATCHES * sizeof(uint64_t);
     at.vacancies = fsi_round_up(at.waiters + slots * sizeof(struct fsi_waiter), FSI_APART);
     at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);
     at.attachments = at.shards + fsi_shard_count(max_bytes) * sizeof(struct fsi_shard);
-    at.tethers = at.attachments + client_slots * sizeof(struct fsi_attachment);
-    at.slots = fsi_round_up(at.tethers + client_slots * sizeof(struct fsi_tether), FSI_APART);
+    at.robust_locks = at.attachments + client_slots * sizeof(struct fsi_attachment);
+    at.slots =
+        fsi_round_up(at.robust_locks + client_slots * sizeof(struct fsi_robust_lock), FSI_APART);
     at.bitmaps = fsi_round_up(at.slots + slots * sizeof(struct fsi_slot), FSI_SYSTEM_PAGE);
     at.rings = fsi_round_up(at.bitmaps + max_bytes / FSI_MIN_BLOCK / CHAR_BIT, FSI_SYSTEM_PAGE);
     at.end = at.rings + slots * sizeof(struct fsi_ring);
@@ -93,7 +94,7 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .heap = guarded ? guarded : base,
         .header = (void *)base,
         .pages = (void *)(base + at.pages),
-        .guide = (void *)(base + at.guide),
+        .directory_cache = (void *)(base + at.directory_cache),
         .chains = (void *)(base + at.chains),
         .untidy = (void *)(base + at.untidy),
         .watches = (void *)(base + at.watches),
@@ -102,7 +103,7 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only)
         .shards = (void *)(base + at.shards),
         .bitmaps = (void *)(base + at.bitmaps),
         .attachments = (void *)(base + at.attachments),
-        .tethers = (void *)(base + at.tethers),
+        .robust_locks = (void *)(base + at.robust_locks),
         .slots = (void *)(base + at.slots),
         .rings = (void *)(base + at.rings),
         .page_shift = fsi_page_shift(header.max_bytes),

@@ -42,7 +42,7 @@ struct fsi_segment {
     uint8_t *heap;             /* references resolve against this; unwritable if read-only */
     struct fsi_header *header; /* the start of the writable mapping */
     _Atomic uint64_t *pages;
-    _Atomic fsi_ref *guide;
+    _Atomic fsi_ref *directory_cache;
     _Atomic fsi_ref *chains;
     _Atomic uint64_t *untidy;
     _Atomic uint64_t *watches;
@@ -51,7 +51,7 @@ struct fsi_segment {
     struct fsi_shard *shards;
     _Atomic uint64_t *bitmaps;
     struct fsi_attachment *attachments;
-    struct fsi_tether *tethers;
+    struct fsi_robust_lock *robust_locks;
     struct fsi_slot *slots;
     struct fsi_ring *rings;
     uint32_t page_shift; /* a page has 2 to this power of bytes */

@@ -1,7 +1,7 @@
 #include "shm/memory/shortage.h"
 
-#include "shm/memory/bell.h"
 #include "shm/memory/heap.h"
+#include "shm/memory/wakeup.h"
 
 /*
  * The daemon may have begun on the first verdict before this writer's own deletes. The second is
@@ -15,7 +15,7 @@
 /* So counted, this part of a small store is worth waiting for, whatever the length of the span. */
 #define STORE_SHARE 256U
 
-static bool verdict_stands(const struct fsi_segment *segment, uint32_t size_class)
+static bool refusal_stands(const struct fsi_segment *segment, uint32_t size_class)
 {
     const struct fsi_header *const header = segment->header;
     const struct fsi_shortage *const shortage = &header->shortage;
@@ -26,7 +26,7 @@ static bool verdict_stands(const struct fsi_segment *segment, uint32_t size_clas
            !(atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING) &&
            atomic_load(&shortage->coming_bytes) <
                fsi_min(fsi_pages_bytes(segment, pages), segment->max_bytes / STORE_SHARE) &&
-           fsi_segment_now(segment) < atomic_load(&header->verdict_until) &&
+           fsi_segment_now(segment) < atomic_load(&header->refusal_until) &&
            pages >= atomic_load(&shortage->refused_pages);
 }
 
@@ -56,7 +56,7 @@ bool fsi_shortage_await(struct fsi_thread *thread, fsi_refusals *refusals)
     if (*refusals >= FINAL_REFUSALS)
         return false;
     if (silence_ns >= FSI_LONG_SILENCE_NS || !fsi_segment_is_open(thread->segment) ||
-        verdict_stands(thread->segment, thread->lacking)) {
+        refusal_stands(thread->segment, thread->lacking)) {
         *refusals = FINAL_REFUSALS;
         return true;
     }
@@ -82,7 +82,7 @@ void fsi_shortage_note_garbage(const struct fsi_segment *segment, fsi_ref block)
                              : shape.block_bytes / fsi_min(shape.blocks, LEAST_SHARE));
 }
 
-void fsi_shortage_void_verdict(struct fsi_header *header)
+void fsi_shortage_void_refusal(struct fsi_header *header)
 {
     if (atomic_load(&header->shortage.coming_bytes) < FSI_MAX_BLOCK)
         atomic_fetch_add(&header->shortage.coming_bytes, FSI_MAX_BLOCK);

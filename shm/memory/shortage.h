@@ -33,10 +33,10 @@ typedef uint32_t fsi_refusals;
  */
 bool fsi_shortage_await(struct fsi_thread *thread, fsi_refusals *refusals);
 
-/* For a block that the caller has given up in this section, once its hint is posted. */
+/* For a block that the caller has given up in this section, once its change record is posted. */
 void fsi_shortage_note_garbage(const struct fsi_segment *segment, fsi_ref block);
 
 /* For garbage of unknown size. */
-void fsi_shortage_void_verdict(struct fsi_header *header);
+void fsi_shortage_void_refusal(struct fsi_header *header);
 
 #endif

@@ -2,8 +2,8 @@
  * A thread's hold on the segment: its slot, and its read-side sections.
  *
  * Nothing that a thread can reach inside a section is freed before the section ends, unless the
- * thread is ejected (pin.h). A thread allocates, links and posts hints only inside a section that
- * it announced as writing.
+ * thread is ejected (hazard.h). A thread allocates, links and posts change records only inside a
+ * section that it announced as writing.
  */
 #ifndef FSD_SHM_MEMORY_THREAD_H
 #define FSD_SHM_MEMORY_THREAD_H
@@ -33,12 +33,12 @@ struct fsi_thread {
     const struct fsi_segment *segment;
     struct fsi_slot *slot;
     uint32_t slot_index;
-    uint32_t page_limit;   /* the pages from here on are kept for the daemon */
-    struct fsi_hint *ring; /* NULL until the first write, or while the file system is full */
-    uint32_t ring_limit;   /* posted may reach this without a look at taken */
-    bool is_held_back;     /* its next write waits for the daemon to take its hints */
-    uint32_t pulse;        /* the header's, when the thread last looked */
-    uint64_t silence_ns;   /* how long it has waited for the daemon since that changed */
+    uint32_t page_limit;     /* the pages from here on are kept for the daemon */
+    struct fsi_change *ring; /* NULL until the first write, or while the file system is full */
+    uint32_t ring_limit;     /* posted may reach this without a look at taken */
+    bool is_held_back;       /* its next write waits for the daemon to take its change records */
+    uint32_t heartbeat;      /* the header's, when the thread last looked */
+    uint64_t silence_ns;     /* how long it has waited for the daemon since that changed */
     struct fsi_shard *shard;
     uint32_t allocations;
     uint32_t bitmap_word;
@@ -55,7 +55,8 @@ struct fsi_thread {
 bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segment,
                       uint32_t attachment);
 
-/* Makes a slot free, whatever its owner was doing. Hints in its ring are drained all the same. */
+/* Makes a slot free, whatever its owner was doing. Change records in its ring are drained all the
+ * same. */
 void fsi_slot_clear(struct fsi_slot *slot);
 
 /* Starts using a slot that the caller already has. */

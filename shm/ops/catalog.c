@@ -1,8 +1,8 @@
 #include "shm/ops/catalog.h"
 
 #include "shm/index/fraser/fraser.h"
+#include "shm/memory/change.h"
 #include "shm/memory/heap.h"
-#include "shm/memory/hint.h"
 #include "shm/memory/shortage.h"
 
 #include <errno.h>
@@ -13,13 +13,14 @@
 /* Not a status: another change came first. */
 #define RETRY 1
 
-_Static_assert(sizeof(struct fsi_map) % ((FSI_HINT_BITS + 1) * FSI_UNIT) == 0,
+_Static_assert(sizeof(struct fsi_map) % ((FSI_CHANGE_BITS + 1) * FSI_UNIT) == 0,
                "a map's reference has zeros in the bits that hold a hint's kind");
 
 /* NULL: the thread is ejected. */
-static struct fsi_map *pin_record(const struct fsi_segment *segment, enum fsi_pin pin, fsi_ref ref)
+static struct fsi_map *protect_record(const struct fsi_segment *segment, enum fsi_protect hazard,
+                                      fsi_ref ref)
 {
-    return fsi_pin(fsi_own_slot, pin, ref) ? fsi_map_to_write(segment, ref) : NULL;
+    return fsi_protect(fsi_own_slot, hazard, ref) ? fsi_map_to_write(segment, ref) : NULL;
 }
 
 /* Flags a record, and has the daemon look at its chain. */
@@ -28,8 +29,8 @@ static void drop_record(const struct fsi_segment *segment, struct fsi_map *recor
     atomic_store(&record->dropped, 1);
     atomic_fetch_or(&segment->untidy[record->chain / 64], fsi_bit(record->chain));
     atomic_fetch_add(&segment->header->drops, 1);
-    fsi_shortage_void_verdict(segment->header);
-    fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+    fsi_shortage_void_refusal(segment->header);
+    fsi_daemon_wake(segment->header, FSI_WAKEUP_NAPPING);
 }
 
 static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
@@ -42,14 +43,14 @@ static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
 /* Takes a record's name from its map, which may go too. False: the thread is ejected. */
 static bool take_name(const struct fsi_segment *segment, fsi_ref ref, bool drops_map)
 {
-    struct fsi_map *const record = pin_record(segment, FSI_PIN_OTHER_NODE, ref);
+    struct fsi_map *const record = protect_record(segment, FSI_HAZARD_OTHER_NODE, ref);
 
     if (!record)
         return false;
     void_name(segment, record);
     if (!drops_map)
         return true;
-    struct fsi_map *const map = pin_record(segment, FSI_PIN_OTHER_NODE, record->target);
+    struct fsi_map *const map = protect_record(segment, FSI_HAZARD_OTHER_NODE, record->target);
     if (map)
         drop_record(segment, map);
     return map != NULL;
@@ -60,7 +61,7 @@ static bool finish(const struct fsi_segment *segment, uint32_t change)
 {
     if (change & DROPS)
         return take_name(segment, (fsi_ref){change ^ DROPS}, true);
-    struct fsi_map *const alias = pin_record(segment, FSI_PIN_NODE, (fsi_ref){change});
+    struct fsi_map *const alias = protect_record(segment, FSI_HAZARD_NODE, (fsi_ref){change});
     if (!alias)
         return false;
     atomic_fetch_add(&segment->header->replacements, 1);
@@ -89,7 +90,7 @@ static bool commit(const struct fsi_segment *segment, uint32_t generation, uint3
         return false;
     fsi_catalog_settle(segment);
     /* If the thread was ejected before it could finish, the daemon will. */
-    fsi_bell_ring(segment->header, FSI_BELL_NAPPING);
+    fsi_daemon_wake(segment->header, FSI_WAKEUP_NAPPING);
     return true;
 }
 
@@ -98,7 +99,7 @@ fsi_ref fsi_catalog_next(const struct fsi_segment *segment, uint32_t chain, fsi_
     fsi_ref ref = atomic_load(fsi_is_null(after) ? &segment->chains[chain]
                                                  : &fsi_map_at(segment, after)->older);
 
-    for (; fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
+    for (; fsi_protect(fsi_own_slot, FSI_HAZARD_MAP, ref);
          ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
         if (fsi_is_null(ref) || atomic_load(&fsi_map_at(segment, ref)->naming) == FSI_NAME_VALID)
             return ref;
@@ -135,7 +136,7 @@ fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_nam
 /* A record that nobody else can see yet, or null. */
 static fsi_ref draft_record(struct fsi_thread *thread, const struct fsi_name_query *query)
 {
-    const fsi_ref ref = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_BLOB);
+    const fsi_ref ref = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_HAZARD_DRAFT_BLOB);
     struct fsi_map *const record = fsi_map_at(thread->segment, ref);
 
     if (fsi_is_null(ref))
@@ -153,14 +154,14 @@ static fsi_ref draft_map(struct fsi_thread *thread, const struct fsi_name_query 
 {
     const struct fsi_segment *const segment = thread->segment;
     const size_t tower_bytes = FSI_TOWER_MAX * sizeof(struct fsi_pair);
-    const fsi_ref block = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_PIN_DRAFT_NODE);
+    const fsi_ref block = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_HAZARD_DRAFT_NODE);
     const fsi_ref ref = fsi_is_null(block) ? block : draft_record(thread, query);
 
     _Static_assert(FSI_TOWER_MAX * sizeof(struct fsi_pair) + FSI_MIN_BLOCK <=
                        sizeof(struct fsi_map),
                    "the sentinel and its tower fit one block");
     if (fsi_is_null(ref)) {
-        fsi_hint_discard(thread, block);
+        fsi_change_discard(thread, block);
         return FSI_NULL;
     }
     struct fsi_map *const map = fsi_map_at(segment, ref);
@@ -180,7 +181,7 @@ static fsi_ref draft_map(struct fsi_thread *thread, const struct fsi_name_query 
 }
 
 /*
- * Pushes a draft on its chain, unless `newest` is no longer first. With that pinned, its block
+ * Pushes a draft on its chain, unless `newest` is no longer first. With that protected, its block
  * cannot come back as another record, and fool the swap.
  */
 static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newest)
@@ -188,7 +189,7 @@ static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newes
     struct fsi_map *const record = fsi_map_at(segment, draft);
 
     atomic_store(&record->older, newest);
-    return fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, newest) &&
+    return fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, newest) &&
            atomic_compare_exchange_strong(&segment->chains[record->chain], &newest, draft);
 }
 
@@ -196,7 +197,7 @@ static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newes
 static bool has_draft(const struct fsi_segment *segment, fsi_ref ref,
                       const struct fsi_name_query *query)
 {
-    for (; !fsi_is_null(ref) && fsi_pin(fsi_own_slot, FSI_PIN_MAP, ref);
+    for (; !fsi_is_null(ref) && fsi_protect(fsi_own_slot, FSI_HAZARD_MAP, ref);
          ref = atomic_load(&fsi_map_at(segment, ref)->older)) {
         const struct fsi_map *const record = fsi_map_at(segment, ref);
 
@@ -235,18 +236,18 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
         }
     }
     if (!fsi_is_null(draft)) {
-        fsi_hint_discard(thread, fsi_map_at(segment, draft)->sentinel);
-        fsi_hint_discard(thread, draft);
+        fsi_change_discard(thread, fsi_map_at(segment, draft)->sentinel);
+        fsi_change_discard(thread, draft);
     }
     return fsi_is_null(*out) ? FSI_EJECTED : -EEXIST;
 }
 
-/* Notes the map of a pinned record. False: the thread is ejected. */
+/* Notes the map of a protected record. False: the thread is ejected. */
 static bool note_unnamed(const struct fsi_segment *segment, fsi_ref record,
                          struct fsi_unnamed *unnamed)
 {
     const struct fsi_map *const map =
-        pin_record(segment, FSI_PIN_OTHER_NODE, fsi_map_at(segment, record)->target);
+        protect_record(segment, FSI_HAZARD_OTHER_NODE, fsi_map_at(segment, record)->target);
 
     if (map)
         unnamed->serials[unnamed->count++] = map->serial;
@@ -308,7 +309,7 @@ int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *wit
             status = push_alias(segment, draft, &queries[0], &queries[1], &generation, unnamed);
         while (status == RETRY);
         if (status < 0) {
-            fsi_hint_discard(thread, draft);
+            fsi_change_discard(thread, draft);
             return status;
         }
         if (commit(segment, generation, draft.units))

@@ -29,9 +29,9 @@
 uint32_t fsi_catalog_settle(const struct fsi_segment *segment);
 
 /*
- * Pins and returns the chain's next valid record after one that is pinned, or its first after null.
- * Null: there is none, or the thread is ejected. A walk has met all the chain's names, each once,
- * if the generation is still the one that was settled before it.
+ * Pins and returns the chain's next valid record after one that is protected, or its first after
+ * null. Null: there is none, or the thread is ejected. A walk has met all the chain's names, each
+ * once, if the generation is still the one that was settled before it.
  */
 fsi_ref fsi_catalog_next(const struct fsi_segment *segment, uint32_t chain, fsi_ref after);
 

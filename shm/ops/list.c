@@ -2,7 +2,7 @@
 
 #include "shm/index/nhs/nhs.h"
 #include "shm/index/wide/wide.h"
-#include "shm/memory/hint.h"
+#include "shm/memory/change.h"
 
 /* A walk that is not over after so many steps means that the index lags. */
 #define SHORT_WALK 12U
@@ -31,7 +31,7 @@ FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_k
 
     place->found = false;
     for (place->at = fsi_ref_in(place->before_word); !fsi_is_null(place->at);) {
-        if (!fsi_pin(slot, FSI_PIN_NODE, place->at))
+        if (!fsi_protect(slot, FSI_HAZARD_NODE, place->at))
             return give_up(place);
         const struct fsi_node *const node = fsi_node_at(heap, place->at);
         const uint64_t word = fsi_node_word(node);
@@ -39,7 +39,7 @@ FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_k
         if (unlinks && FSI_UNLIKELY(fsi_word_is_dead(word))) {
             const uint64_t past = fsi_word_of(fsi_ref_in(word), fsi_word_code(place->before_word));
 
-            if (!fsi_pin(slot, FSI_PIN_BEFORE, place->before))
+            if (!fsi_protect(slot, FSI_HAZARD_BEFORE, place->before))
                 return give_up(place);
             if (atomic_compare_exchange_strong(&fsi_node_at(heap, place->before)->word,
                                                &place->before_word, past))
@@ -92,7 +92,7 @@ static fsi_ref index_before(const struct fsi_handle *handle, const struct fsi_ke
 /* Steps back through the index from one of its entries to the first that is alive. */
 static fsi_ref alive_entry(const struct fsi_handle *handle, fsi_ref ref)
 {
-    while (fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, ref) &&
+    while (fsi_protect(fsi_own_slot, FSI_HAZARD_OTHER_NODE, ref) &&
            fsi_node_is_dead(fsi_node_at(handle->heap, ref))) {
         const struct fsi_key dead = fsi_node_key(fsi_node_at(handle->heap, ref));
         ref = index_before(handle, &dead);
@@ -111,7 +111,7 @@ static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, 
 {
     uint64_t word;
 
-    if (!fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, place->before))
+    if (!fsi_protect(fsi_own_slot, FSI_HAZARD_OTHER_NODE, place->before))
         return;
     const struct fsi_key reached = fsi_node_key(fsi_node_at(handle->heap, place->before));
     if (fsi_list_can_start(handle, ref, key, &word) &&
@@ -150,7 +150,7 @@ static enum outcome walk_on(const struct fsi_handle *handle, const struct fsi_fi
     if (outcome == TIRED) {
         /* Only writers wake the daemon, since a read makes no system call. */
         if (unlinks)
-            fsi_bell_ring(handle->segment->header, FSI_BELL_NAPPING);
+            fsi_daemon_wake(handle->segment->header, FSI_WAKEUP_NAPPING);
         outcome = walk_slowly(handle, key, place, UINT64_MAX, unlinks);
     }
     if (shares && outcome == ARRIVED && fsi_is_null(place->at))
@@ -177,7 +177,7 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
     if (!fsi_is_null(dead) && fingers && fingers->count) {
         const fsi_ref newest = fingers->nodes[(fingers->count - 1) % FSI_FINGERS];
 
-        if (!fsi_pin(fsi_own_slot, FSI_PIN_OTHER_NODE, newest))
+        if (!fsi_protect(fsi_own_slot, FSI_HAZARD_OTHER_NODE, newest))
             return give_up(place);
         const struct fsi_key popped = fsi_node_key(fsi_node_at(handle->heap, newest));
 
@@ -219,12 +219,12 @@ FSI_INLINE enum outcome walk_from(const struct fsi_handle *handle, struct fsi_fi
                                   const struct fsi_key *key, fsi_ref entry, struct fsi_place *place,
                                   bool unlinks)
 {
-    if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, entry))
+    if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, entry))
         return give_up(place);
     place->before = entry;
     place->before_word = fsi_node_word(fsi_node_at(handle->heap, entry));
     if (FSI_UNLIKELY(fsi_word_is_dead(place->before_word))) {
-        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, handle->sentinel))
+        if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, handle->sentinel))
             return give_up(place);
         place->before = handle->sentinel;
         place->before_word = fsi_node_word(fsi_node_at(handle->heap, handle->sentinel));
@@ -280,7 +280,7 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
     FSI_ASSERT(!place->found && !fsi_word_is_dead(expected) && code != FSI_CODE_DEAD);
     atomic_store_explicit(&fsi_node_at(handle->heap, ref)->word, fsi_word_of(place->at, code),
                           memory_order_relaxed);
-    if (!fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, place->before) ||
+    if (!fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, place->before) ||
         !atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word, &expected,
                                         fsi_word_of(ref, fsi_word_code(expected))))
         return false;
@@ -300,7 +300,7 @@ bool fsi_list_unlink(const struct fsi_handle *handle, const struct fsi_place *pl
     const uint64_t past = fsi_word_of(fsi_ref_in(fsi_node_word(node)), fsi_word_code(expected));
 
     FSI_ASSERT(fsi_node_is_dead(node));
-    return fsi_pin(fsi_own_slot, FSI_PIN_BEFORE, place->before) &&
+    return fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, place->before) &&
            atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word,
                                           &expected, past);
 }

@@ -8,7 +8,7 @@
  * unlinked long ago, and its link is never followed.
  *
  * All that holds until the thread is ejected, and then the search finds nothing. It leaves `at`
- * pinned.
+ * protected.
  */
 #ifndef FSD_SHM_OPS_LIST_H
 #define FSD_SHM_OPS_LIST_H
@@ -87,7 +87,7 @@ fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *ke
 FSI_INLINE bool fsi_list_can_start(const struct fsi_handle *handle, fsi_ref ref,
                                    const struct fsi_key *key, uint64_t *word)
 {
-    if (fsi_is_null(ref) || !fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+    if (fsi_is_null(ref) || !fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, ref))
         return false;
     const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     *word = fsi_node_word(node);

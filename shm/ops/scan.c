@@ -68,7 +68,7 @@ FSI_INLINE size_t row_bytes(size_t key_len, size_t value_len)
 }
 
 /*
- * Adds a pinned node's row unless the key is absent, and updates *word as fsi_value_read() does.
+ * Adds a protected node's row unless the key is absent, and updates *word as fsi_value_read() does.
  * False: the row does not fit.
  */
 FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
@@ -117,7 +117,7 @@ __attribute__((noinline)) static size_t copy_short_rows(uint8_t *heap, struct gr
     uint8_t *to = group->end;
     fsi_ref ref = walk->at;
 
-    for (; row < end && !fsi_is_null(ref) && fsi_pin(slot, FSI_PIN_NODE, ref);
+    for (; row < end && !fsi_is_null(ref) && fsi_protect(slot, FSI_HAZARD_NODE, ref);
          row++, to += SHORT_ROW_BYTES) {
         const struct fsi_node *const node = fsi_node_at(heap, ref);
         const uint64_t word = fsi_node_word(node);
@@ -162,7 +162,7 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
     for (bool are_short = true; rows > 0; rows--) {
         if (are_short)
             rows -= copy_short_rows(heap, &group, &walk, rows, high.head);
-        if (!rows || !fsi_pin(slot, FSI_PIN_NODE, walk.at))
+        if (!rows || !fsi_protect(slot, FSI_HAZARD_NODE, walk.at))
             break;
         const struct fsi_node *const node = fsi_node_at(heap, walk.at);
 
@@ -178,7 +178,7 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
         walk.last = walk.at;
         walk.at = fsi_ref_in(word);
     }
-    if (!fsi_pin(slot, FSI_PIN_NODE, walk.last))
+    if (!fsi_protect(slot, FSI_HAZARD_NODE, walk.last))
         return empty;
     if (!fsi_is_null(walk.last))
         fsi_bound_set_above(&scan->low, fsi_node_at(heap, walk.last)->bytes,
@@ -223,7 +223,7 @@ static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const str
     struct fsi_slot *const slot = fsi_own_slot;
     size_t count = 0;
 
-    while (!fsi_is_null(ref) && fsi_pin(slot, FSI_PIN_NODE, ref)) {
+    while (!fsi_is_null(ref) && fsi_protect(slot, FSI_HAZARD_NODE, ref)) {
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
         const uint64_t word = fsi_node_word(node);
 
@@ -259,7 +259,7 @@ static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_han
         const fsi_ref ref = passed[(count - 1 - done) % FSI_SCAN_ROWS];
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
-        if (!fsi_pin(slot, FSI_PIN_NODE, ref))
+        if (!fsi_protect(slot, FSI_HAZARD_NODE, ref))
             break;
         uint64_t word = fsi_node_word(node);
         finished = fsi_same(ref, handle->sentinel) || fsi_node_compare(node, &low) < 0;
@@ -267,7 +267,7 @@ static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_han
             break;
         last = ref;
     }
-    if (!fsi_pin(slot, FSI_PIN_NODE, last))
+    if (!fsi_protect(slot, FSI_HAZARD_NODE, last))
         return rows;
     if (!fsi_is_null(last))
         fsi_bound_set(&scan->high, fsi_node_at(handle->heap, last)->bytes,

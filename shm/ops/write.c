@@ -3,9 +3,9 @@
 #include "shm/data/cache.h"
 #include "shm/data/counter.h"
 #include "shm/data/waiters.h"
-#include "shm/index/wide/shortcut.h"
+#include "shm/index/wide/hash_index.h"
+#include "shm/memory/change.h"
 #include "shm/memory/heap.h"
-#include "shm/memory/hint.h"
 #include "shm/ops/list.h"
 
 #include <errno.h>
@@ -24,7 +24,7 @@ struct attempt {
     struct fsi_thread *thread;
     struct fsi_fingers *fingers;
     struct fsi_write *write;
-    struct fsi_place place; /* from the shortcut, it has no `before` */
+    struct fsi_place place; /* from the hash index, it has no `before` */
     uint64_t hash;
     bool is_in_streak;
     struct fsi_value value; /* what the key is to have */
@@ -110,7 +110,7 @@ static bool reuse(struct attempt *attempt, struct draft *draft, size_t capacity)
         return false;
     if (capacity <= draft->capacity)
         return true;
-    fsi_hint_discard(attempt->thread, draft->ref);
+    fsi_change_discard(attempt->thread, draft->ref);
     draft->ref = FSI_NULL;
     return false;
 }
@@ -122,7 +122,7 @@ static bool draft_blob(struct attempt *attempt)
     if (!reuse(attempt, &attempt->blob, value->len)) {
         attempt->blob.ref =
             fsi_heap_alloc(attempt->thread, fsi_class_for(sizeof(struct fsi_blob) + value->len),
-                           FSI_PIN_DRAFT_BLOB);
+                           FSI_HAZARD_DRAFT_BLOB);
         attempt->blob.capacity = value->len;
         attempt->blob_holds = NULL;
         if (fsi_is_null(attempt->blob.ref))
@@ -150,7 +150,7 @@ static bool draft_node(struct attempt *attempt, size_t capacity)
     const size_t tower_bytes = fsi_tower_bytes(levels, handle->form);
     const size_t size = fsi_node_size_for(key->len, capacity);
     const fsi_ref block =
-        fsi_heap_alloc(attempt->thread, fsi_class_for(tower_bytes + size), FSI_PIN_DRAFT_NODE);
+        fsi_heap_alloc(attempt->thread, fsi_class_for(tower_bytes + size), FSI_HAZARD_DRAFT_NODE);
     if (fsi_is_null(block))
         return false;
 
@@ -158,40 +158,41 @@ static bool draft_node(struct attempt *attempt, size_t capacity)
     struct fsi_node *const node = fsi_node_at(handle->heap, attempt->node.ref);
     fsi_node_init(node, size, key->bytes, key->len);
     fsi_tower_init(node, levels, handle->form);
-    attempt->node.capacity = fsi_node_pocket_bytes(node);
+    attempt->node.capacity = fsi_node_inline_capacity(node);
     return true;
 }
 
 static void post(const struct attempt *attempt, uint32_t kind, fsi_ref node, fsi_ref blob,
                  fsi_ref other)
 {
-    fsi_hint_post(attempt->thread,
-                  (struct fsi_hint){attempt->handle->ref.units | kind, node, blob, other});
+    fsi_change_post(attempt->thread,
+                    (struct fsi_change){attempt->handle->ref.units | kind, node, blob, other});
 }
 
 static uint32_t timed_flag(const struct attempt *attempt)
 {
-    return attempt->value.deadline ? FSI_HINT_TIMED : 0;
+    return attempt->value.deadline ? FSI_CHANGE_TIMED : 0;
 }
 
-/* The leaf for the hint to name, which must be pinned for that. */
-static fsi_ref pinned_leaf(const struct attempt *attempt)
+/* The leaf for the change record to name, which must be protected for that. */
+static fsi_ref protected_leaf(const struct attempt *attempt)
 {
-    return fsi_pin(attempt->thread->slot, FSI_PIN_INDEX, attempt->place.leaf) ? attempt->place.leaf
-                                                                              : FSI_NULL;
+    return fsi_protect(attempt->thread->slot, FSI_HAZARD_INDEX, attempt->place.leaf)
+               ? attempt->place.leaf
+               : FSI_NULL;
 }
 
-/* Tells readers of the shortcut, and the daemon, that the node is about to be linked. */
-static void give_notice(const struct attempt *attempt, fsi_ref node)
+/* Tells readers of the hash index, and the daemon, that the node is about to be linked. */
+static void mark_pending(const struct attempt *attempt, fsi_ref node)
 {
     const struct fsi_handle *const handle = attempt->handle;
 
     atomic_store_explicit(&attempt->thread->slot->linking,
                           (uint64_t)handle->ref.units << 32 | node.units, memory_order_release);
     if (attempt->is_in_streak && fsi_is_null(attempt->place.at))
-        fsi_map_give_notice(handle);
+        fsi_map_mark_pending(handle);
     else
-        fsi_shortcut_give_notice(handle, attempt->hash);
+        fsi_hash_index_mark_pending(handle, attempt->hash);
 }
 
 static int insert(struct attempt *attempt)
@@ -208,11 +209,11 @@ static int insert(struct attempt *attempt)
         fits ? fsi_value_write_inline(fsi_node_at(handle->heap, ref), &attempt->value)
              : attempt->blob.ref.units;
     if (handle->engine == FSI_ENGINE_WIDE)
-        give_notice(attempt, ref);
+        mark_pending(attempt, ref);
     const bool is_linked = fsi_list_link(handle, attempt->fingers, &attempt->place, ref, code);
     if (is_linked)
-        post(attempt, FSI_HINT_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code),
-             pinned_leaf(attempt));
+        post(attempt, FSI_CHANGE_INSERTED | timed_flag(attempt), ref, fsi_code_blob(code),
+             protected_leaf(attempt));
     atomic_store_explicit(&attempt->thread->slot->linking, 0, memory_order_release);
     if (!is_linked)
         return RETRY;
@@ -221,7 +222,7 @@ static int insert(struct attempt *attempt)
     if (!fits)
         attempt->blob.ref = FSI_NULL;
     if (handle->engine == FSI_ENGINE_FRASER && fsi_fraser_build(handle, ref, &attempt->path))
-        post(attempt, FSI_HINT_REMOVED, ref, FSI_NULL, FSI_NULL);
+        post(attempt, FSI_CHANGE_REMOVED, ref, FSI_NULL, FSI_NULL);
     return 0;
 }
 
@@ -241,8 +242,8 @@ static int overwrite(struct attempt *attempt)
     const bool too_late =
         attempt->extends && fsi_value_decode(attempt->handle->segment, node, blob.units).deadline !=
                                 attempt->write->value.deadline;
-    const bool vacates = fsi_is_null(old) && node->pocket_words;
-    post(attempt, FSI_HINT_CHANGED | timed_flag(attempt) | (vacates ? FSI_HINT_VACATED : 0),
+    const bool vacates = fsi_is_null(old) && node->inline_words;
+    post(attempt, FSI_CHANGE_OVERWRITTEN | timed_flag(attempt) | (vacates ? FSI_CHANGE_VACATED : 0),
          attempt->place.at, old, blob);
     return too_late ? -ENOENT : 0;
 }
@@ -257,24 +258,24 @@ static int erase(struct attempt *attempt)
         return RETRY;
     const bool is_unlinked = fsi_list_unlink(handle, &attempt->place);
     if (handle->engine != FSI_ENGINE_FRASER) {
-        /* A search would take the pins off the blocks that the hint is to name. */
-        post(attempt, FSI_HINT_REMOVED | (is_unlinked ? 0 : FSI_HINT_LINKED), ref, blob,
-             pinned_leaf(attempt));
+        /* A search would take the pins off the blocks that the change record is to name. */
+        post(attempt, FSI_CHANGE_REMOVED | (is_unlinked ? 0 : FSI_CHANGE_LINKED), ref, blob,
+             protected_leaf(attempt));
         return 0;
     }
     /* Once the tower is demolished, its builder may retire the node at any time. */
     if (!is_unlinked)
         fsi_list_purge(handle, attempt->fingers, ref);
     const bool retires = fsi_fraser_demolish(handle, ref, &attempt->path);
-    post(attempt, retires ? FSI_HINT_REMOVED : FSI_HINT_CHANGED, ref, blob, FSI_NULL);
+    post(attempt, retires ? FSI_CHANGE_REMOVED : FSI_CHANGE_OVERWRITTEN, ref, blob, FSI_NULL);
     return 0;
 }
 
 /*
- * The shortcut is enough for a write that neither links nor unlinks a node. During a streak the
+ * The hash index is enough for a write that neither links nor unlinks a node. During a streak the
  * list is quicker.
  */
-static bool find_by_shortcut(struct attempt *attempt)
+static bool find_by_hash_index(struct attempt *attempt)
 {
     const struct fsi_handle *const handle = attempt->handle;
     const struct fsi_write *const write = attempt->write;
@@ -283,10 +284,10 @@ static bool find_by_shortcut(struct attempt *attempt)
     attempt->is_in_streak = !fsi_is_null(attempt->fingers->streak);
     if (handle->engine != FSI_ENGINE_WIDE || attempt->is_in_streak)
         return false;
-    struct fsi_probe probe = fsi_shortcut_glance(handle, handle->segment->header,
-                                                 attempt->thread->slot, &write->key, attempt->hash);
+    struct fsi_probe probe = fsi_hash_index_glance(
+        handle, handle->segment->header, attempt->thread->slot, &write->key, attempt->hash);
     if (FSI_UNLIKELY(probe.presence == FSI_UNKNOWN))
-        probe = fsi_shortcut_search(handle, &write->key, attempt->hash);
+        probe = fsi_hash_index_search(handle, &write->key, attempt->hash);
     attempt->place.at = probe.node;
     attempt->place.word = probe.word;
     attempt->place.found = probe.presence == FSI_FOUND;
@@ -304,7 +305,7 @@ static bool read_old(struct attempt *attempt, struct fsi_value *old)
     if (attempt->write->operation != FSI_PUT && attempt->write->operation != FSI_EVICT)
         return fsi_value_read(handle->segment, fsi_node_at(handle->heap, place->at), &place->word,
                               old);
-    fsi_pin(attempt->thread->slot, FSI_PIN_BLOB, fsi_code_blob(fsi_word_code(place->word)));
+    fsi_protect(attempt->thread->slot, FSI_HAZARD_BLOB, fsi_code_blob(fsi_word_code(place->word)));
     return false;
 }
 
@@ -313,7 +314,7 @@ static int try_once(struct attempt *attempt)
     struct fsi_place *const place = &attempt->place;
     struct fsi_value old;
 
-    if (!find_by_shortcut(attempt))
+    if (!find_by_hash_index(attempt))
         fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place,
                                &attempt->path);
     const bool present = place->found && read_old(attempt, &old);
@@ -354,8 +355,8 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     while (status == RETRY);
 
     if (FSI_UNLIKELY(!fsi_is_null(attempt.node.ref) || !fsi_is_null(attempt.blob.ref))) {
-        fsi_hint_discard(thread, attempt.node.ref);
-        fsi_hint_discard(thread, attempt.blob.ref);
+        fsi_change_discard(thread, attempt.node.ref);
+        fsi_change_discard(thread, attempt.blob.ref);
     }
     if (write->operation == FSI_TAKE && (status == 0 || status == -ERANGE))
         write->value = attempt.value;

@@ -23,7 +23,7 @@ struct fsi_write {
     struct fsi_key key;
     /*
      * Incr and expire use only the deadline. Take is given the most bytes that it may take, and
-     * leaves the value here, pinned, or if that is too long its length.
+     * leaves the value here, protected, or if that is too long its length.
      */
     struct fsi_value value;
     const void *expected;

@@ -40,7 +40,7 @@ tests_crash_poisoning_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(daemon_fsd_DEPE
 tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
 
 TESTS += tests/crash/model.sh tests/crash/mutants.sh
-EXTRA_DIST += tests/crash/model.sh tests/crash/notice.pml tests/crash/reclaim.pml \
+EXTRA_DIST += tests/crash/model.sh tests/crash/pending_mark.pml tests/crash/reclaim.pml \
 	tests/crash/watch.pml tests/crash/mutants.sh
 
 # How this build compiles and links, for the scripts.

@@ -62,7 +62,7 @@ if [[ -v FSD_TORTURE ]]; then
     prove WRITES=2 DEATHS=2 MOVES=0 EJECTS=0
 fi
 
-build notice
+build pending_mark
 while read -r name bug; do
     case $name in
     NEW_TABLE_*) catch GRACES=3 DEATHS=0 WITH=table ;;

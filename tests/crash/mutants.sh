@@ -65,7 +65,7 @@ plant always "a skipped grace period" daemon/memory/reclaim.c \
     'if (section != 0 && section < epoch &&' 'if (false &&' \
     "steps wide get" "$havoc"
 
-plant always "a lost retire of a node" daemon/chores/adapter.c \
+plant always "a lost retire of a node" daemon/rows/adapter.c \
     'change.data_bytes -= fsd_retire(reclaim, hint->node);' '' \
     "steps nhs delete" 'leak'
 
@@ -77,7 +77,7 @@ plant always "an increment that is not redone after a lost race" shm/ops/write.c
     'if (__builtin_add_overflow(' 'if (!attempt->sum && __builtin_add_overflow(' \
     "histories fraser" 'not linearizable'
 
-plant torture "a lost retire of a value" daemon/chores/adapter.c \
+plant torture "a lost retire of a value" daemon/rows/adapter.c \
     'change.data_bytes -= fsd_retire(reclaim, hint->blob);' ';' \
     "storm wide" 'leak'
 
@@ -112,7 +112,7 @@ plant torture "a half-edited leaf kept after a restart" daemon/index/wide/upkeep
     'fsd_leaf_truncate(leaf, 0);' '' \
     "adapter wide" "wrong answer|$havoc"
 
-plant torture "no collection after the daemon's death" daemon/keeper/keeper.c \
+plant torture "no collection after the daemon's death" daemon/maintenance/maintenance.c \
     'fsd_collector_request(&keeper->collector, FSD_CAUSE_LOSS);' '' \
     "adapter nhs" 'leak|daemon answered'
 
@@ -137,7 +137,7 @@ plant torture "a missed check of the flag by a writer" shm/ops/write.c \
     'if (fsi_is_ejected(attempt->thread->slot))' 'if (false)' \
     "steps wide delete" 'not linearizable'
 
-plant torture "a pinned pocket that is rewritten" daemon/chores/inliner.c \
+plant torture "a pinned pocket that is rewritten" daemon/rows/inliner.c \
     'may_rewrite =' 'may_rewrite = true ||' \
     "steps wide get-inline" 'not linearizable'
 
@@ -145,7 +145,7 @@ plant torture "a collector that overlooks an ejected writer" daemon/collection/c
     'pins->all.items[i].by_writer &&' 'false &&' \
     "steps wide insert" "$havoc|leak"
 
-plant torture "a move that loses a racing insert" daemon/chores/mover.c \
+plant torture "a move that loses a racing insert" daemon/rows/mover.c \
     '!atomic_compare_exchange_strong(&node->word, &word,' '!atomic_exchange(&node->word,' \
     "adapter wide move" "wrong answer|$havoc"
 
@@ -165,31 +165,31 @@ plant torture "an append without a notice" shm/ops/write.c \
     'fsi_map_give_notice(handle);' ';' \
     "losses wide" 'wrong answer'
 
-plant torture "a horizon that overlooks a death" daemon/collection/horizon.c \
+plant torture "a horizon that overlooks a death" daemon/collection/watermark.c \
     'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_LOSS' \
     "losses wide" 'wrong answer'
 
-plant torture "a horizon that overlooks a lost hint" daemon/collection/horizon.c \
+plant torture "a horizon that overlooks a lost hint" daemon/collection/watermark.c \
     'FSD_CAUSE_DEATH | FSD_CAUSE_LOSS' 'FSD_CAUSE_DEATH' \
     "losses wide" 'wrong answer'
 
-plant torture "an ejected writer's notice that is not renewed" daemon/collection/horizon.c \
+plant torture "an ejected writer's notice that is not renewed" daemon/collection/watermark.c \
     'if (!linking)' 'if (true)' \
     "steps wide insert-unlisted" 'not linearizable'
 
-plant torture "a reader that loads the horizon once" shm/index/wide/shortcut.h:libclient/get.c \
+plant torture "a reader that loads the horizon once" shm/index/wide/hash_index.h:libclient/get.c \
     ' && atomic_load(&header->horizon) == horizon' '' \
     "steps wide get-unlisted" 'not linearizable'
 
-plant torture "a new table without notices" daemon/index/shortcut/table.c \
+plant torture "a new table without notices" daemon/index/hash/table.c \
     'fsi_notice_at(atomic_load(&header->epoch)) | FSI_NOTICE_KEYS' '0' \
     "adapter wide" 'wrong answer'
 
-plant torture "a moved node that is unlisted without a notice" daemon/index/shortcut/upkeep.c \
+plant torture "a moved node that is unlisted without a notice" daemon/index/hash/upkeep.c \
     'if (fsi_word_is_moved(' 'if (false && fsi_word_is_moved(' \
     "adapter wide move" 'wrong answer'
 
-plant torture "a reader that believes a tag" shm/index/wide/shortcut.h:libclient/get.c \
+plant torture "a reader that believes a tag" shm/index/wide/hash_index.h:libclient/get.c \
     'fsi_node_has_key(node, key) && ' '' \
     "histories wide-plain" "$havoc"
 
@@ -209,7 +209,7 @@ plant torture "a creator that overlooks a draft alias" shm/ops/catalog.c \
     'if (has_draft(segment, newest, &query))' 'if (false)' \
     "drafts wide" "$havoc|leak"
 
-plant torture "a draft alias that is never given up" daemon/collection/demolisher.c \
+plant torture "a draft alias that is never given up" daemon/collection/teardown.c \
     'with_drafts && is_given_up(' 'false && is_given_up(' \
     "drafts wide" 'leak'
 

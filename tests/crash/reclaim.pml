@@ -3,7 +3,7 @@
  * at any step.
  *
  * The map is one link, `root`, which a write swaps as shm/ops/write.c swaps a value or a node, and a
- * move as daemon/chores/mover.c does. Sets of blocks are bit masks. Each inline has the name of the
+ * move as daemon/rows/mover.c does. Sets of blocks are bit masks. Each inline has the name of the
  * function that it follows. Left out: the index, dropped maps, the dissolving of spans, and the
  * daemon's own readers, which are liburcu's concern.
  *

@@ -30,7 +30,7 @@ static const struct change {
     bool evens_out;    /* wide: the full leaf has a neighbour with room */
     const char *mover; /* wide: the change is instead this function's first move */
     bool has_blobs;
-    bool of_shortcut; /* only wide has one */
+    bool of_hash_index; /* only wide has one */
 } changes[] = {
     {"split", 3, 40, 25, 0, true, false},
     {"merge", 3, 48, 19, 10, true, false},
@@ -39,8 +39,8 @@ static const struct change {
     {"last merge", 4, 29, 0, 10, false, false},
     {"append", 4, 57, 56, 0, false, false},
     {"branch split", 4, 608, 300, 0, false, false},
-    {"table growth", 4, 35, 34, 0, true, .of_shortcut = true},
-    {"table halving", 4, 24, 0, 10, false, .of_shortcut = true},
+    {"table growth", 4, 35, 34, 0, true, .of_hash_index = true},
+    {"table halving", 4, 24, 0, 10, false, .of_hash_index = true},
     {"node move", 3, 3, .in_sample = true, .mover = "fsd_mover_move_node"},
     {"node move with a value", 4, 3, .mover = "fsd_mover_move_node", .has_blobs = true},
     {"value move", 4, 3, .in_sample = true, .mover = "fsd_mover_move_blob", .has_blobs = true},
@@ -124,7 +124,7 @@ static void prepare(struct scene *scene, const struct change *change)
     captive_take(&scene->captive, &scene->stage);
     for (uint32_t key = 0; key < change->keys; key++)
         toggle(scene, key * GAP);
-    captive_pass_horizon(&scene->captive);
+    captive_pass_watermark(&scene->captive);
     if (change->mover) {
         stage_order(&scene->stage, RESTLESS_ONCE);
         captive_run_to(&scene->captive, change->mover);
@@ -133,7 +133,7 @@ static void prepare(struct scene *scene, const struct change *change)
     for (uint32_t key = 0; key < change->deleted; key++)
         toggle(scene, (change->first + key) * GAP);
     if (change->deleted)
-        captive_pass_horizon(&scene->captive);
+        captive_pass_watermark(&scene->captive);
     for (uint32_t i = 0; i < CHANGED; i++)
         toggle(scene, change->deleted ? (change->first + change->deleted + i) * GAP
                                       : change->first * GAP + 1 + i);
@@ -252,7 +252,7 @@ START_TEST(the_daemon_may_die_or_stop_inside_an_index_change)
     size_t instructions = 0;
     stage_open(&scene.stage, plan->kind, "4M", 0);
     for (uint32_t change = 0; change < CHANGES; change++) {
-        if ((changes[change].mover || changes[change].of_shortcut) && _i > 0)
+        if ((changes[change].mover || changes[change].of_hash_index) && _i > 0)
             continue;
         if (!changes[change].mover && getenv("FSD_CRASH_CALL"))
             continue;

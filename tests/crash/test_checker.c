@@ -76,7 +76,7 @@ static const struct {
      {{CALL_PUT, AT(0, 1, 2), .value = 7}, {CALL_GET, AT(1, 3, 4), .key = 1, .status = -ENOENT}}},
 };
 
-START_TEST(the_checker_gives_the_known_verdict)
+START_TEST(the_checker_gives_the_known_refusal)
 {
     const struct call *calls = histories[_i].calls;
     size_t count = 0;
@@ -91,6 +91,6 @@ END_TEST
 
 void add_checker_case(Suite *suite)
 {
-    tcase_add_loop_test(test_add_case(suite, "checker"), the_checker_gives_the_known_verdict, 0,
+    tcase_add_loop_test(test_add_case(suite, "checker"), the_checker_gives_the_known_refusal, 0,
                         sizeof histories / sizeof *histories);
 }

@@ -119,14 +119,15 @@ static uint32_t members_with_room(const struct log *logs)
     return count;
 }
 
-struct tally {
+struct counts {
     uint64_t calls;
     uint64_t overlaps;
     uint64_t cut_short;
     uint64_t stops;
 };
 
-static void record_round(struct stage *stage, struct log *logs, uint64_t round, struct tally *tally)
+static void record_round(struct stage *stage, struct log *logs, uint64_t round,
+                         struct counts *counts)
 {
     struct crew crew;
     crew_start(&crew, stage, work, logs);
@@ -135,7 +136,7 @@ static void record_round(struct stage *stage, struct log *logs, uint64_t round, 
         const uint32_t member = crew_pick(&crew);
         crew_await(&crew, member);
         crew_stop(&crew, crew_pick(&crew), 2000);
-        tally->cut_short += kill_member(&crew, logs, member);
+        counts->cut_short += kill_member(&crew, logs, member);
         crew_replace(&crew, member);
         if (turn % 16 == 4) {
             stage_kill_daemon(stage);
@@ -143,11 +144,11 @@ static void record_round(struct stage *stage, struct log *logs, uint64_t round, 
         }
     }
     for (uint32_t member = 0; member < CREW_SIZE; member++)
-        tally->cut_short += kill_member(&crew, logs, member);
-    tally->stops += crew.stops;
+        counts->cut_short += kill_member(&crew, logs, member);
+    counts->stops += crew.stops;
 }
 
-static void check_round(const struct stage *stage, const struct log *logs, struct tally *tally)
+static void check_round(const struct stage *stage, const struct log *logs, struct counts *counts)
 {
     struct call *calls = calloc(CREW_SIZE + 1, sizeof logs->calls);
     ck_assert_ptr_nonnull(calls);
@@ -161,8 +162,8 @@ static void check_round(const struct stage *stage, const struct log *logs, struc
         calls[count] = (struct call){.op = CALL_GET, .process = CREW_SIZE, .key = key};
         call_run(stage->map, &calls[count]);
     }
-    tally->overlaps += linear_require(calls, count);
-    tally->calls += count;
+    counts->overlaps += linear_require(calls, count);
+    counts->calls += count;
     free(calls);
 }
 
@@ -171,19 +172,19 @@ START_TEST(histories_are_linearizable)
     struct stage stage;
     stage_open(&stage, &test_kinds[_i], "256M", 0);
     struct log *logs = test_shared(CREW_SIZE * sizeof *logs);
-    struct tally tally = {0};
+    struct counts counts = {0};
     const uint64_t rounds = test_is_torture() ? TORTURE_ROUNDS : 1;
     /* A history in which nothing raced or was cut short would prove nothing. */
-    for (uint64_t round = 0; round < rounds || !tally.overlaps || !tally.cut_short; round++) {
+    for (uint64_t round = 0; round < rounds || !counts.overlaps || !counts.cut_short; round++) {
         memset(logs, 0, CREW_SIZE * sizeof *logs);
-        record_round(&stage, logs, round, &tally);
-        check_round(&stage, logs, &tally);
+        record_round(&stage, logs, round, &counts);
+        check_round(&stage, logs, &counts);
         stage_clear(&stage, KEYS);
         stage_require_empty(&stage);
     }
     stage_report("histories %s: %" PRIu64 " calls, %" PRIu64 " overlapping, %" PRIu64
                  " cut short by a kill, %" PRIu64 " stops",
-                 stage.kind->name, tally.calls, tally.overlaps, tally.cut_short, tally.stops);
+                 stage.kind->name, counts.calls, counts.overlaps, counts.cut_short, counts.stops);
     stage_close(&stage);
 }
 END_TEST

@@ -1,6 +1,7 @@
 /*
- * A node is linked, and its hint never arrives. The daemon then runs one round at a time, and after
- * each the key must be found: the horizon may not pass its notice before a sweep has listed it.
+ * A node is linked, and its change record never arrives. The daemon then runs one round at a time,
+ * and after each the key must be found: the watermark may not pass its notice before a sweep has
+ * listed it.
  */
 #include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
@@ -9,7 +10,7 @@
 
 enum {
     VALUE = 7,
-    HORIZON_MOVES = 8 /* more than a collection needs */
+    WATERMARK_MOVES = 8 /* more than a collection needs */
 };
 
 static void put(const struct stage *stage, uint32_t key)
@@ -37,19 +38,20 @@ static void read_after_each_round(struct captive *captive, uint32_t key)
     const uint64_t give_up = test_now_ms() + TEST_PATIENCE_MS;
     uint32_t moves = 0;
 
-    for (uint64_t horizon = header->horizon; moves < HORIZON_MOVES; horizon = header->horizon) {
+    for (uint64_t watermark = header->watermark; moves < WATERMARK_MOVES;
+         watermark = header->watermark) {
         test_require(test_now_ms() < give_up, "the horizon has stopped");
         require_found(stage, key);
         put(stage, 0);
         captive_drain(captive);
-        moves += horizon != header->horizon;
+        moves += watermark != header->watermark;
     }
     captive_release(captive);
     stage_require_clean(stage);
     require_found(stage, key);
 }
 
-START_TEST(a_writer_dies_between_its_link_and_its_hint)
+START_TEST(a_writer_dies_between_its_link_and_its_change)
 {
     static const struct scenario insert = {"insert", DEED_CALL, {CALL_PUT, .value = VALUE}};
     static struct rival rival;
@@ -86,8 +88,8 @@ START_TEST(a_ring_overflows)
     rival.stage = &stage;
     captive_take(&captive, &stage);
     rival_begin(&rival);
-    captive_pass_horizon(&captive);
-    while (!stage.client->segment.header->hints_lost)
+    captive_pass_watermark(&captive);
+    while (!stage.client->segment.header->changes_lost)
         put(&stage, 0);
     put(&stage, key - 2);
     put(&stage, key);
@@ -100,6 +102,6 @@ void add_losses_case(Suite *suite)
 {
     TCase *const tcase = test_add_case(suite, "losses");
 
-    tcase_add_test(tcase, a_writer_dies_between_its_link_and_its_hint);
+    tcase_add_test(tcase, a_writer_dies_between_its_link_and_its_change);
     tcase_add_loop_test(tcase, a_ring_overflows, 0, 2);
 }

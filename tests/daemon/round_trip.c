@@ -117,7 +117,7 @@ START_TEST(seeded_writers_beside_a_save)
             run_writer(own, engine);
     }
     test_sleep_ms(test_random(&seed) % 300);
-    if (test_random(&seed) % 2) { /* so that the writers fill the store, and lose hints */
+    if (test_random(&seed) % 2) { /* so that the writers fill the store, and lose change records */
         kill(fsd.pid, SIGSTOP);
         test_sleep_ms(300);
         kill(fsd.pid, SIGCONT);

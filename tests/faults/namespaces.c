@@ -276,8 +276,8 @@ static void count_in_nested_namespaces(int generations, bool runs_handlers)
     _exit(0);
 }
 
-/* With no daemon and the segment's file hidden, each holds a tether, and has the same PID as its
- * parent. */
+/* With no daemon and the segment's file hidden, each holds a robust lock, and has the same PID as
+ * its parent. */
 START_TEST(pid_1_forks_another_pid_1_without_a_daemon)
 {
     fixture_open(&fixture, "16M", 0);

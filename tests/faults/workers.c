@@ -105,7 +105,7 @@ START_TEST(workers_go_on_and_their_deaths_are_told_apart)
 END_TEST
 
 /* The counter shows that no two threads had one slot, and the store that none was left behind. */
-START_TEST(killed_workers_leave_their_tethers_to_the_next)
+START_TEST(killed_workers_leave_their_robust_locks_to_the_next)
 {
     atomic_uint *const counted = test_shared(sizeof *counted);
     pid_t workers[FEW_SLOTS / 2] = {0};
@@ -138,7 +138,8 @@ START_TEST(killed_workers_leave_their_tethers_to_the_next)
 }
 END_TEST
 
-/* The C library links a robust mutex of the program's to the tether, which must still be mapped. */
+/* The C library links a robust mutex of the program's to the robust lock, which must still be
+ * mapped. */
 static void *outlast_the_client(void *arg)
 {
     struct family *const family = arg;
@@ -225,7 +226,7 @@ void workers_add_tests(TCase *tcase)
     (void)fflush(stdout);
     tcase_add_loop_test(tcase, workers_go_on_and_their_deaths_are_told_apart, 0,
                         2 * (geteuid() == 0 ? BARRIER_COUNT : 1));
-    tcase_add_loop_test(tcase, killed_workers_leave_their_tethers_to_the_next, 0, 2);
+    tcase_add_loop_test(tcase, killed_workers_leave_their_robust_locks_to_the_next, 0, 2);
     tcase_add_test(tcase, a_thread_that_outlasts_its_client_hides_no_death);
     tcase_add_test(tcase, a_worker_forks_by_system_call_and_execs);
 }

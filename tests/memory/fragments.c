@@ -22,7 +22,7 @@ static void fill_up(const struct fixture *fixture, uint64_t live, uint64_t first
     rows_expect(fixture->map, first, end, value_len);
 }
 
-/* Only wide can move its nodes, so the others get values that are too long for a pocket. */
+/* Only wide can move its nodes, so the others get values that are too long for an inline area. */
 START_TEST(each_generation_is_larger_and_leaves_survivors)
 {
     uint64_t random = test_seed();
@@ -84,7 +84,8 @@ START_TEST(short_gaps_between_long_rows_are_slid_together)
 }
 END_TEST
 
-/* A value that outgrows its pocket, or shrinks in it, does not leave the pocket behind. */
+/* A value that outgrows its inline area, or shrinks in it, does not leave the inline area behind.
+ */
 START_TEST(values_change_size_under_the_same_keys)
 {
     const uint64_t rows = LIVE_BYTES / row_bytes(600);
@@ -100,7 +101,8 @@ START_TEST(values_change_size_under_the_same_keys)
 }
 END_TEST
 
-/* Most of the hints are lost that would have had the values put back in their pockets. */
+/* Most of the change records are lost that would have had the values put back in their inline
+ * areas. */
 START_TEST(overwrites_without_a_daemon_do_not_double_the_rows)
 {
     const uint64_t rows = 30000;

@@ -67,7 +67,7 @@ START_TEST(a_refusal_seldom_waits_for_the_daemon)
 }
 END_TEST
 
-START_TEST(a_writer_that_tries_now_and_then_meets_the_verdict)
+START_TEST(a_writer_that_tries_now_and_then_meets_the_refusal)
 {
     struct fixture fixture;
     unsigned waits = 0;
@@ -128,7 +128,7 @@ END_TEST
 void refusals_add_tests(TCase *tcase)
 {
     tcase_add_loop_test(tcase, a_refusal_seldom_waits_for_the_daemon, 0, 3);
-    tcase_add_test(tcase, a_writer_that_tries_now_and_then_meets_the_verdict);
+    tcase_add_test(tcase, a_writer_that_tries_now_and_then_meets_the_refusal);
     tcase_add_loop_test(tcase, a_delete_makes_room_at_once, 0, 4);
     tcase_add_test(tcase, keys_that_have_just_expired_make_room);
 }

@@ -106,7 +106,7 @@ static void flood(const struct fixture *fixture)
         rows_put(fixture->map, 0, ROWS, ROW_LEN);
 }
 
-START_TEST(a_stopped_client_pins_a_few_blocks_and_is_named)
+START_TEST(a_stopped_client_hazards_a_few_blocks_and_is_named)
 {
     atomic_bool *const done = test_shared(sizeof *done);
     struct fixture fixture;
@@ -284,7 +284,7 @@ END_TEST
 void stalls_add_tests(TCase *tcase)
 {
     tcase_add_loop_test(tcase, a_crowd_overwrites_a_few_large_values, 0, 2);
-    tcase_add_loop_test(tcase, a_stopped_client_pins_a_few_blocks_and_is_named, 0, ACTIVITIES);
+    tcase_add_loop_test(tcase, a_stopped_client_hazards_a_few_blocks_and_is_named, 0, ACTIVITIES);
     tcase_add_loop_test(tcase, a_client_that_cannot_be_ejected_is_blamed, 0, 2);
     tcase_add_loop_test(tcase, nested_views_keep_their_values_and_nothing_else, 0,
                         2 * TEST_ENGINE_COUNT);

@@ -1,5 +1,5 @@
 /* Each kind of damage that the daemon's checker looks for, planted in a clean store. */
-#include "daemon/index/shortcut/directory.h"
+#include "daemon/index/hash/directory.h"
 #include "daemon/memory/blocks.h"
 #include "libclient/attach/control.h"
 #include "shm/index/nhs/nhs.h"
@@ -109,14 +109,14 @@ START_TEST(value_in_the_wild)
 }
 END_TEST
 
-/* The bucket of the shortcut that lists a key, and the place in it. */
+/* The bucket of the hash index that lists a key, and the place in it. */
 static struct fsi_bucket *bucket_with(const struct inside *inside, uint64_t number, uint32_t *place)
 {
     const fsi_ref node = inside_node(inside, number);
     const uint64_t hash = fsd_node_hash(&inside->handle, node);
     const struct fsd_directory directory = fsd_directory_of(&inside->handle);
     const struct fsd_table table =
-        fsd_directory_table(&directory, fsi_hash_place(hash, directory.shortcut.shift));
+        fsd_directory_table(&directory, fsi_hash_place(hash, directory.hash_index.shift));
 
     for (uint32_t steps = 0;; steps++) {
         struct fsi_bucket *const bucket = fsd_table_bucket(table, hash, steps);
@@ -128,7 +128,7 @@ static struct fsi_bucket *bucket_with(const struct inside *inside, uint64_t numb
     }
 }
 
-START_TEST(key_missing_from_the_shortcut)
+START_TEST(key_missing_from_the_hash_index)
 {
     struct inside inside;
     uint32_t place;
@@ -139,7 +139,7 @@ START_TEST(key_missing_from_the_shortcut)
 
     bucket->tags[place] = 0;
     assert_found(&inside, "miscounted|the shortcut denies");
-    directory.counts[fsd_directory_run(&directory, fsi_hash_place(hash, directory.shortcut.shift))
+    directory.counts[fsd_directory_run(&directory, fsi_hash_place(hash, directory.hash_index.shift))
                          .first]--;
     assert_found(&inside, "the shortcut denies");
     inside_close(&inside);
@@ -168,7 +168,7 @@ static size_t gather_references(const struct inside *inside, uint64_t *seed, voi
         uint32_t place;
         struct fsi_bucket *const bucket = bucket_with(inside, fs_key_to_u64(node->bytes), &place);
 
-        places[count++] = &handle->map->shortcut;
+        places[count++] = &handle->map->hash_index;
         places[count++] = fsd_directory_of(handle).tables;
         places[count++] = &bucket->nodes[place];
         places[count++] = &fsi_leaf_at(handle, path.leaf)->nodes[0];
@@ -229,7 +229,7 @@ START_TEST(leaked_block)
     open_case(&inside, _i);
     const uint64_t used = test_settle(&inside.daemon);
     fsi_thread_init(&thread, &inside.segment, FSI_SLOT_LOADER);
-    ck_assert(!fsi_is_null(fsi_heap_alloc(&thread, fsi_class_for(100), FSI_PIN_DRAFT_NODE)));
+    ck_assert(!fsi_is_null(fsi_heap_alloc(&thread, fsi_class_for(100), FSI_HAZARD_DRAFT_NODE)));
     assert_found(&inside, "1 blocks ?112 bytes? had leaked");
     ck_assert_uint_eq(test_settle(&inside.daemon), used);
     test_check_clean(&inside.daemon);
@@ -273,7 +273,7 @@ int main(void)
     tcase_add_loop_test(cases, indexed_node_missing_from_the_data_layer, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, linked_node_is_freed, 0, 2 * TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, value_in_the_wild, 0, 2 * TEST_ENGINE_COUNT);
-    tcase_add_loop_test(cases, key_missing_from_the_shortcut, 0, 2);
+    tcase_add_loop_test(cases, key_missing_from_the_hash_index, 0, 2);
     tcase_add_loop_test(cases, any_wild_reference_is_reported, 0, TEST_ENGINE_COUNT);
     tcase_add_loop_test(cases, leaked_block, 0, TEST_ENGINE_COUNT);
     tcase_add_test(cases, a_check_that_cannot_count_the_blocks_says_so);

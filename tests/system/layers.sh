@@ -98,4 +98,4 @@ plant() {
 plant daemon/memory/reclaim.c daemon/collection/collector.h "reaches up"
 plant daemon/index/nhs/upkeep.c daemon/memory/reclaim.h "goes round the supply"
 plant libclient/fsctl/main.c daemon/base/log.h "reaches across"
-plant daemon/memory/roll.c daemon/memory/reaper.h "in a circle of 3"
+plant daemon/memory/mark_bitmap.c daemon/memory/reaper.h "in a circle of 3"

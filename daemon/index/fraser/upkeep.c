@@ -2,14 +2,14 @@
 #include "daemon/index/fraser/verify.h"
 #include "shm/index/fraser/fraser.h"
 
-static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void sweep(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_slice *slice)
 {
     const struct fsi_key first_key = fsi_bound_key(&slice->first);
     const struct fsi_key last_key = fsi_bound_key(&slice->last);
     struct fsi_tower_path path;
 
-    (void)supply;
+    (void)allocator;
     fsi_fraser_purge(handle, &first_key, &last_key, &path);
 }
 

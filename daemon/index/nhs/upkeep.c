@@ -1,6 +1,7 @@
 /*
  * Adapting the NHS index. The published rule is to raise the middle one of three neighbours of the
- * same height. This applies it only to the gaps in which hints say that something has changed.
+ * same height. This applies it only to the gaps in which change records say that something has
+ * changed.
  */
 #include "daemon/index/nhs/verify.h"
 #include "shm/index/nhs/nhs.h"
@@ -10,7 +11,7 @@
 #define LONGEST_GAP 4096U
 
 struct adapting {
-    struct fsd_supply *supply;
+    struct fsd_index_allocator *allocator;
     const struct fsi_handle *handle;
     struct fsi_nhs_path path;
 };
@@ -30,7 +31,7 @@ static fsi_ref new_index_node(struct adapting *adapting, struct fsi_pair right, 
                               fsi_ref node)
 {
     const fsi_ref ref =
-        fsd_index_alloc(adapting->supply, adapting->handle, sizeof(struct fsi_nhs_node));
+        fsd_index_alloc(adapting->allocator, adapting->handle, sizeof(struct fsi_nhs_node));
 
     if (!fsi_is_null(ref))
         *fsi_nhs_at(adapting->handle, ref) = (struct fsi_nhs_node){right, down, node};
@@ -64,7 +65,7 @@ static void drop_empty_levels(struct adapting *adapting)
             break;
         atomic_store(&handle->map->root,
                      fsi_root_of(fsi_nhs_at(handle, top)->down, fsi_root_levels(root) - 1));
-        fsd_index_retire(adapting->supply, handle, top);
+        fsd_index_retire(adapting->allocator, handle, top);
     }
 }
 
@@ -93,7 +94,7 @@ static void unlink_right(struct adapting *adapting, fsi_ref left)
     const fsi_ref ref = fsi_nhs_right(adapting->handle, left);
 
     set_link(adapting->handle, left, link_of(adapting->handle, ref));
-    fsd_index_retire(adapting->supply, adapting->handle, ref);
+    fsd_index_retire(adapting->allocator, adapting->handle, ref);
 }
 
 static fsi_ref left_on(const struct adapting *adapting, uint32_t level)
@@ -132,7 +133,7 @@ static bool raise_from_data(struct adapting *adapting)
     bool raised = false;
 
     if (fsi_word_is_dead(word))
-        return false; /* the hint of its deletion will have this gap looked at again */
+        return false; /* the change record of its deletion will have this gap looked at again */
     for (uint32_t seen = 0; !fsi_is_null(fsi_ref_in(word)) && seen < LONGEST_GAP; seen++) {
         const fsi_ref ref = fsi_ref_in(word);
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
@@ -212,11 +213,11 @@ static void balance(struct adapting *adapting, uint32_t levels, bool lowers)
     drop_empty_levels(adapting);
 }
 
-static void change(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void change(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    struct fsd_index_change change)
 {
     const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, change.node));
-    struct adapting adapting = {.supply = supply, .handle = handle};
+    struct adapting adapting = {.allocator = allocator, .handle = handle};
     uint32_t height = 0;
 
     fsi_nhs_before(handle, &key, &adapting.path);
@@ -231,14 +232,14 @@ static void change(struct fsd_supply *supply, const struct fsi_handle *handle,
     balance(&adapting, height + 1, change.removes);
 }
 
-static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
 {
     fsi_ref starts[FSD_INDEX_GROUP];
 
     fsi_lanes_descend(handle, keys, count, starts); /* only to fill the cache */
     for (size_t i = 0; i < count; i++)
-        change(supply, handle, changes[i]);
+        change(allocator, handle, changes[i]);
 }
 
 /* The first index node on level 0 that is not before the key, or null. */
@@ -255,12 +256,12 @@ static bool is_within(const struct fsi_handle *handle, fsi_ref ref, const struct
     return !fsi_is_null(ref) && fsi_node_compare(fsi_nhs_data(handle, ref), last) <= 0;
 }
 
-static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void sweep(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_slice *slice)
 {
     const struct fsi_key first_key = fsi_bound_key(&slice->first);
     const struct fsi_key last_key = fsi_bound_key(&slice->last);
-    struct adapting adapting = {.supply = supply, .handle = handle};
+    struct adapting adapting = {.allocator = allocator, .handle = handle};
     fsi_ref ref = first_from(handle, &first_key);
     uint32_t run = 0;
 
@@ -270,7 +271,7 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
 
         if (fsi_node_is_dead(node)) {
             change(
-                supply, handle,
+                allocator, handle,
                 (struct fsd_index_change){.node = fsi_nhs_at(handle, ref)->node, .removes = true});
             ref = first_from(handle, &key);
         } else {
@@ -280,15 +281,15 @@ static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
     drop_empty_levels(&adapting);
 
     /* After one refusal, the rest of the slice would only meet more. */
-    const uint64_t refusals = supply->refusals;
+    const uint64_t refusals = allocator->refusals;
     ref = first_from(handle, &first_key);
-    for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
+    for (size_t i = 0; i < slice->count && allocator->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
         for (; is_within(handle, ref, &key); ref = fsi_nhs_right(handle, ref))
             run = 0;
         if (++run > 3) {
-            change(supply, handle, (struct fsd_index_change){.node = slice->nodes[i]});
+            change(allocator, handle, (struct fsd_index_change){.node = slice->nodes[i]});
             ref = first_from(handle, &key);
             run = 0;
         }

@@ -17,10 +17,10 @@ struct splice {
 
 static const struct fsd_separator no_separator;
 
-void fsd_plan_init(struct fsd_plan *plan, struct fsd_supply *supply,
+void fsd_plan_init(struct fsd_plan *plan, struct fsd_index_allocator *allocator,
                    const struct fsi_handle *handle, const struct fsi_wide_path *path)
 {
-    plan->supply = supply;
+    plan->allocator = allocator;
     plan->handle = handle;
     plan->path = path;
     plan->target = NULL;
@@ -30,10 +30,10 @@ void fsd_plan_init(struct fsd_plan *plan, struct fsd_supply *supply,
 static bool make_branch(struct fsd_plan *plan, const struct fsd_branch_list *list, uint32_t first,
                         uint32_t count, fsi_ref *out)
 {
-    *out = fsd_index_alloc(plan->supply, plan->handle, fsd_branch_bytes(list, first, count));
+    *out = fsd_index_alloc(plan->allocator, plan->handle, fsd_branch_bytes(list, first, count));
     if (fsi_is_null(*out)) {
         while (plan->made_count)
-            fsd_index_retire(plan->supply, plan->handle, plan->made[--plan->made_count]);
+            fsd_index_retire(plan->allocator, plan->handle, plan->made[--plan->made_count]);
         return false;
     }
     plan->made[plan->made_count++] = *out;
@@ -203,5 +203,5 @@ void fsd_plan_publish(const struct fsd_plan *plan)
     else
         atomic_store(&plan->handle->map->root, fsi_root_of(plan->top, plan->levels));
     for (uint32_t i = 0; i < plan->replaced_count; i++)
-        fsd_index_retire(plan->supply, plan->handle, plan->replaced[i]);
+        fsd_index_retire(plan->allocator, plan->handle, plan->replaced[i]);
 }

@@ -5,13 +5,13 @@
 #ifndef FSD_INDEX_WIDE_PLAN_H
 #define FSD_INDEX_WIDE_PLAN_H
 
-#include "daemon/index/supply.h"
+#include "daemon/index/allocator.h"
 #include "daemon/index/wide/branch.h"
 
 #define FSD_PLAN_BLOCKS (3 * FSI_WIDE_DEPTH + 1)
 
 struct fsd_plan {
-    struct fsd_supply *supply;
+    struct fsd_index_allocator *allocator;
     const struct fsi_handle *handle;
     const struct fsi_wide_path *path;
     _Atomic fsi_ref *target; /* for `top`; NULL: it is the new root, with `levels` */
@@ -23,7 +23,7 @@ struct fsd_plan {
     fsi_ref replaced[FSD_PLAN_BLOCKS];
 };
 
-void fsd_plan_init(struct fsd_plan *plan, struct fsd_supply *supply,
+void fsd_plan_init(struct fsd_plan *plan, struct fsd_index_allocator *allocator,
                    const struct fsi_handle *handle, const struct fsi_wide_path *path);
 
 /*

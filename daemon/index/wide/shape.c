@@ -16,9 +16,9 @@ static struct fsi_key key_at(const struct fsi_handle *handle, const struct fsi_l
     return fsi_node_key(fsi_leaf_node(handle, leaf, position));
 }
 
-fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *handle)
+fsi_ref fsd_wide_new_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle)
 {
-    const fsi_ref ref = fsd_index_alloc(supply, handle, sizeof(struct fsi_leaf));
+    const fsi_ref ref = fsd_index_alloc(allocator, handle, sizeof(struct fsi_leaf));
 
     if (!fsi_is_null(ref))
         fsd_leaf_init(fsi_leaf_at(handle, ref));
@@ -40,13 +40,13 @@ bool fsd_wide_is_last_leaf(const struct fsi_handle *handle, const struct fsi_wid
  * throughout, in case the daemon dies. An append to the last leaf moves only one entry, which
  * leaves ascending keys in full leaves.
  */
-bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_split(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     const struct fsi_wide_path *path, uint32_t position)
 {
     struct fsi_leaf *const leaf = fsi_leaf_at(handle, path->leaf);
     const bool appends = position == FSI_LEAF_ENTRIES && fsd_wide_is_last_leaf(handle, path);
     const uint32_t kept = appends ? FSI_LEAF_ENTRIES - 1 : FSI_LEAF_ENTRIES / 2;
-    const fsi_ref right = fsd_wide_new_leaf(supply, handle);
+    const fsi_ref right = fsd_wide_new_leaf(allocator, handle);
     struct fsd_separator separator = {.head = fsi_wide_head_to_plain(leaf->heads[kept])};
     struct fsd_plan plan;
 
@@ -64,9 +64,9 @@ bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
     struct fsi_branch *const parent =
         appends && path->depth ? fsi_branch_at(handle, path->branches[path->depth - 1]) : NULL;
     const bool in_place = parent && fsd_branch_can_extend(parent, &separator);
-    fsd_plan_init(&plan, supply, handle, path);
+    fsd_plan_init(&plan, allocator, handle, path);
     if (!in_place && !fsd_plan_add_leaf(&plan, &separator, right, appends)) {
-        fsd_index_retire(supply, handle, right);
+        fsd_index_retire(allocator, handle, right);
         return false;
     }
     fsd_leaf_begin(leaf);
@@ -130,48 +130,48 @@ bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_pa
 }
 
 /* Takes a leaf out of the tree, after moving its entries to the end of `heir`, if there is one. */
-static bool remove_leaf(struct fsd_supply *supply, const struct fsi_handle *handle,
+static bool remove_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct fsi_wide_path *path, uint32_t position, fsi_ref ref,
-                        struct fsi_leaf *heir)
+                        struct fsi_leaf *copy_node)
 {
     struct fsi_leaf *const leaf = fsi_leaf_at(handle, ref);
     struct fsd_plan plan;
 
-    fsd_plan_init(&plan, supply, handle, path);
+    fsd_plan_init(&plan, allocator, handle, path);
     if (!fsd_plan_drop_leaf(&plan, position))
         return false;
-    if (heir) {
-        fsd_leaf_begin(heir);
-        fsd_leaf_append(handle, heir, leaf, 0);
+    if (copy_node) {
+        fsd_leaf_begin(copy_node);
+        fsd_leaf_append(handle, copy_node, leaf, 0);
     }
-    /* It stays unsound for ever, in case a hint names it. */
+    /* It stays unsound for ever, in case a change record names it. */
     fsd_leaf_begin(leaf);
     fsd_plan_publish(&plan);
-    if (heir)
-        fsd_leaf_end(heir);
-    fsd_index_retire(supply, handle, ref);
-    fsd_index_note_shrink(supply);
+    if (copy_node)
+        fsd_leaf_end(copy_node);
+    fsd_index_retire(allocator, handle, ref);
+    fsd_index_note_shrink(allocator);
     return true;
 }
 
-bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_tidy(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path)
 {
     const uint32_t count = fsi_leaf_count(fsi_leaf_at(handle, path->leaf));
     const uint32_t own = path->depth ? path->taken[path->depth - 1] : 0;
 
     if (count == 0)
-        return remove_leaf(supply, handle, path, own, path->leaf, NULL);
+        return remove_leaf(allocator, handle, path, own, path->leaf, NULL);
     if (count > FSD_SPARSE_ENTRIES || path->depth == 0)
         return false;
 
     const struct fsi_branch *const parent = fsi_branch_at(handle, path->branches[path->depth - 1]);
     for (uint32_t right = own ? own : 1; right <= own + 1 && right < parent->count; right++) {
-        struct fsi_leaf *const heir = fsi_leaf_at(handle, fsi_branch_child(parent, right - 1));
+        struct fsi_leaf *const copy_node = fsi_leaf_at(handle, fsi_branch_child(parent, right - 1));
         const fsi_ref ref = fsi_branch_child(parent, right);
 
-        if (fsi_leaf_count(heir) + fsi_leaf_count(fsi_leaf_at(handle, ref)) <= MERGED_ENTRIES)
-            return remove_leaf(supply, handle, path, right, ref, heir);
+        if (fsi_leaf_count(copy_node) + fsi_leaf_count(fsi_leaf_at(handle, ref)) <= MERGED_ENTRIES)
+            return remove_leaf(allocator, handle, path, right, ref, copy_node);
     }
     return false;
 }
@@ -182,7 +182,7 @@ static fsi_ref *block_at(struct fsi_wide_path *path, uint32_t depth)
 }
 
 /* Puts a copy in the place of a block of the path, unless the copy is null. */
-static void replace(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void replace(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     struct fsi_wide_path *path, uint32_t depth, fsi_ref copy)
 {
     fsi_ref *const block = block_at(path, depth);
@@ -197,19 +197,19 @@ static void replace(struct fsd_supply *supply, const struct fsi_handle *handle,
         atomic_store(
             &fsi_branch_at(handle, path->branches[depth - 1])->children[path->taken[depth - 1]],
             copy);
-    fsd_index_retire(supply, handle, *block);
+    fsd_index_retire(allocator, handle, *block);
     *block = copy;
 }
 
-void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *handle,
+void fsd_wide_move_path(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         struct fsi_wide_path *path)
 {
     for (uint32_t depth = 0; depth <= path->depth; depth++)
-        replace(supply, handle, path, depth,
-                fsd_index_copy(supply, handle, *block_at(path, depth)));
+        replace(allocator, handle, path, depth,
+                fsd_index_copy(allocator, handle, *block_at(path, depth)));
 }
 
-void fsd_wide_arrange_leaves(struct fsd_supply *supply, const struct fsi_handle *handle,
+void fsd_wide_arrange_leaves(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                              const struct fsi_key *first, const struct fsi_key *last,
                              uint32_t *spans)
 {
@@ -220,8 +220,8 @@ void fsd_wide_arrange_leaves(struct fsd_supply *supply, const struct fsi_handle 
         return;
     for (bool more = !fsi_same(path.leaf, end.leaf); more && fsi_wide_step(handle, &path, false);) {
         more = !fsi_same(path.leaf, end.leaf);
-        replace(supply, handle, &path, path.depth,
-                fsd_index_copy_next(supply, handle, path.leaf, spans));
+        replace(allocator, handle, &path, path.depth,
+                fsd_index_copy_next(allocator, handle, path.leaf, spans));
     }
 }
 
@@ -239,7 +239,7 @@ void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_
     lowest->len = 0;
 }
 
-bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_pack(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path)
 {
     const uint32_t own = path->depth ? path->taken[path->depth - 1] : 0;
@@ -252,7 +252,7 @@ bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
     if (own + PACK_AHEAD < parent->count)
         fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, fsi_branch_child(parent, own + PACK_AHEAD)));
     if (fsi_leaf_count(left) + fsi_leaf_count(fsi_leaf_at(handle, path->leaf)) <= PACKED_ENTRIES)
-        return remove_leaf(supply, handle, path, own, path->leaf, left);
+        return remove_leaf(allocator, handle, path, own, path->leaf, left);
     if (fsi_leaf_count(left) < PACKED_ENTRIES)
         move_boundary(handle, parent, own, PACKED_ENTRIES);
     return false;

@@ -2,16 +2,16 @@
 #ifndef FSD_INDEX_WIDE_SHAPE_H
 #define FSD_INDEX_WIDE_SHAPE_H
 
-#include "daemon/index/supply.h"
+#include "daemon/index/allocator.h"
 #include "shm/index/wide/wide.h"
 
 #define FSD_SPARSE_ENTRIES 7U
 
 /* Empty and unpublished, or null if the store is full. */
-fsi_ref fsd_wide_new_leaf(struct fsd_supply *supply, const struct fsi_handle *handle);
+fsi_ref fsd_wide_new_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle);
 
 /* Moves the leaves after that of `first`, up to that of `last`, so that they lie side by side. */
-void fsd_wide_arrange_leaves(struct fsd_supply *supply, const struct fsi_handle *handle,
+void fsd_wide_arrange_leaves(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                              const struct fsi_key *first, const struct fsi_key *last,
                              uint32_t *spans);
 
@@ -22,7 +22,7 @@ void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_
                          struct fsi_bound *lowest);
 
 /* Moves each block of the path that lies in a draining span, and keeps the path up to date. */
-void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *handle,
+void fsd_wide_move_path(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         struct fsi_wide_path *path);
 
 /* Each of the rest acts on the path's leaf. True: it succeeded, and the path is out of date. */
@@ -34,17 +34,17 @@ void fsd_wide_move_path(struct fsd_supply *supply, const struct fsi_handle *hand
 bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_path *path);
 
 /* Makes room in a full leaf for a key at `position`. */
-bool fsd_wide_split(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_split(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     const struct fsi_wide_path *path, uint32_t position);
 
 /* Does away with a leaf if it is empty, or merges it if it is sparse. */
-bool fsd_wide_tidy(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_tidy(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path);
 
 /*
  * Moves entries into the leaf before it. Succeeds only if all of them went, and the leaf with them.
  */
-bool fsd_wide_pack(struct fsd_supply *supply, const struct fsi_handle *handle,
+bool fsd_wide_pack(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path);
 
 #endif

@@ -1,6 +1,6 @@
-/* Adapting the wide index: listing and unlisting nodes, and making up for lost hints. */
-#include "daemon/index/shortcut/upkeep.h"
-#include "daemon/index/shortcut/verify.h"
+/* Adapting the wide index: listing and unlisting nodes, and making up for lost change records. */
+#include "daemon/index/hash/upkeep.h"
+#include "daemon/index/hash/verify.h"
 #include "daemon/index/wide/branch.h"
 #include "daemon/index/wide/leaf.h"
 #include "daemon/index/wide/shape.h"
@@ -30,7 +30,7 @@ struct guess {
 };
 
 /* False: the leaf is full. */
-static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
+static bool list_at(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     struct fsi_leaf *leaf, uint32_t position, const struct entry *entry)
 {
     if (!lists_key(handle, leaf, position, entry->key)) {
@@ -41,22 +41,22 @@ static bool list_at(struct fsd_supply *supply, const struct fsi_handle *handle,
         fsd_leaf_end(leaf);
     } else if (!fsi_same(fsi_leaf_ref(leaf, position), entry->node)) {
         /* The data layer has one node for a key, so the one that is listed is dead. */
-        fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, position), entry->hash);
+        fsd_hash_index_unlist(allocator, handle, fsi_leaf_ref(leaf, position), entry->hash);
         atomic_store(&leaf->nodes[position], entry->node);
     }
     return true;
 }
 
 /* Returns the leaf that then lists the node, or none if there is no memory. */
-static struct guess list_in_tree(struct fsd_supply *supply, const struct fsi_handle *handle,
-                                 const struct entry *entry)
+static struct guess list_in_tree(struct fsd_index_allocator *allocator,
+                                 const struct fsi_handle *handle, const struct entry *entry)
 {
     struct fsi_wide_path path;
     uint32_t position;
 
     do {
         if (!fsi_wide_descend(handle, entry->key, &path)) {
-            path.leaf = fsd_wide_new_leaf(supply, handle);
+            path.leaf = fsd_wide_new_leaf(allocator, handle);
             if (fsi_is_null(path.leaf))
                 break;
             atomic_store(&handle->map->root, fsi_root_of(path.leaf, 0));
@@ -64,9 +64,10 @@ static struct guess list_in_tree(struct fsd_supply *supply, const struct fsi_han
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
         position = fsi_leaf_position(handle, leaf, entry->key);
-        if (list_at(supply, handle, leaf, position, entry))
+        if (list_at(allocator, handle, leaf, position, entry))
             return (struct guess){leaf, fsd_wide_is_last_leaf(handle, &path)};
-    } while (fsd_wide_even_out(handle, &path) || fsd_wide_split(supply, handle, &path, position));
+    } while (fsd_wide_even_out(handle, &path) ||
+             fsd_wide_split(allocator, handle, &path, position));
     return (struct guess){NULL, false};
 }
 
@@ -74,34 +75,35 @@ static struct guess list_in_tree(struct fsd_supply *supply, const struct fsi_han
  * The guess is right if the key lies between two of its entries, or after all the tree's. Returns
  * the leaf that then lists the node, if any does.
  */
-static struct guess list_node(struct fsd_supply *supply, const struct fsi_handle *handle,
-                              const struct entry *entry, struct guess guess)
+static struct guess list_node(struct fsd_index_allocator *allocator,
+                              const struct fsi_handle *handle, const struct entry *entry,
+                              struct guess guess)
 {
     if (fsi_node_is_dead(fsi_node_at(handle->heap, entry->node)))
         return (struct guess){NULL, false};
     const uint32_t position = guess.leaf ? fsi_leaf_position(handle, guess.leaf, entry->key) : 0;
 
     if (position == 0 || (position == fsi_leaf_count(guess.leaf) && !guess.is_last) ||
-        !list_at(supply, handle, guess.leaf, position, entry))
-        guess = list_in_tree(supply, handle, entry);
+        !list_at(allocator, handle, guess.leaf, position, entry))
+        guess = list_in_tree(allocator, handle, entry);
     if (guess.leaf)
-        fsd_shortcut_list(supply, handle, entry->node, entry->hash);
+        fsd_hash_index_list(allocator, handle, entry->node, entry->hash);
     else
-        fsd_shortcut_give_up(supply, handle);
+        fsd_hash_index_give_up(allocator, handle);
     return guess;
 }
 
-static void unlist_at(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void unlist_at(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                       struct fsi_leaf *leaf, uint32_t position, uint64_t hash)
 {
-    fsd_shortcut_unlist(supply, handle, fsi_leaf_ref(leaf, position), hash);
+    fsd_hash_index_unlist(allocator, handle, fsi_leaf_ref(leaf, position), hash);
     fsd_leaf_begin(leaf);
     fsd_leaf_remove(leaf, position);
     fsd_leaf_end(leaf);
 }
 
 /* `leaf` is a guess, or NULL. */
-static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void unlist_node(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct entry *entry, struct fsi_leaf *leaf)
 {
     struct fsi_wide_path path;
@@ -116,21 +118,21 @@ static void unlist_node(struct fsd_supply *supply, const struct fsi_handle *hand
         if (position == FSI_LEAF_ENTRIES)
             return;
     }
-    unlist_at(supply, handle, leaf, position, entry->hash);
+    unlist_at(allocator, handle, leaf, position, entry->hash);
     if (fsi_leaf_count(leaf) <= FSD_SPARSE_ENTRIES &&
         (descends || fsi_wide_descend(handle, entry->key, &path)))
-        fsd_wide_tidy(supply, handle, &path);
+        fsd_wide_tidy(allocator, handle, &path);
 }
 
 /* Fetches the leaves and buckets of all the keys at once, so that their cache misses overlap. */
-static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_index_change *changes, const struct fsi_key *keys, size_t count)
 {
     uint64_t hashes[FSD_INDEX_GROUP];
 
     for (size_t i = 0; i < count; i++) {
         hashes[i] = fsi_key_hash(handle, &keys[i]);
-        fsd_shortcut_prefetch(handle, hashes[i]);
+        fsd_hash_index_prefetch(handle, hashes[i]);
         if (!fsi_is_null(changes[i].leaf))
             fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, changes[i].leaf));
     }
@@ -143,10 +145,10 @@ static void apply(struct fsd_supply *supply, const struct fsi_handle *handle,
         if (!fsi_is_null(changes[i].leaf) && fsd_leaf_is_sound(leaf))
             guess = (struct guess){leaf, guess.is_last && guess.leaf == leaf};
         if (changes[i].removes) {
-            unlist_node(supply, handle, &entry, guess.leaf);
+            unlist_node(allocator, handle, &entry, guess.leaf);
             guess = (struct guess){NULL, false};
         } else {
-            guess = list_node(supply, handle, &entry, guess);
+            guess = list_node(allocator, handle, &entry, guess);
         }
     }
 }
@@ -158,7 +160,7 @@ static void prepare(const struct fsi_handle *handle, const struct fsi_key *keys,
     fsi_ref leaves[FSD_INDEX_GROUP];
 
     for (size_t i = 0; i < count; i++)
-        fsd_shortcut_prefetch(handle, hashes[i]);
+        fsd_hash_index_prefetch(handle, hashes[i]);
     if (!fsi_wide_descend_many(handle, keys, count, leaves))
         return;
     for (size_t i = 0; i < count; i++) {
@@ -183,7 +185,7 @@ static uint64_t bytes_under(const struct fsi_handle *handle, fsi_ref ref, uint32
 /*
  * Empties each leaf that was being edited; the sweep that follows every start fills it again. Such
  * a leaf may list a node twice, or one outside its range. Unlisting that node would then leave a
- * reference to it behind. The shortcut may list no node that the tree lacks, so it starts again
+ * reference to it behind. The hash index may list no node that the tree lacks, so it starts again
  * too. The blocks of a change that was cut short are counted out.
  */
 static void recover(const struct fsi_handle *handle)
@@ -196,7 +198,7 @@ static void recover(const struct fsi_handle *handle)
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, path.leaf);
 
         if (!fsd_leaf_is_sound(leaf)) {
-            fsd_shortcut_restart(handle);
+            fsd_hash_index_restart(handle);
             if (path.depth)
                 fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
             fsd_leaf_truncate(leaf, 0);
@@ -206,7 +208,7 @@ static void recover(const struct fsi_handle *handle)
     }
     const uint64_t root = atomic_load(&handle->map->root);
     fsd_index_set_bytes(handle->map, bytes_under(handle, fsi_ref_in(root), fsi_root_levels(root)) +
-                                         fsd_shortcut_recount(handle));
+                                         fsd_hash_index_recount(handle));
 }
 
 /* Whether the next leaf may hold keys up to `last`. */
@@ -219,7 +221,7 @@ static bool ends_before(const struct fsi_handle *handle, const struct fsi_leaf *
 }
 
 /* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
-static bool purge_leaf(struct fsd_supply *supply, const struct fsi_handle *handle,
+static bool purge_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                        struct fsi_leaf *leaf, const struct fsi_key *last, bool *needs_tidying)
 {
     const uint32_t count = fsi_leaf_count(leaf);
@@ -228,7 +230,7 @@ static bool purge_leaf(struct fsd_supply *supply, const struct fsi_handle *handl
     *needs_tidying = count == 0;
     for (uint32_t position = count; position-- > 0;) {
         if (fsi_node_is_dead(fsi_leaf_node(handle, leaf, position))) {
-            unlist_at(supply, handle, leaf, position,
+            unlist_at(allocator, handle, leaf, position,
                       fsd_node_hash(handle, fsi_leaf_ref(leaf, position)));
             *needs_tidying = true;
         }
@@ -243,7 +245,7 @@ static bool descend_to(const struct fsi_handle *handle, const struct fsi_bound *
     return fsi_wide_descend(handle, &key, path);
 }
 
-static void unlist_dead(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void unlist_dead(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct fsd_slice *slice)
 {
     const struct fsi_key first_key = fsi_bound_key(&slice->first);
@@ -253,12 +255,12 @@ static void unlist_dead(struct fsd_supply *supply, const struct fsi_handle *hand
     bool needs_tidying;
 
     for (bool more = fsi_wide_descend(handle, &first_key, &path); more;) {
-        more =
-            purge_leaf(supply, handle, fsi_leaf_at(handle, path.leaf), &last_key, &needs_tidying);
+        more = purge_leaf(allocator, handle, fsi_leaf_at(handle, path.leaf), &last_key,
+                          &needs_tidying);
         if (needs_tidying)
             fsd_wide_lowest_key(handle, &path, &from);
         /* Tidying changes the shape, and may bring entries that are yet to be purged in here. */
-        if (needs_tidying && fsd_wide_tidy(supply, handle, &path)) {
+        if (needs_tidying && fsd_wide_tidy(allocator, handle, &path)) {
             more = descend_to(handle, &from, &path);
         } else {
             more = more && fsi_wide_step(handle, &path, false);
@@ -266,7 +268,7 @@ static void unlist_dead(struct fsd_supply *supply, const struct fsi_handle *hand
     }
 }
 
-static void list_living(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void list_living(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct fsd_slice *slice)
 {
     uint64_t hashes[FSD_SLICE_NODES];
@@ -274,31 +276,31 @@ static void list_living(struct fsd_supply *supply, const struct fsi_handle *hand
 
     for (size_t i = 0; i < slice->count; i++) {
         hashes[i] = fsd_node_hash(handle, slice->nodes[i]);
-        fsd_shortcut_prefetch(handle, hashes[i]);
+        fsd_hash_index_prefetch(handle, hashes[i]);
     }
 
     /* After one refusal, the rest of the slice would only meet more. */
-    const uint64_t refusals = supply->refusals;
-    for (size_t i = 0; i < slice->count && supply->refusals == refusals; i++) {
+    const uint64_t refusals = allocator->refusals;
+    for (size_t i = 0; i < slice->count && allocator->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));
 
         if (guess.leaf && fsd_leaf_find(guess.leaf, slice->nodes[i]) < FSI_LEAF_ENTRIES)
-            fsd_shortcut_list(supply, handle, slice->nodes[i], hashes[i]);
+            fsd_hash_index_list(allocator, handle, slice->nodes[i], hashes[i]);
         else
-            guess =
-                list_node(supply, handle, &(struct entry){slice->nodes[i], &key, hashes[i]}, guess);
+            guess = list_node(allocator, handle, &(struct entry){slice->nodes[i], &key, hashes[i]},
+                              guess);
     }
 }
 
-static void sweep(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void sweep(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_slice *slice)
 {
     if (fsd_slice_is_first(slice))
-        fsd_shortcut_begin_sweep(supply, handle);
-    unlist_dead(supply, handle, slice);
-    list_living(supply, handle, slice);
+        fsd_hash_index_begin_sweep(allocator, handle);
+    unlist_dead(allocator, handle, slice);
+    list_living(allocator, handle, slice);
     if (slice->is_last)
-        fsd_shortcut_end_sweep(handle);
+        fsd_hash_index_end_sweep(handle);
 }
 
 static void reach_block(const struct fsi_handle *handle, fsi_ref ref, uint32_t levels,
@@ -336,7 +338,7 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
         visit_all(handle, visitor, UINT64_MAX);
 }
 
-static void move(struct fsd_supply *supply, const struct fsi_handle *handle,
+static void move(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                  const struct fsd_slice *slice)
 {
     const struct fsi_key last = fsi_bound_key(&slice->last);
@@ -344,24 +346,24 @@ static void move(struct fsd_supply *supply, const struct fsi_handle *handle,
     struct fsi_wide_path path;
 
     if (fsd_slice_is_first(slice))
-        fsd_directory_move(supply, handle, &directory);
+        fsd_directory_move(allocator, handle, &directory);
     for (bool more = descend_to(handle, &slice->first, &path); more;) {
-        fsd_wide_move_path(supply, handle, &path);
+        fsd_wide_move_path(allocator, handle, &path);
         more = ends_before(handle, fsi_leaf_at(handle, path.leaf), &last) &&
                fsi_wide_step(handle, &path, false);
     }
 }
 
 /* Each step takes one leaf, and `from` is the lowest key that leads to the next. */
-static bool pack(struct fsd_supply *supply, const struct fsi_handle *handle, struct fsi_bound *from,
-                 uint32_t steps)
+static bool pack(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
+                 struct fsi_bound *from, uint32_t steps)
 {
     struct fsi_wide_path path;
     bool more = descend_to(handle, from, &path);
 
     for (; more && steps > 0; steps--) {
         /* If the leaf is packed away, that key now leads to the leaf that took its keys. */
-        more = (!fsd_wide_pack(supply, handle, &path) || descend_to(handle, from, &path)) &&
+        more = (!fsd_wide_pack(allocator, handle, &path) || descend_to(handle, from, &path)) &&
                fsi_wide_step(handle, &path, false);
         if (more)
             fsd_wide_lowest_key(handle, &path, from);
@@ -376,7 +378,7 @@ static void verify(const struct fsi_handle *handle, const struct fsd_slice *slic
 
     fsd_wide_verify(handle, slice, findings);
     if (findings->count == faults)
-        fsd_shortcut_verify(handle, slice, findings);
+        fsd_hash_index_verify(handle, slice, findings);
 }
 
 const struct fsd_index fsd_wide_index = {.apply = apply,

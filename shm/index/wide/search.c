@@ -56,7 +56,7 @@ static uint32_t search_nodes(const struct fsi_handle *handle, const struct fsi_l
         const fsi_ref ref = fsi_leaf_ref(leaf, middle);
         const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
-        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+        if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, ref))
             break;
         fsi_prefetch_node(node, atomic_load_explicit(&leaf->node_lines, memory_order_relaxed));
         const int order = fsi_node_compare(node, key);
@@ -99,7 +99,7 @@ FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *k
     for (uint32_t depth = 0; depth < fsi_root_levels(root); depth++) {
         const struct fsi_branch *const branch = fsi_branch_at(handle, block);
 
-        if (!fsi_pin(slot, FSI_PIN_INDEX, block))
+        if (!fsi_protect(slot, FSI_HAZARD_INDEX, block))
             return false;
         fsi_branch_prefetch_rest(branch, key);
         const uint32_t position = fsi_branch_position(branch, key, vector);
@@ -108,7 +108,7 @@ FSI_INLINE bool descend(const struct fsi_handle *handle, const struct fsi_key *k
         block = fsi_branch_child(branch, position);
     }
     path->leaf = block;
-    return !fsi_is_null(block) && fsi_pin(slot, FSI_PIN_INDEX, block);
+    return !fsi_is_null(block) && fsi_protect(slot, FSI_HAZARD_INDEX, block);
 }
 
 FSI_INLINE bool descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
@@ -154,7 +154,7 @@ FSI_INLINE uint32_t leaf_position(const struct fsi_handle *handle, const struct 
         const fsi_ref ref = fsi_leaf_ref(leaf, rank ? rank - 1 : 0);
         const struct fsi_node *const sample = fsi_node_at(handle->heap, ref);
 
-        if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+        if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, ref))
             return 0;
         const int order = fsi_prefix_compare(key, sample->bytes, fsi_min(skip, sample->key_len));
         if (order)
@@ -209,7 +209,7 @@ bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, 
     uint32_t depth = path->depth;
 
     for (; depth > 0; depth--) {
-        if (!fsi_pin(slot, FSI_PIN_INDEX, path->branches[depth - 1]))
+        if (!fsi_protect(slot, FSI_HAZARD_INDEX, path->branches[depth - 1]))
             return false;
         const uint32_t last = fsi_branch_at(handle, path->branches[depth - 1])->count - 1U;
         /* In a branch that is being extended, a search can take the child beyond the count. */
@@ -222,7 +222,7 @@ bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, 
     for (;; depth++) {
         const fsi_ref child = fsi_branch_child(fsi_branch_at(handle, path->branches[depth - 1]),
                                                path->taken[depth - 1]);
-        if (!fsi_pin(slot, FSI_PIN_INDEX, child))
+        if (!fsi_protect(slot, FSI_HAZARD_INDEX, child))
             return false;
         if (depth == path->depth) {
             path->leaf = child;
@@ -254,7 +254,7 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
             const fsi_ref ref = fsi_leaf_ref(leaf, --position);
             const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
-            if (!fsi_pin(fsi_own_slot, FSI_PIN_NODE, ref))
+            if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, ref))
                 return handle->sentinel;
             if (fsi_node_compare(node, key) < 0 &&
                 (!fsi_node_is_dead(node) || ++dead == DEAD_ENTRIES_TRIED))
@@ -300,7 +300,7 @@ void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *ke
     while (leaves-- > 0 && fsi_wide_step(handle, &ahead, backwards))
         fsi_prefetch(fsi_leaf_at(handle, ahead.leaf), LEAF_REF_LINES);
 
-    if (!fsi_pin(fsi_own_slot, FSI_PIN_INDEX, path.leaf))
+    if (!fsi_protect(fsi_own_slot, FSI_HAZARD_INDEX, path.leaf))
         return;
     const struct fsi_leaf *leaf = fsi_leaf_at(handle, path.leaf);
     uint32_t position = fsi_leaf_position(handle, leaf, key);

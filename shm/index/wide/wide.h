@@ -123,7 +123,7 @@ bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key
 /* Steps to the next or the previous leaf, and pins it. False: there is none. */
 bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards);
 
-/* How many of a pinned leaf's keys are below this one; exact unless the leaf is being edited. */
+/* How many of a protected leaf's keys are below this one; exact unless the leaf is being edited. */
 uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                            const struct fsi_key *key);
 

@@ -89,7 +89,7 @@ static struct bytes new_guess(struct model *model, const struct entry *entry)
     return guess;
 }
 
-static int verdict_on(const struct entry *entry, struct bytes guess)
+static int refusal_on(const struct entry *entry, struct bytes guess)
 {
     return if_present(entry, bytes_equal(entry->value, guess.data, guess.len) ? 0 : -ECANCELED);
 }
@@ -100,7 +100,7 @@ static void call_cas(struct model *model, struct entry *entry)
     const struct bytes value = model_new_value(model);
     const int status = fs_cas(model->map, KEY(entry), guess.data, guess.len, value.data, value.len);
 
-    model_require(model, status == verdict_on(entry, guess));
+    model_require(model, status == refusal_on(entry, guess));
     if (status == 0)
         model_set(model, entry, value, entry->ttl_ms);
     else
@@ -119,7 +119,7 @@ static void call_delete_if(struct model *model, struct entry *entry)
     const struct bytes guess = new_guess(model, entry);
     const int status = fs_delete_if(model->map, KEY(entry), guess.data, guess.len);
 
-    model_require(model, status == verdict_on(entry, guess));
+    model_require(model, status == refusal_on(entry, guess));
     if (status == 0)
         model_set(model, entry, (struct bytes){0}, 0);
     free(guess.data);
@@ -210,7 +210,7 @@ static void pop_one(struct model *model)
 static void call_wait(struct model *model, struct entry *entry)
 {
     const struct bytes guess = model_below(model, 4) ? new_guess(model, entry) : (struct bytes){0};
-    const bool is_same = guess.data ? verdict_on(entry, guess) == 0 : !entry->value.data;
+    const bool is_same = guess.data ? refusal_on(entry, guess) == 0 : !entry->value.data;
 
     model_require(model, fs_wait(model->map, KEY(entry), guess.data, guess.len, 0) ==
                              (is_same ? -ETIMEDOUT : 0));

@@ -1,9 +1,9 @@
 #include "tests/crash/rig/captive.h"
 
 #include "libclient/attach/client.h"
-#include "shm/index/wide/shortcut.h"
+#include "shm/index/wide/hash_index.h"
+#include "shm/memory/change.h"
 #include "shm/memory/heap.h"
-#include "shm/memory/hint.h"
 
 #include <dirent.h>
 #include <signal.h>
@@ -74,7 +74,7 @@ void captive_take(struct captive *captive, struct stage *stage)
     closedir(tasks);
     test_require(captive->adapter, "cannot trace a thread named fsd-adapter");
     captive->drain = captive->adapter->bases.program + offset_of(daemon, "fsd_adapter_drain");
-    fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
+    fsi_daemon_wake(stage->client->segment.header, FSI_WAKEUP_NAPPING);
     tracer_enter(captive->adapter, captive->drain);
 }
 
@@ -84,14 +84,14 @@ void captive_drain(struct captive *captive)
     tracer_enter(captive->adapter, captive->drain);
 }
 
-void captive_pass_horizon(struct captive *captive)
+void captive_pass_watermark(struct captive *captive)
 {
     const struct fsi_header *const header = captive->stage->client->segment.header;
-    const uint64_t notice = fsi_notice_at(header->epoch);
+    const uint64_t pending_mark = fsi_pending_mark_at(header->epoch);
 
     do
         captive_drain(captive);
-    while (header->horizon <= notice);
+    while (header->watermark <= pending_mark);
 }
 
 void captive_run_to(struct captive *captive, const char *function)

@@ -14,17 +14,18 @@ struct captive {
     struct tracer threads[CAPTIVE_THREADS_MAX];
     size_t count;
     struct tracer *adapter;
-    uintptr_t drain; /* the address of the function that applies hints */
+    uintptr_t drain; /* the address of the function that applies change records */
 };
 
-/* Leaves the adapting thread about to apply whatever hints there are by the time it goes on. */
+/* Leaves the adapting thread about to apply whatever change records there are by the time it goes
+ * on. */
 void captive_take(struct captive *captive, struct stage *stage);
 
 /* Lets it apply them, and brings it to the same place again. */
 void captive_drain(struct captive *captive);
 
 /* After a write: does that until no notice that has been given so far counts any longer. */
-void captive_pass_horizon(struct captive *captive);
+void captive_pass_watermark(struct captive *captive);
 
 /* Lets it run to the start of its next call of that function. */
 void captive_run_to(struct captive *captive, const char *function);

@@ -21,7 +21,7 @@ void __wrap_fsd_ejector_step(struct fsd_ejector *ejector, uint64_t now_ns, uint6
 
 static void drain_every_span(struct fsd_compactor *compactor)
 {
-    const struct fsi_segment *const segment = compactor->tools->segment;
+    const struct fsi_segment *const segment = compactor->context->segment;
     FSD_ARRAY(uint32_t) spans = {0};
 
     fsd_planner_survey(&compactor->planner);
@@ -42,11 +42,11 @@ static void drain_every_span(struct fsd_compactor *compactor)
 void __wrap_fsd_shrinker_step(struct fsd_shrinker *shrinker)
 {
     static uint64_t rested_ns;
-    const struct fsd_tools *const tools = shrinker->compactor->tools;
-    _Atomic uint32_t *const order = restless_order_in(tools->segment);
+    const struct fsd_context *const context = shrinker->compactor->context;
+    _Atomic uint32_t *const order = restless_order_in(context->segment);
     uint32_t seen = *order;
 
-    if (seen == RESTLESS_ONCE || (seen == RESTLESS_ALWAYS && tools->now_ns >= rested_ns)) {
+    if (seen == RESTLESS_ONCE || (seen == RESTLESS_ALWAYS && context->now_ns >= rested_ns)) {
         drain_every_span(shrinker->compactor);
         rested_ns = fsi_monotonic_ns() + 3 * FSI_MS;
     }

@@ -2,7 +2,7 @@
 
 #include "libclient/attach/binding.h"
 #include "shm/index/fraser/fraser.h"
-#include "shm/memory/bell.h"
+#include "shm/memory/wakeup.h"
 
 enum {
     /* The keys on either side of the target, as rival_begin() leaves them. */
@@ -116,8 +116,8 @@ static void there_and_back(struct rival *rival)
 
 void rival_provoke_sweep(const struct stage *stage)
 {
-    stage->client->segment.header->hints_lost = 1;
-    fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
+    stage->client->segment.header->changes_lost = 1;
+    fsi_daemon_wake(stage->client->segment.header, FSI_WAKEUP_NAPPING);
 }
 
 static void make_move(struct rival *rival, enum move move)

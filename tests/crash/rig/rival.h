@@ -41,7 +41,7 @@ void rival_interfere(struct rival *rival, uint64_t turn);
  */
 void rival_flood(struct rival *rival);
 
-/* Has the daemon run a whole collection, as after a lost hint. */
+/* Has the daemon run a whole collection, as after a lost change record. */
 void rival_provoke_sweep(const struct stage *stage);
 
 /* Gives the daemon time to free what it thinks it may, then makes calls that would reuse it. */

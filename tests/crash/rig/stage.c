@@ -1,8 +1,8 @@
 #include "tests/crash/rig/stage.h"
 
 #include "libclient/attach/client.h"
-#include "shm/index/wide/shortcut.h"
-#include "shm/memory/bell.h"
+#include "shm/index/wide/hash_index.h"
+#include "shm/memory/wakeup.h"
 #include "tests/crash/oracle/call.h"
 
 #include <errno.h>
@@ -70,7 +70,7 @@ void stage_close(struct stage *stage)
 void stage_order(const struct stage *stage, enum restless_order order)
 {
     *restless_order_in(&stage->client->segment) = order;
-    fsi_bell_ring(stage->client->segment.header, FSI_BELL_NAPPING);
+    fsi_daemon_wake(stage->client->segment.header, FSI_WAKEUP_NAPPING);
 }
 
 /* It does not wait for the end, since the compactor gives a held client's pins a second. */

@@ -167,7 +167,7 @@ void victim_start(struct victim *victim, struct rival *rival, const struct scena
     const uint64_t deadline = test_now_ms() + SLEEP_PATIENCE_MS;
     do
         test_sleep_ms(SLEEP_POLL_MS);
-    while (header->bell != FSI_BELL_ASLEEP && test_now_ms() < deadline);
+    while (header->wakeup != FSI_WAKEUP_ASLEEP && test_now_ms() < deadline);
     if (scenario->lags) {
         stage_pause(rival->stage, true);
         rival_call(rival, setup);

@@ -1,0 +1,43 @@
+/*
+ * The demolisher frees dropped maps by walking them, at a cost in proportion to what they hold. It
+ * is the collector's quick way, for when nothing else is to be found.
+ *
+ *   1. Note the dropped records on the untidy chains.
+ *   2. The collector waits a grace period, after which no call uses them and their change records
+ * are applied.
+ *   3. Take them off their chains.
+ *   4. Retire each map's index and rows, a batch at a time, and then its record.
+ */
+#ifndef FSD_COLLECTION_TEARDOWN_H
+#define FSD_COLLECTION_TEARDOWN_H
+
+#include "daemon/rows/expiry.h"
+
+struct fsd_teardown {
+    const struct fsd_context *context;
+    struct fsd_expiry *expiry;
+    uint64_t chains[FSI_MOST_CHAINS / 64]; /* a bit for each that was untidy in step 1 */
+    FSD_ARRAY(fsi_ref) records;            /* for step 4, which takes the last first */
+    bool has_left_any;
+    bool is_in_rows; /* the last one's index is gone */
+    fsi_ref node;    /* its first that is not retired */
+    uint64_t blocks; /* that it has retired since step 1 */
+    uint64_t bytes;
+};
+
+/* Step 1. */
+void fsd_teardown_begin(struct fsd_teardown *teardown);
+
+/* Step 3. A map that an ejected writer may yet change is left to a sweep. */
+void fsd_teardown_unlink(struct fsd_teardown *teardown);
+
+/* Does about `most` blocks of step 4. False: it is over. */
+bool fsd_teardown_step(struct fsd_teardown *teardown, size_t most);
+
+/*
+ * Takes every dropped record off its chain at once, and each alias that its client has left as a
+ * draft. Only a sweep can then free them. False: there were none.
+ */
+bool fsd_unlink_all_dropped(const struct fsi_segment *segment);
+
+#endif

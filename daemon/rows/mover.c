@@ -1,0 +1,135 @@
+#include "daemon/rows/mover.h"
+
+#include "daemon/index/index.h"
+#include "daemon/task/counts.h"
+#include "shm/data/value.h"
+
+/* Without an inline area, a value takes a blob's header and some rounding more. */
+#define WASTED_BYTES 64U
+
+void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref)
+{
+    const struct fsi_segment *const segment = mover->context->segment;
+    struct fsi_node *const node = fsi_node_at(segment->heap, ref);
+    const uint64_t word = fsi_node_word(node);
+    const fsi_ref blob = fsi_code_blob(fsi_word_code(word));
+
+    if (fsi_is_null(blob))
+        return;
+    const fsi_ref copy = fsi_heap_take(mover->context->thread, fsi_block_class(segment, blob),
+                                       FSI_HAZARD_DRAFT_BLOB);
+    if (fsi_is_null(copy))
+        return;
+    const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
+    fsi_blob_init(fsi_resolve(segment->heap, copy), &value);
+    mover->moved_bytes += fsd_retire(mover->context->reclaim,
+                                     fsi_node_swap_code(node, word, copy.units) ? blob : copy);
+}
+
+bool fsd_inline_is_wasted(const struct fsi_segment *segment, const struct fsi_node *node)
+{
+    const size_t inline_area = fsi_node_inline_capacity(node);
+    const uint32_t code = fsi_word_code(fsi_node_word(node));
+
+    if (inline_area < WASTED_BYTES || code < FSI_CODE_BLOB)
+        return false;
+    const struct fsi_value value = fsi_value_decode(segment, node, code);
+    const size_t needed = fsi_value_inline_bytes(&value);
+    return needed > inline_area || inline_area - needed >= WASTED_BYTES;
+}
+
+/* A plan has made room for the blocks of a draining span, in the class that they have. */
+static fsi_ref allocate_copy(const struct fsd_mover *mover, fsi_ref ref, size_t size,
+                             uint32_t *spans)
+{
+    const struct fsi_segment *const segment = mover->context->segment;
+    struct fsi_thread *const thread = mover->context->thread;
+
+    if (spans)
+        return fsi_heap_alloc_next(thread, fsi_class_for(size), &spans[fsi_class_for(size)]);
+    if (!fsd_block_is_draining(segment, ref))
+        return fsi_heap_alloc(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE);
+    const fsi_ref copy = fsi_heap_take(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE);
+    return fsi_is_null(copy)
+               ? fsi_heap_take(thread, fsi_block_class(segment, ref), FSI_HAZARD_DRAFT_NODE)
+               : copy;
+}
+
+/*
+ * The swap covers the whole word, so it fails if a client has changed the value or inserted a node
+ * behind this one. False: the node is dead. Otherwise *spare is the blob that the copy does
+ * without, or null.
+ */
+static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *node, fsi_ref ref,
+                          fsi_ref *spare)
+{
+    struct fsi_node *const copy = fsi_node_at(segment->heap, ref);
+    uint64_t word = fsi_node_word(node);
+
+    do {
+        if (fsi_word_is_dead(word))
+            return false;
+        const uint32_t code = fsi_word_code(word);
+        const struct fsi_value value = fsi_value_decode(segment, node, code);
+        const bool fits = fsi_value_inline_bytes(&value) <= fsi_node_inline_capacity(copy);
+
+        *spare = fits ? fsi_code_blob(code) : FSI_NULL;
+        atomic_init(&copy->word, fsi_word_of(fsi_ref_in(word),
+                                             fits ? fsi_value_write_inline(copy, &value) : code));
+    } while (!atomic_compare_exchange_strong(&node->word, &word, fsi_word_of(ref, FSI_CODE_MOVED)));
+    return true;
+}
+
+/*
+ * If the daemon dies in here, the next one finds what looks like a deleted node and an inserted
+ * one.
+ */
+static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
+                    const struct fsi_place *place, fsi_ref copy)
+{
+    const struct fsd_context *const context = mover->context;
+    const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, copy));
+    const struct fsd_index_change changes[] = {{copy, false, FSI_NULL},
+                                               {place->at, true, FSI_NULL}};
+
+    fsd_index_of(handle->engine)
+        ->apply(context->allocator, handle, changes, (struct fsi_key[]){key, key}, 2);
+    if (!fsi_list_unlink(handle, place))
+        fsi_list_purge(handle, fsi_fingers_for(context->thread, handle), place->at);
+    fsd_expiry_forget(mover->expiry, place->at);
+    if (handle->is_cache)
+        fsd_queues_transfer(context->queues, handle->ref, place->at, copy);
+    fsd_expiry_watch(mover->expiry, handle->ref, copy);
+}
+
+fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
+                            const struct fsi_place *place, uint32_t *spans)
+{
+    const struct fsi_segment *const segment = handle->segment;
+    struct fsd_reclaim *const reclaim = mover->context->reclaim;
+    struct fsi_node *const node = fsi_node_at(handle->heap, place->at);
+    const size_t size = fsd_inline_is_wasted(segment, node) ? fsi_node_size_for(node->key_len, 0)
+                                                            : fsi_node_bytes(node);
+    const fsi_ref copy = allocate_copy(mover, place->at, size, spans);
+    fsi_ref spare;
+
+    FSI_ASSERT(fsd_index_of(handle->engine)->move);
+    if (fsi_is_null(copy))
+        return place->at;
+    fsi_node_init(fsi_node_at(handle->heap, copy), size, node->bytes, node->key_len);
+    fsi_tower_init(fsi_node_at(handle->heap, copy), 0, handle->form);
+    fsd_reclaim_note_copy(reclaim, place->at, copy);
+    if (!swap_for_copy(segment, node, copy, &spare)) {
+        fsd_retire(reclaim, copy);
+        return place->at;
+    }
+    succeed(mover, handle, place, copy);
+
+    struct fsd_counts change = {.data_bytes = fsd_block_bytes(segment, copy)};
+    mover->moved_bytes += (uint64_t)change.data_bytes;
+    change.data_bytes -= fsd_retire(reclaim, place->at);
+    change.data_bytes -= fsd_retire(reclaim, spare);
+    if (change.data_bytes)
+        fsd_counts_add(handle->map, change);
+    return copy;
+}

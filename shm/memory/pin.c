@@ -1,4 +1,0 @@
-#include "shm/memory/pin.h"
-
-struct fsi_slot fsi_no_slot;
-FSI_THREAD_LOCAL struct fsi_slot *fsi_own_slot = &fsi_no_slot;
