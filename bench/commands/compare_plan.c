@@ -104,8 +104,9 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
     optind = 0;
     while ((option = bench_option_next(argc, argv, own, usage, &plan.options))) {
         if (option == 's')
-            plan.size_count = bench_parse_counts("--sizes", optarg, 1, BENCH_RANGE_MAX / 2,
-                                                 plan.sizes, BENCH_COUNT(plan.sizes));
+            plan.size_count =
+                bench_parse_list("--sizes", optarg, bench_parse_count, 1, BENCH_RANGE_MAX / 2,
+                                 plan.sizes, BENCH_COUNT(plan.sizes));
         else if (option == 'r')
             plan.rows = parse_rows(optarg);
         else if (option == 'K')

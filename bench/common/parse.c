@@ -143,8 +143,8 @@ uint32_t bench_parse_choices(const char *option, const char *text, const char *c
     return chosen;
 }
 
-size_t bench_parse_counts(const char *option, const char *text, uint64_t min, uint64_t max,
-                          uint64_t *counts, size_t capacity)
+size_t bench_parse_list(const char *option, const char *text, bench_number_parser *parse,
+                        uint64_t min, uint64_t max, uint64_t *numbers, size_t capacity)
 {
     size_t count = 0;
     char item[128];
@@ -152,7 +152,7 @@ size_t bench_parse_counts(const char *option, const char *text, uint64_t min, ui
     while (next_item(&text, item, sizeof item)) {
         if (count == capacity)
             bench_fail("%s: more than %zu values", option, capacity);
-        counts[count++] = bench_parse_count(option, item, min, max);
+        numbers[count++] = parse(option, item, min, max);
     }
     return count;
 }

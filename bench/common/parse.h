@@ -29,8 +29,12 @@ unsigned bench_parse_choice(const char *option, const char *text, const char *co
 /* Several of at most 32 names, joined by commas, or "all": bit i stands for names[i]. */
 uint32_t bench_parse_choices(const char *option, const char *text, const char *const *names);
 
-/* Counts joined by commas. Returns how many, at least 1. */
-size_t bench_parse_counts(const char *option, const char *text, uint64_t min, uint64_t max,
-                          uint64_t *counts, size_t capacity);
+/* bench_parse_count() or bench_parse_bytes(). */
+typedef uint64_t bench_number_parser(const char *option, const char *text, uint64_t min,
+                                     uint64_t max);
+
+/* Numbers joined by commas, each read by `parse`. Returns how many there are, at least 1. */
+size_t bench_parse_list(const char *option, const char *text, bench_number_parser *parse,
+                        uint64_t min, uint64_t max, uint64_t *numbers, size_t capacity);
 
 #endif

@@ -55,17 +55,6 @@ struct plan {
     size_t size_count;
 };
 
-static void parse_sizes(struct plan *plan, char *list)
-{
-    plan->size_count = 0;
-    for (const char *size; (size = strsep(&list, ","));) {
-        if (plan->size_count == SIZES_MAX)
-            bench_fail("--sizes takes at most %d", SIZES_MAX);
-        plan->sizes[plan->size_count++] =
-            bench_parse_bytes("--sizes", size, LEAST_BYTES, UINT64_C(32) << 30);
-    }
-}
-
 static struct plan parse(int argc, char **argv)
 {
     static const struct option own[] = {{"trace", required_argument, NULL, 't'},
@@ -88,7 +77,8 @@ static struct plan parse(int argc, char **argv)
         else if (option == 'r')
             plan.requests = bench_parse_count("--requests", optarg, 1, UINT32_MAX);
         else if (option == 's')
-            parse_sizes(&plan, optarg);
+            plan.size_count = bench_parse_list("--sizes", optarg, bench_parse_bytes, LEAST_BYTES,
+                                               UINT64_C(32) << 30, plan.sizes, SIZES_MAX);
         else if (option == 'v')
             plan.value_size = bench_parse_bytes("--value-size", optarg, 8, FS_VALUE_MAX);
         else if (option == 'p')

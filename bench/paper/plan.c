@@ -83,27 +83,24 @@ static struct paper_counts parse_counts(const char *option, const char *text, ui
 {
     struct paper_counts counts;
 
-    counts.count =
-        bench_parse_counts(option, text, min, max, counts.values, BENCH_COUNT(counts.values));
+    counts.count = bench_parse_list(option, text, bench_parse_count, min, max, counts.values,
+                                    BENCH_COUNT(counts.values));
     return counts;
 }
 
 static struct paper_counts parse_caches(const char *option, const char *text)
 {
-    struct paper_counts caches = {0};
-    char *const copy = bench_format("%s", text);
+    struct paper_counts caches;
 
-    for (char *rest = copy; rest;) {
-        const uint64_t bytes = bench_parse_bytes(option, strsep(&rest, ","), 1 << 16, 1 << 30);
+    caches.count = bench_parse_list(option, text, bench_parse_bytes, 1 << 16, 1 << 30,
+                                    caches.values, BENCH_COUNT(caches.values));
+    for (size_t i = 0; i < caches.count; i++) {
+        const uint64_t bytes = caches.values[i];
 
         if (bytes % 1024 != 0 || bytes >> __builtin_ctzll(bytes) > 32)
             bench_fail("%s: a cache is a power of two times at most 32 ways, such as 1280K",
                        option);
-        if (caches.count == BENCH_COUNT(caches.values))
-            bench_fail("%s: more than %zu values", option, caches.count);
-        caches.values[caches.count++] = bytes;
     }
-    free(copy);
     return caches;
 }
 
