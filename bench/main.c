@@ -21,7 +21,7 @@ static int dispatch(int argc, char **argv)
 
     if (argc < 2 || argv[1][0] == '-')
         return bench_run_main(argc, argv);
-    for (size_t i = 0; i < BENCH_COUNT(commands); i++) {
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
         if (strcmp(argv[1], commands[i].name) == 0)
             return commands[i].main(argc - 1, argv + 1);
     }

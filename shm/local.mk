@@ -7,6 +7,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/mirror.h \
 	shm/base/assert.h \
 	shm/base/clock.h \
+	shm/base/count_of.h \
 	shm/base/cpu.c shm/base/cpu.h \
 	shm/base/kernel.c shm/base/kernel.h \
 	shm/base/kind.h \

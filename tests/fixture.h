@@ -2,13 +2,13 @@
 #ifndef FSD_TESTS_FIXTURE_H
 #define FSD_TESTS_FIXTURE_H
 
+#include "shm/base/count_of.h"
 #include "tests/harness.h"
 
 #include <pthread.h>
 #include <stdatomic.h>
 
 #define FIXTURE_MAP "map"
-#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 /* A string literal as the two arguments that the library takes. */
 #define BYTES(literal) literal, sizeof(literal) - 1
 #define HOUR_MS UINT64_C(3600000)

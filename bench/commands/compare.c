@@ -133,7 +133,7 @@ static void run_churn(const struct bench_field *field, const struct bench_compar
     struct bench_work work = work_of(field, row);
     struct bench_entrant churner = {.store = field->stores[0], .vector = vector};
     struct bench_entrant maps[] = {churner, churner};
-    struct bench_line lines[BENCH_COUNT(maps)];
+    struct bench_line lines[COUNT_OF(maps)];
 
     work.duration_ns = field->plan->churn_ns;
     bench_contest("churn", &churner, 1, &work, 1);
@@ -143,10 +143,10 @@ static void run_churn(const struct bench_field *field, const struct bench_compar
     work.workload = BENCH_WORKLOAD_GET;
     work.processes = 1;
     work.duration_ns = field->plan->options.duration_ns;
-    bench_contest(row->title, maps, BENCH_COUNT(maps), &work, field->plan->options.repetitions);
-    for (size_t i = 0; i < BENCH_COUNT(maps); i++)
+    bench_contest(row->title, maps, COUNT_OF(maps), &work, field->plan->options.repetitions);
+    for (size_t i = 0; i < COUNT_OF(maps); i++)
         lines[i] = bench_line_of_role(&maps[i], work.workload, 0);
-    add_lines(field, row, lines, BENCH_COUNT(maps), 1, maps[1].store->name);
+    add_lines(field, row, lines, COUNT_OF(maps), 1, maps[1].store->name);
     bench_retire(maps[1].store);
 }
 

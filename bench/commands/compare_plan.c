@@ -77,7 +77,7 @@ static void take_vectors(struct bench_comparison *plan, const char *text)
     const uint32_t chosen = bench_parse_choices("--vector", text, fsi_vector_names);
 
     plan->vector_count = 0;
-    for (unsigned vector = BENCH_COUNT(plan->vectors); vector-- > 0;) {
+    for (unsigned vector = COUNT_OF(plan->vectors); vector-- > 0;) {
         if (chosen >> vector & 1)
             plan->vectors[plan->vector_count++] = bench_vector_require(vector);
     }
@@ -106,7 +106,7 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
         if (option == 's')
             plan.size_count =
                 bench_parse_list("--sizes", optarg, bench_parse_count, 1, BENCH_RANGE_MAX / 2,
-                                 plan.sizes, BENCH_COUNT(plan.sizes));
+                                 plan.sizes, COUNT_OF(plan.sizes));
         else if (option == 'r')
             plan.rows = parse_rows(optarg);
         else if (option == 'K')

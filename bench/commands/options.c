@@ -96,7 +96,7 @@ int bench_option_next(int argc, char **argv, const struct option *own, const cha
     struct option all[48] = {0};
 
     memcpy(all, common, sizeof common);
-    for (size_t i = BENCH_COUNT(common); own->name && i + 1 < BENCH_COUNT(all); i++)
+    for (size_t i = COUNT_OF(common); own->name && i + 1 < COUNT_OF(all); i++)
         all[i] = *own++;
     for (;;) {
         const char *const word = argv[optind ? optind : 1];

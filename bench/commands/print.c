@@ -70,7 +70,7 @@ void bench_print_line(FILE *file, const struct bench_line *line, bool met)
     (void)snprintf(cells[UNIT], CELL, "%s", line->unit);
     if (line->value.min < line->value.max)
         (void)snprintf(cells[SPREAD], CELL, "%.0f%%", 100 * line->value.spread);
-    for (size_t i = 0; line->latency && i < BENCH_COUNT(shares); i++)
+    for (size_t i = 0; line->latency && i < COUNT_OF(shares); i++)
         scale(cells[P50 + i], (double)bench_histogram_quantile(line->latency, shares[i]), times);
     if (line->has_server)
         (void)snprintf(cells[CPU], CELL, "%.1f%%", 100 * line->server_cpu);

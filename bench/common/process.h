@@ -2,10 +2,12 @@
 #ifndef FSD_BENCH_COMMON_PROCESS_H
 #define FSD_BENCH_COMMON_PROCESS_H
 
+#include "shm/base/count_of.h"
+
 #include <stddef.h>
 #include <sys/types.h>
 
-#define BENCH_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+#define BENCH_COUNT COUNT_OF
 
 enum {
     BENCH_EXIT_WRONG = 1, /* a result failed its verification */

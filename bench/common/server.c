@@ -107,9 +107,9 @@ static _Noreturn void become_server(const char *const *argv, const char *log)
 
     /* Not setsid(): a session of its own would get its own share of the scheduler. */
     setpgid(0, 0);
-    for (size_t i = 0; i < BENCH_COUNT(inherited); i++)
+    for (size_t i = 0; i < COUNT_OF(inherited); i++)
         unsetenv(inherited[i]);
-    for (size_t i = 0; argv[i] && i + 1 < BENCH_COUNT(words); i++)
+    for (size_t i = 0; argv[i] && i + 1 < COUNT_OF(words); i++)
         words[i] = bench_format("%s", argv[i]);
     if (output >= 0 && dup2(output, STDOUT_FILENO) >= 0 && dup2(output, STDERR_FILENO) >= 0)
         execv(argv[0], words);

@@ -97,10 +97,10 @@ static void choose_sizes(struct plan *plan, const struct bench_trace *trace)
     const uint64_t all = trace->keys * (plan->value_size + ENTRY_BYTES);
     const uint64_t least = LEAST_BYTES + 4 * plan->value_size;
 
-    for (size_t i = 0; i < BENCH_COUNT(percents); i++) {
+    for (size_t i = 0; i < COUNT_OF(percents); i++) {
         const uint64_t size = all * percents[i] / 100 / 1024 * 1024;
 
-        if (size >= least || i + 1 == BENCH_COUNT(percents))
+        if (size >= least || i + 1 == COUNT_OF(percents))
             plan->sizes[plan->size_count++] = size > least ? size : least;
     }
 }

@@ -57,7 +57,7 @@ static void name_root(struct root *root, uint64_t number)
                                             {"/.snapshots/", "/snapshot"},
                                             {"/srv/backup/host", "/current"},
                                             {"/var/lib/lxc/build", "/rootfs"}};
-    const char *const *const place = places[number % BENCH_COUNT(places)];
+    const char *const *const place = places[number % COUNT_OF(places)];
 
     if (number > 0)
         root->length =

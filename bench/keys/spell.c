@@ -81,7 +81,7 @@ static char *add_piece(char *text, const struct piece *piece)
 
 void bench_spell_urls(struct bench_batch *batch, size_t count, uint64_t range)
 {
-    const uint64_t step = (BENCH_COUNT(hosts) * BENCH_COUNT(sections) << 32) / range;
+    const uint64_t step = (COUNT_OF(hosts) * COUNT_OF(sections) << 32) / range;
     char *text = (char *)batch->text;
 
     for (size_t i = 0; i < count; i++) {
@@ -89,10 +89,10 @@ void bench_spell_urls(struct bench_batch *batch, size_t count, uint64_t range)
         const uint64_t folder = (index < range ? index : range - 1) * step >> 32;
         char *const start = text;
 
-        text = add_piece(text, &hosts[folder / BENCH_COUNT(sections)]);
-        text = add_piece(text, &sections[folder % BENCH_COUNT(sections)]);
+        text = add_piece(text, &hosts[folder / COUNT_OF(sections)]);
+        text = add_piece(text, &sections[folder % COUNT_OF(sections)]);
         spell_number(text, index);
-        text = add_piece(text + DIGITS, &endings[bench_mix(index) % BENCH_COUNT(endings)]);
+        text = add_piece(text + DIGITS, &endings[bench_mix(index) % COUNT_OF(endings)]);
         batch->keys[i] = (struct bench_key){start, (size_t)(text - start)};
     }
 }

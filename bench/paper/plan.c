@@ -70,7 +70,7 @@ static const struct spec {
 static _Noreturn void help(enum paper_command command)
 {
     printf("Usage: fsbench %s [OPTION]...\n%s\n\n", command_names[command], summaries[command]);
-    for (const struct spec *spec = specs; spec < specs + BENCH_COUNT(specs); spec++)
+    for (const struct spec *spec = specs; spec < specs + COUNT_OF(specs); spec++)
         if (spec->commands >> command & 1)
             printf("  %s %-*s %s\n", spec->option, 17 - (int)strlen(spec->option),
                    spec->argument ? spec->argument : "", spec->help);
@@ -84,7 +84,7 @@ static struct paper_counts parse_counts(const char *option, const char *text, ui
     struct paper_counts counts;
 
     counts.count = bench_parse_list(option, text, bench_parse_count, min, max, counts.values,
-                                    BENCH_COUNT(counts.values));
+                                    COUNT_OF(counts.values));
     return counts;
 }
 
@@ -93,7 +93,7 @@ static struct paper_counts parse_caches(const char *option, const char *text)
     struct paper_counts caches;
 
     caches.count = bench_parse_list(option, text, bench_parse_bytes, 1 << 16, 1 << 30,
-                                    caches.values, BENCH_COUNT(caches.values));
+                                    caches.values, COUNT_OF(caches.values));
     for (size_t i = 0; i < caches.count; i++) {
         const uint64_t bytes = caches.values[i];
 
@@ -217,11 +217,11 @@ struct paper_plan paper_plan_parse(int argc, char **argv)
         .steps = (1U << PAPER_STEP_COUNT) - 1,
         .directory = "fsbench-paper",
     };
-    struct option options[BENCH_COUNT(specs) + 1] = {0};
+    struct option options[COUNT_OF(specs) + 1] = {0};
     size_t count = 0;
     bool format_given = false;
 
-    for (const struct spec *spec = specs; spec < specs + BENCH_COUNT(specs); spec++)
+    for (const struct spec *spec = specs; spec < specs + COUNT_OF(specs); spec++)
         if (spec->commands >> plan.command & 1)
             options[count++] =
                 (struct option){spec->option + 2, spec->argument ? required_argument : no_argument,

@@ -22,7 +22,7 @@ void paper_words_add(struct paper_words *words, const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    if (words->count + 1 == BENCH_COUNT(words->words) ||
+    if (words->count + 1 == COUNT_OF(words->words) ||
         vasprintf(&words->words[words->count++], format, arguments) < 0)
         bench_fail("no room for a command line");
     va_end(arguments);

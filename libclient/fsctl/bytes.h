@@ -2,11 +2,12 @@
 #ifndef FSD_LIBCLIENT_FSCTL_BYTES_H
 #define FSD_LIBCLIENT_FSCTL_BYTES_H
 
+#include "shm/base/count_of.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
 
-#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define DIGITS "0123456789"
 
 /* data is never NULL. */

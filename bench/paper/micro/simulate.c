@@ -71,7 +71,7 @@ static void read_dump(const char *path, double operations, struct paper_sample *
         char *next = line + strlen("totals:");
 
         /* Callgrind leaves out trailing zeros, which is what strtod() then returns. */
-        for (size_t i = 0; i < BENCH_COUNT(metric_of); i++) {
+        for (size_t i = 0; i < COUNT_OF(metric_of); i++) {
             const double total = strtod(next, &next);
 
             if (metric_of[i] >= 0)
@@ -101,7 +101,7 @@ static void simulate_run(void *arg, struct paper_subject *subject, struct paper_
     char *const path = bench_format("%s.%u", simulation->dumps, ++simulation->dump_count);
 
     read_dump(path, (double)simulation->operations, samples);
-    for (size_t i = 0; i < BENCH_COUNT(simulation->metrics); i++)
+    for (size_t i = 0; i < COUNT_OF(simulation->metrics); i++)
         samples[i].note = "simulated";
     (void)unlink(path);
     free(path);
@@ -123,7 +123,7 @@ static struct paper_method method_make(struct simulation *simulation, const stru
     return (struct paper_method){
         .benchmark = "simulated",
         .metrics = simulation->metrics,
-        .metric_count = BENCH_COUNT(simulation->metrics),
+        .metric_count = COUNT_OF(simulation->metrics),
         .length = plan->operations,
         .trial = simulate_run,
         .arg = simulation,
@@ -156,7 +156,7 @@ static void add_fsbench(struct paper_words *words, const struct paper_plan *plan
                         const struct simulation *simulation, enum paper_kind kind, uint64_t size)
 {
     char forms[64] = "";
-    char updates[4 * BENCH_COUNT(plan->updates.values) + 1] = "";
+    char updates[4 * COUNT_OF(plan->updates.values) + 1] = "";
 
     for (enum paper_form form = PAPER_OFF; form < PAPER_FORM_COUNT; form++)
         if (plan->forms >> form & 1)

@@ -92,7 +92,7 @@ static const char *amount_text(double amount, char text[static 24])
     static const char *const prefixes[] = {"", " k", " M", " G"};
     size_t prefix = 0;
 
-    for (; amount >= 999.5 && prefix + 1 < BENCH_COUNT(prefixes); prefix++)
+    for (; amount >= 999.5 && prefix + 1 < COUNT_OF(prefixes); prefix++)
         amount /= 1000;
     (void)snprintf(text, 24, "%.3g%s", amount, prefixes[prefix]);
     return text;
@@ -185,10 +185,10 @@ void paper_txn_chart_draw(const json_t *results, const char *directory)
         return;
 
     struct bars bars =
-        bars_begin(BENCH_COUNT(headings), line_count(groups, "form"), "YCSB and TPC-C",
+        bars_begin(COUNT_OF(headings), line_count(groups, "form"), "YCSB and TPC-C",
                    "Medians, ranges, and the median change against off within a repetition");
 
-    for (size_t i = 0; i < BENCH_COUNT(headings); i++)
+    for (size_t i = 0; i < COUNT_OF(headings); i++)
         paper_plot_quote(label(&bars, panel_left(i), -1.3, "font 'sans:Bold,10'"), "%s",
                          headings[i]);
     for (size_t i = 0; i < json_array_size(groups); i++) {
@@ -240,7 +240,7 @@ static const char *describe(const char *row)
         {"queue", "a queue"},
     };
 
-    for (size_t i = 0; i < BENCH_COUNT(descriptions); i++)
+    for (size_t i = 0; i < COUNT_OF(descriptions); i++)
         if (strcmp(row, descriptions[i][0]) == 0)
             return descriptions[i][1];
     return row;
@@ -258,7 +258,7 @@ static json_t *contested(const json_t *comparison)
     for (size_t i = 0; i < json_array_size(all); i++) {
         json_auto_t *group = json_array();
 
-        for (size_t k = 0; k < BENCH_COUNT(stores); k++) {
+        for (size_t k = 0; k < COUNT_OF(stores); k++) {
             json_auto_t *of_store = paper_rows_named(json_array_get(all, i), "store", stores[k]);
 
             json_array_extend(group, of_store);

@@ -285,7 +285,7 @@ void paper_charts_draw(const json_t *results, const char *directory)
     };
     json_auto_t *timed = paper_rows_named(results, "metric", "ops/s");
 
-    for (const struct chart *chart = charts; chart < charts + BENCH_COUNT(charts); chart++) {
+    for (const struct chart *chart = charts; chart < charts + COUNT_OF(charts); chart++) {
         char *const name = bench_format("%s-%s", chart->relative ? "gain" : "throughput", chart->x);
 
         draw(chart, timed, directory, name);

@@ -194,7 +194,7 @@ void paper_claims_print(FILE *file, const json_t *rows)
         "cases (workloads and worker counts), and how many of those were better, or worse,\n"
         "in every repetition.\n",
         file);
-    for (size_t i = 0; i < BENCH_COUNT(claims); i++)
+    for (size_t i = 0; i < COUNT_OF(claims); i++)
         print_claim(file, &claims[i], rows);
     print_space(file, rows);
 }

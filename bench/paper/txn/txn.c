@@ -40,7 +40,7 @@ static struct paper_cell cell_make(const struct contest *run, enum paper_workloa
         .repetitions = run->plan->repetitions,
         .length = run->plan->transactions,
         .metrics = metrics,
-        .metric_count = BENCH_COUNT(metrics) - !paper_kind_is_served(run->lineup.kind),
+        .metric_count = COUNT_OF(metrics) - !paper_kind_is_served(run->lineup.kind),
     };
 
     (void)snprintf(cell.workload, sizeof cell.workload, has_theta ? "%s-%g" : "%s",
@@ -112,7 +112,7 @@ static void run_ycsb(struct contest *run, uint64_t rows, const struct paper_coun
     char size[24];
 
     run->ycsb = NULL;
-    for (size_t i = 0; i < workers->count * BENCH_COUNT(update_percents); i++) {
+    for (size_t i = 0; i < workers->count * COUNT_OF(update_percents); i++) {
         const enum paper_workload workload = (enum paper_workload)(i / workers->count);
         const struct paper_cell cell =
             cell_make(run, workload, rows, (unsigned)workers->values[i % workers->count]);
