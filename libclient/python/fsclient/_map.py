@@ -180,10 +180,11 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
     def set_limit(self, limit: int) -> None:
         """Set the most bytes that a cache may take. With 0 it takes what the other maps leave."""
         limit = _checked_limit(limit)
-        self._stat()
-        self._link.call(
-            lambda connection: connection.open(self._name, 0).set_limit(limit), self._name
-        )
+        try:
+            self._set_limit(limit)
+        except OSError as error:
+            error.filename = error.filename or self._name
+            raise
         self._limit = limit
 
     def scan(

@@ -169,6 +169,15 @@ static void handle_dealloc(PyObject *self)
     fsp_free(self);
 }
 
+PyObject *fsp_limit_result(int status)
+{
+    if (status == -EINVAL)
+        return fsp_raise_with(status,
+                              "only a cache has a limit, and this map was made without evict");
+    return status < 0 ? fsp_raise(status) : Py_NewRef(Py_None);
+}
+
+/* For Map._open(), which sets the limit before the map takes the handle. */
 static PyObject *handle_set_limit(PyObject *self, PyObject *limit)
 {
     const uint64_t bytes = PyLong_AsUnsignedLongLong(limit);
@@ -178,10 +187,7 @@ static PyObject *handle_set_limit(PyObject *self, PyObject *limit)
     PyThreadState *const state = PyEval_SaveThread();
     const int status = fs_map_set_limit(((struct fsp_handle *)self)->map, bytes);
     PyEval_RestoreThread(state);
-    if (status == -EINVAL)
-        return fsp_raise_with(status,
-                              "only a cache has a limit, and this map was made without evict");
-    return status < 0 ? fsp_raise(status) : Py_NewRef(Py_None);
+    return fsp_limit_result(status);
 }
 
 static PyMethodDef handle_methods[] = {{"set_limit", handle_set_limit, METH_O, NULL}, {0}};

@@ -47,6 +47,20 @@ static PyObject *map_stat(PyObject *self, PyObject *Py_UNUSED(args))
                          info->expirations, facts.flags);
 }
 
+static int set_limit(struct fsp_handle *handle, void *bytes)
+{
+    return fs_map_set_limit(handle->map, *(const uint64_t *)bytes);
+}
+
+static PyObject *map_set_limit(PyObject *self, PyObject *limit)
+{
+    uint64_t bytes = PyLong_AsUnsignedLongLong(limit);
+
+    if (PyErr_Occurred())
+        return NULL;
+    return fsp_limit_result(fsp_run(self, FSP_RELEASE_GIL, set_limit, &bytes));
+}
+
 static PyMethodDef methods[] = {
     {"get", FSP_METHOD(fsp_map_get), METH_FASTCALL | METH_KEYWORDS,
      "get($self, key, /, default=None)\n--\n\nReturn the key's value, or default if it is absent."},
@@ -86,6 +100,7 @@ static PyMethodDef methods[] = {
     {"_view", fsp_map_view, METH_VARARGS, NULL},
     {"_delete_range", fsp_map_delete_range, METH_VARARGS, NULL},
     {"_stat", map_stat, METH_NOARGS, NULL},
+    {"_set_limit", map_set_limit, METH_O, NULL},
     {"_forget", map_forget, METH_NOARGS, NULL},
     {0}};
 

@@ -75,6 +75,9 @@ extern PyTypeObject *fsp_handle_type;
 /* How many forks lie between this process and the one that loaded the module. */
 extern uint64_t fsp_forks;
 
+/* Turns a status of fs_map_set_limit() into None or an exception. */
+PyObject *fsp_limit_result(int status);
+
 /* Ends a type's tp_dealloc. */
 void fsp_free(PyObject *self);
 
