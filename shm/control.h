@@ -31,7 +31,9 @@ enum fsi_command {
      * people.
      */
     FSI_COMMAND_RESTORE = 6,
-    FSI_COMMAND_LAST = FSI_COMMAND_RESTORE
+    /* No body. It is answered at once, for the clock that every reply carries. */
+    FSI_COMMAND_CLOCK = 7,
+    FSI_COMMAND_LAST = FSI_COMMAND_CLOCK
 };
 
 struct fsi_request {

@@ -127,6 +127,8 @@ static void consider(struct connection *connection, int *file)
         command = admit_restore(connection, file, &cause);
     if (command < 0) {
         reply(connection, command, cause, NULL);
+    } else if (command == FSI_COMMAND_CLOCK) {
+        reply(connection, 0, "", NULL);
     } else if (command > 0) {
         move(connection, (enum fsi_command)command, 0);
         callbacks.on_request(callbacks.arg);

@@ -123,13 +123,28 @@ struct shift {
     int64_t most_ns;
 };
 
-/* On success the caller releases the answer. The daemon reads its clock between two of ours. */
-static int ask_daemon(const fs_client *client, int timeout_ms, struct fsi_answer *answer,
-                      struct shift *shift, struct fsc_cause cause)
+/*
+ * Sends a command, and bounds the shift: the daemon reads its clock between two readings of ours.
+ * On success the caller releases the answer.
+ */
+static int call_daemon(const fs_client *client, enum fsi_command command, int timeout_ms,
+                       struct fsi_answer *answer, struct shift *shift)
 {
     const uint64_t before = fsi_clock_ns(CLOCK_BOOTTIME);
-    int status = fsi_control_call(client->socket_path, FSI_COMMAND_ATTACH, timeout_ms, answer);
+    const int status = fsi_control_call(client->socket_path, command, timeout_ms, answer);
     const uint64_t after = fsi_clock_ns(CLOCK_BOOTTIME);
+
+    if (status == 0)
+        *shift = (struct shift){(int64_t)(answer->reply.clock_ns - after),
+                                (int64_t)(answer->reply.clock_ns - before)};
+    return status;
+}
+
+/* On success the caller releases the answer, which has the segment's descriptors. */
+static int ask_to_attach(const fs_client *client, int timeout_ms, struct fsi_answer *answer,
+                         struct shift *shift, struct fsc_cause cause)
+{
+    int status = call_daemon(client, FSI_COMMAND_ATTACH, timeout_ms, answer, shift);
 
     if (status < 0)
         return status;
@@ -138,11 +153,21 @@ static int ask_daemon(const fs_client *client, int timeout_ms, struct fsi_answer
         (void)snprintf(cause.text, cause.len, "%s", answer->body);
     if (status > 0 || (status == 0 && answer->fds[0] < 0))
         status = -EPROTO;
-    *shift = (struct shift){(int64_t)(answer->reply.clock_ns - after),
-                            (int64_t)(answer->reply.clock_ns - before)};
     if (status < 0)
         fsi_answer_release(answer);
     return status;
+}
+
+/* A daemon that does not know the command says -EPROTO, but that reply has its clock too. */
+static bool ask_for_clock(const fs_client *client, struct shift *shift)
+{
+    struct fsi_answer answer;
+
+    if (call_daemon(client, FSI_COMMAND_CLOCK, CHILD_TIMEOUT_MS, &answer, shift) != 0)
+        return false;
+    const int status = answer.reply.status;
+    fsi_answer_release(&answer);
+    return status == 0 || status == -EPROTO;
 }
 
 static bool is_within(struct shift shift, int64_t ns)
@@ -157,16 +182,13 @@ static bool is_within(struct shift shift, int64_t ns)
 static void set_clock(fs_client *client, struct shift shift)
 {
     int64_t *const shift_ns = &client->segment.clock_shift_ns;
-    struct fsi_answer answer;
     struct shift next;
 
     if (fsi_boot_clock_shift(shift_ns) && is_within(shift, *shift_ns))
         return;
-    for (uint32_t tries = 0;
-         shift.most_ns - shift.least_ns > CLOCK_TOLERANCE_NS && tries < CLOCK_TRIES &&
-         ask_daemon(client, CHILD_TIMEOUT_MS, &answer, &next, (struct fsc_cause){NULL, 0}) == 0;
+    for (uint32_t tries = 0; shift.most_ns - shift.least_ns > CLOCK_TOLERANCE_NS &&
+                             tries < CLOCK_TRIES && ask_for_clock(client, &next);
          tries++) {
-        fsi_answer_release(&answer);
         shift.least_ns = next.least_ns > shift.least_ns ? next.least_ns : shift.least_ns;
         shift.most_ns = next.most_ns < shift.most_ns ? next.most_ns : shift.most_ns;
     }
@@ -233,7 +255,7 @@ int fsc_attach(fs_client *client, struct fsc_cause cause)
         return status;
     }
     const int cancel_state = fsc_forbid_fork();
-    status = ask_daemon(client, CONNECT_TIMEOUT_MS, &answer, &shift, cause);
+    status = ask_to_attach(client, CONNECT_TIMEOUT_MS, &answer, &shift, cause);
     if (status == 0) {
         status = map_segment(client, &answer, cause);
         if (status == 0)
@@ -272,7 +294,8 @@ int fsc_attach_child(fs_client *client)
     const int cancel_state = fsc_forbid_fork();
     struct fsi_answer answer;
     struct shift shift;
-    int status = ask_daemon(client, CHILD_TIMEOUT_MS, &answer, &shift, (struct fsc_cause){NULL, 0});
+    int status =
+        ask_to_attach(client, CHILD_TIMEOUT_MS, &answer, &shift, (struct fsc_cause){NULL, 0});
 
     if (status == 0) {
         set_clock(client, shift);
