@@ -154,7 +154,7 @@ static int await_indexes(const struct fsd_filling *filling, const struct fsd_sto
         fsd_log(
             LOG_WARNING,
             "%s leaves too little of max-size %s for the indexes, so some searches will be slow; "
-            "raise max-size or delete keys",
+            "raise max-size",
             filling->source.name, fsd_size_show(filling->dimensions.max_bytes).text);
     return 0;
 }

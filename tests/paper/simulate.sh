@@ -13,7 +13,7 @@ if ! "${top_builddir:?}/bench/fsbench" cache --simulate --quiet --json --lists p
     expect_in_file -gdwarf-4 "$work/err"
     skip "this Valgrind cannot read the compiler's debug information"
 fi
-if grep -qE "AddressSanitizer|without Valgrind's headers" "$work/out"; then
+if grep -q "without Valgrind's headers" "$work/out"; then
     skip "$(jq -r '.results[0].note' "$work/out")"
 fi
 
