@@ -172,8 +172,10 @@ int fs_map_list(fs_client *client, int (*visit)(const char *name, void *arg), vo
  * and writes count as uses of a key, and scans do not. While the daemon runs, a write to a cache
  * gets -ENOSPC only if it would even with all caches empty, or if its key and value are longer than
  * the limit.
- *
- * This sets the most that a cache may take, index included. With 0, as at first, it may take what
+ */
+
+/*
+ * Sets the most that a cache may take, index included. With 0, as at first, it may take what
  * the other maps leave. Writers can pass the limit slightly, for a moment. -EINVAL: a plain map.
  */
 int fs_map_set_limit(fs_map *map, uint64_t max_bytes);

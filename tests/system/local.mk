@@ -1,4 +1,5 @@
-TESTS += tests/system/examples.sh tests/system/guide.sh tests/system/layers.sh
+TESTS += tests/system/examples.sh tests/system/guide.sh tests/system/layers.sh \
+	tests/system/manual.sh
 # A sanitizer's runtime can be neither linked statically nor run in the unit's sandbox.
 if !SANITIZERS
 TESTS += tests/system/library.sh tests/system/service.sh
@@ -6,7 +7,7 @@ endif
 
 EXTRA_DIST += tests/system/container.sh tests/system/examples.sh tests/system/guide.sh \
 	tests/system/header.c tests/system/install.sh tests/system/layers.sh \
-	tests/system/library.sh tests/system/musl.sh tests/system/packages.sh \
+	tests/system/library.sh tests/system/manual.sh tests/system/musl.sh tests/system/packages.sh \
 	tests/system/plug.c tests/system/plug_host.c \
 	tests/system/service.sh tests/system/guest/common.sh tests/system/guest/driver.service \
 	tests/system/guest/hold.c tests/system/guest/install.sh tests/system/guest/packages.sh \
