@@ -13,7 +13,9 @@ _Static_assert(FS_KEY_MAX == FSI_KEY_MAX, "the public limits are the segment's")
 _Static_assert(FS_VALUE_MAX == FSI_VALUE_MAX, "the public limits are the segment's");
 _Static_assert(FS_NAME_MAX == FSI_NAME_MAX, "the public limits are the segment's");
 
-/* A copy of the path that holds after a change of directory, if that fits a socket's address. */
+/*
+ * Copies the path. The copy is absolute, and so survives chdir(), if that fits a socket's address.
+ */
 static char *lasting_path(const char *path)
 {
     char absolute[sizeof((struct sockaddr_un *)NULL)->sun_path];

@@ -1,4 +1,4 @@
-/* The public cursor calls, over the groups of shm/ops/scan.h. */
+/* The public cursor calls. A cursor reads rows ahead in groups (shm/ops/scan.h). */
 #include "libclient/call.h"
 #include "shm/data/value.h"
 #include "shm/ops/scan.h"
@@ -6,14 +6,14 @@
 #include <stdlib.h>
 
 #define GROUP_LEAST 8U
-/* A scan that reads so many rows at once gains from nodes that lie side by side. */
+/* A scan that reads this many rows at once is faster if the nodes lie in key order. */
 #define LONG_GROUP 32U
 
 struct fs_cursor {
     fs_map *map;
-    const struct fsi_header *header; /* the map's, which saves each row a load */
-    const struct fsi_row *row;       /* the one last returned */
-    uint32_t generation; /* the header's, when the store and the map were last seen there */
+    const struct fsi_header *header; /* copied from the map, which saves a load for each row */
+    const struct fsi_row *row;       /* the row that was returned last */
+    uint32_t generation; /* the header's generation when the store and the map were last checked */
     uint64_t serial;     /* of the map that the group is from */
     size_t taken;        /* rows returned since the last seek, from earlier groups */
     struct fsi_scan scan;
@@ -21,8 +21,9 @@ struct fs_cursor {
 };
 
 /*
- * Each group costs a search, and each row read in vain a cache miss. A thread's scans tend to be
- * alike, so the first group is as long as its last scan was.
+ * Each group costs a search, and each row that is read ahead but not used costs a cache miss. A
+ * thread's scans tend to be alike, so a scan's first group is as long as the thread's last scan
+ * was.
  */
 static FSI_THREAD_LOCAL size_t last_scan_rows;
 
@@ -59,7 +60,10 @@ static void end_scan(fs_cursor *cursor)
     cursor->row = NULL;
 }
 
-/* The daemon looks at least once a second, so a scan still makes no system call. */
+/*
+ * Asks the daemon to lay the map's nodes out in key order. The daemon polls the flag at least once
+ * a second, so the scan need not make a system call to wake it.
+ */
 static void ask_for_order(const struct fsi_handle *handle)
 {
     struct fsi_header *const header = handle->segment->header;
@@ -71,7 +75,10 @@ static void ask_for_order(const struct fsi_handle *handle)
         atomic_store(&header->order_wanted, 1);
 }
 
-/* For when the map has been replaced: the scan goes on just beyond the last row that it gave. */
+/*
+ * Discards the rows that were read ahead from a map that has been replaced. The scan goes on just
+ * beyond the last row that it returned.
+ */
 static void drop_rows_ahead(fs_cursor *cursor)
 {
     struct fsi_scan *const scan = &cursor->scan;
@@ -87,7 +94,7 @@ static void drop_rows_ahead(fs_cursor *cursor)
     drop_group(cursor);
 }
 
-/* Checks that the map is still there, and with `rows` reads a group of it. */
+/* Checks that the map still exists. If `rows` is not 0, this also reads a group of rows. */
 static int visit_map(fs_cursor *cursor, size_t rows)
 {
     struct fsc_call call = {0};
@@ -216,7 +223,9 @@ __attribute__((noinline)) static int next_slowly(fs_cursor *cursor, const void *
 
         if (row && !has_expired(cursor, row))
             return give_row(cursor, row, key, key_len, value, value_len);
-        /* The key may have been given a new life since it was read, so the store has to say. */
+        /*
+         * The key may have been given a later deadline since the row was read, so look it up again.
+         */
         if (row)
             restart_at(&cursor->scan, row->key, row->key_len);
         drop_group(cursor);

@@ -31,7 +31,7 @@
  * A call that writes may also return:
  *
  *  -EROFS   the client is read-only
- *  -ENOSPC  the store is full, after a wait for any memory on its way back; never a delete
+ *  -ENOSPC  the store is full, even after waiting for memory to be reclaimed; not for a delete
  *
  * A call that fails has changed nothing in the store, unless it is fs_delete_range(). One that
  * makes a handle leaves NULL.
@@ -76,7 +76,7 @@ typedef struct fs_cursor fs_cursor;
 
 /*
  * Attaches to the daemon at socket_path; NULL means $FSD_SOCKET, then /run/fsd/fsd.sock.
- * Afterwards the client works on whether or not the daemon runs.
+ * Afterwards the client keeps working whether or not the daemon runs.
  *
  * $FSD_VECTOR (avx512, avx2 or plain) caps the instructions that this client uses; any other value
  * is -EINVAL. The system's own errors, such as -EMFILE, are passed on.

@@ -1,4 +1,4 @@
-/* Which maps there are, and what each holds. */
+/* fs_map_stat() and fs_map_list(): what a map holds, and which maps there are. */
 #include "libclient/call.h"
 #include "shm/ops/catalog.h"
 
@@ -85,7 +85,9 @@ int fs_map_list(fs_client *client, int (*visit)(const char *name, void *arg), vo
          chain++) {
         const size_t count = names.count;
 
-        /* The first section also shows that the store is open. */
+        /*
+         * Empty chains are skipped, except the first, whose section checks that the store is open.
+         */
         if (chain > 0 && fsi_is_null(atomic_load(&client->segment.chains[chain])))
             continue;
         do {

@@ -30,7 +30,7 @@ EXTRA_DIST += libclient/libfsclient.sym
 .PHONY: install-library
 install-library: install-libLTLIBRARIES install-includeHEADERS install-pkgconfigDATA
 
-# The tools and the tests speak to the control socket too.
+# The programs and the tests speak to the control socket too.
 noinst_LTLIBRARIES += libclient/libfscontrol.la
 libclient_libfscontrol_la_SOURCES = libclient/attach/control.c libclient/attach/control.h
 libclient_libfscontrol_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-/* Each flag is the first one shifted by the number of its engine or form. */
+/* The flag of an engine or a form is the first such flag, shifted left by its number. */
 #define ENGINE_FLAGS (FS_ENGINE_WIDE | FS_ENGINE_NHS | FS_ENGINE_FRASER)
 #define FORM_FLAGS (FS_FORESIGHT_SIMD | FS_FORESIGHT_VALIDATE | FS_FORESIGHT_OFF)
 
@@ -67,7 +67,9 @@ int fs_map_open(fs_client *client, const char *name, unsigned flags, fs_map **ou
     if (status < 0)
         return status;
 
-    /* Threads share a handle, so nothing else is to be written in its cache lines. */
+    /*
+     * Threads share a handle, so it gets cache lines of its own, where no other write disturbs it.
+     */
     fs_map *const map = aligned_alloc(FSI_APART, fsi_round_up(sizeof *map, FSI_APART));
     if (!map)
         return -ENOMEM;
@@ -96,8 +98,8 @@ void fs_map_close(fs_map *map)
 }
 
 /*
- * Drops `name`, or unless `with` is NULL replaces it. Any thread may help to finish the change, but
- * only this one wakes the waiters, so that calls on other maps never pay for that.
+ * Drops `name`, or replaces it with `with` unless that is NULL. Any thread may help to finish the
+ * change, but only this one wakes the waiters, so that calls on other maps never pay for that.
  */
 static int change_name(fs_client *client, const char *name, const char *with)
 {

@@ -1,4 +1,4 @@
-/* The calls that delete a key and give its value, or delete keys that they first have to find. */
+/* The calls that delete a key and return its value, or that must find the keys to delete. */
 #include "libclient/take.h"
 
 #include "libclient/get.h"
@@ -34,8 +34,9 @@ int fs_take(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_
 }
 
 /*
- * Copies the first key that is not below the bound, or with `backwards` the last that is. It may
- * have expired. The next search starts from nearby. -ENOENT or FSI_EJECTED.
+ * Copies the first key that is not below the bound, or with `backwards` the last key that is below
+ * it. That key may have expired. The thread's next search starts near it. Returns 0, -ENOENT or
+ * FSI_EJECTED.
  */
 static int find_key(const struct fsc_call *call, const struct fsi_key *bound, bool backwards,
                     struct fsi_bound *found)
@@ -78,7 +79,9 @@ int fsc_take_end(const struct fsc_call *call, bool is_last, const struct fsc_row
     key = fsi_bound_key(&end);
     status = take(call, key, row->buf, row->buf_len, row->value_len);
     if (status == -ENOENT) {
-        /* If it has expired, it would stay in the way for as long as the daemon is away. */
+        /*
+         * An expired key must be removed too, or it would hide the rest while the daemon is away.
+         */
         struct fsi_write write = {.operation = FSI_DELETE_EXPIRED, .key = key};
 
         fsi_write_apply(&call->handle, call->thread, &write, 0);
@@ -98,7 +101,7 @@ struct deletion {
     struct fsi_bound high;
     uint64_t count;
     bool has_begun;
-    uint64_t serial; /* of the map that it has begun on */
+    uint64_t serial; /* of the map that the call began on */
 };
 
 /* Deletes the first key that is left. -ENOENT: there is none, or the map has been replaced. */
@@ -125,7 +128,7 @@ static int delete_first(const struct fsc_call *call, struct deletion *deletion)
     return 0;
 }
 
-/* Each key has a section of its own, so that the call keeps pace with the daemon. */
+/* Each key is deleted in a section of its own, so that the call waits if the daemon lags. */
 int fs_delete_range(fs_map *map, const void *from, size_t from_len, const void *to, size_t to_len,
                     uint64_t *deleted)
 {

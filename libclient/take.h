@@ -4,7 +4,7 @@
 
 #include "libclient/call.h"
 
-/* Not a status that callers see: another thread came first, and a new section may do better. */
+/* An internal status: another thread took the row first, so try again in a new section. */
 #define FSC_TRY_AGAIN 1
 
 /* Where a row is to be copied. */
@@ -17,7 +17,8 @@ struct fsc_row_buffers {
 };
 
 /*
- * Runs inside a writing section. -ENOENT: the map is empty. -ERANGE, FSC_TRY_AGAIN or FSI_EJECTED.
+ * Runs inside a writing section. Returns -ENOENT if the map is empty, and may also return -ERANGE,
+ * FSC_TRY_AGAIN or FSI_EJECTED.
  */
 int fsc_take_end(const struct fsc_call *call, bool is_last, const struct fsc_row_buffers *row);
 

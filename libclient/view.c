@@ -7,8 +7,9 @@
 #include <stdlib.h>
 
 /*
- * The daemon reads a slot's views after its section and its pins, so it cannot miss a block that
- * passes from those to a view.
+ * Publishes the value's block in the slot's views. The daemon reads a slot's views after its
+ * section and its hazard pointers, so it cannot miss a block whose protection passes from those to
+ * a view.
  */
 static void begin_view(struct fsi_thread *thread, const struct fsi_value *value)
 {
@@ -23,7 +24,7 @@ static void begin_view(struct fsi_thread *thread, const struct fsi_value *value)
                           memory_order_release);
 }
 
-/* The releases keep the callback's reads from outlasting the view. */
+/* The release stores keep the callback's reads from being reordered after the end of the view. */
 static void end_view(struct fsi_thread *thread)
 {
     atomic_store_explicit(&thread->slot->views[--thread->view_depth], FSI_NULL,
@@ -32,7 +33,7 @@ static void end_view(struct fsi_thread *thread)
         atomic_store_explicit(&thread->slot->view_section, 0, memory_order_release);
 }
 
-/* For a callback that is nested too deeply to have a view of its own. */
+/* A callback that is nested too deeply for the slot's views gets a copy of the value instead. */
 static int copy_value(struct fsi_value *value, uint8_t **copy)
 {
     *copy = malloc(fsi_max(value->len, 1));
@@ -62,7 +63,9 @@ int fs_view(fs_map *map, const void *key, size_t key_len,
 
     const uint64_t token = atomic_load_explicit(map->token, memory_order_relaxed);
     status = visit(value.bytes, value.len, arg);
-    /* If visit forked, the child returns here too, and the view is its parent's. */
+    /*
+     * If visit forked, the child returns here too. It must not end the view, which is its parent's.
+     */
     if (copy)
         free(copy);
     else if (token == atomic_load_explicit(map->token, memory_order_relaxed))

@@ -4,13 +4,13 @@
 #include "shm/data/waiters.h"
 
 struct wait {
-    /* Runs inside a section. -ETIMEDOUT: there is nothing yet. */
+    /* Checks for the row or the change, inside a section. -ETIMEDOUT: it is not there yet. */
     int (*look)(struct wait *wait, const struct fsc_call *call);
     uint64_t writes;
     const struct fsi_key *key; /* NULL for a row */
-    uint64_t expiry;           /* the deadline of the value that the last look saw, or 0 */
+    uint64_t expiry;           /* the deadline of the value that was last seen, or 0 */
 
-    /* The last enlistment. */
+    /* Where and when the thread last registered as a waiter. */
     const struct fsi_thread *enlisted;
     fsi_topic topic;
     uint32_t generation;
@@ -22,7 +22,10 @@ struct wait {
     size_t seen_len;
 };
 
-/* Looks once. With `enlists`, it first enlists the thread, unless it cannot begin a section. */
+/*
+ * Checks once. With `enlists`, it first registers the thread as a waiter, provided that it can
+ * begin a section.
+ */
 static int look_once(fs_map *map, struct wait *wait, bool enlists)
 {
     struct fsc_call call = {0};
@@ -51,8 +54,8 @@ static uint64_t nap_ns(const fs_map *map, const struct wait *wait, uint64_t left
 }
 
 /*
- * Enlists, looks, and if there is nothing yet sleeps and looks again. The second look comes even if
- * the time is over, since a wake-up for a row goes to only one waiter.
+ * Registers as a waiter and checks. If there is nothing yet, it sleeps and checks again. It makes
+ * the second check even after the timeout, since a new row wakes only one waiter.
  */
 static int sleep_and_look(fs_map *map, struct wait *wait, uint64_t left_ns)
 {
@@ -61,7 +64,10 @@ static int sleep_and_look(fs_map *map, struct wait *wait, uint64_t left_ns)
     if (!wait->enlisted)
         return status;
 
-    /* A drop, a replacement or a shutdown may have come too early to see the enlistment. */
+    /*
+     * A drop, a replacement or a shutdown that came just before the thread registered has not woken
+     * it. The generation shows that, and the thread then does not sleep.
+     */
     if (status == -ETIMEDOUT && fsi_generation(map->header) == wait->generation &&
         !fsi_waiter_sleep(wait->enlisted, wait->topic, nap_ns(map, wait, left_ns)))
         status = -EINTR;
@@ -70,7 +76,7 @@ static int sleep_and_look(fs_map *map, struct wait *wait, uint64_t left_ns)
         status = look_once(map, wait, false);
         owes_look &= status != 0 && status != -ETIMEDOUT;
     }
-    /* The row that this thread was woken for may still be there, so another is to look for it. */
+    /* The row that this thread was woken for may still be there, so wake another waiter. */
     if (owes_look)
         fsi_waiters_wake(&map->client->segment, wait->topic);
     return status;

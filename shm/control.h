@@ -15,8 +15,9 @@
 
 enum fsi_command {
     /*
-     * Body: the segment's absolute path. A descriptor to map and, unless the file system would not
-     * keep the lock, one to lock. Each is its own open file description.
+     * Body: the segment's absolute path. The reply comes with a descriptor to map, and with a
+     * second one to lock unless the file system would not keep the lock. Each has its own open file
+     * description.
      */
     FSI_COMMAND_ATTACH = 1,
     /* Body: the JSON that `fsctl status --json` prints. */

@@ -51,7 +51,7 @@ static void add_lines(const struct bench_field *field, const struct bench_compar
     }
 }
 
-/* Those that take part in the row, as a bit for each. */
+/* Returns the stores that take part in the row, as a bit for each. */
 static uint32_t peers_of(const struct bench_compare_row *row)
 {
     if (row->method > BENCH_BY_MEMORY)
@@ -87,7 +87,8 @@ static void run_race(const struct bench_field *field, const struct bench_compare
     bench_contest(row->title, entrants, count, &work, plan->options.repetitions);
     for (unsigned parity = 0; parity <= (row->workload == BENCH_WORKLOAD_APPEND); parity++) {
         for (unsigned i = 0; i < count; i++) {
-            if (row->workload == BENCH_WORKLOAD_QUEUE) /* the rate of pops, the latency of both */
+            /* The rate counts pops. The latency covers both roles. */
+            if (row->workload == BENCH_WORKLOAD_QUEUE)
                 bench_histogram_merge(&entrants[i].latency[1], &entrants[i].latency[0]);
             lines[i] = bench_line_of_role(&entrants[i], row->workload,
                                           row->workload == BENCH_WORKLOAD_QUEUE ? 1 : parity);
@@ -126,7 +127,7 @@ static void run_adapter(const struct bench_field *field, const struct bench_comp
     add_lines(field, row, &line, 1, 1, NULL);
 }
 
-/* A second map is loaded afterwards, so that old and fresh can take turns as rivals do. */
+/* A fresh map is loaded after the churn, so that the two maps can be measured in turns. */
 static void run_churn(const struct bench_field *field, const struct bench_compare_row *row)
 {
     const char *const vector = field->plan->vectors[0];
@@ -168,7 +169,7 @@ static void run_row(const struct bench_field *field, const struct bench_compare_
     }
 }
 
-/* Counters have values of their own, so their rows get a field apart from the others. */
+/* Counters need values of their own, so their rows use separately loaded stores. */
 static void run_field(const struct bench_comparison *plan, struct bench_report *report,
                       struct bench_field_spec spec)
 {

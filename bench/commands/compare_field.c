@@ -57,7 +57,7 @@ struct bench_field bench_field_load(const struct bench_comparison *plan,
 
 void bench_field_retire(struct bench_field *field)
 {
-    /* Reading a store through takes seconds, and is worth it only after writes. */
+    /* Verifying a store takes seconds, so it is done only after writes. */
     for (unsigned i = 0; i < field->count; i++) {
         if (field->stores[i]->changed)
             bench_verify(field->stores[i]);

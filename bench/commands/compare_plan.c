@@ -126,7 +126,7 @@ struct bench_comparison bench_comparison_parse(int argc, char **argv)
     }
     if (shapes)
         plan.rows = rows_of_shapes(plan.rows, shapes);
-    /* Its rows come last, minutes from now. */
+    /* Check this now, since its rows run last, minutes from now. */
     if (plan.paths && strcmp(plan.paths, "-") != 0 && access(plan.paths, R_OK) != 0)
         bench_fail("%s: %s", plan.paths, strerror(errno));
     plan.engine = fsi_engine_names[engine];

@@ -64,7 +64,7 @@ static void take_common(int option, const char *usage, struct bench_options *opt
         options->seed = bench_parse_count("--seed", optarg, 0, INT64_MAX);
         break;
     case OPTION_NO_HUGE_PAGES:
-        /* Workers and private servers inherit it, and it makes MADV_COLLAPSE fail too. */
+        /* Workers and private servers inherit this setting, and it makes MADV_COLLAPSE fail too. */
         if (prctl(PR_SET_THP_DISABLE, 1UL, 0UL, 0UL, 0UL) != 0)
             bench_fail("cannot turn huge pages off: %s", strerror(errno));
         options->no_huge_pages = true;

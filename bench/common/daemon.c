@@ -156,7 +156,7 @@ void bench_daemon_settle(const struct bench_daemon *daemon)
 
 void bench_daemon_settle_load(const struct bench_daemon *daemon, uint64_t keys)
 {
-    /* A daemon that has other clients may never come to rest. */
+    /* A daemon that has other clients may never become idle. */
     const uint64_t deadline =
         fsi_monotonic_ns() + (daemon->server ? 600 : 5) * FSI_SECOND + keys * SETTLE_NS_A_KEY;
 

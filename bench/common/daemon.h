@@ -34,7 +34,9 @@ uint64_t bench_daemon_map_number(const struct bench_daemon *daemon, const char *
 /* Waits until nothing is left to adapt, reclaim or collect. */
 void bench_daemon_settle(const struct bench_daemon *daemon);
 
-/* The same, with more patience for each key just loaded, since the daemon then tidies the map. */
+/*
+ * The same, but the timeout grows with the keys just loaded, since the daemon then tidies the map.
+ */
 void bench_daemon_settle_load(const struct bench_daemon *daemon, uint64_t keys);
 
 /* The daemon's CPU time so far. Reading it costs a private daemon nothing. */

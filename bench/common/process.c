@@ -72,7 +72,10 @@ void bench_cleanup_run(void *argument)
     bench_cleanup_release();
 }
 
-/* Keeps the lock, so a thread that trips over what is being removed waits silently for the end. */
+/*
+ * This never releases the lock. So a thread that fails because of the clean-up blocks, and prints
+ * no error, until the process exits.
+ */
 static void run_all_cleanups(void)
 {
     bench_cleanup_hold();

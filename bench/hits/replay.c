@@ -9,7 +9,7 @@
 
 #define MAP "hits"
 
-/* The daemon's count of entries lags, so they are the puts less the evictions. */
+/* The daemon's count of entries lags, so this takes the puts less the evictions instead. */
 struct bench_hits bench_replay_fsd(const struct bench_replay *replay,
                                    const struct bench_daemon *daemon)
 {
@@ -53,7 +53,7 @@ struct bench_hits bench_replay_fsd(const struct bench_replay *replay,
                                samples ? (double)held / (double)samples : (double)puts};
 }
 
-/* The keys in the cache form a ring, with one more place that stands before the oldest. */
+/* The cached keys form a circular list, with a sentinel before the oldest. */
 struct place {
     uint32_t older;
     uint32_t newer;

@@ -7,7 +7,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-/* A deck is as long as the range, but never so short that a processor could learn it. */
+/* A deck is as long as the range, but never so short that the CPU's predictors could learn it. */
 #define SHORTEST (UINT64_C(1) << 18)
 
 struct bench_deck {
@@ -34,7 +34,10 @@ static struct pile make_pile(uint64_t first, uint64_t count, double theta)
     return pile;
 }
 
-/* Even draws go round a large pile, so that they reach all of it and read a table in order. */
+/*
+ * Uniform draws cycle through a large set of keys, so that they reach all of it and read a table
+ * sequentially.
+ */
 static uint64_t next_rank(struct pile *pile, uint64_t *random)
 {
     if (pile->skewed)
@@ -44,7 +47,7 @@ static uint64_t next_rank(struct pile *pile, uint64_t *random)
     return pile->dealt++ % pile->count;
 }
 
-/* A table's indexes, the loaded ones first. They need no shuffling, as the table has had it. */
+/* A table's indexes, the loaded ones first. They need no shuffling, since the table is shuffled. */
 static uint32_t *list_table(const struct bench_keys *keys)
 {
     uint32_t *const list = bench_alloc_large(keys->range, sizeof *list);

@@ -1,6 +1,7 @@
 /*
- * Draws with a chosen share of hits or a skew. Making one takes longer than a get, so they are made
- * before any clock starts, and a worker only copies a run of them from a random place.
+ * A deck is a list of random keys, drawn with a chosen share of hits or a skew. Such a draw takes
+ * longer than a get, so all are made before the timing starts. A worker only copies a run of them
+ * from a random place in the deck.
  */
 #ifndef FSD_BENCH_KEYS_DECK_H
 #define FSD_BENCH_KEYS_DECK_H

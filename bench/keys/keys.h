@@ -13,9 +13,12 @@
 
 #define BENCH_RANGE_MAX (UINT64_C(1) << 32)
 #define BENCH_BATCH 256U
-#define BENCH_COMPUTED_MAX 80U   /* no computed key is longer */
-#define BENCH_SPELLING_SLACK 32U /* how far spelling may write beyond the last key */
-/* So few keys stay in the cache, and runs of them would recur often enough to be predicted. */
+#define BENCH_COMPUTED_MAX 80U /* no computed key is longer */
+#define BENCH_KEY_PADDING 32U  /* how far a copy may write beyond the last key */
+/*
+ * Up to this many keys stay in the CPU's cache, and runs of them would recur often enough to be
+ * predicted.
+ */
 #define BENCH_FEW_KEYS 16384U
 
 enum bench_shape {
@@ -62,7 +65,7 @@ struct bench_keys {
 struct bench_batch {
     struct bench_key keys[BENCH_BATCH];
     uint64_t indexes[BENCH_BATCH];
-    uint64_t text[(BENCH_BATCH * BENCH_COMPUTED_MAX + BENCH_SPELLING_SLACK) / sizeof(uint64_t)];
+    uint64_t text[(BENCH_BATCH * BENCH_COMPUTED_MAX + BENCH_KEY_PADDING) / sizeof(uint64_t)];
 };
 
 struct bench_keys *bench_keys_make(const struct bench_keys_spec *spec);

@@ -36,7 +36,7 @@ static void list_host(struct bench_table *found, uint64_t wanted)
         bench_fail("cannot list this host's files: %s", strerror(errno));
     found->offsets = bench_alloc(wanted + 1, sizeof *found->offsets);
     while (found->count < wanted && (entry = fts_read(walk))) {
-        /* A folder comes by a second time as one of these. */
+        /* The walk reports a folder a second time, with one of these types. */
         if (entry->fts_info == FTS_DP || entry->fts_info == FTS_DNR || entry->fts_info == FTS_ERR ||
             entry->fts_pathlen > LONGEST_PATH)
             continue;

@@ -1,4 +1,7 @@
-/* Spelling counts in every rate, so each copy has a fixed size and no branch depends on a key. */
+/*
+ * The time to format a key is part of every measured rate, so each copy has a fixed size and no
+ * branch depends on a key.
+ */
 #include "bench/keys/spell.h"
 
 #include "bench/common/process.h"
@@ -10,7 +13,7 @@
 
 /* A part of a URL. It is copied whole, and the next part overwrites the padding. */
 struct piece {
-    char text[BENCH_SPELLING_SLACK - 1];
+    char text[BENCH_KEY_PADDING - 1];
     uint8_t length;
 };
 

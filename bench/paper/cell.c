@@ -116,7 +116,7 @@ void paper_cell_measure(const struct paper_cell *cell, struct paper_results *res
 
 static void put_unavailable(struct paper_results *results, json_t *row, const char *reason)
 {
-    /* A figure from an earlier run is worth more than the reason. */
+    /* Keep any figure from an earlier run, instead of overwriting it with the reason. */
     if (isnan(paper_row_number(paper_results_find(results, row), "median"))) {
         mark_unavailable(row, reason);
         paper_results_put(results, row);

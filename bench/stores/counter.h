@@ -24,7 +24,7 @@ static inline int64_t bench_counter_read(const void *value, size_t length)
     return count;
 }
 
-/* Writes the digits so that they end before `end`, and returns where they start. */
+/* Writes the digits so that they end just before `end`, and returns where they start. */
 static inline char *bench_counter_write(char *end, int64_t count)
 {
     do {

@@ -114,7 +114,10 @@ static void fsd_warm(struct bench_store *store)
         bench_warm_mappings(directory);
         return;
     }
-    /* Another daemon's file is not ours to open, so the pages are reached through the rows. */
+    /*
+     * Only a private daemon's file may be opened, so for any other the pages are touched by reading
+     * rows.
+     */
     bench_fsd_require(fs_cursor_open(state->map, NULL, 0, NULL, 0, 0, &cursor), "open a cursor");
     while (fs_cursor_next(cursor, NULL, NULL, NULL, NULL) == 1)
         continue;

@@ -48,7 +48,10 @@ static inline void bench_value_set(void *value, size_t value_size, uint64_t stam
         memcpy((char *)value + value_size - sizeof stamp, &stamp, sizeof stamp);
 }
 
-/* A sign of 1 enters a pair and -1 strikes it out. The index is as far as the value holds it. */
+/*
+ * A sign of 1 adds a pair to the ledger, and -1 removes it. The index is cut to the bits that the
+ * value holds.
+ */
 static inline void bench_ledger_enter(struct bench_ledger *ledger, int sign, struct bench_key key,
                                       uint64_t index)
 {

@@ -72,7 +72,7 @@ struct bench_store_ops {
 
     void (*attach)(struct bench_store *store);
     void (*detach)(struct bench_store *store);
-    /* Takes the page faults that a long-running process has behind it. */
+    /* Touches the store's pages, to take the page faults that a long-running process is past. */
     void (*warm)(struct bench_store *store);
     void *(*open)(struct bench_store *store, enum bench_access access);
     void (*close)(void *session);

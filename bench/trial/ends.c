@@ -4,7 +4,7 @@
 #include "bench/trial/roles.h"
 
 /* How far each producer may run ahead of the consumers, which keeps a queue at its size. */
-#define QUEUE_SLACK (8 * BENCH_BATCH)
+#define QUEUE_LEAD (8 * BENCH_BATCH)
 #define QUEUE_NAP_NS 20000U
 
 static bool claim_new_keys(struct bench_worker *worker)
@@ -47,7 +47,7 @@ static bool claim_room(struct bench_worker *worker)
 {
     const int64_t producers = (worker->work->processes * worker->work->threads + 1) / 2;
 
-    if (atomic_load(&worker->ends->surplus) < producers * QUEUE_SLACK)
+    if (atomic_load(&worker->ends->surplus) < producers * QUEUE_LEAD)
         return claim_new_keys(worker);
     bench_sleep_ns(QUEUE_NAP_NS);
     return false;
@@ -80,7 +80,7 @@ static void call_pop(struct bench_worker *worker, size_t first, size_t end)
     for (size_t i = first; i < end; i++) {
         const int status = worker->store->ops->take_first(worker->session, row);
 
-        /* Rivals can empty a short queue ahead of a scan, and refill it behind. */
+        /* Other workers can empty a short queue ahead of a scan, and refill it behind the scan. */
         bench_expect(worker, status, -ENOENT);
         if (status != 0)
             continue;

@@ -46,7 +46,10 @@ void bench_time_filling(struct bench_filling *filling)
     bench_fsd_require(fs_map_stat(map, &info, sizeof info), "read a map's figures");
     bench_fsd_require(fs_map_set_limit(map, filling->is_full ? info.bytes : 4 * info.bytes),
                       "set a limit");
-    /* The first of these use up the headroom, and memory that nothing has had before. */
+    /*
+     * The first of these puts use up the cache's headroom, and touch memory that was never used
+     * before.
+     */
     put_new(map, timed, &random, NULL);
 
     const uint64_t cpu_ns = bench_daemon_cpu_ns(daemon);

@@ -22,7 +22,7 @@ extern const struct bench_role bench_role_pop;
 /* Ends the program unless the status is 0 or that refusal. */
 static inline void bench_expect(const struct bench_worker *worker, int status, int refusal)
 {
-    /* A product, because a compiler would branch on each half of a conjunction. */
+    /* This multiplies the conditions, because a compiler would branch on each side of &&. */
     if (__builtin_expect(status * (status - refusal) != 0, 0))
         bench_call_failed(worker->store, status);
 }

@@ -25,7 +25,7 @@ enum phase {
     PHASE_STOP
 };
 
-struct tally {
+struct worker_counts {
     _Alignas(128) _Atomic uint64_t batches;
     uint64_t done;
     uint64_t lookups;
@@ -35,8 +35,8 @@ struct tally {
 };
 
 /*
- * One entrant's trials, in shared memory. Its workers sleep between them, so that they warm their
- * mappings only once. While the clock runs, a worker writes only to its own tally.
+ * One store's trials, in shared memory. Its workers sleep between trials, so that they warm their
+ * mappings only once. While the clock runs, a worker writes only to its own counts.
  */
 struct trial {
     struct bench_entrant *entrant;
@@ -48,7 +48,7 @@ struct trial {
     _Atomic unsigned ready;
     _Atomic enum phase phase;
     struct bench_ends ends;
-    struct tally tallies[];
+    struct worker_counts counts[];
 };
 
 struct thread {
@@ -95,7 +95,7 @@ static uint64_t warm_up(const struct trial *trial, const struct bench_role *role
 
 /* Counts the batches that start in the measured span. */
 static void work_batches(const struct trial *trial, const struct bench_role *role,
-                         struct bench_worker *worker, struct tally *tally)
+                         struct bench_worker *worker, struct worker_counts *counts)
 {
     const size_t step = bench_work_keys_per_call(trial->work);
     const size_t keys = BENCH_BATCH / step * step;
@@ -112,30 +112,30 @@ static void work_batches(const struct trial *trial, const struct bench_role *rol
             const uint64_t start_ns = fsi_monotonic_ns();
 
             role->call(worker, first, first + step);
-            bench_histogram_add(&tally->latency, fsi_monotonic_ns() - start_ns);
+            bench_histogram_add(&counts->latency, fsi_monotonic_ns() - start_ns);
             credit_ns -= SAMPLE_NS;
         }
         if (first < keys)
             role->call(worker, first, keys);
-        atomic_store_explicit(&tally->batches, tally->batches + 1, memory_order_relaxed);
+        atomic_store_explicit(&counts->batches, counts->batches + 1, memory_order_relaxed);
     }
 }
 
 static void take_part(struct trial *trial, unsigned number)
 {
-    struct tally *const tally = &trial->tallies[number];
+    struct worker_counts *const counts = &trial->counts[number];
     struct bench_worker *const worker = bench_worker_open(
         trial->entrant->store, trial->work, &trial->ends, trial->first_stream + number);
 
-    memset(&tally->latency, 0, sizeof tally->latency);
-    tally->batches = 0;
+    memset(&counts->latency, 0, sizeof counts->latency);
+    counts->batches = 0;
     trial->ready++;
     work_batches(trial, bench_workload_role(trial->work->workload, parity_of(trial, number)),
-                 worker, tally);
-    tally->done = worker->done;
-    tally->lookups = worker->lookups;
-    tally->hits = worker->hits;
-    tally->ledger = worker->ledger;
+                 worker, counts);
+    counts->done = worker->done;
+    counts->lookups = worker->lookups;
+    counts->hits = worker->hits;
+    counts->ledger = worker->ledger;
     bench_worker_close(worker);
     trial->ready--;
 }
@@ -182,7 +182,7 @@ static bool every_role_has_worked(const struct trial *trial)
     bool worked[BENCH_ROLES] = {false, parity_of(trial, 1) == 0};
 
     for (unsigned i = 0; i < trial->workers; i++)
-        worked[parity_of(trial, i)] |= trial->tallies[i].batches > 0;
+        worked[parity_of(trial, i)] |= trial->counts[i].batches > 0;
     return worked[0] && worked[1];
 }
 
@@ -216,14 +216,14 @@ static void collect(const struct trial *trial, double seconds)
     struct bench_entrant *const entrant = trial->entrant;
 
     for (unsigned i = 0; i < trial->workers; i++) {
-        const struct tally *const tally = &trial->tallies[i];
+        const struct worker_counts *const counts = &trial->counts[i];
         const unsigned parity = parity_of(trial, i);
 
-        entrant->rates[parity][entrant->trials] += (double)tally->done / seconds;
-        bench_histogram_merge(&entrant->latency[parity], &tally->latency);
-        entrant->lookups += tally->lookups;
-        entrant->hits += tally->hits;
-        bench_ledger_merge(&entrant->store->ledger, &tally->ledger);
+        entrant->rates[parity][entrant->trials] += (double)counts->done / seconds;
+        bench_histogram_merge(&entrant->latency[parity], &counts->latency);
+        entrant->lookups += counts->lookups;
+        entrant->hits += counts->hits;
+        bench_ledger_merge(&entrant->store->ledger, &counts->ledger);
     }
     entrant->store->next_index = trial->ends.next_index;
 }
@@ -263,7 +263,7 @@ static void run_trial(struct trial *trial, unsigned turn, unsigned turns)
         trial->crew = bench_crew_start(trial->work->processes, run_process, trial);
     await_ready(trial, trial->workers);
 
-    const double hints = adapter_number(trial, "hints_applied");
+    const double changes = adapter_number(trial, "hints_applied");
     const double adapter_ns = adapter_number(trial, "adapter_cpu_ns");
 
     set_phase(trial, PHASE_WARM_UP);
@@ -274,7 +274,10 @@ static void run_trial(struct trial *trial, unsigned turn, unsigned turns)
     uint64_t cpu_end_ns = server_cpu_ns(store);
 
     await_ready(trial, 0);
-    /* Writes leave the daemon work to finish, and the first scans have it lay the map out. */
+    /*
+     * Writes leave the daemon work to finish, and the first scans make it lay the map out in key
+     * order.
+     */
     if (writes || trial->work->workload == BENCH_WORKLOAD_SCAN) {
         bench_store_settle(store);
         cpu_end_ns = server_cpu_ns(store);
@@ -285,7 +288,7 @@ static void run_trial(struct trial *trial, unsigned turn, unsigned turns)
 
     if (adapter_seconds > 0)
         entrant->adapter_rates[entrant->trials] =
-            (adapter_number(trial, "hints_applied") - hints) / adapter_seconds;
+            (adapter_number(trial, "hints_applied") - changes) / adapter_seconds;
     collect(trial, seconds);
     if (++entrant->trials == trial->repetitions)
         bench_crew_finish(trial->crew);
@@ -297,7 +300,7 @@ void bench_contest(const char *title, struct bench_entrant *entrants, unsigned c
     /* No trial repeats an earlier one's keys, which would be in the cache or already changed. */
     static uint64_t streams_used = 2;
     const unsigned workers = work->processes * work->threads;
-    const size_t size = sizeof(struct trial) + workers * sizeof(struct tally);
+    const size_t size = sizeof(struct trial) + workers * sizeof(struct worker_counts);
     char *const trials = bench_alloc_shared(count * size);
 
     bench_progress_begin("running %s", title);

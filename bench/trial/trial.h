@@ -7,11 +7,17 @@
 
 #define BENCH_REPETITIONS_MAX 100U
 
-/* A store in a contest, and what it has scored. Arrays have an element for each trial. */
+/*
+ * One of the stores that bench_contest() compares, with its results. The arrays have an element for
+ * each trial.
+ */
 struct bench_entrant {
     struct bench_store *store;
     const char *vector; /* for $FSD_VECTOR, or NULL */
-    /* If set, is done in place of the contest's work, and has no more workers than that. */
+    /*
+     * If set, this store runs this work instead of the common one, which must have at least as many
+     * workers.
+     */
     const struct bench_work *work;
     /* If set, is called about ten times a second with the share of the trial that has passed. */
     void (*watch)(const struct bench_entrant *entrant, double share);
@@ -21,7 +27,7 @@ struct bench_entrant {
     double rates[BENCH_ROLES][BENCH_REPETITIONS_MAX];
     /* In cores. It includes the work that was left over when the workers stopped. */
     double server_cpu[BENCH_REPETITIONS_MAX];
-    /* Hints applied for each second of the adapting thread's CPU. */
+    /* The change records that the adapting thread applied in a second of its CPU time. */
     double adapter_rates[BENCH_REPETITIONS_MAX];
     struct bench_histogram latency[BENCH_ROLES];
     uint64_t lookups;

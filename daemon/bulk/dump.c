@@ -17,12 +17,12 @@ struct fsd_dump {
     const struct fsi_segment *segment;
     enum fsi_vector vector;
     fsd_named_maps maps;
-    uint32_t replacements; /* the header's, before they were listed */
+    uint32_t replacements; /* the header's count, before the maps were listed */
     struct fsd_dump_limits left;
     struct fsi_fingers fingers;
     struct fsi_bound next; /* the lowest key that is yet to be visited */
     fsi_ref last;          /* the last of the old nodes that was visited, or null */
-    uint64_t copies_added; /* the roll's, before that was visited */
+    uint64_t copies_added; /* the mark bitmap's count, before `last` was visited */
 
     /* The rows that one read-side section has copied. */
     size_t count;
@@ -32,8 +32,8 @@ struct fsd_dump {
 };
 
 /*
- * Whether the node was there at the start, or is a copy of one that was. A key that was there
- * throughout has such a node, so it is always taken.
+ * Whether the node was there when the dump began, or is a copy of one that was. A key that was
+ * present throughout has such a node, so the dump always includes it.
  */
 static bool is_old(const struct fsd_dump *dump, fsi_ref ref)
 {
@@ -41,7 +41,8 @@ static bool is_old(const struct fsd_dump *dump, fsi_ref ref)
 }
 
 /*
- * Where the next group may start, since an index that was refused memory may list no node near it.
+ * Returns a node from which the search for the next group may start, or null. This matters because
+ * an index that was refused memory may list no node near that key.
  */
 static fsi_ref resume_from(struct fsd_dump *dump)
 {
@@ -89,7 +90,9 @@ static bool copy_group(struct fsd_dump *dump, const struct fsi_handle *handle)
     fsi_list_find_from(handle, &dump->fingers, &first, resume_from(dump), &place);
     for (uint32_t visited = 0; !fsi_is_null(place.at); visited++) {
         const struct fsi_node *const node = fsi_node_at(handle->heap, place.at);
-        /* A node leaves the roll only after it is moved, so the roll is asked first. */
+        /*
+         * A node's bit is cleared only after the node has moved, so read the bit before the word.
+         */
         const bool old = is_old(dump, place.at);
         uint64_t word = fsi_node_word(node);
 
@@ -136,7 +139,7 @@ static int visit(struct fsd_dump *dump, const struct fsd_named_map *map, struct 
         *spec = (struct fsi_map_spec){map->name, handle.engine, handle.form, handle.is_cache,
                                       atomic_load(&handle.map->limit)};
         *more = copy_group(dump, &handle);
-        /* The rows of a dropped map leave the roll, and may have been passed over. */
+        /* The bits of a dropped map's rows are cleared, so the group may have skipped some. */
         is_whole = is_there(dump, map);
     }
     urcu_memb_read_unlock();
@@ -144,8 +147,9 @@ static int visit(struct fsd_dump *dump, const struct fsd_named_map *map, struct 
 }
 
 /*
- * A map that is gone before its turn is left out, unless it may have been replaced, since its name
- * would then be missing. One that goes while it is read cannot be taken back from the sink.
+ * A map that is dropped before its turn is left out. But if it may have been replaced, the dump
+ * fails, since the name would be missing from it. The dump also fails if the map goes while it is
+ * being read, since the sink already has some of its rows.
  */
 static int dump_map(struct fsd_dump *dump, const struct fsd_named_map *map,
                     const struct fsd_sink *sink)

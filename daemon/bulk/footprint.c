@@ -9,10 +9,16 @@
 
 /* A map takes one block, and its sentinel another of the same size. */
 #define BLOCKS_PER_MAP 2U
-/* For ascending keys, which fill the leaves of wide, and give nhs one index node for two rows. */
+/*
+ * Estimates for keys that arrive in ascending order. They fill the leaves of wide, and give nhs one
+ * index node for every two rows.
+ */
 #define INDEX_BYTES_PER_ROW 16U
 
-/* A hash stands in for chance, so that counting and loading give a key the same tower. */
+/*
+ * A tower's height comes from a hash, not a random number, so that counting and loading agree on
+ * it.
+ */
 static uint32_t tower_levels_of(const struct fsd_row *row, enum fsd_style style)
 {
     const uint32_t levels = fsi_tower_levels_for(XXH3_64bits(row->key, row->key_len));
@@ -41,7 +47,10 @@ struct fsd_row_shape fsd_row_shape_of(const struct fsi_shape *shapes, const stru
     if (row->value_len > FSI_INLINE_MAX)
         return apart;
     const size_t whole = fsi_node_size_for(row->key_len, fsi_value_inline_bytes(&value));
-    /* Classes are coarse above 256 bytes, so two blocks can take less than one. */
+    /*
+     * Size classes are coarse above 256 bytes, so a node and a blob can take less room than one
+     * node with the value inline.
+     */
     if (style != FSD_STYLE_USUAL && tower_bytes + whole > 256 &&
         cost_of(shapes, tower_bytes + apart.node_bytes) + cost_of(shapes, apart.blob_bytes) <
             cost_of(shapes, tower_bytes + whole))
@@ -82,9 +91,7 @@ void fsd_footprint_add_row(struct fsd_footprint *footprint, const struct fsd_row
         footprint->hash_index_bytes += FSD_HASH_INDEX_BYTES_PER_ENTRY;
 }
 
-/*
- * Goes from the largest class down, so that what a class has to spare can serve the smaller ones.
- */
+/* Goes from the largest size class down, so that a class's spare blocks can hold smaller rows. */
 static void allot(const struct fsd_footprint *footprint, enum fsd_style style,
                   struct fsd_budget *budget)
 {

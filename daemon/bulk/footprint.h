@@ -1,15 +1,15 @@
 /*
  * How much of a segment a stream of rows will take when it is loaded.
  *
- * Whatever a store held must fit a store of the same size again, though its writers may have been
+ * Whatever a store held must fit a store of the same size again. But its writers may have been
  * lucky: their rows may have shared few size classes, and the index may have had no memory at all.
- * So the rows are counted before they are loaded, in three styles.
+ * So the rows are counted before they are loaded, in three styles of layout.
  *
- * The usual style gives each row the blocks that a client would. The tight style, for when that
- * leaves too little, takes the cheaper of inline area and blob, has lower Fraser towers, and puts
- * small rows in the blocks that larger classes have to spare. The bare style is tight without any
- * towers, since a full store may have had room only for nodes that drew none. The index gets
- * whatever the rows leave.
+ * The usual style gives each row the blocks that a client would. The tight style is for when that
+ * does not leave enough room. It stores each value inline or in a blob, whichever takes less,
+ * builds lower Fraser towers, and puts small rows in the spare blocks of larger size classes. The
+ * bare style is the tight one without any towers, since a full store may have had room only for
+ * nodes without one. The index gets whatever room the rows leave.
  */
 #ifndef FSD_BULK_FOOTPRINT_H
 #define FSD_BULK_FOOTPRINT_H
@@ -29,7 +29,7 @@ struct fsd_row_shape {
     uint32_t tower_levels;
     size_t tower_bytes;
     size_t node_bytes; /* in the same block, after the tower */
-    size_t blob_bytes; /* 0: the value is in the inline area */
+    size_t blob_bytes; /* 0 if the value is inline */
 };
 
 /* `shapes` are those of the store. */
@@ -49,7 +49,7 @@ struct fsd_footprint {
     uint64_t blocks[FSD_STYLE_COUNT][FSI_CLASS_COUNT];
 };
 
-/* That of an empty store of this size. */
+/* The footprint of an empty store of this size. */
 void fsd_footprint_init(struct fsd_footprint *footprint, uint64_t max_bytes);
 
 void fsd_footprint_add_map(struct fsd_footprint *footprint, enum fsi_engine engine,
@@ -65,7 +65,7 @@ struct fsd_budget {
     uint64_t blocks[FSI_CLASS_COUNT]; /* how many of each class the rows may take */
 };
 
-/* Chooses the style. False: the rows do not fit the store in any. */
+/* Chooses the style. Returns false if the rows do not fit the store in any style. */
 bool fsd_footprint_budget(const struct fsd_footprint *footprint, struct fsd_budget *budget);
 
 /* A max-size, in whole MiB, that holds the rows in the usual style, and their indexes. */

@@ -35,8 +35,8 @@ int fsd_loader_map(struct fsd_loader *loader, const struct fsi_map_spec *spec)
 }
 
 /*
- * Pages are taken from the lowest up. A huge page is cheapest to get before anything is written to
- * it.
+ * Commits memory ahead of the load, which takes pages from the lowest up. A huge page is cheapest
+ * to get before anything has been written to it.
  */
 static void commit_ahead_of(struct fsd_loader *loader, fsi_ref block)
 {

@@ -1,7 +1,7 @@
 /*
- * The loader puts a stream of rows into a new segment that nobody else has yet, not even a keeper.
- * It only appends to each data layer, and builds Fraser's towers. The keeper's first collection
- * then builds the other indexes, in whatever room is left.
+ * The loader puts a stream of rows into a new segment, before any client or maintenance thread uses
+ * it. It only appends to each data layer, and builds Fraser's towers. The first collection then
+ * builds the other indexes, in whatever room is left.
  */
 #ifndef FSD_BULK_LOADER_H
 #define FSD_BULK_LOADER_H
@@ -28,7 +28,10 @@ void fsd_loader_init(struct fsd_loader *loader, const struct fsi_segment *segmen
  */
 int fsd_loader_map(struct fsd_loader *loader, const struct fsi_map_spec *spec);
 
-/* The key is above the last. -ENOSPC: as above. -ERANGE: the budget did not count on this row. */
+/*
+ * Appends a row, whose key must be above the last row's. Returns -ENOSPC if the file system is
+ * full, and -ERANGE if the budget did not include this row.
+ */
 int fsd_loader_row(struct fsd_loader *loader, const struct fsd_row *row);
 
 #endif

@@ -128,8 +128,9 @@ int fsd_listener_listen(struct fsd_listener *listener, gid_t group, struct fsd_e
         return 0;
 
     /*
-     * Between bind and listen a socket looks stale, so daemons that start together take turns.
-     * Anyone can lock a public directory, which must not keep a daemon from starting.
+     * Between bind() and listen() a socket looks stale, so daemons that start together take turns
+     * through a lock on its directory. Anyone can lock a public directory, so a failure to get the
+     * lock must not keep the daemon from starting.
      */
     char parent[PATH_MAX];
     fsd_path_split(listener->path, parent);

@@ -5,8 +5,8 @@
 #include "daemon/config/config.h"
 
 struct fsd_listener {
-    char path[PATH_MAX];      /* as clients are to give it */
-    char real_path[PATH_MAX]; /* the same for every spelling of it */
+    char path[PATH_MAX];      /* the path that clients are to use */
+    char real_path[PATH_MAX]; /* the same however the path is spelled */
     int fd;                   /* non-blocking, or -1 until it listens */
     int file_fd;              /* the socket's file if this daemon made it, or -1 */
 };

@@ -9,7 +9,10 @@
 #include <stdbool.h>
 #include <sys/socket.h>
 
-/* For all the requests together. A client that has yet to send its own would not hear the reply. */
+/*
+ * How long to wait for all the requests together. The daemon must wait for them, since a client
+ * that is still sending its request would miss the reply.
+ */
 #define REQUEST_WAIT_MS 250U
 
 static bool is_readable(int fd, int timeout_ms)
@@ -21,7 +24,10 @@ void fsd_refuse_waiting(int listen_fd, const char *cause)
 {
     const uint64_t until_ms = fsd_clock_ms() + REQUEST_WAIT_MS;
 
-    /* No queue is longer, so clients that keep coming cannot keep the daemon here. */
+    /*
+     * The listener's queue holds no more than this. The bound keeps a stream of new clients from
+     * holding the daemon here.
+     */
     for (int left = SOMAXCONN; left > 0 && is_readable(listen_fd, 0); left--) {
         const int fd = accept4(listen_fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
         const uint64_t now_ms = fsd_clock_ms();

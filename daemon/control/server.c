@@ -45,7 +45,10 @@ TAILQ_HEAD(connection_list, connection);
 
 struct fsd_server {
     sd_event_source *listening;
-    /* By command. List 0 holds those that the daemon is waiting for, to send or to receive. */
+    /*
+     * The connections that wait for each command's result. List 0 holds those that are still
+     * sending a request or receiving a reply.
+     */
     struct connection_list lists[LIST_COUNT];
     size_t count;
     size_t capacity;
@@ -187,8 +190,9 @@ static int32_t flooder_of(const struct fsd_server *server)
 }
 
 /*
- * Makes room for one connection. A process that floods pays with its own. Otherwise the oldest
- * silent one goes, and only if there is none, one that is waiting for a result.
+ * Drops a connection to make room for a new one. If one process holds most connections, it loses
+ * one of its own. Otherwise the oldest silent connection is dropped, or if there is none, one that
+ * is waiting for a result.
  */
 static void drop_one(struct fsd_server *server)
 {
@@ -236,7 +240,7 @@ static void admit(struct fsd_server *server, int fd)
     receive(connection);
 }
 
-/* One at a time, so that the loop's other work has its turn during a flood. */
+/* Accepts one connection at a time, so that a flood does not starve the loop's other work. */
 static int on_connect(sd_event_source *source, int listen_fd, uint32_t events, void *arg)
 {
     (void)events;
@@ -244,8 +248,8 @@ static int on_connect(sd_event_source *source, int listen_fd, uint32_t events, v
     if (fd >= 0)
         admit(arg, fd);
     else if (errno != EAGAIN && errno != ECONNABORTED)
-        sd_event_source_set_enabled(source,
-                                    SD_EVENT_OFF); /* out of resources: until the next tick */
+        /* Out of resources, so stop accepting until the next tick. */
+        sd_event_source_set_enabled(source, SD_EVENT_OFF);
     return 0;
 }
 
@@ -341,7 +345,7 @@ int fsd_server_claim_restore(struct fsd_server *server)
 }
 
 /* Keeps clients that ask for long replies and never read them from using up the memory. */
-static void shed_unsent(struct fsd_server *server)
+static void limit_unsent(struct fsd_server *server)
 {
     if (server->unsent_bytes <= UNSENT_BYTES_MAX)
         return;
@@ -361,7 +365,7 @@ void fsd_server_answer(struct fsd_server *server, enum fsi_command command, int 
     {
         if (connection->claimed)
             reply(connection, status, body, NULL);
-        shed_unsent(server);
+        limit_unsent(server);
     }
 }
 

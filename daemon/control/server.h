@@ -2,9 +2,9 @@
  * The control socket's connections, on the event loop. Nothing here blocks, and memory and
  * descriptors are bounded whatever clients do.
  *
- * Callers deal in commands, not connections. One run of a command claims all who wait for it, and
- * its result answers them all: a flood costs one run at a time, and nobody gets a result that was
- * begun before they asked.
+ * Callers see commands, not connections. When a command starts to run, it claims all the
+ * connections that are waiting for it, and its result answers them all. So a flood of requests
+ * costs one run at a time, and no client gets the result of a run that began before it asked.
  */
 #ifndef FSD_CONTROL_SERVER_H
 #define FSD_CONTROL_SERVER_H
@@ -43,12 +43,15 @@ void fsd_server_answer(struct fsd_server *server, enum fsi_command command, int 
                        const char *body);
 
 /*
- * Restores cannot share a run, so only one may wait at a time. This claims it, and returns the
- * descriptor that came with it, which the caller closes.
+ * Restores cannot share a run, so only one may wait at a time. This claims the one that waits, and
+ * returns the descriptor that came with it, which the caller closes.
  */
 int fsd_server_claim_restore(struct fsd_server *server);
 
-/* Gives everyone who waits to attach a description of the segment's file, and one to lock. */
+/*
+ * Answers each waiting attach with a new descriptor of the segment's file, and with `with_lock` a
+ * second one to lock.
+ */
 void fsd_server_attach(struct fsd_server *server, int segment_fd, const char *segment_path,
                        bool with_lock);
 

@@ -1,6 +1,7 @@
 /*
  * The layouts of earlier releases. They will never change, so each is described with its own
- * numbers and structs, and uses none from shm/. The segments in tests/upgrade/ hold them to that.
+ * numbers and structs, and uses none from shm/. The sample segments in tests/upgrade/ check these
+ * descriptions.
  */
 #ifndef FSD_LAYOUTS_LAYOUT_H
 #define FSD_LAYOUTS_LAYOUT_H

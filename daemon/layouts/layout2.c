@@ -91,7 +91,10 @@ static const struct record *record_at(const struct fsd_list_reader *reader, uint
     return fsd_list_reader_block(reader, ref, sizeof(struct record));
 }
 
-/* Whether the record's name counts, once the header's change is finished. */
+/*
+ * Whether the record's name will be valid once the change that is pending in the header is
+ * finished.
+ */
 static bool is_named(const struct fsd_list_reader *reader, uint32_t ref, uint32_t change)
 {
     const struct record *const alias = change & CHANGE_DROPS ? NULL : record_at(reader, change);

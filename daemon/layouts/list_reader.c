@@ -19,7 +19,8 @@ struct node {
     _Atomic uint64_t word; /* the next node's reference, and in the high half the value's code */
     uint16_t key_len;
     uint8_t unused[6];
-    uint8_t bytes[]; /* the key, padded to a multiple of 8, and then any value in the inline area */
+    /* The key, padded to a multiple of 8 bytes, and then any inline value. */
+    uint8_t bytes[];
 };
 
 struct blob {
@@ -87,7 +88,7 @@ static int read_rows(const struct fsd_list_reader *reader, uint32_t sentinel)
         const uint32_t ref = (uint32_t)word;
 
         node = fsd_list_reader_block(reader, ref, sizeof *node);
-        /* More nodes than fit mean that a damaged link leads round in a circle. */
+        /* If the list has more nodes than the heap can hold, a damaged link has made a cycle. */
         if (!node || node->key_len > FSI_KEY_MAX ||
             !fsd_list_reader_block(reader, ref, sizeof *node + node->key_len) ||
             ++nodes > reader->max_bytes / LEAST_NODE_BYTES ||

@@ -19,7 +19,10 @@ const void *fsd_list_reader_block(const struct fsd_list_reader *reader, uint32_t
 /* Says where the damage is, and returns -EBADMSG. */
 int fsd_list_reader_fail(const struct fsd_list_reader *reader, uint32_t ref);
 
-/* Gives the sink the map, and then the rows that have not expired. The name is yet unchecked. */
+/*
+ * Gives the sink the map, and then the rows that have not expired. The caller need not have
+ * validated the name.
+ */
 int fsd_list_reader_map(const struct fsd_list_reader *reader, const struct fsi_map_spec *spec,
                         uint32_t sentinel);
 

@@ -103,7 +103,7 @@ struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char
     return (struct fsd_source){read_rows, old, name};
 }
 
-/* The waiters of an earlier layout are not woken, but they look again four times a second. */
+/* This does not wake the waiters of an earlier layout, but they check again four times a second. */
 void fsd_old_segment_close(const struct fsd_old_segment *old)
 {
     if (old->layout < FSI_LAYOUT_VERSION)
@@ -112,7 +112,7 @@ void fsd_old_segment_close(const struct fsd_old_segment *old)
         fsd_segment_change_state(&old->current, FSI_SEGMENT_CLOSED);
 }
 
-/* This is how a grace period begins, so clients take no notice of it. */
+/* This advances the epoch just as a grace period does, so it does not disturb clients. */
 uint64_t fsd_old_segment_mark(const struct fsd_old_segment *old)
 {
     return atomic_fetch_add(&old->header->epoch, FSI_EPOCH_STEP) + FSI_EPOCH_STEP;
@@ -168,7 +168,7 @@ uint64_t fsd_old_segment_spare_bytes(const struct fsd_old_segment *old)
     return occupied - fsi_min(occupied, FSI_SYSTEM_PAGE + rest_at(old) - tables_at(old));
 }
 
-void fsd_old_segment_hollow(const struct fsd_old_segment *old)
+void fsd_old_segment_free_memory(const struct fsd_old_segment *old)
 {
     const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
 

@@ -1,9 +1,9 @@
 /*
- * A segment that no keeper will run again: one of an earlier layout, or one that is being replaced.
- * The daemon only closes it, reads its rows, and sees its clients off.
+ * A segment that the daemon will never maintain again: one of an earlier layout, or one that is
+ * being replaced. The daemon only closes it, reads its rows, and watches for its clients to leave.
  *
  * All layouts agree on the header's first fields, the attachments and the start of each slot (see
- * shm/frozen.c), so only finding those and reading the rows is written once for each layout.
+ * shm/frozen.c). So each layout needs code of its own only to find those and to read the rows.
  */
 #ifndef FSD_LAYOUTS_OLD_SEGMENT_H
 #define FSD_LAYOUTS_OLD_SEGMENT_H
@@ -31,13 +31,13 @@ bool fsd_layout_is_known(uint32_t layout);
 /* Maps a segment of a known layout. -EBADMSG: it is damaged or cut short. */
 int fsd_old_segment_open(struct fsd_old_segment *old, int fd, uint32_t layout);
 
-/* Also for one that is all zeros. */
+/* This also accepts a struct that is all zeros. */
 void fsd_old_segment_release(struct fsd_old_segment *old);
 
 /* Closes it to clients at once, with no wait for the calls under way. */
 void fsd_old_segment_close(const struct fsd_old_segment *old);
 
-/* Its rows. While it is open, they are those of a scan. */
+/* A source of the segment's rows. While the segment is open, it has the guarantees of a scan. */
 struct fsd_source fsd_old_segment_source(struct fsd_old_segment *old, const char *name);
 
 /* Returns a mark that is later than the start of every call that is under way. */
@@ -55,10 +55,10 @@ bool fsd_old_segment_client(const struct fsd_old_segment *old, uint32_t attachme
                             struct fsd_client_status *client);
 
 /*
- * Gives back the memory of a closed segment that is not busy. What a call reads before it returns
- * -ESTALE stays, so clients may keep it mapped for ever at little cost.
+ * Gives back the memory of a closed segment that is not busy. It keeps only the parts that a call
+ * reads before it returns -ESTALE, so clients may keep the segment mapped for ever at little cost.
  */
-void fsd_old_segment_hollow(const struct fsd_old_segment *old);
+void fsd_old_segment_free_memory(const struct fsd_old_segment *old);
 
 /* How much that would give back, at least. */
 uint64_t fsd_old_segment_spare_bytes(const struct fsd_old_segment *old);

@@ -1,6 +1,8 @@
 /*
- * A store with its snapshots, and each slow thing that is done to the two. Save, shut down, rescue,
- * restore and stop block, and only one of them may run at a time; a status may be taken beside any.
+ * An instance is a store with its snapshots. This file has the slow operations on it.
+ *
+ * Save, shut down, rescue, restore and stop all block, and only one of them may run at a time. A
+ * status may be taken while any of them runs.
  */
 #ifndef FSD_SERVICE_INSTANCE_H
 #define FSD_SERVICE_INSTANCE_H
@@ -17,7 +19,7 @@ struct fsd_instance {
     struct fsd_config config;
     struct fsd_listener listener;
     struct fsd_store *store;
-    struct fsd_store *successor; /* what a rescue or a restore has made, until it is adopted */
+    struct fsd_store *successor; /* made by a rescue or a restore, until it is adopted */
     struct fsd_predecessors predecessors;
     int restore_fd;           /* the snapshot that a restore is to read and close */
     atomic_bool is_switching; /* a restore has closed the store, or is about to */
@@ -34,28 +36,37 @@ struct fsd_instance {
 };
 
 /*
- * Takes the segment, the state directory and the socket that instance->config names, or disturbs
- * none of them. -ECANCELED: a signal of stop_signals arrived. Close it whatever the result.
+ * Takes the segment, the state directory and the socket that instance->config names. If it fails,
+ * it has disturbed none of them. Returns -ECANCELED if a signal of stop_signals arrived. The caller
+ * closes the instance whatever the result.
  */
 int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signals,
                       struct fsd_error *error);
 
-/* Lets go of all three, so that another daemon can start. May be called again. */
+/*
+ * Releases the segment, the state directory and the socket, so that another daemon can start. It
+ * may be called again.
+ */
 void fsd_instance_close(struct fsd_instance *instance);
 
-/* For long work of the functions below: it puts off systemd's timeouts, and heeds cancel_save. */
+/*
+ * The progress callback for the long operations below. It extends systemd's timeouts, and stops the
+ * operation if cancel_save is set.
+ */
 struct fsd_progress fsd_instance_progress(struct fsd_instance *instance);
 
 /* Saves a running store, and notes the result for the status. -ECANCELED: cancel_save was set. */
 int fsd_instance_save_store(struct fsd_instance *instance, const struct fsd_store *store,
                             struct fsd_error *outcome);
 
-/* Logs an outcome at the level that suits the status, and returns that. */
+/* Logs an outcome at the level that suits the status, and returns the status. */
 int fsd_outcome_log(int status, const struct fsd_error *outcome);
 
-/* Each of these logs what happened, and leaves the same in outcome whether or not it failed. */
+/*
+ * Each of the following logs what happened, and puts the same text in `outcome`, even on success.
+ */
 
-/* Beside running clients. -ECANCELED: cancel_save was set. */
+/* Saves while clients go on running. Returns -ECANCELED if cancel_save was set. */
 int fsd_instance_save(struct fsd_instance *instance, struct fsd_error *outcome);
 
 /*
@@ -64,13 +75,13 @@ int fsd_instance_save(struct fsd_instance *instance, struct fsd_error *outcome);
 int fsd_instance_shutdown(struct fsd_instance *instance, struct fsd_error *outcome);
 
 /*
- * Carries the contents of a segment that has lost its name into a new one, the successor.
- * If that fails, the old store is open again.
+ * Copies the contents of a segment whose file was unlinked or replaced into a new segment, the
+ * successor. If that fails, the old store is open again.
  */
 int fsd_instance_rescue(struct fsd_instance *instance, struct fsd_error *outcome);
 
 /*
- * Makes a successor of the snapshot restore_fd, and closes the store. If that fails, nothing has
+ * Loads the snapshot restore_fd into a successor, and closes the store. If that fails, nothing has
  * changed.
  */
 int fsd_instance_restore(struct fsd_instance *instance, struct fsd_error *outcome);
@@ -81,7 +92,10 @@ void fsd_instance_adopt_successor(struct fsd_instance *instance);
 /* The last thing that a daemon does when it leaves the store to the next one. */
 int fsd_instance_stop(struct fsd_instance *instance, struct fsd_error *outcome);
 
-/* Whether the contents may differ from the snapshot. Not beside one of the above. */
+/*
+ * Whether the contents may differ from the snapshot. It must not be called while one of the
+ * operations above runs.
+ */
 bool fsd_instance_has_changed(struct fsd_instance *instance);
 
 /* The body of a status reply, which the caller frees. */

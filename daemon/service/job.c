@@ -23,7 +23,7 @@ static int on_ended(sd_event_source *source, int fd, uint32_t events, void *arg)
     if (eventfd_read(fd, &count) < 0)
         return 0;
     fsd_job_wait(job);
-    char *text = job->text; /* done may start the job again */
+    char *text = job->text; /* `done` may start the job again */
     job->text = NULL;
     job->is_running = false;
     job->done(job->arg, job->status, text ? text : strerror(-job->status));

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <systemd/sd-event.h>
 
-/* Returns a status and may set *text, allocated, for those who asked. */
+/* Returns a status. It may set *text to an allocated reply for the clients that asked. */
 typedef int fsd_job_work(void *arg, char **text);
 /* Runs on the loop when the work has ended. */
 typedef void fsd_job_done(void *arg, int status, const char *text);
@@ -27,13 +27,13 @@ struct fsd_job {
 /* arg goes to every work and done function. */
 int fsd_job_init(struct fsd_job *job, sd_event *event, void *arg);
 
-/* The job must not be running. If no thread can be had, the work is done here and now. */
+/* The job must not be running. If no thread can be started, the work runs in the calling thread. */
 void fsd_job_start(struct fsd_job *job, fsd_job_work *work, fsd_job_done *done);
 
 /* Blocks until any work has ended. The loop still calls done. */
 void fsd_job_wait(struct fsd_job *job);
 
-/* Also for a job that is all zeros. */
+/* This also accepts a job that is all zeros. */
 void fsd_job_release(struct fsd_job *job);
 
 #endif

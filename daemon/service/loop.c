@@ -1,9 +1,9 @@
 /*
- * The event loop, which decides what runs when and itself never waits.
+ * The event loop, which decides what runs when, and never blocks.
  *
- * Four jobs run beside it: one takes the status, one checks, one tends the predecessors, and one
- * persists (saves, shuts down, rescues, restores or stops). After any event, advance() starts
- * whatever is wanted and allowed.
+ * Four jobs run on threads beside it. One takes the status, one checks the store, one cleans up old
+ * segments, and one persists (saves, shuts down, rescues, restores or stops). After any event,
+ * advance() starts whatever is wanted and allowed.
  */
 #include "daemon/service/loop.h"
 
@@ -25,7 +25,7 @@ enum task {
     TASK_SAVE,
     TASK_STOP,
     TASK_RESTORE,
-    /* These close the store: attaches wait for the outcome, and no check runs beside them. */
+    /* These close the store, so attaches wait for their outcome and no check may run meanwhile. */
     TASK_SHUTDOWN,
     TASK_RESCUE,
 };
@@ -36,7 +36,7 @@ struct loop {
     struct fsd_server *server;
     struct fsd_job status_job;
     struct fsd_job check_job;
-    struct fsd_job tend_job;
+    struct fsd_job clean_up_job;
     struct fsd_job persist_job;
     enum task task; /* what persist_job is doing */
     atomic_bool cancel_check;
@@ -72,20 +72,20 @@ static int check_work(void *arg, char **text)
 static void check_done(void *arg, int status, const char *text)
 {
     struct loop *loop = arg;
-    if (status != -ECANCELED) /* else it runs again, if the daemon does */
+    if (status != -ECANCELED) /* a cancelled check runs again, unless the daemon stops */
         fsd_server_answer(loop->server, FSI_COMMAND_CHECK, status, text);
     advance(loop);
 }
 
-static int tend_work(void *arg, char **text)
+static int clean_up_work(void *arg, char **text)
 {
     const struct loop *loop = arg;
     (void)text;
-    fsd_predecessors_tend(&loop->instance->predecessors);
+    fsd_predecessors_clean_up(&loop->instance->predecessors);
     return 0;
 }
 
-static void tend_done(void *arg, int status, const char *text)
+static void clean_up_done(void *arg, int status, const char *text)
 {
     (void)status;
     (void)text;
@@ -111,18 +111,20 @@ static void adopt_successor(struct loop *loop)
     loop->cancel_check = true;
     fsd_job_wait(&loop->check_job);
     fsd_job_wait(&loop->status_job);
-    fsd_job_wait(&loop->tend_job);
+    fsd_job_wait(&loop->clean_up_job);
     fsd_instance_adopt_successor(loop->instance);
     loop->is_segment_lost = false;
 }
 
-/* Whoever gets the answer may start the next daemon at once, so everything is let go first. */
+/*
+ * The client that gets the answer may start the next daemon at once, so release everything first.
+ */
 static void finish_shutdown(struct loop *loop)
 {
     fsd_notify_stopping();
     fsd_notify_status("Shut down");
     fsd_job_wait(&loop->status_job);
-    fsd_job_wait(&loop->tend_job);
+    fsd_job_wait(&loop->clean_up_job);
     fsd_server_stop_accepting(loop->server);
     fsd_predecessors_release(&loop->instance->predecessors, true);
     fsd_instance_close(loop->instance);
@@ -143,7 +145,9 @@ static void persist_done(void *arg, int status, const char *text)
     } else if (task == TASK_STOP) {
         if (loop->instance->has_state_dir)
             fsd_server_answer(loop->server, FSI_COMMAND_SAVE, status, text);
-        /* Those who have connected are still served: a restart should fail nobody's attach. */
+        /*
+         * Clients that have already connected are still served, so that a restart fails no attach.
+         */
         fsd_server_stop_accepting(loop->server);
         loop->exit_due_ms = fsd_clock_ms() + DRAIN_MS;
         loop->result = status;
@@ -286,8 +290,9 @@ static int on_tick(sd_event_source *source, uint64_t now_us, void *arg)
     struct loop *loop = arg;
     (void)now_us;
     fsd_server_tick(loop->server);
-    if (!loop->tend_job.is_running && fsd_predecessors_need_tending(&loop->instance->predecessors))
-        fsd_job_start(&loop->tend_job, tend_work, tend_done);
+    if (!loop->clean_up_job.is_running &&
+        fsd_predecessors_need_clean_up(&loop->instance->predecessors))
+        fsd_job_start(&loop->clean_up_job, clean_up_work, clean_up_done);
     advance(loop);
     fsd_notify_watchdog(loop->instance->store->maintenance);
     show_status(loop);
@@ -306,7 +311,7 @@ static int on_signal(sd_event_source *source, const struct signalfd_siginfo *sig
     loop->is_stopping = true;
     loop->rescue_due_ms = 0;
     loop->cancel_check = true;
-    /* The last save takes the place of one that is under way. */
+    /* The final save replaces any save that is under way. */
     loop->instance->cancel_save = loop->task == TASK_SAVE || loop->task == TASK_RESTORE;
     advance(loop);
     return 0;
@@ -320,7 +325,7 @@ static void on_attach(void *arg, int32_t pid, bool is_outdated)
 
 static int set_up(struct loop *loop, const sigset_t *stop_signals, sd_event_source **tick)
 {
-    struct fsd_job *const jobs[] = {&loop->status_job, &loop->check_job, &loop->tend_job,
+    struct fsd_job *const jobs[] = {&loop->status_job, &loop->check_job, &loop->clean_up_job,
                                     &loop->persist_job};
     int status = sd_event_new(&loop->event);
     for (size_t i = 0; i < sizeof jobs / sizeof *jobs && status >= 0; i++)
@@ -364,7 +369,7 @@ int fsd_loop_run(struct fsd_instance *instance, const sigset_t *stop_signals)
     loop.cancel_check = true;
     fsd_job_release(&loop.persist_job);
     fsd_job_release(&loop.check_job);
-    fsd_job_release(&loop.tend_job);
+    fsd_job_release(&loop.clean_up_job);
     fsd_job_release(&loop.status_job);
     fsd_server_close(loop.server);
     sd_event_source_disable_unref(tick);

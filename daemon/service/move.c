@@ -51,8 +51,8 @@ static void report_wait(struct move *move, struct fsd_client_status *client)
 }
 
 /*
- * Waits for the calls that are under way, or only the writes. Once that takes long it returns
- * -EBUSY, or with `insists` says who holds it up and goes on waiting.
+ * Waits for the calls that are under way, or only for the writes. If that takes long, it returns
+ * -EBUSY. With `insists`, it reports the client that holds it up instead, and goes on waiting.
  */
 static int await_calls(struct move *move, bool writes_only, bool insists, struct fsd_error *error)
 {
@@ -77,9 +77,9 @@ static int await_calls(struct move *move, bool writes_only, bool insists, struct
 }
 
 /*
- * A client that is stopped inside a write would have that write acknowledged when it goes on, so
- * the move must wait for it. It waits with the segment open, so that the other clients can go on
- * working.
+ * If a client is stopped inside a write, that write will succeed when the client goes on, so the
+ * move must wait for it. The segment stays open during the wait, so that the other clients can go
+ * on working.
  */
 static int close_old(struct move *move, bool writes_only, struct fsd_error *error)
 {
@@ -103,7 +103,10 @@ static bool has_room(const struct move *move, uint64_t more_bytes)
     return room >= move->filling.file_bytes || room + more_bytes >= move->filling.file_bytes;
 }
 
-/* Finds out whether the rows fit the new segment, and that the file system, by either route. */
+/*
+ * Checks that the rows fit the new segment, and that the new segment fits the file system, either
+ * beside the old one or by way of the snapshot.
+ */
 static int survey(struct move *move, struct fsd_error *error)
 {
     const struct fsd_instance *instance = move->instance;
@@ -126,7 +129,7 @@ static int close_and_survey(struct move *move, bool writes_only, struct fsd_erro
     return status < 0 ? status : survey(move, error);
 }
 
-/* `store` takes the place of the one that was found, which is a predecessor from now on. */
+/* `store` replaces the store that was found at the start, whose segment becomes a predecessor. */
 static void take_over(struct move *move, struct fsd_store *store)
 {
     fsd_store_free(move->instance->store);
@@ -150,7 +153,10 @@ static int move_directly(struct move *move, struct fsd_store *successor, struct 
     return status;
 }
 
-/* The old segment's memory is about to be taken from under its clients, so reads must end too. */
+/*
+ * The old segment's memory is about to be freed while clients have it mapped, so reads must end
+ * too.
+ */
 static int move_by_snapshot(struct move *move, struct fsd_store *successor, struct fsd_error *error)
 {
     struct fsd_instance *instance = move->instance;
@@ -176,7 +182,7 @@ static int move_by_snapshot(struct move *move, struct fsd_store *successor, stru
 
 static int run(struct move *move, struct fsd_store *successor, struct fsd_error *error)
 {
-    /* What can be foreseen is refused before the clients are disturbed. */
+    /* Check for every failure that can be foreseen before the clients are disturbed. */
     int status = survey(move, error);
 
     if (status == 0)
@@ -185,7 +191,7 @@ static int run(struct move *move, struct fsd_store *successor, struct fsd_error 
         status = has_room(move, 0) || !move->instance->has_state_dir
                      ? move_directly(move, successor, error)
                      : move_by_snapshot(move, successor, error);
-    /* An earlier daemon too may have left it closed. */
+    /* The segment may also have been left closed by an earlier daemon. */
     if (status < 0 && atomic_load(&move->old.header->preamble.state) != FSI_SEGMENT_OPEN)
         fsd_segment_set_state(move->old.header, FSI_SEGMENT_OPEN);
     return status;

@@ -9,12 +9,12 @@
 #include <string.h>
 #include <systemd/sd-daemon.h>
 
-/* A load or save may take any time, so long as it never stands still for this long. */
+/* A load or a save may take any time, provided that it never goes this long without progress. */
 #define EXTENSION "EXTEND_TIMEOUT_USEC=90000000"
 #define EXTENSION_EVERY_MS 1000U
 #define STATUS_BYTES 1024
 
-/* While serving there is no timeout but the watchdog's, which an extension would put off too. */
+/* While the daemon serves, the only timeout is the watchdog's, and that must not be extended. */
 static atomic_bool is_serving;
 static _Atomic uint64_t next_extension_ms;
 

@@ -10,10 +10,13 @@ void fsd_notify_stopping(void);
 /* The line in `systemctl status`, sent only if it has changed. From the main thread. */
 void fsd_notify_status(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
-/* Says that a snapshot is moving, which puts off a start's or a stop's timeout. From any thread. */
+/*
+ * Reports progress on a snapshot, which extends the timeout of a start or a stop. Any thread may
+ * call it.
+ */
 void fsd_notify_progress(void);
 
-/* Feeds the watchdog when that is due, unless the keeper has hung. */
+/* Pings systemd's watchdog when that is due, unless the adapting thread has hung. */
 void fsd_notify_watchdog(const struct fsd_maintenance *maintenance);
 
 #endif

@@ -48,7 +48,10 @@ int fsd_instance_save_store(struct fsd_instance *instance, const struct fsd_stor
                             struct fsd_error *outcome)
 {
     const uint64_t start_ms = fsd_clock_ms();
-    /* Read first: a write that the dump misses must leave the count different. */
+    /*
+     * Read the count of changes before the dump, so that a write that the dump misses changes it
+     * afterwards.
+     */
     const uint64_t changes = fsd_maintenance_changes(store->maintenance);
     struct fsd_totals totals;
     const int status = write_snapshot(instance, store, &totals, outcome);
@@ -116,7 +119,7 @@ int fsd_instance_shutdown(struct fsd_instance *instance, struct fsd_error *outco
 int fsd_instance_stop(struct fsd_instance *instance, struct fsd_error *outcome)
 {
     struct fsd_store *store = instance->store;
-    /* No later daemon can find a segment without a name, so clients must not go on with it. */
+    /* No later daemon can find a segment whose file is unlinked, so clients must stop using it. */
     const bool is_lost = fsd_segment_file_is_lost(&store->file);
     if (is_lost && fsd_store_close(store, outcome) < 0)
         fsd_store_set_state(store, FSI_SEGMENT_CLOSED);

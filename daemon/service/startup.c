@@ -11,7 +11,7 @@
 
 #include <inttypes.h>
 
-#define HOLLOW_WAIT_MS 2000U
+#define FREE_WAIT_MS 2000U
 
 static int on_start_progress(void *arg, uint64_t bytes)
 {
@@ -53,16 +53,16 @@ static int load_snapshot(struct fsd_instance *instance, FILE *file,
 }
 
 /*
- * A predecessor without a successor is what a move through the snapshot leaves. Its dimensions
- * still hold, and the new segment needs its memory.
+ * If there is an old segment but no current one, a move by way of the snapshot has left it. The new
+ * segment takes its dimensions, and needs the memory that it still holds.
  */
 static struct fsd_dimensions succeed_predecessors(struct fsd_instance *instance)
 {
     const struct fsd_config *config = &instance->config;
     struct fsd_dimensions dimensions = fsd_predecessors_dimensions(&instance->predecessors);
 
-    for (uint32_t ms = 0; ms < HOLLOW_WAIT_MS && !fsd_predecessors_hollow(&instance->predecessors);
-         ms++)
+    for (uint32_t ms = 0;
+         ms < FREE_WAIT_MS && !fsd_predecessors_free_memory(&instance->predecessors); ms++)
         fsi_sleep(FSI_MS);
     if (!dimensions.slots)
         dimensions = (struct fsd_dimensions){fsd_config_default_size(), FSI_DEFAULT_SLOTS};
@@ -122,7 +122,10 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
     if (status < 0)
         return status;
 
-    /* The locks come before the socket, so that a second daemon never gets as far as that. */
+    /*
+     * The locks are taken before the socket, so that a second daemon fails before it touches the
+     * socket.
+     */
     status = fsd_store_reopen(instance->store, error);
     const bool is_new = status == -ENOENT;
     if (status < 0 && !is_new)
@@ -141,7 +144,7 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
         return status;
     fsd_segment_file_clear_away(&instance->store->file);
     fsd_predecessors_open(&instance->predecessors, &instance->store->file);
-    fsd_predecessors_hollow(&instance->predecessors);
+    fsd_predecessors_free_memory(&instance->predecessors);
 
     sigset_t signals = *stop_signals;
     const struct fsd_progress progress = {on_start_progress, &signals};
@@ -151,7 +154,7 @@ int fsd_instance_open(struct fsd_instance *instance, const sigset_t *stop_signal
     if (status < 0)
         return status;
 
-    fsd_predecessors_tend(&instance->predecessors);
+    fsd_predecessors_clean_up(&instance->predecessors);
     fsd_store_advise(instance->store);
     fsd_log(LOG_INFO, "version %s is ready on %s: %s segment %s, max-size %s, %s%s",
             PACKAGE_VERSION, instance->listener.path,

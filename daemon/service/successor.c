@@ -1,4 +1,7 @@
-/* Replacing the segment of a running daemon: a rescue, and a restore. */
+/*
+ * Replacing the segment of a running daemon: by a rescue, when its file has been unlinked or
+ * replaced, or by a restore.
+ */
 #include "daemon/service/instance.h"
 
 #include "daemon/base/files.h"
@@ -9,7 +12,10 @@
 
 #include <inttypes.h>
 
-/* From the closed store. The snapshot comes first, since it outlives this process. */
+/*
+ * Makes the successor from the closed store. The snapshot is saved first, since it outlives this
+ * process.
+ */
 static int carry_over(struct fsd_instance *instance, struct fsd_store *successor,
                       struct fsd_error *outcome)
 {
@@ -49,7 +55,7 @@ static int conclude(struct fsd_instance *instance, struct fsd_store *successor, 
     return fsd_outcome_log(status, outcome);
 }
 
-/* Tries what can be tried without the clients' noticing: that a segment can be made at all. */
+/* Checks that a new segment can be made at all, before anything that clients would notice. */
 static int rehearse(const struct fsd_instance *instance, struct fsd_error *error)
 {
     struct fsd_store *trial = NULL;
@@ -79,7 +85,8 @@ int fsd_instance_rescue(struct fsd_instance *instance, struct fsd_error *outcome
 }
 
 /*
- * Builds the successor beside the store, whose clients must not find the file system full for it.
+ * Builds the successor beside the store. It must not fill the file system, which the store's
+ * clients still need.
  */
 static int fill_from(struct fsd_instance *instance, FILE *file, struct fsd_store *successor,
                      struct fsd_totals *totals, struct fsd_error *error)
@@ -103,9 +110,9 @@ static int fill_from(struct fsd_instance *instance, FILE *file, struct fsd_store
 }
 
 /*
- * Writes under way need not end first, since they come before the restore and are lost with all
- * else. A daemon that is killed in here leaves one whole store or the other under the segment's
- * name.
+ * Writes that are under way need not end first: they count as earlier than the restore, which
+ * discards them with everything else. If the daemon is killed in here, the segment's name leads to
+ * one whole store or the other.
  */
 static int switch_to(struct fsd_instance *instance, struct fsd_store *successor,
                      struct fsd_error *error)
@@ -161,7 +168,9 @@ int fsd_instance_restore(struct fsd_instance *instance, struct fsd_error *outcom
 void fsd_instance_adopt_successor(struct fsd_instance *instance)
 {
     struct fsd_old_segment old;
-    /* A segment that someone has moved away is theirs, and is not emptied. */
+    /*
+     * If someone has moved the segment's file elsewhere, it is theirs, so its memory is not freed.
+     */
     struct stat file;
     const bool is_ours =
         fstat(instance->store->file.fd, &file) == 0 && file.st_nlink == 0 &&

@@ -70,8 +70,9 @@ int fsd_snapshot_writer_end(struct fsd_snapshot_writer *writer);
 void fsd_snapshot_writer_release(struct fsd_snapshot_writer *writer);
 
 /*
- * Reading takes any bytes. -EBADMSG: damage. -EPROTO: a later version. The error continues a
- * sentence that starts with the file's name. It is left alone if the sink or the progress failed.
+ * The reader is safe on any input. It returns -EBADMSG for damage, and -EPROTO for a later version.
+ * The error's text continues a sentence that starts with the file's name. If the sink or the
+ * progress callback failed, the error is left as it was.
  */
 int fsd_snapshot_read_header(FILE *file, struct fsd_snapshot_header *header,
                              struct fsd_error *error);

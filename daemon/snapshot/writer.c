@@ -5,7 +5,7 @@
 #include <string.h>
 #include <xxhash.h>
 
-/* A block ends once it is this long, which keeps it in the cache from copying to writing. */
+/* A block ends once it is this long, so that it is still in the CPU's cache when it is written. */
 #define BLOCK_BYTES (UINT32_C(256) << 10)
 
 _Static_assert(BLOCK_BYTES + sizeof(struct fsd_record_row) + sizeof(uint64_t) + FSI_KEY_MAX +

@@ -8,11 +8,11 @@
 #include <inttypes.h>
 
 #define REPORT_BYTES (1U << 20)
-/* The work of a row or a map, beyond copying it, as so many bytes. */
+/* For progress reports, each row or map counts as this many bytes on top of its own. */
 #define ROW_WORK_BYTES 64U
 #define POLL_NS FSI_MS
 
-/* One reading of the source. */
+/* One pass over the source. */
 struct pass {
     const struct fsd_progress *progress;
     uint64_t bytes;
@@ -89,7 +89,10 @@ static uint64_t file_bytes_of(const struct fsd_filling *filling)
                                       filling->budget.hash_index_bytes,
                                   filling->dimensions.max_bytes);
 
-    /* The last term covers the first clients' rings, and the spans that the indexes only begin. */
+    /*
+     * The last term covers the first clients' rings, and the spans that the indexes fill only in
+     * part.
+     */
     return heap + heap / (8 * FSI_MIN_BLOCK) + (at.bitmaps - at.pages) + (1U << 20);
 }
 
@@ -139,7 +142,7 @@ static int load(const struct fsd_filling *filling, const struct fsd_store *store
                     filling->source.name, store->file.path, (filling->file_bytes >> 20) + 1);
 }
 
-/* Clients would find a store without indexes very slow. */
+/* Waits until the indexes are built, since clients would find a store without them very slow. */
 static int await_indexes(const struct fsd_filling *filling, const struct fsd_store *store,
                          struct fsd_error *error)
 {

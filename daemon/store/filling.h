@@ -1,7 +1,7 @@
 /*
- * Making a store from a source of rows, whether that is a snapshot or another segment. The rows are
- * read twice. The survey verifies them and finds out whether they fit, before anything is allocated
- * or changed.
+ * Making a store from a source of rows, which is a snapshot or another segment. The rows are read
+ * twice. The first pass, the survey, verifies them and finds out whether they fit, before anything
+ * is allocated or changed. The second pass loads them.
  */
 #ifndef FSD_STORE_FILLING_H
 #define FSD_STORE_FILLING_H
@@ -26,7 +26,10 @@ struct fsd_filling {
 
 int fsd_filling_survey(struct fsd_filling *filling, struct fsd_error *error);
 
-/* Makes a store's segment, loads the rows and starts its keeper. It remains to publish its file. */
+/*
+ * Makes a store's segment, loads the rows and starts the maintenance threads. The caller then
+ * publishes the segment's file.
+ */
 int fsd_filling_run(const struct fsd_filling *filling, struct fsd_store *store,
                     struct fsd_error *error);
 

@@ -55,7 +55,7 @@ static int read_rows(void *arg, const struct fsd_sink *sink, struct fsd_error *e
         return status;
     if (scale.may_give_up)
         return -EAGAIN;
-    /* These rows were all in the segment at once, so only a fault of the loader gets here. */
+    /* These rows were all in the segment at once, so they fit unless the loader has a bug. */
     fsd_log(LOG_WARNING, "the data would not load at the present max-size; raise it");
     return 0;
 }

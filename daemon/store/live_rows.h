@@ -1,10 +1,10 @@
 /*
  * The rows of a running store, for a snapshot that must load again at the same max-size.
  *
- * A dump takes each row as it is when its turn comes. If writers move data about meanwhile, it can
- * meet more than the store ever held at once. So the rows are counted as they pass, and the first
- * try gives up when they would not fit. The second holds all memory while it reads: whatever it
- * meets is then in the segment together.
+ * A dump copies each row as it is when the dump reaches it. If writers move data about meanwhile,
+ * the dump can meet more than the store ever held at once. So the rows are counted as they pass,
+ * and the first try gives up when they would not fit. During the second try nothing is freed, so
+ * all the rows that it meets are in the segment at the same time, and must fit.
  */
 #ifndef FSD_STORE_LIVE_ROWS_H
 #define FSD_STORE_LIVE_ROWS_H

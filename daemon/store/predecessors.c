@@ -11,19 +11,19 @@
 #include <unistd.h>
 
 #define OUTDATED_MAX 4096U
-/* Tending rests for this many times as long as it took. */
-#define REST_FACTOR 20U
+/* After a clean-up, the next one waits for this many times as long as it took. */
+#define DELAY_FACTOR 20U
 
 struct fsd_predecessor {
     struct fsd_old_segment old;
-    uint64_t mark; /* calls that began after it found the segment closed */
-    bool is_hollow;
+    uint64_t mark; /* calls that began after this mark have found the segment closed */
+    bool is_emptied;
 };
 
 struct fsd_outdated {
     struct fsd_client_status client;
-    bool is_attached; /* to a predecessor, when they were last tended */
-    bool is_seen;     /* attached, by the tending that is under way */
+    bool is_attached; /* to a predecessor, at the last clean-up */
+    bool is_seen;     /* found attached by the clean-up that is under way */
 };
 
 struct path {
@@ -58,7 +58,9 @@ void fsd_predecessors_open(struct fsd_predecessors *all, const struct fsd_segmen
         int fd = open(path.text, O_RDWR | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
         struct fsd_old_segment old;
 
-        /* A daemon that was killed between the two names has not replaced the segment after all. */
+        /*
+         * If both names lead to one file, a daemon was killed before it had replaced the segment.
+         */
         if (fsd_file_is_at(fd, file->path))
             unlink(path.text);
         else if (is_predecessor(fd, layout) && fsd_old_segment_open(&old, fd, layout) == 0)
@@ -84,7 +86,7 @@ void fsd_predecessors_release(struct fsd_predecessors *all, bool forgets)
     FSD_CLEAR(all->outdated);
 }
 
-/* If this fails, only a later daemon's report is the poorer. */
+/* A failure here only means that a later daemon cannot name the outdated clients. */
 void fsd_predecessors_name(const struct fsd_predecessors *all, const struct fsd_old_segment *old)
 {
     const struct path path = path_for(all, old->layout);
@@ -104,7 +106,7 @@ void fsd_predecessors_add(struct fsd_predecessors *all, struct fsd_old_segment *
     *old = (struct fsd_old_segment){0};
 }
 
-/* With the lock held. */
+/* The caller holds all->lock. */
 static struct fsd_outdated *find_outdated(struct fsd_predecessors *all, int32_t pid)
 {
     for (size_t i = 0; i < all->outdated.count; i++) {
@@ -114,7 +116,7 @@ static struct fsd_outdated *find_outdated(struct fsd_predecessors *all, int32_t 
     return NULL;
 }
 
-/* With the lock held. */
+/* The caller holds all->lock. */
 static void note_outdated(struct fsd_predecessors *all, struct fsd_client_status client,
                           bool is_attached)
 {
@@ -131,21 +133,21 @@ static void note_outdated(struct fsd_predecessors *all, struct fsd_client_status
     }
 }
 
-bool fsd_predecessors_hollow(struct fsd_predecessors *all)
+bool fsd_predecessors_free_memory(struct fsd_predecessors *all)
 {
     struct fsd_client_status client;
-    bool all_hollow = true;
+    bool all_emptied = true;
 
     for (size_t i = 0; i < all->segments.count; i++) {
         struct fsd_predecessor *const each = &all->segments.items[i];
 
-        if (!each->is_hollow && !fsd_old_segment_is_busy(&each->old, each->mark, false, &client)) {
-            fsd_old_segment_hollow(&each->old);
-            each->is_hollow = true;
+        if (!each->is_emptied && !fsd_old_segment_is_busy(&each->old, each->mark, false, &client)) {
+            fsd_old_segment_free_memory(&each->old);
+            each->is_emptied = true;
         }
-        all_hollow &= each->is_hollow;
+        all_emptied &= each->is_emptied;
     }
-    return all_hollow;
+    return all_emptied;
 }
 
 struct fsd_dimensions fsd_predecessors_dimensions(const struct fsd_predecessors *all)
@@ -156,7 +158,10 @@ struct fsd_dimensions fsd_predecessors_dimensions(const struct fsd_predecessors 
     return (struct fsd_dimensions){old->max_bytes, old->client_slots};
 }
 
-/* Notes its clients as outdated, and counts them. Those of this layout need only connect again. */
+/*
+ * Counts the segment's clients, and notes them as outdated. Clients of the current layout are not
+ * outdated, since they need only connect again.
+ */
 static size_t note_clients(struct fsd_predecessors *all, const struct fsd_old_segment *old)
 {
     struct fsd_client_status client;
@@ -179,26 +184,26 @@ static bool process_exists(int32_t pid)
     return pid > 0 && (kill(pid, 0) == 0 || errno == EPERM);
 }
 
-bool fsd_predecessors_need_tending(struct fsd_predecessors *all)
+bool fsd_predecessors_need_clean_up(struct fsd_predecessors *all)
 {
     return (all->segments.count || fsd_predecessors_outdated(all, NULL)) &&
-           fsd_clock_ms() >= all->rested_ms;
+           fsd_clock_ms() >= all->due_ms;
 }
 
-void fsd_predecessors_tend(struct fsd_predecessors *all)
+void fsd_predecessors_clean_up(struct fsd_predecessors *all)
 {
-    fsd_predecessors_hollow(all);
+    fsd_predecessors_free_memory(all);
     const uint64_t start_ms = fsd_clock_ms();
 
     for (size_t i = all->segments.count; i-- > 0;) {
         struct fsd_predecessor *const each = &all->segments.items[i];
 
-        if (note_clients(all, &each->old) == 0 && each->is_hollow) {
+        if (note_clients(all, &each->old) == 0 && each->is_emptied) {
             release(all, &each->old, true);
             *each = all->segments.items[--all->segments.count];
         }
     }
-    /* One that has disconnected still has the earlier library, for as long as its process lasts. */
+    /* A client that has disconnected still runs the earlier library until its process ends. */
     pthread_mutex_lock(&all->lock);
     for (size_t i = all->outdated.count; i-- > 0;) {
         struct fsd_outdated *const each = &all->outdated.items[i];
@@ -209,7 +214,7 @@ void fsd_predecessors_tend(struct fsd_predecessors *all)
             *each = all->outdated.items[--all->outdated.count];
     }
     pthread_mutex_unlock(&all->lock);
-    all->rested_ms = fsd_clock_ms() + REST_FACTOR * (fsd_clock_ms() - start_ms);
+    all->due_ms = fsd_clock_ms() + DELAY_FACTOR * (fsd_clock_ms() - start_ms);
 }
 
 /* The shipped unit hides other users' processes, and then the name is a question mark. */

@@ -1,12 +1,13 @@
 /*
- * The segments that the store has left behind, and the clients that still run an earlier library.
+ * The store's predecessors, which are the closed segments that it has moved out of, and the clients
+ * that still run an earlier library.
  *
  * Clients keep a closed segment mapped until they disconnect, which may be never. So the daemon
- * gives its memory back as soon as no call can be reading it. Until the last client of an earlier
- * layout has gone, that segment keeps a name of its own, SEGMENT.old-LAYOUT, by which a later
- * daemon can go on naming them.
+ * gives its memory back as soon as no call can be reading it. A segment of an earlier layout keeps
+ * the name SEGMENT.old-LAYOUT until its last client has gone, so that a later daemon can still
+ * report those clients.
  *
- * Only one thread at a time may use these functions, but any may use the last two.
+ * Only one thread at a time may use these functions, except the last two, which any thread may use.
  */
 #ifndef FSD_STORE_PREDECESSORS_H
 #define FSD_STORE_PREDECESSORS_H
@@ -23,40 +24,43 @@ struct fsd_outdated;
 struct fsd_predecessors {
     const char *segment_path;
     FSD_ARRAY(struct fsd_predecessor) segments;
-    uint64_t rested_ms;   /* when tending is due again */
+    uint64_t due_ms;      /* when the next clean-up is due */
     pthread_mutex_t lock; /* for `outdated` */
     FSD_ARRAY(struct fsd_outdated) outdated;
 };
 
 /*
- * Finds those that an earlier daemon has left beside the segment, whose file may be open or
- * missing.
+ * Finds the predecessors that an earlier daemon has left beside the segment. The segment's file may
+ * be open or missing.
  */
 void fsd_predecessors_open(struct fsd_predecessors *all, const struct fsd_segment_file *file);
 
-/* With `forgets`, their names go too. Also for one that is all zeros. */
+/* With `forgets`, this also unlinks their files. It accepts a struct that is all zeros. */
 void fsd_predecessors_release(struct fsd_predecessors *all, bool forgets);
 
-/* Gives a closed segment its second name, before it loses its first. */
+/* Links a closed segment as SEGMENT.old-LAYOUT, before a new segment takes its name. */
 void fsd_predecessors_name(const struct fsd_predecessors *all, const struct fsd_old_segment *old);
 
 /* Takes over a closed segment that is no longer the store's, and zeroes *old. */
 void fsd_predecessors_add(struct fsd_predecessors *all, struct fsd_old_segment *old);
 
-/* Gives back the memory of those that no call is reading. False: some are still being read. */
-bool fsd_predecessors_hollow(struct fsd_predecessors *all);
+/*
+ * Gives back the memory of each predecessor that no call is reading. Returns false if some are
+ * still being read.
+ */
+bool fsd_predecessors_free_memory(struct fsd_predecessors *all);
 
-/* The dimensions of the last that was added, or zeros. */
+/* The dimensions of the predecessor that was added last, or zeros. */
 struct fsd_dimensions fsd_predecessors_dimensions(const struct fsd_predecessors *all);
 
-/* Whether fsd_predecessors_tend() has anything to look after, and has rested long enough. */
-bool fsd_predecessors_need_tending(struct fsd_predecessors *all);
+/* Whether fsd_predecessors_clean_up() has anything to do, and is due. */
+bool fsd_predecessors_need_clean_up(struct fsd_predecessors *all);
 
 /*
  * Frees what can be freed, and brings the list of outdated clients up to date. It takes long for a
  * large segment, or thousands of clients.
  */
-void fsd_predecessors_tend(struct fsd_predecessors *all);
+void fsd_predecessors_clean_up(struct fsd_predecessors *all);
 
 /* Notes a process that has asked to attach, with this release's library or with an earlier one. */
 void fsd_predecessors_note_attach(struct fsd_predecessors *all, int32_t pid, bool is_outdated);

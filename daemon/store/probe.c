@@ -9,7 +9,10 @@
 
 /* No client has this attachment, and so none locks its byte. */
 #define SPARE_ATTACHMENT FSI_MAX_SLOTS
-/* A thread normally falls asleep within the first few tries. All of them take over a second. */
+/*
+ * A thread normally falls asleep within the first few tries. All the tries together take over a
+ * second.
+ */
 #define WAKE_TRIES 20000U
 #define WAKE_PAUSE_NS (FSI_MS / 50)
 #define SLEEP_NS (100 * FSI_MS)
@@ -57,7 +60,10 @@ static void *sleep_until_stopped(void *arg)
     return NULL;
 }
 
-/* Wakes through one mapping a thread that sleeps through another. -ENOSYS: that finds nobody. */
+/*
+ * Has a thread sleep on a futex through one mapping, and wakes it through another. Returns -ENOSYS
+ * if the wake-up finds no sleeper.
+ */
 static int try_futexes(const struct page *one, const struct page *other)
 {
     struct sleeper sleeper = {.word = constant_word(one)};

@@ -96,7 +96,7 @@ int fsd_segment_file_open(struct fsd_segment_file *file, struct fsd_error *error
         return FSD_FAIL(error, -ENOSYS, "cannot open the segment %s: is /proc mounted?",
                         file->path);
     if (status == 0 && fsd_segment_file_is_lost(file)) {
-        /* The lock came from a daemon that was shutting the store down. */
+        /* The daemon that held the lock before us was shutting the store down. */
         fsd_file_close(&file->fd);
         fsd_file_close(&file->named_fd);
         return -ENOENT;
@@ -133,7 +133,7 @@ int fsd_segment_file_create(struct fsd_segment_file *file, struct fsd_error *err
                         "cannot create the segment %s: " FSI_KERNEL_LACKS("O_TMPFILE"), file->path);
     if (status == -EOPNOTSUPP)
         return FSD_FAIL(error, status, "%s; give a --segment on tmpfs", error->text);
-    /* Every attach opens the file afresh, whatever the umask is. */
+    /* Every attach opens the file again, so its mode must allow that whatever the umask is. */
     if (status == 0 && fchmod(file->fd, 0600) < 0)
         return FSD_FAIL_ERRNO(error, "cannot set the mode of %s: %m", file->path);
     return status;
@@ -163,7 +163,9 @@ int fsd_segment_file_publish(struct fsd_segment_file *file, struct fsd_error *er
     return 0;
 }
 
-/* A file without a name cannot be linked over another, so it has this one for a moment. */
+/*
+ * linkat() cannot replace a file, so the new segment has this temporary name until it is renamed.
+ */
 static void passing_name(const struct fsd_segment_file *file, char name[PATH_MAX])
 {
     (void)snprintf(name, PATH_MAX, "%s.successor", file->name);

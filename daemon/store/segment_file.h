@@ -21,7 +21,9 @@ struct fsd_segment_file {
 
 #define FSD_SEGMENT_FILE_NONE ((struct fsd_segment_file){NULL, NULL, -1, -1, -1})
 
-/* A path of this user's and this socket's own, and so the same at every start. */
+/*
+ * The default path. It depends only on the user and the socket, so it is the same at every start.
+ */
 void fsd_segment_file_default_path(char path[PATH_MAX], const char *real_socket_path);
 
 /* Makes the directory if need be, and refuses one where another user could replace the file. */
@@ -38,7 +40,7 @@ int fsd_segment_file_vacate(struct fsd_segment_file *file, struct fsd_error *err
 int fsd_segment_file_create(struct fsd_segment_file *file, struct fsd_error *error);
 int fsd_segment_file_publish(struct fsd_segment_file *file, struct fsd_error *error);
 
-/* Publishes it in place of the segment that has the name, so that the name never leads nowhere. */
+/* Publishes the file in place of the segment that has its name, so that the name always exists. */
 int fsd_segment_file_replace(struct fsd_segment_file *file, struct fsd_error *error);
 
 /* Removes what a daemon that was killed inside fsd_segment_file_replace() has left. */

@@ -15,7 +15,7 @@
 #define WRITEBACK_BYTES (UINT64_C(8) << 20)
 #define UNSYNCED_BYTES_MAX (UINT64_C(64) << 20)
 
-/* 0 if there is no such file. A rename changes nothing that goes into it. */
+/* Returns 0 if there is no such file. A rename does not change the result. */
 static uint64_t stamp_of(const struct fsd_state_dir *dir, const char *name, uint64_t segment_id)
 {
     struct stat file;
@@ -26,7 +26,7 @@ static uint64_t stamp_of(const struct fsd_state_dir *dir, const char *name, uint
     return XXH3_64bits_withSeed(identity, sizeof identity, segment_id) | 1;
 }
 
-/* If the copy is lost, the worst that follows is a snapshot set aside without need. */
+/* If this copy is lost, the worst result is that a snapshot is set aside needlessly. */
 static void record_stamps(struct fsd_state_dir *dir, uint64_t current, uint64_t next)
 {
     dir->stamps[0] = current;
@@ -82,7 +82,10 @@ int fsd_state_dir_read(const struct fsd_state_dir *dir, FILE **file, struct fsd_
 {
     struct stat entry;
     *file = NULL;
-    /* A link that leads nowhere is a snapshot gone missing, not the lack of one. */
+    /*
+     * A dangling symbolic link means that a snapshot has gone missing, not that there never was
+     * one.
+     */
     if (lstat(dir->snapshot_path, &entry) < 0 && errno == ENOENT)
         return 0;
     if (stat(dir->snapshot_path, &entry) == 0 && !S_ISREG(entry.st_mode))
@@ -123,8 +126,8 @@ struct writeback {
 };
 
 /*
- * Has the disk work while the dump goes on, and never lets it fall far behind. No single wait for
- * the disk is then long, the last fsync included, and progress is reported between them.
+ * Starts writeback while the dump goes on, and waits if the disk falls far behind. No single wait
+ * for the disk is then long, not even the last fsync, and progress is reported between the waits.
  */
 static int keep_disk_abreast(void *arg, uint64_t bytes)
 {

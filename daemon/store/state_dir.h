@@ -19,8 +19,9 @@ struct fsd_state_dir {
     int fd;
     int lock_fd;
     /*
-     * The snapshots that may be replaced, each as a hash of the file's identity and the segment's.
-     * Two, because a kill leaves either the old or the new one. The lock file keeps a copy.
+     * The snapshots that a save may replace, each as a hash of the file's identity and the
+     * segment's. There are two, because a kill during a save leaves either the old snapshot or the
+     * new one. The lock file keeps a copy of them.
      */
     uint64_t stamps[2];
 };
@@ -44,7 +45,10 @@ bool fsd_state_dir_is_foreign(const struct fsd_state_dir *dir, uint64_t segment_
 /* When the snapshot was written, in Unix seconds, or 0 if there is none. */
 int64_t fsd_state_dir_saved_at(const struct fsd_state_dir *dir);
 
-/* Whatever the result, and whenever the daemon is killed, a whole snapshot is left if one was. */
+/*
+ * If there was a whole snapshot before, there is one afterwards, even if this fails or the daemon
+ * is killed.
+ */
 int fsd_state_dir_save(struct fsd_state_dir *dir, const struct fsd_source *source,
                        uint64_t segment_id, const struct fsd_progress *progress,
                        struct fsd_totals *totals, struct fsd_error *error);

@@ -1,4 +1,4 @@
-/* One segment in the daemon's hands: its file, its mapping and its keeper. */
+/* A segment that the daemon has open: its file, its mapping and its maintenance threads. */
 #ifndef FSD_STORE_STORE_H
 #define FSD_STORE_STORE_H
 
@@ -15,13 +15,13 @@ struct fsd_store {
     struct fsd_segment_file file;
     struct fsi_segment segment;
     uint32_t layout;
-    bool is_mapped;           /* only a segment of this release's layout is */
+    bool is_mapped;           /* only a segment of this release's layout is mapped */
     bool mappings_keep_locks; /* false: clients must hold robust locks instead */
     struct fsd_maintenance *maintenance;
     uint64_t id; /* the same for every daemon that opens this segment */
 };
 
-/* A store with a place but no file yet. */
+/* Makes a store that has a path but no file yet. */
 int fsd_store_new(const char *path, struct fsd_store **out, struct fsd_error *error);
 
 /* Leaves the segment to its clients and the next daemon. NULL is ignored. */
@@ -37,13 +37,13 @@ int fsd_store_reopen(struct fsd_store *store, struct fsd_error *error);
 int fsd_store_create(struct fsd_store *store, struct fsd_dimensions dimensions,
                      struct fsd_error *error);
 
-/* Starts the keeper, unless the segment could not be shared safely. */
+/* Starts the maintenance threads, unless the segment could not be shared safely. */
 int fsd_store_start(struct fsd_store *store, struct fsd_error *error);
 
 /* As fsd_segment_close(). */
 int fsd_store_close(struct fsd_store *store, struct fsd_error *error);
 
-/* Opens it again, or closes it without waiting for the writes under way. */
+/* Opens the store to clients again, or closes it without waiting for the writes under way. */
 void fsd_store_set_state(const struct fsd_store *store, enum fsi_segment_state state);
 
 /* Explains why an existing segment cannot be mapped, given the status. */

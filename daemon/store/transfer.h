@@ -1,4 +1,7 @@
-/* Between a stream of rows and a snapshot, with deadlines moved from one clock to the other. */
+/*
+ * Copies rows to and from a snapshot, and converts their deadlines between the store's clock and
+ * the wall clock.
+ */
 #ifndef FSD_STORE_TRANSFER_H
 #define FSD_STORE_TRANSFER_H
 

@@ -43,8 +43,9 @@ static int set_lock(int fd, uint32_t attachment, short type)
 }
 
 /*
- * -EUSERS: another client has the lock. -ENOLCK: locks do not work here. F_GETLK asks on behalf of
- * the process and not of the description, so it sees the description's own lock.
+ * Returns -EUSERS if another client has the lock, and -ENOLCK if locks do not work here. F_GETLK
+ * can verify the lock: it asks on behalf of the process, not of the open file description, so it
+ * reports even that description's own lock.
  */
 static int take_lock(int fd, uint32_t attachment)
 {
@@ -88,32 +89,35 @@ void fsc_describe(const fs_client *client, uint32_t attachment, pid_t pid)
     atomic_store(&record->pid, pid);
 }
 
-static void issue_token(fs_client *client, void *anchor)
+static void issue_token(fs_client *client, void *lock_mapping)
 {
-    client->anchor = anchor;
+    client->lock_mapping = lock_mapping;
     client->was_in_write = false;
     atomic_store(client->token, atomic_fetch_add(&tokens_issued, 1) + 1);
 }
 
-/* `fd` is an open file description that nothing else refers to. -ENOLCK or -EUSERS, or an errno. */
+/*
+ * Attaches by locking `fd`, an open file description that nothing else may refer to. Returns
+ * -ENOLCK, -EUSERS or the errno of a system call.
+ */
 static int attach_through(fs_client *client, int fd, pid_t pid)
 {
-    void *const anchor = mmap(NULL, FSI_SYSTEM_PAGE, PROT_NONE, MAP_SHARED, fd, 0);
+    void *const lock_mapping = mmap(NULL, FSI_SYSTEM_PAGE, PROT_NONE, MAP_SHARED, fd, 0);
 
-    if (anchor == MAP_FAILED)
+    if (lock_mapping == MAP_FAILED)
         return -errno;
-    int status = madvise(anchor, FSI_SYSTEM_PAGE, MADV_DONTFORK) < 0 ? -errno : 0;
+    int status = madvise(lock_mapping, FSI_SYSTEM_PAGE, MADV_DONTFORK) < 0 ? -errno : 0;
     if (status == 0) {
         for (uint32_t tries = 1;
              (status = claim_record(client, fd)) == -EUSERS && fsc_await_reaping(client, tries);)
             tries++;
     }
     if (status < 0) {
-        munmap(anchor, FSI_SYSTEM_PAGE);
+        munmap(lock_mapping, FSI_SYSTEM_PAGE);
         return status;
     }
     fsc_describe(client, client->attachment, pid);
-    issue_token(client, anchor);
+    issue_token(client, lock_mapping);
     return 0;
 }
 
@@ -176,8 +180,9 @@ static bool is_within(struct shift shift, int64_t ns)
 }
 
 /*
- * A time namespace sets the two clocks apart. If /proc does not tell by how much, the daemon is
- * asked until an answer has come promptly enough to tell.
+ * Finds how far the store's clock is ahead of this process's, which a time namespace can shift. If
+ * /proc does not tell, this asks the daemon until the round trips have bounded the shift closely
+ * enough.
  */
 static void set_clock(fs_client *client, struct shift shift)
 {
@@ -222,7 +227,10 @@ static int map_segment(fs_client *client, const struct fsi_answer *answer, struc
     return status == -EBADMSG ? -EPROTO : status;
 }
 
-/* Children inherit the big mapping, so the lock needs the answer's other description. */
+/*
+ * Children inherit the mapping of the whole segment, and would inherit a lock on its descriptor
+ * with it. So the lock is taken on the answer's second descriptor.
+ */
 static int attach_as_answered(fs_client *client, const struct fsi_answer *answer)
 {
     client->may_lock = answer->fds[1] >= 0;
@@ -287,8 +295,10 @@ static int attach_through_file(fs_client *client)
     return status;
 }
 
-/* Robust locks come last, since the kernel can fail to release those of a process that ran out of
- * memory. */
+/*
+ * Robust locks are the last resort, since the kernel can fail to release those of a process that
+ * ran out of memory.
+ */
 int fsc_attach_child(fs_client *client)
 {
     const int cancel_state = fsc_forbid_fork();
@@ -313,16 +323,20 @@ int fsc_attach_child(fs_client *client)
     return status == -EUSERS ? status : 0;
 }
 
-/* After a write that was cut short, the attachment is left to the daemon, as a dead client's is. */
+/*
+ * If a write was cut short, this does not free the attachment. The daemon then cleans up as it does
+ * after a dead client.
+ */
 void fsc_detach(fs_client *client)
 {
-    void *const anchor = client->token && atomic_load(client->token) ? client->anchor : NULL;
+    void *const lock_mapping =
+        client->token && atomic_load(client->token) ? client->lock_mapping : NULL;
 
-    if (anchor && !client->was_in_write)
+    if (lock_mapping && !client->was_in_write)
         fsi_attachment_free(&client->segment.attachments[client->attachment]);
     fsi_segment_unmap(&client->segment);
-    if (anchor)
-        munmap(anchor, FSI_SYSTEM_PAGE);
+    if (lock_mapping)
+        munmap(lock_mapping, FSI_SYSTEM_PAGE);
     if (client->token)
         munmap(client->token, FSI_SYSTEM_PAGE);
     free(client->segment_path);

@@ -16,7 +16,7 @@ struct fsc_binding {
     struct fsi_thread thread;
     struct fsc_robust_lock robust_lock;
     uint64_t token;
-    fs_client *client; /* NULL once the client has let go of it */
+    fs_client *client; /* NULL once the client has released this binding */
     struct fsc_binding *next_of_client;
     struct fsc_binding *next_of_thread;
 };
@@ -27,7 +27,10 @@ static FSI_THREAD_LOCAL struct fsc_binding *own_bindings;
 static pthread_key_t exit_key;
 static atomic_bool has_exit_key;
 
-/* With the lock held. A forked child has copies of its parent's bindings, but not their slots. */
+/*
+ * The caller holds fsc_lock(). A forked child has copies of its parent's bindings, but does not own
+ * their slots.
+ */
 static void unbind(struct fsc_binding *binding)
 {
     fs_client *const client = binding->client;
@@ -39,22 +42,27 @@ static void unbind(struct fsc_binding *binding)
     binding->client = NULL;
     if (binding->token != atomic_load(client->token))
         return;
-    /* A thread that ended without its destructors was reaped, and another may have its slot. */
-    if (!client->anchor &&
+    /*
+     * If a thread ended without running its destructors, the daemon has reaped it, and another
+     * thread may have its slot by now.
+     */
+    if (!client->lock_mapping &&
         atomic_load(&client->segment.attachments[binding->robust_lock.attachment].life) !=
             binding->robust_lock.life)
         return;
-    /* A signal handler has interrupted a write. Only the daemon can release what that holds. */
+    /*
+     * A signal handler has interrupted a write. Only the daemon can release what that write holds.
+     */
     if (atomic_load(&binding->thread.slot->section) & FSI_SECTION_WRITES) {
         client->was_in_write = true;
         return;
     }
     fsi_slot_clear(binding->thread.slot);
-    if (!client->anchor)
+    if (!client->lock_mapping)
         fsi_attachment_free(&client->segment.attachments[binding->robust_lock.attachment]);
 }
 
-/* With the lock held. */
+/* The caller holds fsc_lock(). */
 static void free_unbound(void)
 {
     for (struct fsc_binding **link = &own_bindings; *link;) {
@@ -84,7 +92,10 @@ static void on_thread_exit(void *unused)
     fsc_unlock();
 }
 
-/* A plug-in with the static library in it takes on_thread_exit() away when it is unloaded. */
+/*
+ * Unloading a plug-in that contains the static library unmaps on_thread_exit(), so that function
+ * must not be called afterwards.
+ */
 __attribute__((destructor(101))) static void forget_threads(void)
 {
     if (atomic_exchange(&has_exit_key, false))
@@ -110,7 +121,7 @@ static int claim_slot(const fs_client *client, struct fsc_binding *binding)
     const struct fsi_segment *const segment = &client->segment;
     struct fsc_robust_lock *const robust_lock = &binding->robust_lock;
 
-    if (client->anchor)
+    if (client->lock_mapping)
         return fsi_thread_claim(&binding->thread, segment, client->attachment) ? 0 : -EUSERS;
     const int status = fsc_robust_lock_take(robust_lock, segment);
     if (status < 0)
@@ -123,7 +134,7 @@ static int claim_slot(const fs_client *client, struct fsc_binding *binding)
     return -EUSERS;
 }
 
-/* With the lock held. */
+/* The caller holds fsc_lock(). */
 static int take_slot(fs_client *client, struct fsc_binding *binding)
 {
     if (!has_exit_key)
@@ -137,7 +148,10 @@ static int take_slot(fs_client *client, struct fsc_binding *binding)
     }
     free_unbound();
     const int status = claim_slot(client, binding);
-    /* Where robust locks do not work, the next call asks the daemon again. */
+    /*
+     * If robust locks do not work here, clear the token, so that the next call tries to attach
+     * through the daemon again.
+     */
     if (status == -ENOSYS && !client->bindings)
         atomic_store(client->token, 0);
     if (status < 0)

@@ -1,10 +1,10 @@
-/* Which slot each thread has with each client. */
+/* A binding records which slot a thread uses with a client. */
 #ifndef FSD_LIBCLIENT_BINDING_H
 #define FSD_LIBCLIENT_BINDING_H
 
 #include "libclient/attach/client.h"
 
-/* The calling thread's hold on the client that it used last. */
+/* Caches the calling thread's binding to the client that it used last. */
 struct fsc_current {
     uint64_t token;
 

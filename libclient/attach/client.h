@@ -1,4 +1,4 @@
-/* What stands behind the public handles. */
+/* The private structs behind the public handles. */
 #ifndef FSD_LIBCLIENT_CLIENT_H
 #define FSD_LIBCLIENT_CLIENT_H
 
@@ -14,15 +14,16 @@
 struct fs_client {
     struct fsi_segment segment;
     /*
-     * A number that no other attachment of this process has had, alone on a page that the kernel
-     * wipes on fork. One comparison shows that a thread's slot is for this client in this process.
+     * A number that no other attachment of this process has had. It lies alone on a page that the
+     * kernel wipes on fork. So one comparison shows that a thread's slot belongs to this client and
+     * to this process.
      */
     _Atomic uint64_t *token;
-    /* The mapping that keeps the attachment's lock, or NULL if each thread has a robust lock. */
-    void *anchor;
+    /* The mapping that keeps the attachment's file lock. NULL if the threads use robust locks. */
+    void *lock_mapping;
     uint32_t attachment;
-    bool may_lock;     /* the daemon has found that a mapping of the segment keeps a lock */
-    bool was_in_write; /* it was disconnected in the middle of one */
+    bool may_lock;     /* the daemon has found that a mapping of the segment keeps a file lock */
+    bool was_in_write; /* the client was disconnected in the middle of a write */
     bool read_only;
     enum fsi_vector vector;
     struct fsc_binding *bindings;
@@ -35,8 +36,9 @@ struct fs_client {
 };
 
 /*
- * Which map a handle's name led to, and in which generation. The low bits of the reference, which
- * its alignment leaves free, say what a call must know of the map before its section begins.
+ * The map that a handle's name resolved to, and the catalog's generation at that time. Alignment
+ * leaves the low bits of the reference free. They hold the map's kind (enum fsc_kind), which a call
+ * must know before its section begins.
  */
 struct fsc_target {
     _Alignas(8) uint32_t generation;
@@ -57,10 +59,10 @@ struct fs_map {
     uint8_t *heap;
     fs_client *client;
     struct fsi_directory_cache directory_cache;
-    /* These two find the name again, whichever map has it by then. */
+    /* With these two the handle finds its name again, even if another map has that name by then. */
     uint32_t chain;
     uint64_t lineage;
-    fs_map *self; /* for a call that is given a constant handle, and must renew it */
+    fs_map *self; /* lets a call that has a const handle update it */
 };
 
 FSI_INLINE struct fsc_target fsc_target_of(const fs_map *map)

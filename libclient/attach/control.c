@@ -53,7 +53,9 @@ static int status_from_errno(int error)
     }
 }
 
-/* A Unix socket cannot be polled for room in the listener's queue, but it obeys SO_SNDTIMEO. */
+/*
+ * A Unix socket cannot be polled for room in the listener's queue, but connect() obeys SO_SNDTIMEO.
+ */
 static int connect_until(int fd, const struct sockaddr_un *address, int64_t deadline_ms)
 {
     for (;;) {
@@ -76,7 +78,7 @@ static int send_request(int fd, enum fsi_command command, int file)
     struct iovec bytes = {&request, sizeof request};
     struct fsi_rights rights;
     const struct msghdr message = fsi_message_to_send(&bytes, &rights, &file, file >= 0);
-    /* The buffer of a new socket takes so few bytes whole. */
+    /* The request is so short that a new socket's buffer always takes all of it. */
     while (sendmsg(fd, &message, MSG_NOSIGNAL) < 0)
         if (errno != EINTR)
             return status_from_errno(errno);

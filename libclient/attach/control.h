@@ -1,4 +1,4 @@
-/* The client's side of the control socket, for the library and the tools. */
+/* The client's side of the control socket, for the library and the programs. */
 #ifndef FSD_LIBCLIENT_CONTROL_H
 #define FSD_LIBCLIENT_CONTROL_H
 

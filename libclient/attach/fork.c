@@ -9,7 +9,10 @@ static pthread_once_t once = PTHREAD_ONCE_INIT;
 static int init_status;
 static pthread_mutex_t bindings = PTHREAD_MUTEX_INITIALIZER;
 static pthread_rwlock_t descriptors = PTHREAD_RWLOCK_INITIALIZER;
-/* A fork holds this while it waits, so that threads that connect over and over cannot starve it. */
+/*
+ * A forking thread holds this while it waits, so that threads that connect over and over cannot
+ * starve it.
+ */
 static pthread_mutex_t turnstile = PTHREAD_MUTEX_INITIALIZER;
 
 void fsc_lock(void)

@@ -2,7 +2,7 @@
 #ifndef FSD_LIBCLIENT_FORK_H
 #define FSD_LIBCLIENT_FORK_H
 
-/* Installs the fork handlers, once. -ENOMEM. */
+/* Installs the fork handlers, the first time that it is called. Returns 0 or -ENOMEM. */
 int fsc_fork_init(void);
 
 /* Guards the lists of bindings, and a child's attaching. */
@@ -10,8 +10,9 @@ void fsc_lock(void);
 void fsc_unlock(void);
 
 /*
- * Brackets the time for which the segment is open as a descriptor. A child forked then would
- * inherit the lock that shows its parent to be alive. Also holds off the thread's cancellation.
+ * These two keep other threads from forking while the segment is open as a descriptor. A child
+ * forked then would inherit the lock that shows its parent to be alive. They also defer the
+ * cancellation of the calling thread.
  */
 int fsc_forbid_fork(void);
 void fsc_allow_fork(int cancel_state);

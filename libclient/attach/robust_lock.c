@@ -13,11 +13,11 @@
 #define LIBC 1
 #endif
 
-/* A robust lock may lie across a page's end. */
+/* Two pages, since a robust lock may cross a page boundary. */
 #define MAPPED_BYTES ((size_t)2 * FSI_SYSTEM_PAGE)
 
 _Static_assert(sizeof(pthread_mutex_t) == FSI_MUTEX_WORDS * sizeof(uint32_t),
-               "a tether holds a mutex");
+               "a robust lock holds a mutex");
 
 /* The kernel's struct robust_list_head. */
 struct robust_head {
@@ -25,10 +25,10 @@ struct robust_head {
     long futex_offset;
 };
 
-/* What this C library makes of a robust mutex. */
+/* How this C library lays out a robust mutex. */
 static struct {
     uint32_t unlocked[FSI_MUTEX_WORDS];
-    uint32_t form; /* 0 if the kernel does not look after it */
+    uint32_t form; /* 1 + the index of its futex word; 0 if the kernel does not track it */
 } pattern;
 
 /*
@@ -45,7 +45,10 @@ static bool is_of_this_process(const struct fsc_robust_lock *robust_lock)
     return robust_lock->process_mark == *process_mark;
 }
 
-/* Those that this thread holds. A forked child has the list, but none of the robust locks. */
+/*
+ * The list of robust locks that this thread holds. A forked child inherits its parent's list but
+ * none of the locks, so the list is cleared there.
+ */
 static struct fsc_robust_lock **held_robust_locks(void)
 {
     if (own_robust_locks && !is_of_this_process(own_robust_locks))
@@ -60,10 +63,13 @@ void fsc_robust_locks_before_fork(void)
         memcpy(&robust_lock->at_fork, robust_lock->mutex, sizeof robust_lock->at_fork);
 }
 
-/* musl leaves the parent's mutexes on the child's list, and writes to them. They become copies. */
+/*
+ * musl leaves the parent's mutexes on the child's robust list, and writes to them. So the child
+ * gets private copies at the same addresses.
+ */
 void fsc_robust_locks_after_fork_in_child(void)
 {
-    /* An earlier fork handler has made a call, and so this list is the child's own. */
+    /* An earlier fork handler has called the library, so this list is already the child's own. */
     if (own_robust_locks && is_of_this_process(own_robust_locks))
         return;
     for (struct fsc_robust_lock *robust_lock = own_robust_locks; robust_lock;
@@ -75,7 +81,10 @@ void fsc_robust_locks_after_fork_in_child(void)
     own_robust_locks = NULL;
 }
 
-/* The form of a mutex that this thread has just locked, or 0 if the kernel would not mark it. */
+/*
+ * Returns 1 + the index of the futex word in a mutex that this thread has just locked. Returns 0 if
+ * the kernel would not mark the mutex when the thread dies.
+ */
 static uint32_t form_of(const pthread_mutex_t *mutex)
 {
     const struct robust_head *head = NULL;
@@ -110,8 +119,9 @@ bool fsc_robust_locks_work(void)
 }
 
 /*
- * Nobody can own a robust lock before its mutex works, so pthread_mutex_init() could wipe another's
- * lock. Setting the pattern's bits does no harm at any time.
+ * Initializes the mutex without owning it, since a thread owns a robust lock only by locking that
+ * mutex. pthread_mutex_init() could wipe out another thread's lock. Setting the bits of an unlocked
+ * mutex is harmless at any time.
  */
 static void prepare(struct fsi_robust_lock *shared)
 {
@@ -121,7 +131,7 @@ static void prepare(struct fsi_robust_lock *shared)
     atomic_store(&shared->forms[LIBC], pattern.form);
 }
 
-/* -EBUSY: another thread has it. */
+/* Returns -EBUSY if another thread holds the lock. */
 static int lock(struct fsc_robust_lock *robust_lock, struct fsi_robust_lock *shared)
 {
     const size_t lead = (uintptr_t)shared % FSI_SYSTEM_PAGE;
@@ -151,9 +161,10 @@ static int lock(struct fsc_robust_lock *robust_lock, struct fsi_robust_lock *sha
 }
 
 /*
- * The kernel knows a holder by its thread ID, which a thread in another PID namespace may have too.
- * If that one died while it tried the same mutex, the holder would count as dead. So no thread
- * tries one that is held, and each starts at a place of its own.
+ * The kernel identifies a mutex's holder by thread ID, and a thread in another PID namespace may
+ * have the same ID. If that thread died while it was trying the same mutex, the holder would count
+ * as dead. So no thread tries a mutex that is held, and each starts its search at a different
+ * attachment.
  */
 int fsc_robust_lock_take(struct fsc_robust_lock *robust_lock, const struct fsi_segment *segment)
 {
@@ -192,7 +203,7 @@ void fsc_robust_lock_release(struct fsc_robust_lock *robust_lock)
     if (!*link)
         return;
     *link = robust_lock->next_of_thread;
-    /* If the C library still lists the mutex, it must stay mapped. */
+    /* If the mutex is still on the C library's robust list, it must stay mapped. */
     if (pthread_mutex_unlock(robust_lock->mutex) == 0)
         munmap(robust_lock->mapping, MAPPED_BYTES);
 }

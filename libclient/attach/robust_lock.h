@@ -1,9 +1,10 @@
 /*
- * Holding a robust lock (shm/memory/attachment.h): how a thread shows that it is alive when its
- * process cannot lock the segment. That takes no file, no credentials and no daemon.
+ * Robust locks (shm/memory/attachment.h). A thread holds one to show that it is alive when its
+ * process cannot lock the segment's file. That needs no file, no credentials and no daemon.
  *
- * The kernel and the C library keep the address of a held mutex on a list of the thread's. So the
- * thread holds it through a mapping of its own, which outlasts the client's if need be.
+ * The kernel and the C library keep the address of each held mutex on the thread's robust list. So
+ * the thread holds the mutex through a separate mapping, which can outlast the client's mapping of
+ * the segment.
  */
 #ifndef FSD_LIBCLIENT_ATTACH_ROBUST_LOCK_H
 #define FSD_LIBCLIENT_ATTACH_ROBUST_LOCK_H
@@ -12,12 +13,12 @@
 
 #include <pthread.h>
 
-/* Only the thread that took it may use it. */
+/* A robust lock that a thread holds. Only the thread that took it may use this struct. */
 struct fsc_robust_lock {
     uint8_t *mapping;
     pthread_mutex_t *mutex;
     uint32_t attachment;
-    uint64_t life; /* the attachment's, until it is freed or reaped */
+    uint64_t life; /* the attachment's `life`, until it is freed or reaped */
     uint64_t process_mark;
     pthread_mutex_t at_fork; /* a copy of the mutex, for a child */
     struct fsc_robust_lock *next_of_thread;
@@ -27,13 +28,15 @@ struct fsc_robust_lock {
 bool fsc_robust_locks_work(void);
 
 /*
- * With fsc_lock() held. Takes a free attachment for this thread alone, and makes it LIVE. -EUSERS,
- * -ENOSYS or -ENOMEM.
+ * Takes a free attachment for this thread alone, and makes it LIVE. The caller holds fsc_lock().
+ * Returns 0, -EUSERS, -ENOSYS or -ENOMEM.
  */
 int fsc_robust_lock_take(struct fsc_robust_lock *robust_lock, const struct fsi_segment *segment);
 
-/* Does nothing unless the thread holds it. If the attachment is still LIVE, it is now a dead
- * client's. */
+/*
+ * Releases the lock, if the calling thread holds it. If the attachment is still LIVE, the daemon
+ * will then treat it as a dead client's.
+ */
 void fsc_robust_lock_release(struct fsc_robust_lock *robust_lock);
 
 /* For the handlers of fork(). */

@@ -71,7 +71,7 @@ static bool read_option(struct args *args, const char *word, const char *next)
     return !*equals;
 }
 
-/* The operands are gathered at the front of argv, where the words have been read already. */
+/* The operands are moved to the front of argv, over words that have been read already. */
 void args_parse(struct args *args, int argc, char **argv)
 {
     bool options_ended = false;

@@ -111,8 +111,8 @@ static enum outcome dispatch(const struct args *args)
 }
 
 /*
- * Were a standard descriptor closed, the segment could take its number and be written over. Its
- * stand-in is opened the wrong way round, so that using it still fails.
+ * If a standard descriptor were closed, the segment could take its number and be written over. So a
+ * placeholder is opened there, in the wrong direction, so that using the descriptor still fails.
  */
 static void occupy_standard_descriptors(void)
 {

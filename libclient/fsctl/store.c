@@ -30,7 +30,9 @@ static enum outcome explain_refusal(const char *path)
     const char *barrier = visible;
     struct stat info;
 
-    /* What keeps the user out is the socket, or else the deepest directory that can be seen. */
+    /*
+     * Finds what denies the user access: the socket, or else the deepest directory that is visible.
+     */
     (void)snprintf(visible, sizeof visible, "%s", path);
     while (stat(barrier, &info) != 0) {
         if (strlen(barrier) <= 1)
@@ -97,7 +99,7 @@ fs_client *store_client(const struct args *args, unsigned flags)
                               : fs_connect_explained(args->options[OPTION_SOCKET], flags, &client,
                                                      cause, sizeof cause);
 
-    /* If the daemon said nothing, fsctl knows more to say than the library. */
+    /* If the daemon gave no reason, fsctl's own message is more helpful than the library's. */
     if (status < 0 && strcmp(cause, fs_strerror(status)) != 0)
         report_fatal("%s", cause);
     if (status < 0)

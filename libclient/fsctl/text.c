@@ -14,7 +14,10 @@ static const char escape_letters[] = "tnr\\'";
 static bool stdout_is_8_bit;
 static bool stderr_is_8_bit;
 
-/* By name, since the terminal is often on another host whose locale is not installed here. */
+/*
+ * This goes by the locale's name, since the terminal is often on another host, whose locale is not
+ * installed here.
+ */
 static bool locale_is_utf8(void)
 {
     static const char *const variables[] = {"LC_ALL", "LC_CTYPE", "LANG"};
@@ -100,7 +103,7 @@ static void write_hex(FILE *stream, struct bytes bytes)
     }
 }
 
-/* Each of the two escapes the start of bytes, and returns how much of it that was. */
+/* These two escape the start of `bytes`, and return how many bytes they consumed. */
 typedef size_t escape_fn(FILE *stream, struct bytes bytes);
 
 static size_t escape_as_c(FILE *stream, struct bytes bytes)

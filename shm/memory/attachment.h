@@ -53,8 +53,8 @@ static inline bool fsi_robust_lock_is_held(const struct fsi_robust_lock *robust_
 }
 
 /*
- * For a LIVE attachment. Any doubt counts as life, since a stopped client must never be taken for
- * dead. `tethers` is NULL in a layout that has none.
+ * Whether the owner of a LIVE attachment has died. In any doubt it counts as alive, since a stopped
+ * client must never be taken for dead. `robust_locks` is NULL for a layout that has none.
  */
 static inline bool fsi_attachment_is_deserted(int fd, const struct fsi_robust_lock *robust_locks,
                                               uint32_t attachment)
@@ -70,7 +70,10 @@ static inline enum fsi_life_state fsi_life_state(uint64_t life)
     return (enum fsi_life_state)(life & FSI_LIFE_STATE_MASK);
 }
 
-/* An earlier owner may still hold the robust lock, which would hide the next one's death. */
+/*
+ * A FREE attachment cannot be reused while an earlier owner still holds its robust lock, since that
+ * would hide the next owner's death.
+ */
 static inline bool fsi_attachment_is_free(const struct fsi_segment *segment, uint32_t attachment,
                                           uint64_t life)
 {

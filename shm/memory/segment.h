@@ -12,7 +12,7 @@
 #define FSI_DEFAULT_SLOTS 4096U
 #define FSI_MAX_SLOTS 65000U
 
-/* heap.h has the sizes. Maps cannot be moved, so they have a class to themselves. */
+/* heap.h lists the sizes. A map's block cannot be moved, so maps have a size class of their own. */
 #define FSI_CLASS_MAP 208U
 #define FSI_CLASS_COUNT 209U
 
@@ -33,11 +33,11 @@ struct fsi_preamble {
     uint64_t magic;
     uint32_t layout;
     _Atomic uint32_t state;
-    uint8_t boot_id[16]; /* the boot whose clock the deadlines are on */
+    uint8_t boot_id[16]; /* identifies the boot whose clock the deadlines refer to */
     uint8_t reserved[32];
 };
 
-/* One process's mapping of a segment. Private: it holds pointers. */
+/* One process's mapping of a segment. It holds pointers, so it lies in private memory. */
 struct fsi_segment {
     uint8_t *heap;             /* references resolve against this; unwritable if read-only */
     struct fsi_header *header; /* the start of the writable mapping */
@@ -64,7 +64,7 @@ struct fsi_segment {
     struct fsi_shape shapes[FSI_CLASS_COUNT]; /* a copy of the header's */
 };
 
-/* For the few things in the heap that even a read-only client writes. */
+/* Gives a writable address for the few things in the heap that even a read-only client writes. */
 FSI_INLINE uint8_t *fsi_writable_heap(const struct fsi_segment *segment)
 {
     return (uint8_t *)segment->header;
@@ -78,7 +78,10 @@ int fsi_segment_map(struct fsi_segment *segment, int fd, bool read_only);
 
 void fsi_segment_unmap(struct fsi_segment *segment);
 
-/* Backs a range of the writable mapping with memory. False, not SIGBUS, if there is none. */
+/*
+ * Commits memory for a range of the writable mapping. If there is none, this returns false instead
+ * of raising SIGBUS.
+ */
 bool fsi_segment_commit(void *start, size_t len);
 
 /* The store's clock, in nanoseconds: CLOCK_BOOTTIME as it reads outside any time namespace. */

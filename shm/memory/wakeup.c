@@ -24,11 +24,17 @@ void fsi_daemon_await(struct fsi_thread *thread, _Atomic uint32_t *word, uint32_
     _Atomic uint32_t *const wakeup = &thread->segment->header->wakeup;
     const uint64_t start = fsi_monotonic_ns();
 
-    /* Even if the bell says AWAKE: a client may have set that and died before its wake-up. */
+    /*
+     * Wake the daemon even if the futex word says AWAKE: a client may have stored that and died
+     * before its system call.
+     */
     atomic_store(wakeup, FSI_WAKEUP_AWAKE);
     fsi_futex_wake(wakeup);
     fsi_futex_wait(word, seen, NAP_NS);
-    /* What is beyond the nap was spent stopped, perhaps together with the daemon. */
+    /*
+     * Count at most NAP_NS. For any time beyond that this thread was stopped, and the daemon may
+     * have been stopped with it.
+     */
     const uint64_t slept_ns = fsi_min(fsi_monotonic_ns() - start, NAP_NS);
     thread->silence_ns += slept_ns;
     atomic_fetch_add(&thread->segment->header->waited_ns, slept_ns);

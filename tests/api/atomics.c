@@ -81,7 +81,7 @@ static void count_by_incr(const struct fixture *fixture, unsigned worker, void *
     }
 }
 
-/* The value is stamped with the count, and its length wanders across the inline limit. */
+/* The value holds the count, and its length varies on both sides of the inline limit. */
 static void count_by_cas(const struct fixture *fixture, unsigned worker, void *taken)
 {
     uint64_t before[80] = {0};

@@ -109,7 +109,10 @@ START_TEST(a_user_who_is_not_admitted)
     fixture_open(&fixture, "64M", 0);
     const pid_t child = test_fork();
     if (child == 0) {
-        /* Only root can become a stranger; anyone else has to bar the socket. */
+        /*
+         * Only root can switch to a user who is not admitted. Anyone else removes the socket's
+         * permissions.
+         */
         if (setgid(NOBODY) != 0 || setuid(NOBODY) != 0)
             test_ok(chmod(fixture.daemon.socket, 0));
         test_returns(fs_connect(fixture.daemon.socket, 0, &client), -EACCES);

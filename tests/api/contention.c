@@ -56,7 +56,10 @@ START_TEST(adds_and_deletes_of_one_key_alternate)
 }
 END_TEST
 
-/* The workers' keys interleave, so each knows what its own hold while all links are shared. */
+/*
+ * Each worker has keys of its own, so it knows their values. The workers' keys interleave, so they
+ * all contend for the same links.
+ */
 static void work_between_others(const struct fixture *fixture, unsigned worker, void *arg)
 {
     size_t *const lengths = arg; /* 0: absent */

@@ -1,6 +1,7 @@
 /*
- * Many threads in fs_wait() or fs_pop(): whom a change wakes, and how often. Each sleeper also
- * looks again by itself, so the limits grow with the time that a test has taken.
+ * Many threads in fs_wait() or fs_pop(): which of them a change wakes, and how often. Each sleeper
+ * also wakes periodically by itself, so the allowed counts grow with the time that a test has
+ * taken.
  */
 #include "shm/data/waiters.h"
 #include "tests/api/cases.h"

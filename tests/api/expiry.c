@@ -149,7 +149,8 @@ START_TEST(a_parked_cursor_does_not_return_what_has_expired_since)
 END_TEST
 
 /*
- * Reads the middle row ahead, renews it, and outwaits its old deadline. False: too slow for that.
+ * Has the cursor read the middle row ahead, renews that row, and waits until its old deadline has
+ * passed. Returns false if the test ran too slowly to renew it in time.
  */
 static bool scan_past_renewal(fs_map *map, unsigned flags, bool by_put, uint64_t ttl_ms)
 {

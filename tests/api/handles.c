@@ -72,7 +72,7 @@ START_TEST(a_read_only_client_cannot_write)
 }
 END_TEST
 
-/* A reader that tidied up after others would fault on its mapping. */
+/* A read-only client that tried to unlink these nodes would fault on its mapping. */
 START_TEST(a_read_only_client_passes_deleted_and_expired_keys)
 {
     struct fixture fixture;

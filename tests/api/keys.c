@@ -87,7 +87,10 @@ static uint8_t *fenced(size_t len)
     return memory + PAGE;
 }
 
-/* Wide loads that stray from the caller's bytes are invisible to ASan if they are assembly. */
+/*
+ * ASan cannot see a vector load in assembly that reads beyond the caller's bytes, so guard pages
+ * catch it.
+ */
 START_TEST(no_byte_beside_a_key_is_read)
 {
     uint8_t *const page = fenced(PAGE);

@@ -131,7 +131,7 @@ START_TEST(a_thread_outlives_its_client)
     fs_disconnect(fixture.client);
     ck_assert_uint_eq(fixture_client_count(&fixture), 0);
 
-    /* Its end must not release a slot that the next client has taken. */
+    /* When the thread ends, it must not release a slot that the next client has taken. */
     fixture.client = test_connect(&fixture.daemon);
     fixture.map = test_create_map(fixture.client, FIXTURE_MAP, 0);
     test_ok(sem_post(&released));
@@ -155,7 +155,10 @@ static void *call_now_and_at_exit(void *key)
     return NULL;
 }
 
-/* This key is younger than the library's, so its destructor runs after the slot has gone. */
+/*
+ * This pthread key was created after the library's, so its destructor runs after the slot is
+ * released.
+ */
 START_TEST(a_destructor_of_a_thread_may_call)
 {
     pthread_key_t key;
@@ -218,7 +221,7 @@ static int fork_in_visit(const void *value, size_t value_len, void *child)
     return 0;
 }
 
-/* The child leaves a read-side section that was never its own. */
+/* The child returns from a view that its parent began. */
 START_TEST(a_process_forks_inside_a_view)
 {
     pid_t child = -1;

@@ -73,7 +73,7 @@ static uint32_t watches_in_use(const struct fixture *fixture)
     return count;
 }
 
-/* Stops a sleeper at a moment when it is enlisted, and not in one of its periodic looks. */
+/* Stops a sleeper while it is registered as a waiter, and not in one of its periodic checks. */
 static void stop_asleep(const struct fixture *fixture, pid_t child, uint32_t enlisted_then)
 {
     for (;;) {
@@ -210,7 +210,7 @@ static const struct {
 } causes[] = {{change_value, 0},     {delete_key, 0},     {let_expire, 0},     {replace_map, 0},
               {rename_map, -ESTALE}, {drop_map, -ESTALE}, {shut_down, -ESTALE}};
 
-/* The sleeper is stopped, so only a wake-up can end its enlistment. */
+/* The sleeper is stopped, so only a wake-up can remove it from the table of waiters. */
 START_TEST(each_cause_wakes_a_sleeper)
 {
     struct fixture fixture;
@@ -263,7 +263,7 @@ START_TEST(a_killed_sleeper_costs_one_wake_up)
 }
 END_TEST
 
-/* All are stopped, so none can take the row, or end its enlistment by itself. */
+/* All are stopped, so none can take the row, or leave the table of waiters by itself. */
 START_TEST(a_row_passes_over_consumers_that_are_not_asleep)
 {
     struct fixture fixture;
@@ -354,7 +354,7 @@ START_TEST(each_row_is_popped_once)
 }
 END_TEST
 
-/* Were wake-ups lost, each would cost a quarter of a second, and the test its time-out. */
+/* If wake-ups were lost, each would cost a quarter of a second, and the test would time out. */
 START_TEST(two_processes_take_turns)
 {
     struct fixture fixture;

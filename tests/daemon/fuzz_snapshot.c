@@ -37,7 +37,8 @@ static int check_row(void *arg, const struct fsd_row *row)
     memcpy(seen->key, row->key, row->key_len);
     seen->key_len = row->key_len;
     memcpy(value, row->value, row->value_len);
-    __asm__ volatile("" : : "r"(value) : "memory"); /* or the copy, and its check, would go */
+    /* Without this the compiler would remove the copy, and ASan's check of it. */
+    __asm__ volatile("" : : "r"(value) : "memory");
     return 0;
 }
 

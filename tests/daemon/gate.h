@@ -17,7 +17,10 @@ enum gate_action {
 /* False, with a line that says so, if the kernel does not allow it. */
 bool gate_is_available(void);
 
-/* Acts once: on the next call of that number, or so many gated calls after it. */
+/*
+ * Applies the action once: to the next system call of that number, or to the gated call that comes
+ * so many after it.
+ */
 void gate_arm(long call, int later, enum gate_action action);
 bool gate_has_acted(void);
 void gate_release(void);

@@ -170,7 +170,10 @@ static void expect_cache(const char *name, unsigned engine, uint64_t limit)
     fs_disconnect(client);
 }
 
-/* This too. The second start is from the snapshot that the first has saved. */
+/*
+ * Every later release must pass this test too. The second start loads the snapshot that the first
+ * has saved.
+ */
 START_TEST(version_2_loads)
 {
     file_write(snapshot_path().text, buffer, read_fixture(FIXTURE(2)));

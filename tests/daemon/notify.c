@@ -134,7 +134,7 @@ static pid_t adapter_thread(void)
     return thread;
 }
 
-START_TEST(a_hung_maintenance_starves_the_watchdog_but_not_the_socket)
+START_TEST(a_hung_adapting_thread_starves_the_watchdog_but_not_the_socket)
 {
     start_service();
     await_message("WATCHDOG=1");
@@ -218,7 +218,7 @@ int main(void)
     tcase_add_test(tcase, each_phase_is_announced);
     tcase_add_test(tcase, a_refusal_is_the_status_and_an_error);
     tcase_add_test(tcase, a_stalling_client_is_named);
-    tcase_add_test(tcase, a_hung_maintenance_starves_the_watchdog_but_not_the_socket);
+    tcase_add_test(tcase, a_hung_adapting_thread_starves_the_watchdog_but_not_the_socket);
     tcase_add_test(tcase, a_passed_socket_outlives_the_daemon);
     tcase_add_loop_test(tcase, a_refused_start_answers_everyone_who_waits, 0, 3);
     return test_run_suite(suite);

@@ -153,7 +153,7 @@ static uint64_t digest(void)
     return hash;
 }
 
-/* Rows that a live store holds more cheaply than a plain load would. */
+/* Rows that take less room in a live store than an ordinary load would give them. */
 enum shape {
     ASCENDING,       /* small, and with the daemon stopped, without any index */
     SHRUNK,          /* nodes of one class, whose values then take all sizes */

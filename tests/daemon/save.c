@@ -200,7 +200,7 @@ START_TEST(a_slow_save_holds_up_nothing)
     test_settle(&fsd);
     test_check_clean(&fsd);
 
-    /* Whoever asks now must not be given the snapshot that was already under way. */
+    /* A client that asks now must not be answered by the save that was already under way. */
     const pid_t second = expect_reply_later(FSI_COMMAND_SAVE, 0, "saved 1000 entries");
     test_sleep_ms(50);
     gate_release();

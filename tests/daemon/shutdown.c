@@ -12,7 +12,7 @@ START_TEST(the_snapshot_has_exactly_the_acknowledged_writes)
     ck_assert(!file_exists(fsd.segment));
     ck_assert(!file_exists(fsd.socket));
 
-    /* The reply is enough: the next daemon need not wait for this one to end. */
+    /* Once the reply has come, the next daemon can start without waiting for this one to end. */
     struct test_daemon old = fsd;
     fsd.pid = 0;
     test_daemon_start(&fsd);

@@ -23,8 +23,8 @@ extern struct test_daemon fsd;
 TCase *daemon_case(Suite **suite, const char *name);
 
 /*
- * Each is for the daemon's next start. False, with a line that says so: nothing can be mounted
- * here.
+ * These two apply to the daemon's next start. If nothing can be mounted here, they say so and
+ * return false.
  */
 bool use_small_tmpfs(size_t bytes);
 void set_max_size(const char *size);
@@ -50,7 +50,7 @@ void daemon_spawn(struct test_daemon *daemon, void (*prepare)(void));
 /* Waits for it to end by itself, and returns its exit status. */
 int daemon_wait(struct test_daemon *daemon);
 void daemon_await_ready(const struct test_daemon *daemon);
-/* It must exit with 1 and log both. */
+/* The daemon must exit with status 1, and log both texts. */
 void daemon_expect_refusal(struct test_daemon *daemon, const char *cause, const char *step);
 
 /* The reply must have that status, and the text in its body. */
@@ -79,7 +79,10 @@ struct counting {
     _Atomic int64_t *acknowledged;
 };
 struct counting counting_start(void);
-/* Waits for the child to get -ESTALE; the store must then hold just what it was told. */
+/*
+ * Waits for the child to get -ESTALE. The counter must then equal the last sum that the child was
+ * given.
+ */
 void counting_expect_exact(struct counting counting);
 
 #endif

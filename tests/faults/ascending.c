@@ -12,8 +12,8 @@ enum {
 };
 
 /*
- * A key costs well under a microsecond of processor time, and a walk of the list hundreds.
- * The bound lies far from both, and a busy machine does not move it.
+ * A key costs well under a microsecond of CPU time, or hundreds if it takes a walk of the list. The
+ * bound lies far from both, and a busy machine does not affect CPU time.
  */
 static void expect_cheap(const struct fixture *fixture, uint64_t calls)
 {

@@ -1,4 +1,7 @@
-/* What fools other ways of telling who is alive: fork, second connections, closed descriptors. */
+/*
+ * Cases that would mislead other ways of detecting dead clients: fork, second connections and
+ * closed descriptors.
+ */
 #include "tests/faults/cases.h"
 
 #include <dirent.h>

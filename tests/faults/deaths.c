@@ -167,7 +167,7 @@ START_TEST(a_client_is_stopped_mid_call_while_others_churn)
 }
 END_TEST
 
-/* Nothing here asks for the status before the end, since that alone would reap. */
+/* Nothing here asks for the status before the end, since a status request makes the daemon reap. */
 START_TEST(more_clients_are_killed_than_there_are_slots)
 {
     struct fixture fixture;

@@ -106,8 +106,8 @@ static void disconnect_and_exit(int signal_number)
 }
 
 /*
- * With the daemon away, a writer commits pages itself, so the signals find it holding some. Its
- * first put waits for the daemon instead.
+ * With the daemon away, a writer commits pages itself, so signals arrive while it has pages
+ * claimed. Only its first put waits for the daemon instead.
  */
 START_TEST(exits_from_a_signal_handler_leak_neither_blocks_nor_pages)
 {

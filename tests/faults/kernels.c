@@ -102,7 +102,7 @@ static void increment(fs_map *map)
         test_ok(fs_incr(map, BYTES("n"), 1, NULL));
 }
 
-/* The status has the daemon look for the dead among the clients, while they are inside calls. */
+/* A status request makes the daemon look for dead clients, here while they are inside calls. */
 static void expect_only_the_dead_to_be_reaped(void)
 {
     atomic_uint *const counted = test_shared(sizeof *counted);
@@ -215,7 +215,9 @@ START_TEST(a_barrier_or_a_hole_that_is_only_pretended_is_noticed)
 }
 END_TEST
 
-/* This program again, under the emulator. The parent counts first, so its children have its slot.
+/*
+ * Runs this program again under the emulator. The parent increments first, so its children inherit
+ * its binding to a slot.
  */
 static int be_forking_client(const char *socket)
 {

@@ -84,7 +84,7 @@ START_TEST(the_daemon_is_killed_or_restarted_under_load)
 }
 END_TEST
 
-/* Most values would fit back in the node, which the daemon then refills under the readers. */
+/* Most values fit the node, so the daemon moves them back inline while the readers read them. */
 static size_t length_for(uint64_t stamp)
 {
     return 8 + stamp / 4 % (stamp % 4 ? 200 : LONGEST - 8);

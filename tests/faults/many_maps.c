@@ -32,7 +32,10 @@ static void make_maps(const struct fixture *fixture, uint32_t count)
     }
 }
 
-/* A map costs some microseconds of processor time in all, and a walk past the others a thousand. */
+/*
+ * A map costs some microseconds of CPU time in all, or a thousand if it takes a walk past the other
+ * maps.
+ */
 static void expect_linear(const struct fixture *fixture)
 {
     const uint64_t client_ns = (uint64_t)clock() * (1000000000 / CLOCKS_PER_SEC);
@@ -74,7 +77,7 @@ START_TEST(maps_are_made_checked_saved_and_loaded_in_linear_time)
 }
 END_TEST
 
-/* A sweep would find a block that the test has leaked, and so that shows whether there was one. */
+/* The test leaks a block, which any sweep would find. That shows whether the daemon has swept. */
 START_TEST(a_drop_or_a_replacement_costs_no_sweep)
 {
     struct fixture fixture;

@@ -149,7 +149,7 @@ START_TEST(deletes_work_when_the_store_is_completely_full)
 }
 END_TEST
 
-/* Nobody leaves, and so gives up a span, until all have written. */
+/* No writer exits until all have written, since one that exits gives up its span. */
 static void overwrite_one_row(const struct fixture *fixture, unsigned worker, void *arg)
 {
     atomic_uint *const written = arg;

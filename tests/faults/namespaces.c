@@ -39,7 +39,8 @@ static _Noreturn void work_as_pid_1(struct contained *self, uint64_t first)
 }
 
 /*
- * Returns the go-between, which exits with 0 if the client does, and with SIGKILL if it is killed.
+ * Returns an intermediate process, which exits with 0 if the client does, and dies of SIGKILL if
+ * the client is killed.
  */
 static pid_t start_contained(struct contained *client, uint64_t first)
 {
@@ -192,7 +193,9 @@ static bool is_asleep(pid_t pid)
     return polls;
 }
 
-/* It has no /proc the second time. The third time it is a child that the daemon does not answer. */
+/*
+ * In way 1 the client has no /proc. In way 2 it is a forked child that the daemon does not answer.
+ */
 static _Noreturn void read_the_clock(int way)
 {
     if (way == 1)
@@ -276,8 +279,10 @@ static void count_in_nested_namespaces(int generations, bool runs_handlers)
     _exit(0);
 }
 
-/* With no daemon and the segment's file hidden, each holds a robust lock, and has the same PID as
- * its parent. */
+/*
+ * There is no daemon and the segment's file is hidden, so each process holds a robust lock. Each
+ * has the same PID as its parent.
+ */
 START_TEST(pid_1_forks_another_pid_1_without_a_daemon)
 {
     fixture_open(&fixture, "16M", 0);

@@ -51,7 +51,10 @@ struct family {
     atomic_bool released;
 };
 
-/* The master is cut off after its fork, and the worker before it. Neither has a descriptor left. */
+/*
+ * The master loses its access to the daemon after it forks, and the worker before it forks. Neither
+ * has a descriptor left.
+ */
 static _Noreturn void be_master(struct family *family, enum barrier barrier)
 {
     cut_off(barrier);
@@ -138,8 +141,10 @@ START_TEST(killed_workers_leave_their_robust_locks_to_the_next)
 }
 END_TEST
 
-/* The C library links a robust mutex of the program's to the robust lock, which must still be
- * mapped. */
+/*
+ * The C library puts the program's own robust mutex on the same list as the library's robust lock,
+ * so that lock must still be mapped.
+ */
 static void *outlast_the_client(void *arg)
 {
     struct family *const family = arg;

@@ -1,5 +1,6 @@
 /*
- * Compiled as C99 and as C++. Pins what programs compile in from the header, which abidiff misses.
+ * Compiled as C99 and as C++. It checks the values that programs compile in from the header, which
+ * abidiff does not see.
  */
 #include <fsclient.h>
 

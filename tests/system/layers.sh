@@ -53,7 +53,7 @@ breaches() {
         (top(from) == "shm" || top(from) == "daemon" || from in rank) &&
             !(from in rank && to in rank && rank[to] < rank[from]) { print $1 " reaches up to " $2 }
         from ~ "^daemon/index/" && $2 ~ "^daemon/memory/" && $2 != "daemon/memory/blocks.h" {
-            print $1 " goes round the supply to " $2
+            print $1 " bypasses the allocator to " $2
         }'
     # A source file and its header count as one module. Two may include each other, but no more.
     includes | sed 's/\.[ch]\b//g' | awk '
@@ -96,6 +96,6 @@ plant() {
 }
 
 plant daemon/memory/reclaim.c daemon/collection/collector.h "reaches up"
-plant daemon/index/nhs/upkeep.c daemon/memory/reclaim.h "goes round the supply"
+plant daemon/index/nhs/upkeep.c daemon/memory/reclaim.h "bypasses the allocator"
 plant libclient/fsctl/main.c daemon/base/log.h "reaches across"
 plant daemon/memory/mark_bitmap.c daemon/memory/reaper.h "in a circle of 3"

@@ -21,7 +21,10 @@ static int join(pid_t child)
     return status;
 }
 
-/* Without descriptors, both have robust locks. The daemon has time to reap only the grandchild. */
+/*
+ * Neither child can open a descriptor, so both use robust locks. The daemon has time to reap only
+ * the grandchild.
+ */
 static int be_child(void)
 {
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){0, 0}) || count())

@@ -1,4 +1,7 @@
-/* The fixtures of each layout hold what this writes, so what it verifies must never change. */
+/*
+ * The sample segment of each layout holds what this file writes, so what it verifies must never
+ * change.
+ */
 #include "contents.h"
 
 #include <errno.h>

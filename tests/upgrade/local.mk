@@ -4,7 +4,8 @@ TESTS += tests/upgrade/upgrade.sh
 endif
 EXTRA_DIST += tests/upgrade/layout-1.segment.gz tests/upgrade/layout-2.segment.gz \
 	tests/upgrade/packages.sh tests/upgrade/release.sh \
-	tests/upgrade/speed.sh tests/upgrade/upgrade.sh tests/upgrade/veteran.c tests/upgrade/veteran.sh
+	tests/upgrade/speed.sh tests/upgrade/upgrade.sh \
+	tests/upgrade/old_client.c tests/upgrade/old_client.sh
 
 .PHONY: release-speed
 release-speed: all

@@ -19,7 +19,7 @@ release_source() {
 # Sets $release to a folder with its bin/, lib/ and include/. It is built once for each build tree.
 release_install() {
     release=${top_builddir:?}/release-$release_commit$1
-    [[ ! -e $release/done ]] || return 0
+    [[ ! -e $release/bin/old_client ]] || return 0
     rm -rf "$release"
     release_source "$release/source"
     (
@@ -29,7 +29,6 @@ release_install() {
         expect_status 0 make -j"$(nproc)" install
     )
     rm -rf "$release/source"
-    cc -o "$release/bin/veteran" -I"$release/include" "$top_srcdir"/tests/upgrade/{veteran,contents}.c \
+    cc -o "$release/bin/old_client" -I"$release/include" "$top_srcdir"/tests/upgrade/{old_client,contents}.c \
         -L"$release/lib" -lfsclient
-    touch "$release/done"
 }

@@ -5,8 +5,8 @@
 . "${top_srcdir:?}/tests/harness.sh"
 # shellcheck source=tests/upgrade/release.sh
 . "$top_srcdir/tests/upgrade/release.sh"
-# shellcheck source=tests/upgrade/veteran.sh
-. "$top_srcdir/tests/upgrade/veteran.sh"
+# shellcheck source=tests/upgrade/old_client.sh
+. "$top_srcdir/tests/upgrade/old_client.sh"
 need git jq
 
 # Leaves what release 1.0.0 did not have: a cache, and a map that has taken another's name.
@@ -28,7 +28,7 @@ expect_later_calls() {
 leave_old_store() {
     rm -rf "$work"/segment* "$work/state" "$work/log"
     fsd=$release/bin/fsd daemon_start "${@:2}"
-    veteran_start env LD_LIBRARY_PATH="$release/lib" "$release/bin/veteran"
+    old_client_start env LD_LIBRARY_PATH="$release/lib" "$release/bin/old_client"
     ask first ok
     ((layout < 2)) || use_later_calls
     kill "-$1" "$daemon_pid"
@@ -59,22 +59,22 @@ upgrade_after() {
     expect_status 0 fsctl check
 
     echo "  it is named, by later daemons too, and after it has tried to connect again"
-    expect_in_file "client $VETERAN_PID (veteran) runs an earlier release's libfsclient" "$work/log"
+    expect_in_file "client $OLD_CLIENT_PID (old_client) runs an earlier release's libfsclient" "$work/log"
     expect_status 0 fsctl status
-    expect_in_file "veteran (pid $VETERAN_PID) runs an earlier" "$work/out"
+    expect_in_file "old_client (pid $OLD_CLIENT_PID) runs an earlier" "$work/out"
     daemon_stop
     daemon_start "${options[@]}"
-    lists_outdated "$VETERAN_PID" fsctl || fail "the next daemon does not name it"
+    lists_outdated "$OLD_CLIENT_PID" fsctl || fail "the next daemon does not name it"
     ask reconnect "the library and the daemon do not match"
     eventually test ! -e "$work/segment.old-$layout"
-    lists_outdated "$VETERAN_PID" fsctl || fail "it is no longer named"
-    veteran_stop
+    lists_outdated "$OLD_CLIENT_PID" fsctl || fail "it is no longer named"
+    old_client_stop
     eventually lists_outdated "" fsctl
 
     echo "  restarted with the new library, it finds all that it wrote"
-    veteran_start env LD_LIBRARY_PATH="$top_builddir/libclient/.libs" "$release/bin/veteran"
+    old_client_start env LD_LIBRARY_PATH="$top_builddir/libclient/.libs" "$release/bin/old_client"
     ask verify ok
-    veteran_stop
+    old_client_stop
     expect_output "" find "$work" -name '*.kept-*'
     daemon_stop
 }

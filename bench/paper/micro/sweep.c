@@ -36,7 +36,7 @@ static struct paper_cell cell_at(struct stop *stop, size_t index)
     const struct paper_method *const method = stop->method;
     const uint64_t workers = plan->workers.values[index / plan->updates.count];
 
-    /* The other forms have had the cache since this one's last turn. */
+    /* The other forms have displaced this one from the CPU's cache since its last turn. */
     stop->run = (struct paper_run){
         .workers = stop->lineup.kind == PAPER_PUGH ? 1 : (unsigned)workers,
         .updates = (unsigned)plan->updates.values[index % plan->updates.count],

@@ -76,7 +76,7 @@ static json_t *changes_of(const json_t *rows, enum paper_kind kind, enum paper_f
     return paper_rows_highest(smallest, "workers");
 }
 
-/* The best of many noisy cases flatters, so most cases must agree before it counts. */
+/* The best of many noisy cases overstates a gain, so a claim holds only if most cases agree. */
 static const char *verdict(size_t cases, size_t better, size_t worse, double best, double figure)
 {
     if (2 * better > cases && figure == 0)

@@ -17,7 +17,7 @@ struct writer {
     char delimiter;
     bool verbatim;
     bool to_terminal;
-    bool any_expiry; /* these three are found by a first pass, for tables */
+    bool any_expiry; /* for CSV and TSV, a first pass sets these three */
     bool any_non_ascii;
     uint64_t total;
     uint64_t written;
@@ -32,7 +32,7 @@ static bool has_any(struct bytes bytes, const char *set)
     return false;
 }
 
-/* Whether a cell can hold it as it is. Spreadsheets drop control characters. */
+/* Whether a cell can hold the bytes unchanged. Spreadsheets drop control characters. */
 static bool is_cell_text(const struct writer *writer, struct bytes bytes)
 {
     if (writer->to_terminal)
@@ -60,7 +60,10 @@ static bool survey_row(fs_cursor *cursor, struct bytes key, struct bytes value, 
     return true;
 }
 
-/* Semicolons too, since a spreadsheet may split at them, and start a formula mid-cell. */
+/*
+ * Semicolons need quotes too, since a spreadsheet may split at them, and so start a formula in the
+ * middle of a cell.
+ */
 static bool needs_quotes(const struct writer *writer, struct bytes text)
 {
     return has_any(text, writer->format == FORMAT_CSV ? ",;\"\t\n\r" : "\t\n\r") ||
@@ -162,7 +165,7 @@ static bool write_row(fs_cursor *cursor, struct bytes key, struct bytes value, v
 
 static void write_header(const struct writer *writer)
 {
-    /* Without the mark, Excel reads UTF-8 as the local code page. */
+    /* Without a byte-order mark, Excel reads UTF-8 as the local code page. */
     if (writer->format == FORMAT_CSV && writer->any_non_ascii && !writer->verbatim &&
         !writer->to_terminal)
         printf(FSI_UTF8_BOM);

@@ -1,4 +1,4 @@
-/* import: settles the format, and joins a source to a loader through that format's reader. */
+/* import: chooses the format, and has that format's reader pass the source's rows to a loader. */
 #include "libclient/fsctl/command.h"
 #include "libclient/fsctl/progress.h"
 #include "libclient/fsctl/transfer/column.h"
@@ -23,7 +23,7 @@ static enum format format_from_name(const char *path)
     return FORMAT_UNKNOWN;
 }
 
-/* A brace or bracket alone is not enough: it also starts a GUID, or a title. */
+/* A brace or bracket alone does not show JSON: a GUID or a title can start with one too. */
 static bool starts_like_json(struct source *source, char comment)
 {
     const struct source_position mark = source_mark(source);

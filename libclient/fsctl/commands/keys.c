@@ -13,7 +13,7 @@ static enum outcome open_key(const struct args *args, unsigned flags, size_t val
     return store_open(args, flags, map);
 }
 
-/* Makes a call for each key, once all are known to be well formed. The worst outcome counts. */
+/* Checks that all keys are well formed, then makes a call for each. Returns the worst outcome. */
 static enum outcome for_each_key(const struct args *args, unsigned flags,
                                  int (*call)(const struct args *args, fs_map *map,
                                              struct bytes key))

@@ -70,7 +70,7 @@ static enum outcome run_replace(const struct args *args)
     if (strcmp(args->operands[0], args->operands[1]) == 0)
         return report_error("a map cannot replace itself");
 
-    /* Opening it first tells which of the names a failure is about. */
+    /* The map is opened first, so that an error can say which of the two names is at fault. */
     int status = fs_map_open(client, args->operands[1], 0, &with);
 
     fs_map_close(with);

@@ -4,10 +4,13 @@
 
 #include "libclient/fsctl/store.h"
 
-/* One byte more than a value holds, so that a file that is too long shows. */
+/* One byte more than the longest value, so that a file that is too long is noticed. */
 extern char pair_buffer[FS_VALUE_MAX + 1];
 
-/* The key in that operand. It ends the program unless it can be stored with so long a value. */
+/*
+ * Reads the key in that operand. Ends the program unless the key and a value of that length can be
+ * stored.
+ */
 struct bytes pair_read_key(const struct args *args, size_t operand, size_t value_len);
 
 /* Reports a call's status, unless it is 0. */

@@ -10,8 +10,8 @@
 #include <unistd.h>
 
 /*
- * The daemon reads a snapshot twice and must never wait for one, so it gets a copy of what a pipe
- * gives.
+ * The daemon reads a snapshot twice and must never block on it, so input from a pipe is copied to a
+ * file in memory first.
  */
 static int copy_into_memory(int fd)
 {
@@ -37,7 +37,9 @@ static int open_snapshot(const char *path)
     return S_ISREG(file.st_mode) ? fd : copy_into_memory(fd);
 }
 
-/* What the file is, if it is plainly no snapshot. The daemon judges any other. */
+/*
+ * Says what kind of file this is, if it is plainly not a snapshot. The daemon verifies all others.
+ */
 static const char *other_kind(int fd)
 {
     char start[SIGNATURE_HEAD_MAX];
@@ -50,7 +52,7 @@ static const char *other_kind(int fd)
         return "empty";
     if (signature_describe(head))
         return signature_describe(head);
-    /* Even a damaged snapshot has zeros. Text has them only in UTF-16 or UTF-32. */
+    /* Even a damaged snapshot has zero bytes. Text has them only in UTF-16 or UTF-32. */
     if (!memchr(head.data, '\0', head.len) || bytes_start_with(head, "\xff\xfe") ||
         bytes_start_with(head, "\xfe\xff"))
         return "text; 'fsctl import MAP FILE' loads CSV, TSV, JSON and what export writes";

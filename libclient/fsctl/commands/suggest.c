@@ -52,7 +52,7 @@ static const struct counterpart {
     {"version ", "--version", NULL},
 };
 
-/* Likewise, those whose job no command does. */
+/* Commands of those programs that fsctl has no counterpart for. */
 static const struct {
     const char *names;
     const char *reason;

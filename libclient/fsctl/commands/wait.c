@@ -5,7 +5,7 @@
 #include <errno.h>
 #include <limits.h>
 
-/* The library's time-out for --timeout, where 0 is none. */
+/* Converts --timeout, where 0 means no limit, to the library's timeout_ms. */
 static int read_timeout(const struct args *args, int absent)
 {
     const uint64_t ms = args_duration(args, OPTION_TIMEOUT, 0);

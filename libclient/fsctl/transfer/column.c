@@ -20,7 +20,10 @@ struct column column_from_option(const struct args *args, enum option option)
     return column;
 }
 
-/* Settles most pairs at once, which counts because JSON names every member on every line. */
+/*
+ * A quick test that decides most comparisons. Speed matters, because JSON repeats every member's
+ * name on every line.
+ */
 static bool start_differently(struct bytes a, struct bytes b)
 {
     if (a.len == 0 || b.len == 0)

@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-/* In UTF-16, the ASCII that separates cells and lines puts zeros on one side of the byte pairs. */
+/* In UTF-16, the ASCII delimiters and line endings have a zero in the same byte of each pair. */
 static const char *unmarked_encoding(struct bytes head)
 {
     size_t zeros[2] = {0, 0};

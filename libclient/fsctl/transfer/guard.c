@@ -4,7 +4,7 @@
 
 #include <ctype.h>
 
-/* Such as -5 or -0.25, which a spreadsheet should see as the number it is. */
+/* Whether the text is a number such as -5 or -0.25, which a spreadsheet should read as one. */
 static bool is_negative_number(struct bytes text)
 {
     size_t points = 0;

@@ -155,8 +155,8 @@ static int put(const struct loader *loader, struct bytes key, struct bytes value
 }
 
 /*
- * Once the table of seen keys is full, the map has to tell. A key that it lacked is new. One that
- * it had is a repeat if the map began empty, and otherwise may be either.
+ * Once the table of seen keys is full, only the map can show a repeat. A key that the map lacked is
+ * new. A key that it had is a repeat if the map began empty, and otherwise may or may not be one.
  */
 static void count_key(struct loader *loader, uint64_t hash, bool was_in_map, uint64_t line)
 {

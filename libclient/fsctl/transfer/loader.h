@@ -19,7 +19,7 @@ struct loader {
     const struct args *args;
     const struct source *source;
     fs_map *map;            /* NULL until the first row, so that a refused file creates nothing */
-    struct scratch scratch; /* with --replace, it has that map */
+    struct scratch scratch; /* with --replace, the temporary map that takes the rows */
     uint64_t ttl_ms;
     char comment; /* what starts a comment, or NUL */
     struct seen seen;

@@ -115,7 +115,10 @@ static void feed_line(struct rows *rows, const struct line *line)
     }
 }
 
-/* Saving a file with other line endings changes those within its cells too. Returns the length. */
+/*
+ * Turns the file's own line ending into LF within a cell, since saving a file with other line
+ * endings changes those in its cells too. Returns the new length.
+ */
 static size_t unify_breaks(char *cell, size_t len, const char *ending)
 {
     size_t kept = 0;
@@ -165,8 +168,9 @@ static bool next_line(struct rows *rows, struct line *line)
 }
 
 /*
- * Rows such as "#ff0000,red" would be lost to --comment. They have a delimiter, and no space after
- * the marker. So has a header such as "#code,name", but that comes first and has no digit.
+ * Whether a line that starts with the marker looks like a row, such as "#ff0000,red", which
+ * --comment would lose. Such a row has a delimiter, and no space after the marker. A header such as
+ * "#code,name" has both signs too, but it comes first and has no digit.
  */
 static void look_for_marked_rows(struct rows *rows, struct bytes text)
 {
@@ -193,8 +197,9 @@ static bool find_first_line(struct rows *rows, struct line *line)
 }
 
 /*
- * Feeds lines until the row is complete, and returns their length without quotes. Lines that are
- * read for the second time hold a row each, or else they could be read again and again.
+ * Feeds lines to libcsv until the row is complete, and returns their length without quotes. A line
+ * that is read again after a stray quote may hold only one row, or else lines could be read again
+ * and again.
  */
 static size_t feed_lines(struct rows *rows, struct line *line)
 {
@@ -235,7 +240,10 @@ static bool read_row(struct rows *rows)
         rows->is_misquoted = source->position.line < rows->last_line || source_is_over(source);
         abandon_row(rows, NEVER_CLOSED);
     }
-    /* What a stray quote has swallowed is more likely rows than part of this one. */
+    /*
+     * The lines that a stray quote has swallowed are more likely rows of their own than part of
+     * this one.
+     */
     if (rows->is_misquoted && row->lines.last > row->lines.first) {
         row->swallowed_to = rows->read_before = row->lines.last;
         row->lines.last = row->lines.first;
@@ -243,7 +251,10 @@ static bool read_row(struct rows *rows)
     } else {
         source_unmark(source);
     }
-    /* libcsv does not tell, but without quotes, cells and delimiters add up to the lines. */
+    /*
+     * libcsv does not report trimming. But if nothing was trimmed, the cells and delimiters are as
+     * long as the lines without their quotes.
+     */
     row->trimmed = len_without_quotes(buffer_bytes(&rows->text)) + row->count <= content;
     finish_cells(rows);
     return !source->failure;

@@ -7,7 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Signals from the terminal reach the whole process group, so the guard blocks them all. */
+/* Signals from the terminal reach the whole process group, so the guard process blocks them all. */
 static int start_guard(struct scratch *scratch, fs_client *client)
 {
     sigset_t all;

@@ -1,6 +1,6 @@
 /*
- * The map that import --replace fills, until it takes the place of the one that is named. A child
- * process drops it if fsctl is killed first.
+ * The temporary map that import --replace fills, and then puts in the place of the named map. A
+ * child process, the guard, drops it if fsctl is killed first.
  */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_SCRATCH_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_SCRATCH_H
@@ -13,13 +13,18 @@ struct scratch {
     char name[48];
     fs_map *map; /* NULL until it is made */
     pid_t guard;
-    int guard_fd; /* the guard acts when this is closed */
+    int guard_fd; /* when this is closed, the guard drops the map */
 };
 
-/* Makes it like the map that the first operand names, if there is one. False: reported. */
+/*
+ * Creates it with the settings of the map that the first operand names, if that exists. Returns
+ * false after it has reported an error.
+ */
 bool scratch_open(struct scratch *scratch, const struct args *args);
 
-/* Puts it in that map's place, or without `keeps` drops it. False: it has not taken the place. */
+/*
+ * Replaces the named map with it, or without `keeps` drops it. Returns whether it was put in place.
+ */
 bool scratch_close(struct scratch *scratch, const struct args *args, bool keeps);
 
 #endif

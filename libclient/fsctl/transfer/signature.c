@@ -5,7 +5,10 @@
         literal, sizeof(literal) - 1 \
     }
 
-/* Not into a pipe: import --replace would take the part that a damaged file gives for the whole. */
+/*
+ * The advice is to unpack into a file, not a pipe. If the archive is damaged, import --replace
+ * would take the part that came through the pipe for the whole.
+ */
 #define COMPRESSED(program, unpacker) \
     "compressed with " program "; unpack it first, with '" unpacker " FILE >NEW-FILE'"
 #define MARKUP "XML or HTML; convert it to CSV or JSON, or see whether a download failed"
@@ -53,7 +56,10 @@ static const struct {
      "a store's segment, which only fsd reads; 'fsctl save' writes a snapshot"},
 };
 
-/* The zeros of its version number tell a snapshot from a table whose first key starts alike. */
+/*
+ * The zero bytes of the version number tell a snapshot from a table whose first key happens to
+ * start with the same text.
+ */
 static bool is_snapshot(struct bytes head)
 {
     return bytes_start_with(head, SIGNATURE_SNAPSHOT) && head.len >= 12 && head.data[11] == '\0';

@@ -111,7 +111,7 @@ static void refill(struct source *source)
     decoder_run(&source->decoder, &source->raw, source->ended, text);
 }
 
-/* Only a code page can tell what such bytes mean, and a file does not say which is its own. */
+/* Bytes that are not UTF-8 must be in some code page, and a file does not say which. */
 static const char *encoding_advice(const struct source *source)
 {
     if (source->decoder.converts)

@@ -27,7 +27,7 @@ def key_of(text: str) -> bytes:
 
 
 class BackendMap(Map):
-    """Opens at its first call, and is made again even if it was dropped."""
+    """A map that opens at its first call, and is created again even if it was dropped."""
 
     def __init__(
         self, socket: Path | None, name: str, evict: bool, limit: int | None = None
@@ -52,13 +52,13 @@ class CacheMap(BackendMap):
         super().__init__(socket, name, True, limit)
 
     def _excuse(self, value: bytes, error: OSError) -> None:
-        """The key is not logged, since a session's is a secret."""
+        """The key is not logged, since a session's key is a secret."""
         if not self.is_cache:
             raise error
         _log.warning("%d bytes were not cached in %r: %s", len(value), self.name, error.strerror)
 
     def store(self, key: bytes, value: bytes, ttl: float | None) -> bool:
-        """False: it was refused. The old value is gone in any case."""
+        """Return False if the value was refused. The old value is gone in any case."""
         try:
             if ttl is None or ttl > 0:
                 self.put(key, value, ttl)
@@ -71,7 +71,7 @@ class CacheMap(BackendMap):
         return True
 
     def store_new(self, key: bytes, value: bytes, ttl: float | None) -> bool:
-        """False: the key is there, or it was refused."""
+        """Return False if the key is there, or if the value was refused."""
         try:
             return self.add(key, value, ttl) if ttl is None or ttl > 0 else key not in self
         except (SizeError, FullError) as error:

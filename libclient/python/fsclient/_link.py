@@ -110,7 +110,7 @@ _shared: dict[tuple[str, bool], Link] = {}
 
 
 def shared(socket: Path | None, readonly: bool = False) -> Link:
-    """The process's link for unpickled maps and backends, of which there may be one a request."""
+    """The link that unpickled maps and backends share, since each request may make a new one."""
     key = (resolve(socket), readonly)
     if link := _shared.get(key):
         return link

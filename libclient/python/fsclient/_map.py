@@ -113,11 +113,11 @@ class Map(_native.MapBase, MutableMapping[Any, bytes]):
         self._name = name
         self._flags = flags
         self._limit = None if limit is None else _checked_limit(limit)
-        self._opened_after: int | None = None  # so many losses of the link
+        self._opened_after: int | None = None  # link.losses when it was last opened
         link.enrol(self)
 
     def _may_create(self) -> bool:
-        """A new store may lack the map. In the same store it was dropped, which must show."""
+        """A new store may lack the map. If the same store lacks it, it was dropped: an error."""
         return self._opened_after != self._link.losses
 
     def _open(self) -> Handle:

@@ -41,7 +41,7 @@ class FsdCache(BaseCache):
             raise ImproperlyConfigured(f"FsdCache: {error}") from None
 
     def validate_key(self, key: str) -> None:
-        # Django's own test takes longer than a get, so only a key that may fail it is given to it.
+        # Django's validation takes longer than a get, so it runs only for a key that may fail it.
         if len(key) > MEMCACHE_MAX_KEY_LENGTH or " " in key or not key.isprintable():
             super().validate_key(key)
 
@@ -99,7 +99,7 @@ class FsdCache(BaseCache):
             raise ValueError(f"Key '{key}' not found")
         return total
 
-    # Django's own is a get and a set, which is not atomic.
+    # Django's own method is a get and a set, which is not atomic.
     async def aincr(self, key: Any, delta: Any = 1, version: int | None = None) -> Any:
         return await sync_to_async(self.incr)(key, delta, version)
 

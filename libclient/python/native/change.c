@@ -1,4 +1,4 @@
-/* The calls of a map that return a verdict or a number. */
+/* The calls of a map that return a bool or a number. */
 #include "native.h"
 
 struct change {
@@ -23,8 +23,8 @@ static int apply(PyObject *map, bool is_parsed, fsp_step *step, struct change *c
     return status;
 }
 
-/* False: the call's condition did not hold. */
-static PyObject *verdict(int status)
+/* Returns Python's False if the call's condition did not hold. */
+static PyObject *to_bool(int status)
 {
     if (status == 0 || status == -ENOENT || status == -EEXIST || status == -ECANCELED)
         return PyBool_FromLong(status == 0);
@@ -68,7 +68,7 @@ PyObject *fsp_map_put(PyObject *self, PyObject *args, PyObject *keywords)
 
 PyObject *fsp_map_add(PyObject *self, PyObject *args, PyObject *keywords)
 {
-    return verdict(store(self, args, keywords, "O&O&|O&:add", add));
+    return to_bool(store(self, args, keywords, "O&O&|O&:add", add));
 }
 
 static int delete_key(struct fsp_handle *handle, void *arg)
@@ -94,7 +94,7 @@ PyObject *fsp_map_delete(PyObject *self, PyObject *key)
 {
     struct change change = {0};
 
-    return verdict(apply(self, fsp_to_bytes(key, &change.key), delete_key, &change));
+    return to_bool(apply(self, fsp_to_bytes(key, &change.key), delete_key, &change));
 }
 
 static int cas(struct fsp_handle *handle, void *arg)
@@ -112,7 +112,7 @@ PyObject *fsp_map_cas(PyObject *self, PyObject *args, PyObject *keywords)
     const bool is_parsed = fsp_parse(args, keywords, "O&O&O&:cas", names, fsp_to_bytes, &change.key,
                                      fsp_to_bytes, &change.expected, fsp_to_bytes, &change.value);
 
-    return verdict(apply(self, is_parsed, cas, &change));
+    return to_bool(apply(self, is_parsed, cas, &change));
 }
 
 static int delete_if(struct fsp_handle *handle, void *arg)
@@ -130,7 +130,7 @@ PyObject *fsp_map_delete_if(PyObject *self, PyObject *args, PyObject *keywords)
     const bool is_parsed = fsp_parse(args, keywords, "O&O&:delete_if", names, fsp_to_bytes,
                                      &change.key, fsp_to_bytes, &change.expected);
 
-    return verdict(apply(self, is_parsed, delete_if, &change));
+    return to_bool(apply(self, is_parsed, delete_if, &change));
 }
 
 static int incr(struct fsp_handle *handle, void *arg)
@@ -166,7 +166,7 @@ PyObject *fsp_map_expire(PyObject *self, PyObject *args, PyObject *keywords)
     const bool is_parsed = fsp_parse(args, keywords, "O&O&:expire", names, fsp_to_bytes,
                                      &change.key, fsp_to_ttl_ms, &change.ttl_ms);
 
-    return verdict(apply(self, is_parsed, expire, &change));
+    return to_bool(apply(self, is_parsed, expire, &change));
 }
 
 static int read_ttl(struct fsp_handle *handle, void *arg)
@@ -200,10 +200,10 @@ PyObject *fsp_map_wait(PyObject *self, PyObject *args)
                          &change.expected, &change.timeout_ms);
     const int status = apply(self, is_parsed, await_change, &change);
 
-    return status == -ETIMEDOUT || status == -EINTR ? Py_NewRef(Py_False) : verdict(status);
+    return status == -ETIMEDOUT || status == -EINTR ? Py_NewRef(Py_False) : to_bool(status);
 }
 
-/* The range is from the key to the value. */
+/* The struct's key is the start of the range, and its value is the end. */
 static int delete_range(struct fsp_handle *handle, void *arg)
 {
     struct change *const change = arg;

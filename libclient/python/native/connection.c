@@ -110,7 +110,7 @@ struct listing {
     PyThreadState *state; /* NULL once the GIL has been taken back */
 };
 
-/* Only the search waits, and it is over when the first name comes. */
+/* Only the search for names can wait, and it has ended by the time the first name is visited. */
 static int append_name(const char *name, void *arg)
 {
     struct listing *const listing = arg;

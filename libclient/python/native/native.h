@@ -83,7 +83,7 @@ void fsp_free(PyObject *self);
 
 /* ---- run.c ---- */
 
-/* It has no handle before its first call, nor after one has turned stale. */
+/* A map has no handle before its first call, nor after its handle has turned stale. */
 struct fsp_map {
     PyObject base;
     struct fsp_handle *handle;
@@ -110,7 +110,7 @@ PyObject *fsp_map_take(PyObject *self, PyObject *key);
 PyObject *fsp_map_pop_end(PyObject *self, PyObject *args);
 int fsp_map_contains(PyObject *self, PyObject *key);
 
-/* ---- change.c: the calls that return a verdict or a number ---- */
+/* ---- change.c: the calls that return a bool or a number ---- */
 
 int fsp_map_assign(PyObject *self, PyObject *key, PyObject *value);
 PyObject *fsp_map_put(PyObject *self, PyObject *args, PyObject *keywords);

@@ -1,7 +1,8 @@
 /*
- * Map.view(). The value is lent as a buffer. Python cannot take back a slice that outlives the
- * callback, so the loan holds the handle, and that keeps the segment mapped under the slice. A
- * nested view lends a copy of its own, since the library's may be one that it then frees.
+ * Map.view(). A Loan object exposes the value as a buffer. Python cannot revoke a slice that
+ * outlives the callback, so the Loan holds a reference to the handle, which keeps the segment
+ * mapped under the slice. A nested view gets a copy of its own, since the library may have passed a
+ * copy that it then frees.
  */
 #include "native.h"
 

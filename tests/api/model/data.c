@@ -47,7 +47,7 @@ size_t model_below(struct model *model, size_t limit)
     return test_random(&model->random) % limit;
 }
 
-/* Appends one to most bytes from the edges of the signed and unsigned ranges. */
+/* Appends from 1 to `most` bytes, chosen from the edges of the signed and unsigned ranges. */
 static size_t append_edge_bytes(struct model *model, uint8_t *key, size_t len, size_t most)
 {
     static const uint8_t edges[] = {0x00, 0x00, 0x01, 0x7f, 0x80, 0xfe, 0xff, 0xff};
@@ -93,7 +93,7 @@ static struct bytes new_key(struct model *model)
     return bytes_copy(key, len);
 }
 
-/* These differ within their heads, so that no index block needs more than those. */
+/* These keys differ within their first 8 bytes, so no index block needs to compare more. */
 static struct bytes new_short_key(struct model *model)
 {
     const uint64_t small = model_below(model, 5000);
@@ -167,7 +167,7 @@ void model_release(struct model *model)
     free(model->entries);
 }
 
-/* Half the picks fall on or beside the last one, which the library may have remembered. */
+/* Half the picks are the last key or a neighbour, since the library may have a finger there. */
 struct entry *model_pick(struct model *model)
 {
     const size_t nearby = model->last + model->count - 2 + model_below(model, 5);

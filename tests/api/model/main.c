@@ -178,7 +178,7 @@ END_TEST
 int main(void)
 {
     Suite *const suite = suite_create("model");
-    /* The sample has the other kinds in its first two cases. */
+    /* The short run covers the other kinds of map in its first two cases. */
     const int kinds = test_is_torture() ? TEST_KIND_COUNT : TEST_ENGINE_COUNT;
 
     tcase_add_loop_test(test_add_case(suite, "few"), few_keys, 0, TEST_KIND_COUNT);

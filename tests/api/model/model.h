@@ -62,7 +62,7 @@ void model_remove(struct model *model, struct entry *entry);
 void model_get(struct model *model, struct entry *entry);
 /* Any call that leaves the number of keys about the same. */
 void model_any_call(struct model *model);
-/* Gives some neighbouring keys a millisecond to live, and outwaits it. */
+/* Gives some neighbouring keys a millisecond to live, and waits until they have expired. */
 void model_expire_some(struct model *model);
 void model_pop_some(struct model *model);
 /* Replaces the map with a copy that has these flags. */

@@ -121,7 +121,10 @@ static void enter_wrapper(struct document *document)
     document->depth = 1;
 }
 
-/* An object of a row's size is read through once, so that an unclear one stores nothing. */
+/*
+ * An object that is small enough to be a row is checked to its end first, so that nothing is stored
+ * if it is ambiguous.
+ */
 static void survey_object(struct document *document, bool is_row)
 {
     const struct source_position start = source_mark(document->scanner.source);

@@ -12,7 +12,10 @@ static enum likeness match(struct field *field, const struct member *member, boo
 
         return member->number == (usual ? usual : column->number) ? LIKENESS_EXACT : LIKENESS_NONE;
     }
-    /* Objects may list members in any order, so a number stands for its name in the first one. */
+    /*
+     * Objects may list their members in any order. So a column's number stands for the name at that
+     * position in the first object.
+     */
     if (column->number && member->number != column->number &&
         bytes_equal(member->name, field->given_name))
         field->namesake = member->number;
@@ -24,7 +27,7 @@ static enum likeness match(struct field *field, const struct member *member, boo
     return column_name_likeness(column->name, member->name);
 }
 
-/* What was laid out over several lines is stored on one. */
+/* JSON that takes several lines is stored on one line. */
 static struct bytes on_one_line(struct fields *fields, struct bytes json)
 {
     return bytes_have_any(json, "\r\n") ? members_compact(json, &fields->compacted) : json;
@@ -106,7 +109,7 @@ static struct bytes optional_text(const struct field *field)
                                                           : bytes_of("");
 }
 
-/* A number counts members, even if one has it for its name. */
+/* A number means a position, even if some member has that number as its name. */
 static void tell_of_namesakes(const struct fields *fields)
 {
     for (const struct field *field = fields->roles; field <= &fields->roles[ROLE_VALUE]; field++)

@@ -57,7 +57,10 @@ struct nesting {
     bool escaped;
 };
 
-/* Whether the byte closes the value. No string holds a line break, so one ends a faulty value. */
+/*
+ * Whether the byte ends the value. A JSON string cannot hold a line break, so a line break in one
+ * ends a malformed value.
+ */
 static bool closes(struct nesting *nesting, char byte)
 {
     if (nesting->quoted) {

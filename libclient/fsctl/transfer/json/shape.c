@@ -30,7 +30,10 @@ static bool has_whole_lines(struct bytes text)
     return whole > 0 && whole >= parts;
 }
 
-/* Judges by the first value, and reads on only if that is no row, so that a slow pipe flows. */
+/*
+ * Decides by the first value, and reads further only if that is not a row. So rows from a slow pipe
+ * are stored as they arrive.
+ */
 static enum shape read_shape(struct source *source, struct loader *loader)
 {
     const struct args *const args = loader->args;

@@ -5,7 +5,10 @@
 #include <ctype.h>
 #include <strings.h>
 
-/* The others stand in too many times, addresses and sentences to be taken unasked. */
+/*
+ * Only these delimiters are guessed. The others are too common in times, addresses and sentences to
+ * be chosen unless the user names them.
+ */
 #define GUESSED 4U
 
 static const struct {
@@ -87,9 +90,9 @@ static bool refuse(const char *file, size_t first, size_t second)
 }
 
 /*
- * One that is not guessed stops the import if it splits more rows evenly than the best, which some
- * rows lack; a title that fits neither does not count. Spaces do that by chance, so they must split
- * twice as many.
+ * Stops the import if a delimiter that is never guessed splits more rows evenly than the best guess
+ * does, and some rows lack the best guess. A title that fits neither does not count. Spaces split
+ * rows evenly by chance, so they must split twice as many.
  */
 static bool has_no_rival(const struct fit *fits, size_t best, enum format format, const char *file)
 {

@@ -1,4 +1,4 @@
-/* Settles a table's delimiter: from the option, the file's own word, or its first rows. */
+/* Chooses a table's delimiter: from the option, from a line "sep=;", or from its first rows. */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_DELIMITER_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_DELIMITER_H
 
@@ -11,7 +11,10 @@ char delimiter_from_option(const char *text);
 /* Reads the line "sep=;" that tells Excel the delimiter, if it comes next. Otherwise NUL. */
 char delimiter_take_declared(struct source *source);
 
-/* Sets the dialect's, from the lines up to last_line. False, with a message, if that is unclear. */
+/*
+ * Sets the dialect's delimiter from the lines up to last_line. Prints a message and returns false
+ * if they do not make it clear.
+ */
 bool delimiter_guess(struct dialect *dialect, struct source *source, const struct args *args,
                      enum format format, uint64_t last_line);
 

@@ -20,7 +20,7 @@ struct bytes header_name(const struct row *header, size_t column)
     return cell;
 }
 
-/* The first cell that is most like the name. *rival is another that is just as like it. */
+/* The first cell that matches the name best. *rival is another that matches it just as well. */
 static size_t find_cell(const struct row *row, struct bytes name, size_t *rival)
 {
     enum likeness best = LIKENESS_NONE;
@@ -124,8 +124,9 @@ static bool refuse_title(const char *file, const struct sample *sample, const st
 }
 
 /*
- * Where the header should be. Several cells directly above wider rows are taken for it, and not for
- * a title, so that rows with an unquoted delimiter are reported rather than read as the table.
+ * The row where the header should be. A row of several cells directly above wider rows is taken for
+ * the header, not for a title. Rows with an unquoted delimiter are then reported as bad, instead of
+ * being read as the table.
  */
 static const struct row *expected_header(const struct sample *sample)
 {
@@ -177,7 +178,7 @@ static bool choose_header(const struct row **header, const struct sample *sample
     return *header || args->options[OPTION_NO_HEADER] || infer_header(header, sample, file);
 }
 
-/* A number counts columns, even if one has it for its name. */
+/* A number means a position, even if some column has that number as its name. */
 static void tell_of_namesake(const struct column *column, const struct row *header,
                              const char *file)
 {

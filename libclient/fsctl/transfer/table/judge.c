@@ -4,7 +4,10 @@
 
 #include <ctype.h>
 
-/* Numbers, dates, codes and mail addresses have what a column's name seldom does. */
+/*
+ * Whether the cell has characters that are usual in numbers, dates, codes and mail addresses, and
+ * rare in a column's name.
+ */
 static bool looks_like_data(struct bytes cell)
 {
     return bytes_have_any(cell, DIGITS "@");
@@ -17,7 +20,10 @@ static struct bytes after_number(struct bytes cell)
     return cell;
 }
 
-/* The same length, two mail addresses, or the same text around different numbers. */
+/*
+ * Two cells are alike if they have the same length, are both mail addresses, or have the same text
+ * around different numbers.
+ */
 static bool cells_resemble(struct bytes a, struct bytes b)
 {
     if (a.len == b.len || (memchr(a.data, '@', a.len) && memchr(b.data, '@', b.len)))
@@ -128,7 +134,10 @@ static bool has_long_number(struct bytes cell)
     return false;
 }
 
-/* What one column says about its top cell. Two weak signs of a name count as a strong one. */
+/*
+ * The evidence from one column on whether its top cell is a name. Two weak signs of a name count as
+ * a strong one.
+ */
 enum sign {
     SIGN_OF_DATA = -1,
     SIGN_NONE,

@@ -71,7 +71,10 @@ static bool read_sample(struct layout *layout, const struct sample *sample, cons
     return true;
 }
 
-/* A wrong encoding spoils the whole file, so one that shows early stops it before the first row. */
+/*
+ * A wrong encoding spoils the whole file, so if the sample shows one, the import stops before it
+ * stores a row.
+ */
 static void report_faulty_line(struct source *source, uint64_t number)
 {
     struct line line = {0};

@@ -1,6 +1,7 @@
 /*
- * Works out a table's delimiter, header and columns from the options and from its first rows. What
- * it infers it says, and where two readings are likely it names the option that settles it.
+ * Works out a table's delimiter, header and columns from the options and from its first rows. It
+ * tells the user what it has inferred. If two readings are likely, it names the option that chooses
+ * between them.
  */
 #ifndef FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_LAYOUT_H
 #define FSD_LIBCLIENT_FSCTL_TRANSFER_TABLE_LAYOUT_H

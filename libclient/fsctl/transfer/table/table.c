@@ -36,7 +36,10 @@ struct table {
     uint64_t total_line; /* the latest row, if it looks like a sum of the others; or 0 */
 };
 
-/* As in files that were joined. Export writes the pair "key", "value" so that it differs. */
+/*
+ * Whether the row repeats the header, as happens in files that were joined. Export escapes a real
+ * pair of "key" and "value", so that it differs from the header.
+ */
 static bool repeats_header(const struct row *row, const struct row *header)
 {
     if (!header || row->used != header->used)
@@ -73,7 +76,7 @@ static bool may_hold_rows(const struct layout *layout, struct bytes cell)
            delimiters >= layout->value;
 }
 
-/* Two stray quotes make one cell of all between them, and that is a well-formed row. */
+/* Two stray quotes turn everything between them into one cell, and the row is still well formed. */
 static void tell_if_joined(struct table *table, const struct row *row)
 {
     bool is_suspect = false;
@@ -103,8 +106,9 @@ static struct span span_of(const struct table *table, const struct row *row)
 }
 
 /*
- * An empty cell too many is mostly a stray delimiter. But a delimiter within a cell also makes one,
- * by pushing out an empty last cell, and that shows if the values are numbers.
+ * An extra empty cell usually comes from a stray delimiter at the end. But an unquoted delimiter
+ * within a cell also makes one, by shifting an empty last cell to the right. That case can be
+ * recognised if the values are numbers.
  */
 static bool is_too_wide(const struct layout *layout, const struct row *row)
 {
@@ -119,7 +123,10 @@ static bool has_right_shape(struct table *table, const struct row *row)
     const struct args *const args = table->loader->args;
     const struct span lines = span_of(table, row);
     const bool is_ragged = args->options[OPTION_RAGGED];
-    /* Under a header, or with a space after it, a comma too many is more likely part of a text. */
+    /*
+     * An extra comma is more likely part of a cell's text if the table has a header, or if a space
+     * follows the comma.
+     */
     const bool may_be_ragged =
         layout->dialect.delimiter == '\t' || (!layout->header && !row->trimmed);
 

@@ -22,7 +22,7 @@ static bool claim(struct whole_row *whole, struct buffer *name, size_t column)
     return !owner || json_integer_value(owner) == (json_int_t)column;
 }
 
-/* The header's own names come first, so that no name that is made up can displace one. */
+/* The header's own names are assigned first, so that no generated name can displace one. */
 static void claim_header(struct whole_row *whole)
 {
     struct buffer name = {0};
@@ -36,7 +36,7 @@ static void claim_header(struct whole_row *whole)
     free(name.data);
 }
 
-/* A column without a name gets its number, and one whose name is taken gets that added. */
+/* A column without a name is named by its number. If its name is taken, the number is appended. */
 static void name_column(struct whole_row *whole, size_t column)
 {
     const struct bytes given = header_name(whole->header, column);

@@ -1,18 +1,18 @@
 # shellcheck shell=bash
-# Talking to veteran.c. A test sources this after its harness.
+# Talking to old_client.c. A test sources this after its harness.
 
-# veteran_start COMMAND...
-veteran_start() {
-    coproc VETERAN { exec "$@"; }
+# old_client_start COMMAND...
+old_client_start() {
+    coproc OLD_CLIENT { exec "$@"; }
 }
 
 tell() {
-    echo "$1" >&"${VETERAN[1]}"
+    echo "$1" >&"${OLD_CLIENT[1]}"
 }
 
 # Leaves the next answer in $answer.
 listen() {
-    read -r -t 60 answer <&"${VETERAN[0]}" || fail "the old program does not answer"
+    read -r -t 60 answer <&"${OLD_CLIENT[0]}" || fail "the old program does not answer"
 }
 
 # ask LINE ANSWER
@@ -22,8 +22,8 @@ ask() {
     expect_equal "$2" "$answer"
 }
 
-veteran_stop() {
-    local pid=$VETERAN_PID input=${VETERAN[1]}
+old_client_stop() {
+    local pid=$OLD_CLIENT_PID input=${OLD_CLIENT[1]}
     exec {input}>&-
     wait "$pid"
 }
