@@ -186,17 +186,11 @@ static void show_foresight(const struct showing *showing, enum fsi_engine engine
         stores[count++] = create(showing->keys, list, FSI_FORM_SIMD);
     if (list == FSI_ENGINE_NHS && showing->engines >> FSI_ENGINE_WIDE & 1)
         stores[count++] = create(showing->keys, FSI_ENGINE_WIDE, FSI_FORM_COUNT);
-    bench_load(stores, count);
 
-    const struct bench_work work = {
-        .processes = 1, .threads = 1, .duration_ns = showing->duration_ns, .seed = showing->seed};
-    struct bench_entrant *const entrants = bench_alloc(count, sizeof *entrants);
+    struct bench_entrant *const entrants = bench_contest_gets(showing, stores, count);
 
-    for (unsigned i = 0; i < count; i++)
-        entrants[i].store = stores[i];
-    bench_contest("get", entrants, count, &work, showing->repetitions);
     for (unsigned i = 0; i < count; i++) {
-        struct bench_line line = bench_line_of_role(&entrants[i], work.workload, 0);
+        struct bench_line line = bench_line_of_role(&entrants[i], BENCH_WORKLOAD_GET, 0);
 
         line.row = "foresight";
         line.baseline = i ? bench_summarise(entrants[0].rates[0], entrants[0].trials).median : 0;

@@ -19,22 +19,33 @@ static struct bench_store *create(const struct showing *showing, enum bench_stor
         .kind = kind, .keys = showing->keys, .value_size = sizeof(uint64_t), .flags = flags});
 }
 
+struct bench_entrant *bench_contest_gets(const struct showing *showing, struct bench_store **stores,
+                                         unsigned count)
+{
+    const struct bench_work work = {.workload = BENCH_WORKLOAD_GET,
+                                    .processes = 1,
+                                    .threads = 1,
+                                    .duration_ns = showing->duration_ns,
+                                    .seed = showing->seed};
+    struct bench_entrant *const entrants = bench_alloc(count, sizeof *entrants);
+
+    bench_load(stores, count);
+    for (unsigned i = 0; i < count; i++)
+        entrants[i].store = stores[i];
+    bench_contest("get", entrants, count, &work, showing->repetitions);
+    return entrants;
+}
+
 static void show_gets(const struct showing *showing, enum fsi_engine engine)
 {
     struct bench_store *stores[] = {
         create(showing, BENCH_STORE_FSD, bench_engine_flags[engine]),
         create(showing, BENCH_STORE_FSD, bench_engine_flags[engine] | FS_EVICT)};
-    const struct bench_work work = {
-        .processes = 1, .threads = 1, .duration_ns = showing->duration_ns, .seed = showing->seed};
-    struct bench_entrant *const entrants = bench_alloc(2, sizeof *entrants);
+    struct bench_entrant *const entrants = bench_contest_gets(showing, stores, 2);
     double baseline = 0;
 
-    bench_load(stores, 2);
-    for (size_t i = 0; i < 2; i++)
-        entrants[i].store = stores[i];
-    bench_contest("get", entrants, 2, &work, showing->repetitions);
     for (size_t i = 0; i < 2; i++) {
-        struct bench_line line = bench_line_of_role(&entrants[i], work.workload, 0);
+        struct bench_line line = bench_line_of_role(&entrants[i], BENCH_WORKLOAD_GET, 0);
 
         line.row = i ? "cache-get" : "plain-get";
         line.store = fsi_engine_names[engine];

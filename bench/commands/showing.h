@@ -17,6 +17,13 @@ struct showing {
     const struct bench_keys *keys;
 };
 
+/*
+ * Loads the empty stores, and measures one process's gets on each in turns. Returns an entrant for
+ * each store, in an array that the caller frees.
+ */
+struct bench_entrant *bench_contest_gets(const struct showing *showing, struct bench_store **stores,
+                                         unsigned count);
+
 static inline void add_goal(const struct showing *showing, struct bench_line line,
                             enum bench_goal goal, double target)
 {
