@@ -61,6 +61,18 @@ START_TEST(bad_requests_are_refused)
 }
 END_TEST
 
+START_TEST(the_clock_is_told_without_descriptors)
+{
+    struct fsi_answer answer;
+    test_daemon_start(&fsd);
+    test_ok(fsi_control_call(fsd.socket, FSI_COMMAND_CLOCK, TEST_PATIENCE_MS, &answer));
+    ck_assert_int_eq(answer.reply.status, 0);
+    ck_assert_uint_gt(answer.reply.clock_ns, 0);
+    ck_assert_int_eq(answer.fds[0], -1);
+    fsi_answer_release(&answer);
+}
+END_TEST
+
 START_TEST(a_slow_request_delays_nobody)
 {
     const char *bytes = (const char *)&status_request;
@@ -199,6 +211,7 @@ int main(void)
     Suite *suite;
     TCase *tcase = daemon_case(&suite, "socket");
     tcase_add_test(tcase, bad_requests_are_refused);
+    tcase_add_test(tcase, the_clock_is_told_without_descriptors);
     tcase_add_test(tcase, a_slow_request_delays_nobody);
     tcase_add_test(tcase, a_flood_harms_nobody);
     tcase_add_test(tcase, a_long_reply_waits_for_its_reader);
