@@ -9,6 +9,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/base/clock.h \
 	shm/base/count_of.h \
 	shm/base/cpu.c shm/base/cpu.h \
+	shm/base/fault.h \
 	shm/base/kernel.c shm/base/kernel.h \
 	shm/base/kind.h \
 	shm/base/ref.h \

@@ -4,6 +4,7 @@
 
 #include "shm/base/assert.h"
 #include "shm/base/cpu.h"
+#include "shm/base/fault.h"
 
 #include <stdatomic.h>
 #include <stddef.h>
@@ -31,6 +32,12 @@ FSI_INLINE fsi_ref fsi_ref_at(uint64_t offset)
 {
     FSI_ASSERT(offset % FSI_UNIT == 0);
     return (fsi_ref){(uint32_t)(offset / FSI_UNIT)};
+}
+
+/* The inverse of fsi_resolve(). */
+FSI_INLINE fsi_ref fsi_ref_to(const uint8_t *heap, const void *block)
+{
+    return fsi_ref_at((uint64_t)((const uint8_t *)block - heap));
 }
 
 /* Every link keeps its reference in the low half of a word. */
