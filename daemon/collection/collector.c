@@ -155,7 +155,7 @@ static void spare_protected(struct fsd_collector *collector)
         struct fsd_block block;
 
         /* A pin from an earlier call may lie in a span that has been dissolved since. */
-        if (hazards->all.items[i].by_writer &&
+        if (hazards->all.items[i].by_writer && !FSI_FAULT(COLLECT_EJECTED_DRAFT) &&
             fsd_block_find(hazards->segment, fsi_ref_offset(hazards->all.items[i].block), &block))
             fsd_mark_bitmap_clear(&collector->suspects, hazards->all.items[i].block);
     }

@@ -73,14 +73,14 @@ static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi
     const struct fsi_segment *const segment = sweeper->context->segment;
 
     fsd_mark_bitmap_clear(sweeper->suspects, ref);
-    if (code >= FSI_CODE_BLOB)
+    if (code >= FSI_CODE_BLOB && !FSI_FAULT(COLLECT_LIVE_VALUE))
         fsd_mark_bitmap_clear(sweeper->suspects, fsi_code_blob(code));
     if (code >= FSI_CODE_BLOB && sweeper->inliner)
         fsd_inliner_add_stray(sweeper->inliner, count->map, ref);
     if (code >=
         FSI_CODE_TIMED) /* a timed value in the inline area, or any blob, which may be timed */
         fsd_expiry_watch(sweeper->expiry, count->map, ref);
-    if (fsi_map_at(segment, count->map)->is_cache)
+    if (fsi_map_at(segment, count->map)->is_cache && !FSI_FAULT(SWEEP_SKIPS_CACHE_QUEUE))
         fsd_queues_note(sweeper->context->queues, count->map, ref);
     count->counts.entries++;
     count->counts.data_bytes += fsd_block_bytes(segment, ref);

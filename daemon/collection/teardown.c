@@ -41,7 +41,8 @@ static void note_dropped(const struct fsi_segment *segment, uint32_t chain, bool
         struct fsi_map *const record = fsi_map_at(segment, ref);
 
         if (record->disposal == FSI_DISPOSAL_NONE &&
-            (atomic_load(&record->dropped) || (with_drafts && is_given_up(segment, record))))
+            (atomic_load(&record->dropped) ||
+             (with_drafts && !FSI_FAULT(LEAK_DRAFT_ALIAS) && is_given_up(segment, record))))
             record->disposal = FSI_DISPOSAL_SEEN;
         ref = atomic_load(&record->older);
     }

@@ -16,7 +16,7 @@ void fsd_watermark_renew_marks(const struct fsd_watermark *watermark)
     for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
         const uint64_t linking = atomic_load(&segment->slots[index].linking);
 
-        if (!linking)
+        if (!linking || FSI_FAULT(SKIP_MARK_RENEWAL))
             continue;
         fsd_context_open_map(watermark->context, fsi_ref_in(linking >> 32), &handle);
         if (atomic_load(&handle.map->dropped))
@@ -37,7 +37,9 @@ void fsd_watermark_step(struct fsd_watermark *watermark, bool has_passed, uint64
     const struct fsd_collector *const collector = watermark->collector;
     struct fsi_header *const header = watermark->context->segment->header;
     const uint64_t epoch = atomic_load(&header->epoch);
-    const bool has_loss = fsd_collector_pending(collector, FSD_CAUSE_DEATH | FSD_CAUSE_LOSS);
+    const bool has_loss = fsd_collector_pending(
+        collector, (FSI_FAULT(WATERMARK_IGNORES_DEATH) ? 0 : FSD_CAUSE_DEATH) |
+                       (FSI_FAULT(WATERMARK_IGNORES_LOSS) ? 0 : FSD_CAUSE_LOSS));
 
     if (collector->last.number >= watermark->collection)
         move_to(header, watermark->swept_epoch);

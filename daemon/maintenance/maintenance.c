@@ -94,7 +94,8 @@ static void recover(struct fsd_maintenance *maintenance)
     }
     for (uint32_t slot = 0; slot < FSI_DAEMON_SLOTS; slot++)
         fsd_pages_reap(segment, slot);
-    fsd_collector_request(&maintenance->collector, FSD_CAUSE_LOSS);
+    if (!FSI_FAULT(IGNORE_DAEMON_DEATH))
+        fsd_collector_request(&maintenance->collector, FSD_CAUSE_LOSS);
     fsd_reap_all(&maintenance->reaper);
     fsd_segment_set_state(segment->header, FSI_SEGMENT_OPEN);
 }

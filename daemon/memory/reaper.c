@@ -25,7 +25,8 @@ static void release_slots(struct fsd_reaper *reaper, uint32_t attachment)
             continue;
         if (atomic_load(&slot->section) & FSI_SECTION_WRITES) {
             fsd_pages_reap(segment, index);
-            reaper->dead_writers++;
+            if (!FSI_FAULT(IGNORE_CLIENT_DEATH))
+                reaper->dead_writers++;
         }
         fsi_slot_clear(slot);
     }

@@ -149,7 +149,7 @@ bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool hazards_are_sure)
     for (; reclaim->blocker < fsi_slots_used(segment); reclaim->blocker++) {
         const uint64_t section = atomic_load(&segment->slots[reclaim->blocker].section);
 
-        if (section != 0 && section < epoch &&
+        if (section != 0 && section < epoch && !FSI_FAULT(SKIP_GRACE_PERIOD) &&
             !(hazards_are_sure && (section & FSI_SECTION_EJECTED)))
             return false;
     }

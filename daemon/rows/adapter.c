@@ -79,7 +79,7 @@ static void apply(struct fsd_adapter *adapter, struct group *group,
         fsd_queues_note(adapter->context->queues, adapter->handle.ref, change_record->node);
 
     struct fsd_counts change = {0, 0};
-    if (kind != FSI_CHANGE_INSERTED)
+    if (kind != FSI_CHANGE_INSERTED && !FSI_FAULT(LEAK_VALUE))
         change.data_bytes -= fsd_retire(reclaim, change_record->blob);
     if (kind == FSI_CHANGE_OVERWRITTEN) {
         change.data_bytes += fsd_block_bytes(segment, change_record->other);
@@ -96,7 +96,8 @@ static void apply(struct fsd_adapter *adapter, struct group *group,
                            change_record->node);
         change.entries--;
         /* It leaves the index before this round ends, and so before its grace period begins. */
-        change.data_bytes -= fsd_retire(reclaim, change_record->node);
+        if (!FSI_FAULT(LEAK_NODE))
+            change.data_bytes -= fsd_retire(reclaim, change_record->node);
         fsd_forget_node(adapter->expiry, change_record->node);
         change_index(adapter, group, change_record, true);
     }

@@ -79,8 +79,9 @@ static void move_inline(struct fsd_inliner *inliner, struct fsd_inlinable item)
     const bool fits = fsi_value_inline_bytes(&value) <= fsi_node_inline_capacity(node);
     /* Whoever has protected the node may still be reading the old value. */
     const bool may_rewrite =
-        !item.is_stray &&
-        !fsd_hazards_hold_block(&inliner->context->reclaim->hazards, item.node, FSD_HAZARDS_ALL);
+        FSI_FAULT(REWRITE_PROTECTED_INLINE) ||
+        (!item.is_stray &&
+         !fsd_hazards_hold_block(&inliner->context->reclaim->hazards, item.node, FSD_HAZARDS_ALL));
 
     if (can_move(map) && ((fits && !may_rewrite) || fsd_inline_is_wasted(segment, node))) {
         move_node(inliner, item);

@@ -76,6 +76,8 @@ static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *no
         *spare = fits ? fsi_code_blob(code) : FSI_NULL;
         atomic_init(&copy->word, fsi_word_of(fsi_ref_in(word),
                                              fits ? fsi_value_write_inline(copy, &value) : code));
+        if (FSI_FAULT(MOVE_LOSES_INSERT))
+            word = fsi_node_word(node);
     } while (!atomic_compare_exchange_strong(&node->word, &word, fsi_word_of(ref, FSI_CODE_MOVED)));
     return true;
 }

@@ -44,7 +44,8 @@ static int add_to_counter(struct attempt *attempt, const struct fsi_value *old)
 
     if (status < 0)
         return status;
-    if (__builtin_add_overflow(number, attempt->write->number, &attempt->sum))
+    if (!(FSI_FAULT(KEEP_STALE_SUM) && attempt->sum) &&
+        __builtin_add_overflow(number, attempt->write->number, &attempt->sum))
         return -EOVERFLOW;
     attempt->value.bytes = fsi_counter_format(attempt->sum, attempt->digits, &attempt->value.len);
     if (old)
@@ -82,7 +83,8 @@ static int decide(struct attempt *attempt, const struct fsi_value *old)
     case FSI_EXPIRE:
         if (!old)
             return -ENOENT;
-        attempt->extends = old->deadline && (!deadline || deadline > old->deadline);
+        attempt->extends = old->deadline && (!deadline || deadline > old->deadline) &&
+                           !FSI_FAULT(REVIVE_EXPIRED_KEY);
         attempt->value = *old;
         attempt->value.deadline = attempt->extends ? old->deadline : deadline;
         return 0;
@@ -256,6 +258,8 @@ static int erase(struct attempt *attempt)
 
     if (!fsi_node_swap_code(fsi_node_at(handle->heap, ref), attempt->place.word, FSI_CODE_DEAD))
         return RETRY;
+    if (FSI_FAULT(TAKE_UNPROTECTED_VALUE))
+        fsi_hazard_store(attempt->thread->slot, FSI_HAZARD_BLOB, FSI_NULL);
     const bool is_unlinked = fsi_list_unlink(handle, &attempt->place);
     if (handle->engine != FSI_ENGINE_FRASER) {
         /* A search would take the pins off the blocks that the change record is to name. */
@@ -318,7 +322,7 @@ static int try_once(struct attempt *attempt)
         fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place,
                                &attempt->path);
     const bool present = place->found && read_old(attempt, &old);
-    if (fsi_is_ejected(attempt->thread->slot))
+    if (fsi_is_ejected(attempt->thread->slot) && !FSI_FAULT(WRITER_IGNORES_EJECTION))
         return FSI_EJECTED;
     if (place->found && fsi_word_is_dead(place->word))
         return RETRY;
@@ -330,6 +334,13 @@ static int try_once(struct attempt *attempt)
         return status;
     if (attempt->write->operation >= FSI_DELETE)
         return erase(attempt);
+    if (FSI_FAULT(OVERWRITE_IN_TWO_STEPS) && place->found) {
+        fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place,
+                               &attempt->path);
+        if (place->found)
+            erase(attempt);
+        return RETRY;
+    }
     return place->found ? overwrite(attempt) : insert(attempt);
 }
 
