@@ -5,6 +5,7 @@ int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
 {
     struct fsi_place place;
 
+    FSI_ASSERT(thread->slot == fsi_own_slot && fsi_in_section());
     if (handle->engine == FSI_ENGINE_WIDE) {
         const struct fsi_probe probe =
             fsi_hash_index_search(handle, key, fsi_key_hash(handle, key));
@@ -16,6 +17,8 @@ int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
         start = FSI_NULL;
     }
     fsi_list_find_from(handle, fsi_fingers_for(thread, handle), key, start, &place);
+    if (FSI_FAULT(READER_IGNORES_EJECTION) && !place.found)
+        return -ENOENT;
     return place.found ? fsc_read_found(handle, place.at, place.word, value)
                        : fsi_unless_ejected(-ENOENT);
 }

@@ -14,6 +14,7 @@ fsi_ref fsd_index_alloc_optional(struct fsd_index_allocator *allocator,
 {
     struct fsi_thread *const thread = allocator->thread;
 
+    FSI_ASSERT(thread->slot_index == FSI_SLOT_ADAPTER);
     if (!may_use_reserve)
         thread->page_limit = fsi_client_pages(handle->segment);
     const fsi_ref block = fsi_heap_alloc(thread, fsi_class_for(bytes), FSI_HAZARD_DRAFT_NODE);

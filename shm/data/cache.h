@@ -25,6 +25,7 @@ FSI_INLINE void fsi_cache_mark_hit(const struct fsi_segment *segment, fsi_ref re
 /* For a protected node of any map. */
 FSI_INLINE void fsi_note_hit(const struct fsi_handle *handle, fsi_ref ref)
 {
+    FSI_ASSERT(fsi_is_protected(ref));
     if (FSI_UNLIKELY(handle->is_cache))
         fsi_cache_mark_hit(handle->segment, ref);
 }

@@ -1,7 +1,6 @@
 #include "shm/data/value.h"
 
 #include "shm/base/clock.h"
-#include "shm/memory/hazard.h"
 
 static uint64_t blob_deadline(const struct fsi_segment *segment, fsi_ref ref)
 {
@@ -25,6 +24,8 @@ struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struc
 
     if (!fsi_is_null(ref)) {
         const struct fsi_blob *const blob = fsi_resolve(segment->heap, ref);
+
+        FSI_ASSERT(fsi_is_protected(ref));
         return (struct fsi_value){blob->bytes, blob->len, blob_deadline(segment, ref)};
     }
     struct fsi_value value = {node->bytes + fsi_node_inline_at(node->key_len),
@@ -45,13 +46,16 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
         const uint32_t code = fsi_word_code(*word);
 
         if (code == FSI_CODE_MOVED) {
-            if (!fsi_protect(slot, FSI_HAZARD_OTHER_NODE, fsi_ref_in(*word)))
+            if (FSI_FAULT(TREAT_MOVED_AS_DELETED) ||
+                !fsi_protect(slot, FSI_HAZARD_OTHER_NODE, fsi_ref_in(*word)))
                 break;
             node = fsi_node_at(segment->heap, fsi_ref_in(*word));
             *word = fsi_node_word(node);
             continue;
         }
-        if (!fsi_protect(slot, FSI_HAZARD_BLOB, fsi_code_blob(code)))
+        if (FSI_FAULT(READ_UNPROTECTED_VALUE)
+                ? fsi_is_ejected(slot)
+                : !fsi_protect(slot, FSI_HAZARD_BLOB, fsi_code_blob(code)))
             break;
 
         *value = fsi_value_decode(segment, node, code);
@@ -59,7 +63,7 @@ bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_n
             return true;
         /* This value has expired. If it was replaced before it did, the key was never absent. */
         *word = fsi_node_word(node);
-        if (fsi_word_code(*word) == code)
+        if (fsi_word_code(*word) == code || FSI_FAULT(TRUST_EXPIRED_VALUE))
             break;
     }
     return false;

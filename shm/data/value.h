@@ -5,6 +5,7 @@
 #define FSD_SHM_DATA_VALUE_H
 
 #include "shm/data/node.h"
+#include "shm/memory/hazard.h"
 #include "shm/memory/segment.h"
 
 /*
@@ -55,6 +56,7 @@ FSI_INLINE bool fsi_value_is_plain(const struct fsi_node *node, size_t key_len, 
 FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct fsi_node *node,
                                uint64_t *word, struct fsi_value *value)
 {
+    FSI_ASSERT(fsi_is_protected(fsi_ref_to(segment->heap, node)));
     if (FSI_LIKELY(fsi_value_is_plain(node, node->key_len, *word, value)))
         return true;
     /* Through copies, so that the caller's stay in registers. */

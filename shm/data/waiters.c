@@ -45,6 +45,7 @@ static _Atomic uint32_t *futex_of(struct fsi_waiter *waiter)
 fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *handle,
                             const struct fsi_key *key)
 {
+    FSI_ASSERT(fsi_is_protected(handle->ref));
     _Atomic uint32_t *const awaited = &fsi_map_to_write(handle->segment, handle->ref)->awaited;
     const uint32_t flag = key ? FSI_AWAITED_KEYS : FSI_AWAITED_ROWS;
     const fsi_topic topic = topic_of(handle, key);

@@ -61,6 +61,8 @@ FSI_INLINE enum fsi_foresight fsi_link_foresee(struct fsi_pair link, const struc
         return FSI_DESCEND;
     if (form == FSI_FORM_SIMD && link.next_key < key->head)
         return FSI_ADVANCE;
+    if (FSI_FAULT(RECKLESS_ADVANCE) && form == FSI_FORM_VALIDATE && link.next_key < key->head)
+        return FSI_ADVANCE;
     /* Optimistic Validation: reading the real key prevents a Reckless Advance, and breaks a tie. */
     return fsi_is_null(fsi_ref_in(link.next)) ? FSI_DESCEND : FSI_ASK_THE_NODE;
 }

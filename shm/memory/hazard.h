@@ -36,6 +36,50 @@
 extern FSI_THREAD_LOCAL struct fsi_slot *fsi_own_slot;
 extern struct fsi_slot fsi_no_slot;
 
+/*
+ * The next five functions are for assertions. The daemon's threads pass them all, since they have
+ * no slot of this kind: thread.h says why they need no section.
+ */
+FSI_INLINE bool fsi_in_daemon(void)
+{
+    return fsi_own_slot == &fsi_no_slot;
+}
+
+FSI_INLINE bool fsi_in_section(void)
+{
+    return atomic_load(&fsi_own_slot->section) || fsi_in_daemon();
+}
+
+FSI_INLINE bool fsi_in_writing_section(void)
+{
+    return (atomic_load(&fsi_own_slot->section) & FSI_SECTION_WRITES) || fsi_in_daemon();
+}
+
+/* Whether the thread may touch blocks without protecting them. */
+FSI_INLINE bool fsi_in_unejectable_section(void)
+{
+    return !(atomic_load(&fsi_own_slot->section) & FSI_SECTION_EJECTABLE) && fsi_in_section();
+}
+
+/* Whether the thread has a hazard pointer to the block, or needs none. */
+FSI_INLINE bool fsi_is_protected(fsi_ref ref)
+{
+    const struct fsi_slot *const slot = fsi_own_slot;
+
+    if (!(atomic_load(&slot->section) & FSI_SECTION_EJECTABLE))
+        return fsi_in_section();
+#pragma GCC unroll 8
+    for (size_t i = 0; i < FSI_HAZARD_COUNT; i++) {
+        if (fsi_same(atomic_load(&slot->hazards[i]), ref))
+            return true;
+    }
+    for (size_t i = 0; i < FSI_BATCH_HAZARDS; i++) {
+        if (fsi_same(slot->batch[i], ref))
+            return true;
+    }
+    return false;
+}
+
 FSI_INLINE bool fsi_is_ejected(const struct fsi_slot *slot)
 {
     return FSI_UNLIKELY(fsi_flag_is_set(&slot->section, FSI_SECTION_EJECTED));
@@ -50,6 +94,7 @@ FSI_INLINE void fsi_hazard_store(struct fsi_slot *slot, enum fsi_protect hazard,
 /* False: the thread is ejected, and must not touch the block. */
 FSI_INLINE bool fsi_protect(struct fsi_slot *slot, enum fsi_protect hazard, fsi_ref ref)
 {
+    FSI_ASSERT(atomic_load(&slot->section) || fsi_in_daemon());
     fsi_hazard_store(slot, hazard, ref);
     atomic_signal_fence(memory_order_seq_cst); /* pairs with the daemon's membarrier() */
     return !fsi_is_ejected(slot);

@@ -75,6 +75,7 @@ uint32_t fsi_catalog_settle(const struct fsi_segment *segment)
     _Atomic uint64_t *const catalog = &segment->header->catalog;
     uint64_t word = atomic_load(catalog);
 
+    FSI_ASSERT(fsi_in_section());
     while (word >> 32 && finish(segment, (uint32_t)(word >> 32))) {
         if (atomic_compare_exchange_strong(catalog, &word, (uint32_t)word))
             break;
@@ -85,6 +86,7 @@ uint32_t fsi_catalog_settle(const struct fsi_segment *segment)
 /* False: the generation has moved on. */
 static bool commit(const struct fsi_segment *segment, uint32_t generation, uint32_t change)
 {
+    FSI_ASSERT(fsi_in_writing_section());
     if (!atomic_compare_exchange_strong(&segment->header->catalog, &(uint64_t){generation},
                                         (uint64_t)change << 32 | (generation + 1)))
         return false;
@@ -96,6 +98,7 @@ static bool commit(const struct fsi_segment *segment, uint32_t generation, uint3
 
 fsi_ref fsi_catalog_next(const struct fsi_segment *segment, uint32_t chain, fsi_ref after)
 {
+    FSI_ASSERT(fsi_is_null(after) || fsi_is_protected(after));
     fsi_ref ref = atomic_load(fsi_is_null(after) ? &segment->chains[chain]
                                                  : &fsi_map_at(segment, after)->older);
 
@@ -124,7 +127,8 @@ fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_nam
     fsi_ref ref = FSI_NULL;
 
     do {
-        *generation = fsi_catalog_settle(segment);
+        *generation = FSI_FAULT(LEAVE_CATALOG_UNSETTLED) ? fsi_generation(segment->header)
+                                                         : fsi_catalog_settle(segment);
         do
             ref = fsi_catalog_next(segment, query->chain, ref);
         while (!fsi_is_null(ref) && !answers(fsi_map_at(segment, ref), query));
@@ -188,6 +192,7 @@ static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newes
 {
     struct fsi_map *const record = fsi_map_at(segment, draft);
 
+    FSI_ASSERT(fsi_in_writing_section() && fsi_is_protected(draft));
     atomic_store(&record->older, newest);
     return fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, newest) &&
            atomic_compare_exchange_strong(&segment->chains[record->chain], &newest, draft);
@@ -221,7 +226,7 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
     for (;;) {
         const fsi_ref newest = atomic_load(&segment->chains[query.chain]);
 
-        if (has_draft(segment, newest, &query))
+        if (has_draft(segment, newest, &query) && !FSI_FAULT(IGNORE_DRAFT_ALIAS))
             fsi_generation_raise(segment->header);
         *out = fsi_catalog_find(segment, &query, &generation);
         if (!fsi_is_null(*out) || fsi_is_ejected(fsi_own_slot))

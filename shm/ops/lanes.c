@@ -35,6 +35,7 @@ static void descend_index(const struct fsi_handle *handle, const struct fsi_key 
 void fsi_lanes_descend(const struct fsi_handle *handle, const struct fsi_key *keys, size_t count,
                        fsi_ref *starts)
 {
+    FSI_ASSERT(fsi_in_unejectable_section());
     fsi_ref ahead[FSI_LANES];
 
     FSI_ASSERT(count <= FSI_LANES && handle->engine != FSI_ENGINE_WIDE);
@@ -94,6 +95,7 @@ static size_t gather_nhs(const struct fsi_handle *handle, const struct fsi_key *
 /* Walks the data layer from several nodes of one index level at once. */
 void fsi_lanes_prefetch(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows)
 {
+    FSI_ASSERT(fsi_in_unejectable_section());
     fsi_ref anchors[FSI_LANES];
     const size_t most = fsi_min(rows / ANCHOR_SPACING, FSI_LANES);
 

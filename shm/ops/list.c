@@ -239,6 +239,7 @@ FSI_INLINE void find(const struct fsi_handle *handle, struct fsi_fingers *finger
                      const struct fsi_key *key, struct fsi_place *place,
                      struct fsi_tower_path *path, bool unlinks)
 {
+    FSI_ASSERT(fsi_is_protected(handle->ref));
     place->leaf = FSI_NULL;
     if (fingers) {
         fsi_fingers_check(handle, fingers);
@@ -278,6 +279,7 @@ bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
     uint64_t expected = place->before_word;
 
     FSI_ASSERT(!place->found && !fsi_word_is_dead(expected) && code != FSI_CODE_DEAD);
+    FSI_ASSERT(fsi_in_writing_section() && fsi_is_protected(ref));
     atomic_store_explicit(&fsi_node_at(handle->heap, ref)->word, fsi_word_of(place->at, code),
                           memory_order_relaxed);
     if (!fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, place->before) ||
@@ -300,6 +302,7 @@ bool fsi_list_unlink(const struct fsi_handle *handle, const struct fsi_place *pl
     const uint64_t past = fsi_word_of(fsi_ref_in(fsi_node_word(node)), fsi_word_code(expected));
 
     FSI_ASSERT(fsi_node_is_dead(node));
+    FSI_ASSERT(fsi_in_writing_section() && fsi_is_protected(place->at));
     return fsi_protect(fsi_own_slot, FSI_HAZARD_BEFORE, place->before) &&
            atomic_compare_exchange_strong(&fsi_node_at(handle->heap, place->before)->word,
                                           &expected, past);
@@ -310,6 +313,6 @@ void fsi_list_purge(const struct fsi_handle *handle, struct fsi_fingers *fingers
     const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, dead));
     struct fsi_place place;
 
-    FSI_ASSERT(!(atomic_load(&fsi_own_slot->section) & FSI_SECTION_EJECTABLE));
+    FSI_ASSERT(fsi_in_unejectable_section());
     fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
 }

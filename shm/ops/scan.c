@@ -168,6 +168,7 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
 
         fsi_prefetch_node(fsi_node_at(heap, *walk.ahead++), run.lines);
         finished = fsi_is_null(walk.at) ||
+                   (FSI_FAULT(END_SCAN_AT_DEAD_NODE) && fsi_node_is_dead(node)) ||
                    (fsi_node_key(node).head >= high.head && fsi_node_compare(node, &high) >= 0);
         if (finished)
             break;
@@ -229,7 +230,8 @@ static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const str
 
         if (count > 0 && fsi_node_compare(node, key) >= 0)
             break;
-        if (!fsi_word_is_moved(word)) /* else its copy comes next */
+        /* A moved node is left out, since its copy comes next. */
+        if (!fsi_word_is_moved(word) || FSI_FAULT(SCAN_NODE_AND_COPY))
             passed[count++ % FSI_SCAN_ROWS] = ref;
         ref = fsi_ref_in(word);
     }
@@ -262,7 +264,8 @@ static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_han
         if (!fsi_protect(slot, FSI_HAZARD_NODE, ref))
             break;
         uint64_t word = fsi_node_word(node);
-        finished = fsi_same(ref, handle->sentinel) || fsi_node_compare(node, &low) < 0;
+        finished = fsi_same(ref, handle->sentinel) || fsi_node_compare(node, &low) < 0 ||
+                   (FSI_FAULT(END_REVERSE_AT_DEAD_NODE) && fsi_node_is_dead(node));
         if (finished || !copy_row(&filled, handle->segment, node, &word))
             break;
         last = ref;
@@ -284,6 +287,7 @@ int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
         fsi_max(fsi_max(BUFFER_LEAST, rows * SHORT_ROW_BYTES), scan->wanted_capacity);
 
     FSI_ASSERT(rows >= 1 && rows <= FSI_SCAN_ROWS);
+    FSI_ASSERT(fsi_is_protected(handle->ref));
     scan->next = scan->end = NULL;
     if (scan->capacity < capacity) {
         free(scan->buffer);

@@ -1,5 +1,7 @@
 # docs/guarantees.md says what these prove.
-check_PROGRAMS += tests/crash/test_crash tests/crash/poisoning_fsd
+crash_programs = tests/crash/test_crash tests/crash/checked_fsd tests/crash/torture \
+	tests/crash/poisoning_fsd
+check_PROGRAMS += $(crash_programs)
 TESTS += tests/crash/test_crash
 
 if SANITIZERS
@@ -25,42 +27,68 @@ tests_crash_test_crash_SOURCES = tests/crash/main.c tests/crash/cases.h \
 	tests/crash/rig/victim.c tests/crash/rig/victim.h
 tests_crash_test_crash_CFLAGS = $(TEST_CFLAGS) -Wno-missing-field-initializers \
 	-DCRASH_SANITIZED=$(CRASH_SANITIZED)
-tests_crash_test_crash_LDADD = $(TEST_LDADD)
-# The archive, so that one object can be swapped; bound early, so that no trace enters the linker.
+tests_crash_test_crash_LDADD = tests/libharness.la tests/crash/libchecked_client.la \
+	tests/crash/libchecked_shm.la libclient/libfscontrol.la $(CHECK_LIBS) $(JANSSON_LIBS)
+# Symbols are bound at the start, so that no trace enters the dynamic linker.
 tests_crash_test_crash_LDFLAGS = -static -Wl,-z,now
 
-# The daemon, with the one file that poisons freed blocks built to do so in any configuration,
-# and as restless as rig/restless.h says.
+# The checked library and daemon: the product's source with assertions, poisoning and fault points,
+# in any configuration.
+check_LTLIBRARIES += tests/crash/libchecked_shm.la tests/crash/libchecked_client.la \
+	tests/crash/libchecked_maintenance.la
+checked_cppflags = $(AM_CPPFLAGS) -DFSD_DEBUG -DFSD_FAULTS
+tests_crash_libchecked_shm_la_SOURCES = $(shm_libfsshm_la_SOURCES) tests/crash/rig/fault.c
+tests_crash_libchecked_shm_la_CPPFLAGS = $(checked_cppflags)
+tests_crash_libchecked_shm_la_CFLAGS = $(shm_libfsshm_la_CFLAGS)
+tests_crash_libchecked_client_la_SOURCES = $(libclient_libfsclient_la_SOURCES)
+tests_crash_libchecked_client_la_CPPFLAGS = $(checked_cppflags)
+tests_crash_libchecked_client_la_CFLAGS = $(libclient_libfsclient_la_CFLAGS)
+tests_crash_libchecked_maintenance_la_SOURCES = $(daemon_libfsmaintenance_la_SOURCES)
+tests_crash_libchecked_maintenance_la_CPPFLAGS = $(checked_cppflags)
+tests_crash_libchecked_maintenance_la_CFLAGS = $(daemon_libfsmaintenance_la_CFLAGS)
+
+# Both daemons eject clients and move blocks as rig/restless.h says.
+restless_sources = tests/crash/rig/restless.c tests/crash/rig/restless.h
 restless_ldflags = -Wl,--wrap=fsd_ejector_step,--wrap=fsd_shrinker_step
-tests_crash_poisoning_fsd_SOURCES = daemon/memory/blocks.c tests/crash/rig/restless.c \
-	tests/crash/rig/restless.h
+
+# The checked archives come first, so the linker takes nothing from their counterparts.
+checked_daemon_libs = tests/crash/libchecked_maintenance.la tests/crash/libchecked_shm.la
+tests_crash_checked_fsd_SOURCES = $(restless_sources)
+tests_crash_checked_fsd_LDADD = $(daemon_fsd_OBJECTS) $(checked_daemon_libs) $(daemon_fsd_LDADD)
+tests_crash_checked_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(checked_daemon_libs) \
+	$(daemon_fsd_DEPENDENCIES)
+tests_crash_checked_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
+
+# The torture has a trial for every instruction, so it steps through the product's own objects and
+# not through assertions. In its daemon, only the file that poisons freed blocks is built again.
+tests_crash_torture_SOURCES = tests/crash/rig/unchecked.c
+tests_crash_torture_CFLAGS = $(TEST_CFLAGS)
+tests_crash_torture_LDADD = $(tests_crash_test_crash_OBJECTS) $(TEST_LDADD)
+tests_crash_torture_LDFLAGS = $(tests_crash_test_crash_LDFLAGS)
+EXTRA_tests_crash_torture_DEPENDENCIES = $(tests_crash_test_crash_OBJECTS)
+tests_crash_poisoning_fsd_SOURCES = daemon/memory/blocks.c $(restless_sources)
 tests_crash_poisoning_fsd_CPPFLAGS = $(AM_CPPFLAGS) -DFSD_DEBUG
 tests_crash_poisoning_fsd_LDADD = $(daemon_fsd_OBJECTS) $(daemon_fsd_LDADD)
 tests_crash_poisoning_fsd_DEPENDENCIES = $(daemon_fsd_OBJECTS) $(daemon_fsd_DEPENDENCIES)
 tests_crash_poisoning_fsd_LDFLAGS = -Wl,-z,now $(restless_ldflags)
 
-TESTS += tests/crash/model.sh tests/crash/mutants.sh
+TESTS += tests/crash/model.sh tests/crash/faults.sh
 EXTRA_DIST += tests/crash/model.sh tests/crash/pending_mark.pml tests/crash/reclaim.pml \
-	tests/crash/watch.pml tests/crash/mutants.sh
+	tests/crash/watch.pml tests/crash/faults.sh
 
-# How this build compiles and links, for the scripts.
+# Tells the scripts whether this build has sanitizers.
 check_DATA += tests/crash/build.env
 CLEANFILES += tests/crash/build.env
 tests/crash/build.env: Makefile
-	$(AM_V_GEN)$(MKDIR_P) $(@D) && printf "%s='%s'\n" >$@ \
-	    sanitized $(CRASH_SANITIZED) \
-	    compile '$(COMPILE) $(URCU_CFLAGS) -DFSD_DEBUG' \
-	    link '$(LIBTOOL) --silent --tag=CC --mode=link $(CCLD) -pthread $(CFLAGS) $(LDFLAGS) $(tests_crash_test_crash_LDFLAGS)' \
-	    daemon_parts '$(restless_ldflags) $(tests_crash_poisoning_fsd_OBJECTS) $(tests_crash_poisoning_fsd_LDADD) $(LIBS)' \
-	    suite_parts '$(tests_crash_test_crash_OBJECTS) $(tests_crash_test_crash_LDADD) $(LIBS)'
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && echo sanitized=$(CRASH_SANITIZED) >$@
 
 .PHONY: torture
-torture: all tests/api/model/model tests/crash/test_crash tests/crash/poisoning_fsd \
+torture: all tests/api/model/model $(crash_programs) \
 	    tests/crash/build.env tests/daemon/move tests/daemon/round_trip tests/faults/faults \
 	    tests/memory/memory tests/memory/soak tests/mirror/reader
 	@$(AM_TESTS_ENVIRONMENT) export FSD_TORTURE=1; \
-	    bash $(srcdir)/tests/crash/mutants.sh && bash $(srcdir)/tests/crash/model.sh && \
+	    bash $(srcdir)/tests/crash/faults.sh && bash $(srcdir)/tests/crash/model.sh && \
 	    { bash $(srcdir)/tests/mirror/mirror.sh || test $$? = 77; } && \
 	    tests/api/model/model && CK_RUN_CASE=memory tests/faults/faults && \
 	    tests/daemon/round_trip && tests/daemon/move && \
-	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/test_crash
+	    CK_RUN_CASE=caches tests/memory/memory && tests/memory/soak && tests/crash/torture

@@ -36,7 +36,7 @@ void add_case_of_kinds(Suite *suite, const char *name, const TTest *test)
 
 int main(void)
 {
-    setenv("FSD_TEST_DAEMON", TEST_BUILD_DIR "/tests/crash/poisoning_fsd", 0);
+    setenv("FSD_TEST_DAEMON", TEST_BUILD_DIR "/tests/crash/checked_fsd", 0);
     Suite *suite = suite_create("crash");
     add_checker_case(suite);
     if (CRASH_SANITIZED) {

@@ -3,7 +3,9 @@
 void fsd_table_give_pending_mark(struct fsd_table table, const struct fsi_header *header)
 {
     const uint64_t pending_mark =
-        fsi_pending_mark_at(atomic_load(&header->epoch)) | FSI_PENDING_MARK_KEYS;
+        FSI_FAULT(NEW_TABLE_WITHOUT_MARKS)
+            ? 0
+            : fsi_pending_mark_at(atomic_load(&header->epoch)) | FSI_PENDING_MARK_KEYS;
 
     for (uint32_t steps = 0; steps < fsd_table_buckets(table.bucket_mask); steps++)
         atomic_init(&fsd_table_bucket(table, 0, steps)->pending_mark, pending_mark);
@@ -56,6 +58,7 @@ static void count_passed(struct fsd_table table, uint64_t hash, uint32_t steps, 
 
 bool fsd_table_add(struct fsd_table table, fsi_ref node, uint64_t hash)
 {
+    FSI_ASSERT(fsi_in_daemon());
     for (uint32_t steps = 0; steps < fsd_table_buckets(table.bucket_mask); steps++) {
         struct fsi_bucket *const bucket = fsd_table_bucket(table, hash, steps);
         const uint32_t vacant = fsi_bucket_match(bucket, 0);
@@ -74,6 +77,7 @@ bool fsd_table_add(struct fsd_table table, fsi_ref node, uint64_t hash)
 /* The reference stays, for a reader that has just seen the tag. */
 bool fsd_table_remove(struct fsd_table table, fsi_ref node, uint64_t hash)
 {
+    FSI_ASSERT(fsi_in_daemon());
     uint32_t steps;
     uint32_t place;
 

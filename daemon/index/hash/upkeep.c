@@ -80,7 +80,8 @@ void fsd_hash_index_unlist(struct fsd_index_allocator *allocator, const struct f
     const struct fsd_table table = fsd_directory_table(&directory, run.first);
 
     /* Its key lives on in the copy, which a reader that misses this node may have missed too. */
-    if (fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, node))))
+    if (fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, node))) &&
+        !FSI_FAULT(UNLIST_MOVED_WITHOUT_MARK))
         fsi_bucket_give_pending_mark(handle->segment->header, fsd_table_bucket(table, hash, 0),
                                      hash);
     if (!fsd_table_remove(table, node, hash))

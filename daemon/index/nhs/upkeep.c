@@ -24,6 +24,7 @@ static struct fsi_pair link_of(const struct fsi_handle *handle, fsi_ref ref)
 /* There is one writer, but only a swap stores both halves at once on every CPU. */
 static void set_link(const struct fsi_handle *handle, fsi_ref ref, struct fsi_pair link)
 {
+    FSI_ASSERT(fsi_in_daemon());
     fsi_link_cas(fsi_nhs_link(handle, ref), link_of(handle, ref), link, handle->form);
 }
 

@@ -153,6 +153,7 @@ bool fsd_branch_can_extend(const struct fsi_branch *branch, const struct fsd_sep
 void fsd_branch_extend(struct fsi_branch *branch, const struct fsd_separator *separator,
                        fsi_ref child)
 {
+    FSI_ASSERT(fsi_in_daemon());
     FSI_ASSERT(fsd_branch_can_extend(branch, separator));
     atomic_store(&branch->children[branch->count], child);
     branch->heads[branch->count] = fsi_wide_head_of(separator->head);

@@ -18,6 +18,7 @@
 /* The fence keeps the edit's stores from coming before the flag. */
 FSI_INLINE void fsd_leaf_begin(struct fsi_leaf *leaf)
 {
+    FSI_ASSERT(fsi_in_daemon());
     atomic_store_explicit(&leaf->is_unsound, true, memory_order_relaxed);
     atomic_thread_fence(memory_order_release);
 }

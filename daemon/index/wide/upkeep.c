@@ -142,7 +142,8 @@ static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle
         const struct entry entry = {changes[i].node, &keys[i], hashes[i]};
         struct fsi_leaf *const leaf = fsi_leaf_at(handle, changes[i].leaf);
 
-        if (!fsi_is_null(changes[i].leaf) && fsd_leaf_is_sound(leaf))
+        if (!fsi_is_null(changes[i].leaf) &&
+            (fsd_leaf_is_sound(leaf) || FSI_FAULT(TRUST_UNSOUND_LEAF)))
             guess = (struct guess){leaf, guess.is_last && guess.leaf == leaf};
         if (changes[i].removes) {
             unlist_node(allocator, handle, &entry, guess.leaf);
@@ -201,7 +202,8 @@ static void recover(const struct fsi_handle *handle)
             fsd_hash_index_restart(handle);
             if (path.depth)
                 fsd_branch_recover(fsi_branch_at(handle, path.branches[path.depth - 1]));
-            fsd_leaf_truncate(leaf, 0);
+            if (!FSI_FAULT(KEEP_HALF_EDITED_LEAF))
+                fsd_leaf_truncate(leaf, 0);
             fsd_leaf_update_skip(handle, leaf);
             fsd_leaf_end(leaf);
         }
@@ -231,7 +233,9 @@ static bool purge_leaf(struct fsd_index_allocator *allocator, const struct fsi_h
     for (uint32_t position = count; position-- > 0;) {
         if (fsi_node_is_dead(fsi_leaf_node(handle, leaf, position))) {
             unlist_at(allocator, handle, leaf, position,
-                      fsd_node_hash(handle, fsi_leaf_ref(leaf, position)));
+                      FSI_FAULT(SWEEP_KEEPS_DEAD_ENTRY)
+                          ? 0
+                          : fsd_node_hash(handle, fsi_leaf_ref(leaf, position)));
             *needs_tidying = true;
         }
     }

@@ -40,6 +40,7 @@ FSI_INLINE fsi_ref weak_search(const struct fsi_handle *handle, const struct fsi
 fsi_ref fsi_fraser_before(const struct fsi_handle *handle, const struct fsi_key *key,
                           struct fsi_tower_path *path)
 {
+    FSI_ASSERT(fsi_in_unejectable_section());
     const struct fsi_key sought = *key;
     fsi_ref found = path ? FSI_WITH_FORM(handle->form, weak_search, handle, &sought, path, false)
                          : FSI_WITH_FORM(handle->form, weak_search, handle, &sought, NULL, false);

@@ -68,6 +68,7 @@ static bool purge_level(const struct fsi_handle *handle, uint32_t level,
 void fsi_fraser_purge(const struct fsi_handle *handle, const struct fsi_key *first,
                       const struct fsi_key *last, struct fsi_tower_path *path)
 {
+    FSI_ASSERT(fsi_in_unejectable_section() && fsi_in_writing_section());
     uint32_t level;
 
     do {
@@ -127,6 +128,7 @@ static bool link_level(const struct fsi_handle *handle, fsi_ref ref, uint32_t le
 
 bool fsi_fraser_build(const struct fsi_handle *handle, fsi_ref ref, struct fsi_tower_path *path)
 {
+    FSI_ASSERT(fsi_in_unejectable_section() && fsi_in_writing_section());
     struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     const uint32_t levels = fsi_tower_levels(node);
 
@@ -161,6 +163,7 @@ static bool unlink_along(const struct fsi_handle *handle, fsi_ref ref,
 
 bool fsi_fraser_demolish(const struct fsi_handle *handle, fsi_ref ref, struct fsi_tower_path *path)
 {
+    FSI_ASSERT(fsi_in_unejectable_section() && fsi_in_writing_section());
     struct fsi_node *const node = fsi_node_at(handle->heap, ref);
 
     if (!fsi_tower_levels(node))

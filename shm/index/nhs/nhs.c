@@ -31,6 +31,7 @@ FSI_INLINE fsi_ref search(const struct fsi_handle *handle, const struct fsi_key 
 fsi_ref fsi_nhs_before(const struct fsi_handle *handle, const struct fsi_key *key,
                        struct fsi_nhs_path *path)
 {
+    FSI_ASSERT(fsi_in_unejectable_section());
     const struct fsi_key sought = *key;
 
     return path ? FSI_WITH_FORM(handle->form, search, handle, &sought, path)

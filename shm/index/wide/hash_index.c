@@ -17,6 +17,7 @@ struct fsi_probe fsi_hash_index_search(const struct fsi_handle *handle, const st
     uint32_t false_matches = 0;
     fsi_ref table;
 
+    FSI_ASSERT(fsi_is_protected(handle->ref));
     if (!fsi_hash_index_hazard_table(heap, slot, hash_index, hash, &table))
         return unknown;
     for (uint32_t steps = 0;;) {
@@ -83,6 +84,9 @@ void fsi_hash_index_mark_pending(const struct fsi_handle *handle, uint64_t hash)
     const struct fsi_hash_index hash_index = fsi_hash_index_of(handle->map);
     fsi_ref table;
 
+    FSI_ASSERT(fsi_in_writing_section());
+    if (FSI_FAULT(INSERT_WITHOUT_MARK))
+        return;
     if (fsi_hash_index_hazard_table(handle->heap, fsi_own_slot, hash_index, hash, &table))
         fsi_bucket_give_pending_mark(
             handle->segment->header,
@@ -95,7 +99,8 @@ void fsi_map_mark_pending(const struct fsi_handle *handle)
     const uint64_t present = present_pending_mark(handle->segment->header);
     uint64_t seen = atomic_load(&handle->map->pending_mark);
 
-    while (seen < present &&
+    FSI_ASSERT(fsi_in_writing_section());
+    while (seen < present && !FSI_FAULT(APPEND_WITHOUT_MARK) &&
            !atomic_compare_exchange_weak(&handle->map->pending_mark, &seen, present))
         continue;
 }

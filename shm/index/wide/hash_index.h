@@ -107,6 +107,7 @@ FSI_INLINE fsi_ref fsi_hash_index_table(uint8_t *heap, struct fsi_hash_index has
 {
     const fsi_ref *const tables = fsi_resolve(heap, hash_index.directory);
 
+    FSI_ASSERT(fsi_is_protected(hash_index.directory));
     return tables[fsi_hash_place(hash, hash_index.shift)];
 }
 
@@ -175,7 +176,7 @@ FSI_INLINE bool fsi_pending_marks_suffice(const struct fsi_handle *handle,
 {
     return !(hash_index.flags & FSI_HASH_INDEX_PARTIAL) &&
            atomic_load(&handle->map->pending_mark) < watermark &&
-           atomic_load(&header->watermark) == watermark;
+           (atomic_load(&header->watermark) == watermark || FSI_FAULT(LOAD_WATERMARK_ONCE));
 }
 
 enum fsi_presence {
@@ -226,7 +227,8 @@ FSI_INLINE struct fsi_probe fsi_hash_index_glance(const struct fsi_handle *handl
         return probe;
     fsi_prefetch_rest(node, hash_index.flags & FSI_HASH_INDEX_LINES);
     probe.word = fsi_node_word(node);
-    if (FSI_LIKELY(fsi_node_has_key(node, key) && !fsi_word_is_dead(probe.word)))
+    if (FSI_LIKELY((fsi_node_has_key(node, key) || FSI_FAULT(TRUST_TAG)) &&
+                   !fsi_word_is_dead(probe.word)))
         probe.presence = FSI_FOUND;
     return probe;
 }

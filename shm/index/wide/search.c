@@ -194,12 +194,14 @@ bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key
 bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                            size_t count, fsi_ref *leaves)
 {
+    FSI_ASSERT(fsi_in_daemon() || (fsi_in_section() && leaves == fsi_own_slot->batch));
     return FSI_FOR_VECTOR(handle->vector, descend_many)(handle, keys, count, leaves);
 }
 
 uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_leaf *leaf,
                            const struct fsi_key *key)
 {
+    FSI_ASSERT(fsi_is_protected(fsi_ref_to(handle->heap, leaf)));
     return FSI_FOR_VECTOR(handle->vector, leaf_position)(handle, leaf, key);
 }
 
@@ -256,7 +258,7 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
 
             if (!fsi_protect(fsi_own_slot, FSI_HAZARD_NODE, ref))
                 return handle->sentinel;
-            if (fsi_node_compare(node, key) < 0 &&
+            if ((fsi_node_compare(node, key) < 0 || FSI_FAULT(TRUST_LEAF_POSITION)) &&
                 (!fsi_node_is_dead(node) || ++dead == DEAD_ENTRIES_TRIED))
                 return ref;
         }
