@@ -53,9 +53,9 @@ __attribute__((noinline)) static int get_any(fs_map *map, const void *key, size_
     return status;
 }
 
-__attribute__((noinline)) static int get_thoroughly(const fs_client *client, fsi_ref map,
-                                                    const void *key, size_t key_len, void *buf,
-                                                    size_t buf_len, size_t *value_len)
+__attribute__((noinline)) static int get_by_full_search(const fs_client *client, fsi_ref map,
+                                                        const void *key, size_t key_len, void *buf,
+                                                        size_t buf_len, size_t *value_len)
 {
     const struct fsi_key sought = fsi_key_of(key, key_len);
     struct fsi_handle handle;
@@ -66,7 +66,7 @@ __attribute__((noinline)) static int get_thoroughly(const fs_client *client, fsi
     return status < 0 ? status : fsc_copy_out(&value, buf, buf_len, value_len);
 }
 
-/* The common case of fs_get(). All that is unusual is done elsewhere. */
+/* The fast path of fs_get(). It hands every unusual case to get_any() or get_by_full_search(). */
 FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
                         size_t *value_len)
 {
@@ -87,7 +87,7 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         fsi_section_leave(slot);
         return get_any(map, key, key_len, buf, buf_len, value_len);
     }
-    /* Only what a glance needs, which the compiler keeps in registers. */
+    /* The fast path needs only these fields, which the compiler keeps in registers. */
     const struct fsi_handle brief = {.heap = map->heap,
                                      .map = fsi_resolve(map->heap, fsc_target_map(target)),
                                      .segment = &map->client->segment,
@@ -111,15 +111,15 @@ FSI_INLINE int get_wide(fs_map *map, const void *key, size_t key_len, void *buf,
         if (FSI_LIKELY(status == 0))
             status = fsc_copy_out(&value, buf, buf_len, value_len);
     } else if (FSI_UNLIKELY(probe.presence != FSI_ABSENT)) {
-        status = get_thoroughly(map->client, fsc_target_map(target), key, key_len, buf, buf_len,
-                                value_len);
+        status = get_by_full_search(map->client, fsc_target_map(target), key, key_len, buf, buf_len,
+                                    value_len);
     }
     fsi_section_leave(slot);
     return FSI_UNLIKELY(status == FSI_EJECTED) ? get_any(map, key, key_len, buf, buf_len, value_len)
                                                : status;
 }
 
-/* This and the next are each compiled for their own lengths. */
+/* get_wide() is compiled twice, for short keys and for long ones, without the other's branches. */
 __attribute__((flatten, noinline)) static int get_short(fs_map *map, const void *key,
                                                         size_t key_len, void *buf, size_t buf_len,
                                                         size_t *value_len)
@@ -139,8 +139,8 @@ __attribute__((flatten, noinline)) static int get_long(fs_map *map, const void *
 
 /*
  * The processor overlaps two gets only if few instructions lie between the load of one's node and
- * the prefetch of the other's bucket. So for a short key that comes first of all, and the hash is
- * made again while the bucket is on its way.
+ * the prefetch of the other's bucket. So for a short key the prefetch comes first of all, and
+ * get_short() computes the hash again while the bucket is being fetched.
  */
 int fs_get(fs_map *map, const void *key, size_t key_len, void *buf, size_t buf_len,
            size_t *value_len)

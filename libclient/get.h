@@ -9,13 +9,13 @@
 #include "shm/ops/list.h"
 
 /*
- * Looks a key up, and pins its value. -ENOENT or FSI_EJECTED. In an nhs or fraser map it starts
- * from a node believed to be before the key, or from null.
+ * Looks a key up, and protects its value. Returns 0, -ENOENT or FSI_EJECTED. In an nhs or fraser
+ * map, `start` is a node that is probably before the key, or null.
  */
 int fsc_lookup(const struct fsi_handle *handle, struct fsi_thread *thread,
                const struct fsi_key *key, fsi_ref start, struct fsi_value *value);
 
-/* Reads the value of a node that has been found, with the same results. */
+/* Reads the value of a node that a search has found. Returns 0, -ENOENT or FSI_EJECTED. */
 FSI_INLINE int fsc_read_found(const struct fsi_handle *handle, fsi_ref node, uint64_t word,
                               struct fsi_value *value)
 {

@@ -3,7 +3,7 @@
 #include "shm/index/wide/wide.h"
 #include "shm/ops/lanes.h"
 
-/* A set of a group's lookups has a bit for each. */
+/* A set of a group's lookups, with one bit for each. A lookup is open until it is answered. */
 typedef uint32_t lookup_set;
 
 struct group {
@@ -15,7 +15,7 @@ struct group {
 };
 
 _Static_assert(FSI_LANES == FSI_BATCH_HAZARDS && FSI_LANES == 8 * sizeof(lookup_set),
-               "each lookup has a pin and a bit");
+               "each lookup has a hazard pointer and a bit");
 
 #define FOR_EACH_IN(set, i)                                                                 \
     for (lookup_set rest = (set), (i); rest && ((i) = (uint32_t)__builtin_ctz(rest), true); \
@@ -26,7 +26,7 @@ FSI_INLINE struct fsi_key key_of(const struct fs_lookup *item)
     return fsi_key_of(item->key, item->key_len);
 }
 
-/* False: the lookup is answered already, with an error. */
+/* Checks a lookup's arguments. Returns false if they are invalid, and the lookup has its error. */
 FSI_INLINE bool begin(struct fs_lookup *item)
 {
     item->value_len = 0;
@@ -34,7 +34,7 @@ FSI_INLINE bool begin(struct fs_lookup *item)
     return FSI_LIKELY(item->status == 0);
 }
 
-/* False: the thread was ejected, and the lookup is still open. */
+/* Stores a lookup's result. Returns false if the thread was ejected, so the lookup stays open. */
 FSI_INLINE bool answer(struct fs_lookup *item, int status, const struct fsi_value *value)
 {
     item->status =
@@ -96,7 +96,8 @@ FSI_INLINE lookup_set find_homes(const struct group *group, struct fsi_hash_inde
 
 /*
  * Replaces each bucket in refs with its first node that has the key's tag, if there is one, and
- * returns those lookups. It has no branch on that, which no predictor can learn.
+ * returns those lookups. It does not branch on whether the tag is there, since that is
+ * unpredictable.
  */
 FSI_INLINE lookup_set find_nodes(const struct group *group, lookup_set open, const uint64_t *hashes)
 {
@@ -130,7 +131,7 @@ FSI_INLINE lookup_set answer_absent(const struct group *group, lookup_set untagg
         const struct fsi_bucket *const home = fsi_resolve(heap, group->refs[i]);
 
         group->items[i].status = -ENOENT;
-        if (FSI_LIKELY(fsi_bucket_denies(home, hashes[i], watermark)))
+        if (FSI_LIKELY(fsi_bucket_proves_absent(home, hashes[i], watermark)))
             continue;
         open |= 1U << i;
         __builtin_prefetch(fsi_resolve(heap, fsi_bucket_neighbour(group->refs[i])));
@@ -225,7 +226,10 @@ static int run_group(fs_map *map, struct group *group)
         has_begun = true;
         open = finish(group, open);
         status = open ? FSI_EJECTED : 0;
-        /* These are no start for another section, and would pin whatever came to lie there. */
+        /*
+         * Clear the batch's hazard pointers. In a later section they would be stale as start nodes,
+         * and would protect whatever blocks had reused their addresses.
+         */
         atomic_signal_fence(memory_order_release);
         memset(group->refs, 0, FSI_LANES * sizeof *group->refs);
     } while (fsc_leave(&call, status));

@@ -33,7 +33,7 @@ bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_fi
     return true;
 }
 
-/* A copy is not moved again before its original is unlinked, so this allows no circle. */
+/* A copy is not moved again before its original is unlinked, so this cannot accept a cycle. */
 static bool is_copy_of(const struct fsi_handle *handle, const struct fsi_node *node, fsi_ref next)
 {
     return fsi_word_is_moved(fsi_node_word(node)) &&

@@ -23,7 +23,7 @@ bool fsd_fault(struct fsd_findings *findings, const struct fsi_handle *handle, f
 /* Whether the reference leads to a whole node in an allocated block. */
 bool fsd_verify_node(const struct fsi_handle *handle, fsi_ref ref, struct fsd_findings *findings);
 
-/* The same for the node that a link of `from` leads to, whose key must also be the higher. */
+/* Checks the node that a link of `from` leads to in the same way, and that its key is higher. */
 bool fsd_verify_next(const struct fsi_handle *handle, fsi_ref from, fsi_ref next,
                      struct fsd_findings *findings);
 

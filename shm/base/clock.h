@@ -19,7 +19,7 @@
 #define FSI_FUTEX_WAKE 1
 #define FSI_FUTEX_HOLDER 0x3fffffffU
 
-/* 0 if there is no such clock. */
+/* Returns 0 if the kernel has no such clock. */
 static inline uint64_t fsi_clock_ns(clockid_t clock)
 {
     struct timespec now = {0};
@@ -32,7 +32,10 @@ static inline uint64_t fsi_monotonic_ns(void)
     return fsi_clock_ns(CLOCK_MONOTONIC);
 }
 
-/* Sleeps while *word is `seen`, for at most timeout_ns. False: a signal's handler ended that. */
+/*
+ * Sleeps while *word is `seen`, for at most timeout_ns. Returns false if a signal handler
+ * interrupted the sleep.
+ */
 static inline bool fsi_futex_wait(_Atomic uint32_t *word, uint32_t seen, uint64_t timeout_ns)
 {
     const struct timespec timeout = {(time_t)(timeout_ns / FSI_SECOND),
@@ -40,7 +43,7 @@ static inline bool fsi_futex_wait(_Atomic uint32_t *word, uint32_t seen, uint64_
     return syscall(SYS_futex, word, FSI_FUTEX_WAIT, seen, &timeout, NULL, 0) == 0 || errno != EINTR;
 }
 
-/* False: nobody was asleep. */
+/* Returns false if no thread was asleep on the word. */
 static inline bool fsi_futex_wake_some(_Atomic uint32_t *word, int most)
 {
     return syscall(SYS_futex, word, FSI_FUTEX_WAKE, most, NULL, NULL, 0) > 0;
@@ -51,7 +54,7 @@ static inline void fsi_futex_wake(_Atomic uint32_t *word)
     fsi_futex_wake_some(word, INT_MAX);
 }
 
-/* Unlike nanosleep(), not a cancellation point. */
+/* Unlike nanosleep(), this is not a cancellation point. */
 static inline void fsi_sleep(uint64_t ns)
 {
     _Atomic uint32_t never = 0;

@@ -17,10 +17,13 @@ enum fsi_vector {
     FSI_VECTOR_AVX512
 };
 
-/* As options and $FSD_VECTOR spell them. It ends with NULL. */
+/* The names that options and $FSD_VECTOR use. The array ends with NULL. */
 extern const char *const fsi_vector_names[];
 
-/* The widest instructions that the CPU and $FSD_VECTOR allow. False: $FSD_VECTOR names none. */
+/*
+ * Chooses the widest instruction set that the CPU and $FSD_VECTOR allow. Returns false if
+ * $FSD_VECTOR has an unknown name.
+ */
 bool fsi_cpu_vector(enum fsi_vector *vector);
 const char *fsi_vector_name(enum fsi_vector vector);
 
@@ -60,13 +63,16 @@ FSI_INLINE bool fsi_flag_is_set(const _Atomic uint64_t *word, uint8_t flag)
     return is_set;
 }
 
-/* A processor without the instruction ignores it. */
+/* A processor that lacks prefetchw treats it as a no-op. */
 FSI_INLINE void fsi_prefetch_to_write(const void *line)
 {
     __asm__ volatile("prefetchw (%0)" : : "r"(line));
 }
 
-/* The two halves of a product, one over the other. gcc would pass them through memory. */
+/*
+ * Multiplies two numbers, and XORs the halves of the 128-bit product. Written in C, gcc would pass
+ * the halves through memory.
+ */
 FSI_INLINE uint64_t fsi_fold(uint64_t a, uint64_t b)
 {
     uint64_t high;

@@ -10,7 +10,9 @@
 /* The last page but one of the address space, which no process can map. */
 #define NEVER_MAPPED ((void *)(uintptr_t)(-2 * (intptr_t)FSI_SYSTEM_PAGE))
 
-/* Whether the advice is taken for a page that it suits, and refused for one that it does not. */
+/*
+ * Whether madvise() accepts the advice for a suitable page, and rejects it for an unsuitable one.
+ */
 static bool is_heeded(int advice, void *suited, void *unsuited)
 {
     const bool is_refused = madvise(suited, FSI_SYSTEM_PAGE, advice) < 0 &&

@@ -21,24 +21,31 @@
     "this kernel, sandbox or emulator lacks " feature "; fsd needs Linux 5.14 or later, " \
     "and does not run under gVisor or qemu-user, so use the host or a whole virtual machine"
 
-/* Tries the advice to madvise() that fsd relies on. -ENOSYS or -ENOMEM, with *lack a sentence. */
+/*
+ * Tests each madvise() flag that fsd relies on. On failure it returns -ENOSYS or -ENOMEM, and
+ * points *lack at a sentence that says what is missing.
+ */
 int fsi_kernel_check(const char **lack);
 
-/* A private page that a forked child finds zeroed, for munmap(). NULL and errno on failure. */
+/*
+ * Maps a private page that a forked child sees as zeros. The caller frees it with munmap(). On
+ * failure it returns NULL and sets errno.
+ */
 void *fsi_map_wiped_at_fork(void);
 
 /* Makes a mutex that processes can share, and that the kernel marks when its holder ends. */
 bool fsi_robust_mutex_init(pthread_mutex_t *mutex);
 
 /*
- * As mmap() from the file's start, or of anonymous memory if fd is negative, but mlockall() with
- * MCL_FUTURE neither fills the mapping nor counts it. NULL and errno on failure.
+ * Maps a file from its start, or anonymous memory if fd is negative. Even after mlockall() with
+ * MCL_FUTURE, the mapping is neither populated nor counted as locked. On failure it returns NULL
+ * and sets errno.
  */
 void *fsi_map_unlocked(void *hint, size_t len, int protection, int fd);
 
 /*
- * What to add to this process's CLOCK_BOOTTIME to undo the offset of its time namespace. False if
- * /proc does not tell.
+ * Finds what to add to this process's CLOCK_BOOTTIME to undo the offset of its time namespace.
+ * Returns false if /proc does not have the offset.
  */
 bool fsi_boot_clock_shift(int64_t *shift_ns);
 

@@ -24,16 +24,16 @@ enum fsi_form {
     FSI_FORM_COUNT
 };
 
-/* All that there is to a map but its rows. */
+/* Everything that describes a map, apart from its rows. */
 struct fsi_map_spec {
     const char *name;
     enum fsi_engine engine;
     enum fsi_form form;
     bool is_cache;
-    uint64_t limit; /* a cache's, in bytes, or 0 */
+    uint64_t limit; /* a cache's memory limit in bytes, or 0 */
 };
 
-/* As options and the status spell them. Both end with NULL. */
+/* The names that options and the status use. Both arrays end with NULL. */
 static const char *const fsi_engine_names[FSI_ENGINE_COUNT + 1] = {"wide", "nhs", "fraser", NULL};
 static const char *const fsi_form_names[FSI_FORM_COUNT + 1] = {"simd", "validate", "off", NULL};
 

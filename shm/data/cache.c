@@ -5,7 +5,7 @@
 
 /* About what a row takes beyond its key and value, index included. */
 #define ROW_BYTES 64U
-/* A thread charges in steps of between one and two 512ths of the limit. */
+/* A thread adds to a cache's `charged` in steps of between 1/512 and 1/256 of the limit. */
 #define STEP_SHARE 256U
 
 void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread, size_t bytes)
@@ -14,7 +14,7 @@ void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread
     struct fsi_map *const map = handle->map;
     const uint64_t limit = atomic_load_explicit(&map->limit, memory_order_relaxed);
 
-    /* The row can be evicted, so the store is not full. */
+    /* The new row can be evicted, so a cached "store is full" no longer holds. */
     if (FSI_UNLIKELY(atomic_load_explicit(&header->refusal_until, memory_order_relaxed)))
         fsi_shortage_void_refusal(header);
     if (!limit)

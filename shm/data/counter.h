@@ -7,7 +7,7 @@
 
 #define FSI_COUNTER_MAX 20U /* "-9223372036854775808" */
 
-/* -EDOM or -EOVERFLOW. The text needs no terminator, which rules out strtoll(). */
+/* Returns 0, -EDOM or -EOVERFLOW. The text has no terminator, so strtoll() cannot be used. */
 int fsi_counter_parse(const uint8_t *text, size_t len, int64_t *number);
 
 /* Writes at the end of the buffer, and returns where the text starts. */

@@ -1,4 +1,6 @@
-/* The hash of a key or a name. What it gives is part of the layout, and XXH3's never changes. */
+/*
+ * The hash of a key or a name. Its results are part of the layout, and XXH3's results are stable.
+ */
 #ifndef FSD_SHM_DATA_HASH_H
 #define FSD_SHM_DATA_HASH_H
 

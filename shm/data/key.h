@@ -72,7 +72,7 @@ FSI_INLINE __m128i fsi_equal_16(const uint8_t *a, const uint8_t *b)
     return _mm_cmpeq_epi8(_mm_loadu_si128((const void *)a), _mm_loadu_si128((const void *)b));
 }
 
-/* For over 8 bytes, of which the first 8 are known to be equal. Quicker than a call of memcmp(). */
+/* Compares strings of over 8 bytes whose first 8 are known to be equal, faster than memcmp(). */
 FSI_INLINE bool fsi_long_bytes_equal(const uint8_t *a, const uint8_t *b, size_t len)
 {
     if (len <= 16)
@@ -97,7 +97,7 @@ FSI_INLINE struct fsi_key fsi_bound_key(const struct fsi_bound *bound)
     return fsi_key_of(bound->bytes, bound->len);
 }
 
-/* `bytes` may be the bound's own. */
+/* `bytes` may point into the bound itself. */
 static inline void fsi_bound_set(struct fsi_bound *bound, const void *bytes, size_t len)
 {
     FSI_ASSERT(len <= sizeof bound->bytes);

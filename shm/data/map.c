@@ -47,8 +47,8 @@ uint32_t fsi_map_chain_for(const struct fsi_segment *segment, const char *name)
 }
 
 /*
- * A map without a set takes one at random. Taking the oldest would leave none for any map that is
- * used in turn with too many others.
+ * A map that has no set of fingers takes over a random one. If it took the oldest, a thread that
+ * cycles through more maps than it has sets would never find its fingers.
  */
 struct fsi_fingers *fsi_fingers_find(struct fsi_thread *thread, fsi_ref map)
 {

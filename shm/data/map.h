@@ -16,13 +16,13 @@ enum fsi_order {
     FSI_ORDER_WANTED, /* scattered, and a client has scanned it */
 };
 
-/* What threads have ever slept for in a map; waiters.h has the rest. */
+/* Which kinds of wait there have ever been on a map. waiters.h explains waiting. */
 enum fsi_awaited {
     FSI_AWAITED_KEYS = 1,
     FSI_AWAITED_ROWS = 2,
 };
 
-/* Whether a record's name counts. It only ever goes up. */
+/* Whether a record's name is in effect. A record only moves forward through these states. */
 enum fsi_naming {
     FSI_NAME_DRAFT,
     FSI_NAME_VALID,
@@ -32,7 +32,7 @@ enum fsi_naming {
 /* How far the daemon has come with a dropped record. */
 enum fsi_disposal {
     FSI_DISPOSAL_NONE,
-    FSI_DISPOSAL_SEEN,      /* it waits for the calls that may still use the map */
+    FSI_DISPOSAL_SEEN,      /* the daemon waits for calls that may still use the map */
     FSI_DISPOSAL_ABANDONED, /* it is taken off its chain, and change records for it are ignored */
 };
 
@@ -41,8 +41,8 @@ struct fsi_map {
     /* Read by every call. */
     _Atomic uint64_t root;       /* wide and nhs: the top block, and the levels in the high half */
     _Atomic uint64_t hash_index; /* wide: a struct fsi_hash_index */
-    _Atomic uint64_t pending_mark; /* wide: one for all its keys (shm/index/wide/hash_index.h) */
-    _Atomic uint64_t limit;        /* a cache's, in bytes, or 0 */
+    _Atomic uint64_t pending_mark; /* wide: covers all its keys (hash_index.h) */
+    _Atomic uint64_t limit;        /* a cache's memory limit in bytes, or 0 */
     uint64_t serial;               /* tells this record from a later one in the same block */
     fsi_ref sentinel;              /* a node below every key, never dead */
     _Atomic uint32_t tower_levels; /* fraser: no tower is higher */
@@ -56,7 +56,7 @@ struct fsi_map {
 
     /* A finger that all writers share, with its epoch; ops/list.c has the details. */
     _Alignas(FSI_CACHE_LINE) struct fsi_pair tail;
-    _Atomic uint64_t charged; /* this and the next hold a cache's writers back (cache.h) */
+    _Atomic uint64_t charged; /* this and the next throttle a cache's writers (cache.h) */
     _Atomic uint64_t allowed;
 
     /* The counts, which only the daemon writes. */
@@ -69,15 +69,16 @@ struct fsi_map {
     uint64_t scatter; /* wide: inserts since its nodes were last laid out in order */
     uint64_t evictions;
     _Atomic uint64_t expirations; /* fs_pop() adds to this too */
-    uint32_t cache_number;        /* the daemon's own, which an earlier daemon may have left */
+    uint32_t cache_number;        /* private to the daemon; may be stale after a restart */
 
     _Atomic fsi_ref older;
     uint32_t chain;
     _Atomic uint32_t naming; /* enum fsi_naming */
-    uint64_t lineage; /* the serial of the first record with this name, since it was last missing */
-    fsi_ref target;   /* the map that has this name: the record itself, unless it is an alias */
-    fsi_ref ousted;   /* an alias: the record that had its name before, or null */
-    fsi_ref donor;    /* an alias: the record whose name the target had before */
+    /* The serial of the record that began the current unbroken use of this name. */
+    uint64_t lineage;
+    fsi_ref target; /* the map that has this name: the record itself, unless it is an alias */
+    fsi_ref ousted; /* an alias: the record that had its name before, or null */
+    fsi_ref donor;  /* an alias: the record whose name the target had before */
     _Alignas(256) char name[FSI_NAME_MAX + 1];
 };
 
@@ -100,7 +101,7 @@ FSI_INLINE struct fsi_map *fsi_map_at(const struct fsi_segment *segment, fsi_ref
     return fsi_resolve(segment->heap, ref);
 }
 
-/* For the few fields that even a read-only client writes. */
+/* Returns the record in the writable mapping, for the few fields that read-only clients write. */
 FSI_INLINE struct fsi_map *fsi_map_to_write(const struct fsi_segment *segment, fsi_ref ref)
 {
     return fsi_resolve(fsi_writable_heap(segment), ref);
@@ -111,8 +112,10 @@ FSI_INLINE bool fsi_map_is_alias(const struct fsi_map *record)
     return fsi_is_null(record->sentinel);
 }
 
-/* A field of the counts, which lost change records may have taken below zero. Any thread may read
- * it. */
+/*
+ * Reads one of the map's counts, from any thread. Lost change records can make a count negative,
+ * and it then reads as 0.
+ */
 FSI_INLINE uint64_t fsi_counts_load(const int64_t *field)
 {
     const int64_t count = __atomic_load_n(field, __ATOMIC_RELAXED);
@@ -120,7 +123,7 @@ FSI_INLINE uint64_t fsi_counts_load(const int64_t *field)
     return count > 0 ? (uint64_t)count : 0;
 }
 
-/* What the map takes, index included, as far as the daemon has counted. */
+/* The memory that the map uses, index included, as far as the daemon has counted. */
 FSI_INLINE uint64_t fsi_map_bytes(const struct fsi_map *map)
 {
     return fsi_counts_load(&map->data_bytes) + fsi_counts_load(&map->index_bytes);
@@ -136,7 +139,7 @@ FSI_INLINE uint64_t fsi_root_of(fsi_ref top, uint32_t levels)
     return (uint64_t)levels << 32 | top.units;
 }
 
-/* 0, -EINVAL or -E2BIG. */
+/* Returns 0 for a valid name, or else -EINVAL or -E2BIG. */
 int fsi_map_check_name(const char *name);
 
 /* The number of the chain for a name. */

@@ -1,11 +1,11 @@
 /*
  * The data node, which all engines share.
  *
- *   0          4          8         10       11      12       16
- *   +----------+----------+---------+--------+-------+--------+------------+------------+
- *   | next     | code     | key_len | inline area | flags | ticket | key ...  0 | inline area ... |
- *   +----------+----------+---------+--------+-------+--------+------------+------------+
- *   |<------ word ------->|
+ *   0      4      8         10             11      12       16
+ *   +------+------+---------+--------------+-------+--------+------------+-----------------+
+ *   | next | code | key_len | inline_words | flags | ticket | key ...  0 | inline area ... |
+ *   +------+------+---------+--------------+-------+--------+------------+-----------------+
+ *   |<-- word --->|
  *
  * One word holds both the link to the next node and the value's code, so each change to a map is
  * one compare-and-swap. The code says that the value is in the node's inline area, or in a blob, or
@@ -33,7 +33,7 @@
 #define FSI_CODE_BLOB 0x1000U  /* and above */
 #define FSI_INLINE_MAX 512U
 
-/* In a cache: its key has been used since the daemon last looked. */
+/* In a cache, this flag says that the key was used since the daemon last examined the node. */
 #define FSI_NODE_HIT 128U
 
 struct fsi_node {
@@ -41,8 +41,8 @@ struct fsi_node {
     uint16_t key_len;
     uint8_t inline_words;  /* the size of the inline area, in 8-byte words */
     _Atomic uint8_t flags; /* FSI_NODE_HIT, and below that those of its tower (fraser.h) */
-    uint32_t ticket; /* leads the daemon to its expiry timer, or its place in a cache's queues */
-    uint8_t bytes[]; /* the key, padded with zeros to a multiple of 8, then the inline area */
+    uint32_t ticket;       /* locates the node's expiry timer, or its entry in a cache's queues */
+    uint8_t bytes[];       /* the key, padded with zeros to a multiple of 8, then the inline area */
 };
 
 FSI_INLINE uint32_t fsi_word_code(uint64_t word)
@@ -128,8 +128,10 @@ FSI_INLINE size_t fsi_node_size_for(size_t key_len, size_t inline_capacity)
                         FSI_UNIT);
 }
 
-/* memcpy(), without the call for the commonest lengths. With 8 the addresses do not depend on
- the length, so later loads need not wait for it. */
+/*
+ * memcpy(), inlined for the commonest lengths. Length 8 has a case of its own, whose addresses do
+ * not depend on the length, so later loads need not wait for the length to arrive.
+ */
 FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
 {
     if (FSI_LIKELY(len == 8)) {
@@ -142,7 +144,7 @@ FSI_INLINE void fsi_copy(uint8_t *to, const uint8_t *from, size_t len)
     }
 }
 
-/* Fills in all of a new node of that size but its word, its flags and its value. */
+/* Initializes a new node of that size, except for its word, its flags and its value. */
 FSI_INLINE void fsi_node_init(struct fsi_node *node, size_t size, const uint8_t *key,
                               size_t key_len)
 {
@@ -175,7 +177,10 @@ FSI_INLINE void fsi_prefetch_node(const struct fsi_node *node, uint32_t lines)
         fsi_prefetch_rest(node, lines - 1);
 }
 
-/* Changes the value's code while it is still that of `word`, whatever happens to the link. */
+/*
+ * Replaces the node's code, and retries if only the link has changed. Returns false if the code is
+ * no longer the one in `word`.
+ */
 FSI_INLINE bool fsi_node_swap_code(struct fsi_node *node, uint64_t word, uint32_t code)
 {
     const uint32_t expected = fsi_word_code(word);

@@ -31,14 +31,14 @@ struct fsi_value {
     uint64_t deadline; /* on fsi_segment_now()'s clock; 0: never */
 };
 
-/* The value that a code other than dead stands for, expired or not. */
+/* Returns the value of a living node's code, even if it has expired. A blob must be protected. */
 struct fsi_value fsi_value_decode(const struct fsi_segment *segment, const struct fsi_node *node,
                                   uint32_t code);
 
 bool fsi_value_read_slowly(const struct fsi_segment *segment, const struct fsi_node *node,
                            uint64_t *word, struct fsi_value *value);
 
-/* Reads a value that is in the inline area and has no deadline. False: it is any other, or dead. */
+/* Reads a value that is inline and has no deadline. Returns false for any other code. */
 FSI_INLINE bool fsi_value_is_plain(const struct fsi_node *node, size_t key_len, uint64_t word,
                                    struct fsi_value *value)
 {
@@ -49,9 +49,10 @@ FSI_INLINE bool fsi_value_is_plain(const struct fsi_node *node, size_t key_len, 
 }
 
 /*
- * Reads and pins the value of a protected node whose word was *word. The node was seen alive, or
- * reached from one that was. Updates *word if it had to look again, or at the node's copy. False:
- * the key is deleted or has expired, or the thread is ejected.
+ * Reads and protects the value of a protected node, whose word the caller has loaded into *word.
+ * The caller must have seen the node alive, or reached it from one that it saw alive. If this
+ * reloads the word, or follows a moved node to its copy, it updates *word. Returns false if the key
+ * is deleted or expired, or the thread is ejected.
  */
 FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct fsi_node *node,
                                uint64_t *word, struct fsi_value *value)
@@ -59,7 +60,7 @@ FSI_INLINE bool fsi_value_read(const struct fsi_segment *segment, const struct f
     FSI_ASSERT(fsi_is_protected(fsi_ref_to(segment->heap, node)));
     if (FSI_LIKELY(fsi_value_is_plain(node, node->key_len, *word, value)))
         return true;
-    /* Through copies, so that the caller's stay in registers. */
+    /* The slow path gets copies, so that the caller's variables can stay in registers. */
     uint64_t slow_word = *word;
     struct fsi_value slow_value = {0};
     const bool present = fsi_value_read_slowly(segment, node, &slow_word, &slow_value);

@@ -31,16 +31,16 @@ static struct fsi_waiter *waiter_of(const struct fsi_thread *thread)
     return &thread->segment->waiters[thread->slot_index];
 }
 
-/* The topic's low half, which is 0 only if the whole is. */
+/* The futex is the topic's low half, which is 0 only if the whole topic is 0. */
 static _Atomic uint32_t *futex_of(struct fsi_waiter *waiter)
 {
     return (_Atomic uint32_t *)&waiter->topic;
 }
 
 /*
- * The topic, the watch and the map's flag are written in the order opposite to that in which a
- * writer reads them. All are sequentially consistent, as are the writer's swap and the look that
- * follows this, so a writer that misses any of them has made a change that the look sees.
+ * A waiter writes its topic, the watch and the map's flag, and a writer reads them in the opposite
+ * order. These accesses are sequentially consistent, as are the writer's swap and the waiter's next
+ * lookup. So if a writer misses any of the three, that lookup sees the writer's change.
  */
 fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *handle,
                             const struct fsi_key *key)
@@ -74,7 +74,7 @@ bool fsi_waiter_withdraw(const struct fsi_thread *thread)
     return !atomic_exchange(&waiter_of(thread)->topic, 0);
 }
 
-/* Wakes a waiter if it still has that topic. False: it has not, or it was not asleep. */
+/* Wakes a waiter that still has this topic. Returns false if it has another, or was not asleep. */
 static bool wake(struct fsi_waiter *waiter, uint64_t topic)
 {
     return atomic_compare_exchange_strong(&waiter->topic, &topic, 0) &&
@@ -112,7 +112,7 @@ static struct fsi_waiter *first_in_line(const struct fsi_segment *segment, uint6
     return first;
 }
 
-/* Clears the bits that no waiter needs, unless the watch is no longer as it was `seen`. */
+/* Clears the bits that no waiter needs, unless the watch has changed since it was `seen`. */
 static void tidy_watch(const struct fsi_segment *segment, _Atomic uint64_t *watch, uint64_t seen)
 {
     uint64_t kept = seen / ENLISTED_ONCE * ENLISTED_ONCE;
@@ -128,9 +128,10 @@ static void tidy_watch(const struct fsi_segment *segment, _Atomic uint64_t *watc
 }
 
 /*
- * A waiter for a row that was not asleep may have been killed or stopped, so the next is woken too.
- * The tries are counted, since waiters that are awake can enlist again as fast as they are woken.
- * Each try that fails has then met a living waiter, or taken a dead one out of the table.
+ * Wakes the first waiter in line for a row. If that one was not asleep, it may have been killed or
+ * stopped, so the next is woken too. The number of tries is bounded, because running waiters can
+ * enlist again as fast as they are woken. That is safe: each failed try has either reached a living
+ * waiter, or removed a dead one from the table.
  */
 static void wake_for_row(const struct fsi_segment *segment, uint64_t topic)
 {

@@ -32,7 +32,7 @@
 
 #define FSI_LOOK_AGAIN_NS (250 * FSI_MS)
 
-/* The low half of the map's serial, and below that one of these flags and 30 bits of hash. */
+/* A topic has the low 32 bits of the map's serial, then one of these flags and 30 bits of hash. */
 typedef struct {
     uint64_t bits;
 } fsi_topic;
@@ -40,16 +40,22 @@ typedef struct {
 #define FSI_TOPIC_KEY (1U << 30)
 #define FSI_TOPIC_ROW (1U << 31)
 
-/* Runs inside a section. Enlists the thread for a change of the key, or with NULL for a row. */
+/*
+ * Enlists the thread to wait for a change of the key, or for any row if the key is NULL. The caller
+ * must be inside a section.
+ */
 fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *handle,
                             const struct fsi_key *key);
 
-/* Nothing from here to fsi_waiters_tell() needs a section. */
+/* The functions from here up to fsi_waiters_tell() can be called outside a section. */
 
-/* Returns at once if a writer has already woken the thread. False: a signal's handler ended it. */
+/*
+ * Sleeps, unless a writer has already woken the thread. Returns false if a signal handler
+ * interrupted the sleep.
+ */
 bool fsi_waiter_sleep(const struct fsi_thread *thread, fsi_topic topic, uint64_t timeout_ns);
 
-/* Ends the thread's enlistment. True: a writer had woken it. */
+/* Ends the thread's enlistment. Returns true if a writer had woken it. */
 bool fsi_waiter_withdraw(const struct fsi_thread *thread);
 
 /* Wakes all who wait for the topic's key, or the first in line for its row. */
@@ -62,7 +68,7 @@ void fsi_waiters_wake_all(const struct fsi_segment *segment);
 void fsi_waiters_tell_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
                              uint32_t awaited);
 
-/* Follows each change of a key. */
+/* A writer calls this after each change of a key, to wake those who wait for it. */
 FSI_INLINE void fsi_waiters_tell(const struct fsi_handle *handle, const struct fsi_key *key,
                                  bool is_present)
 {

@@ -7,7 +7,7 @@
 
 #include "shm/data/node.h"
 
-/* Where a link leads nowhere. A key of all 0xff has this head too, so it can only be a tie. */
+/* The link at the end of a level. A key of all 0xff has this head too, and so ties with it. */
 #define FSI_LINK_END ((struct fsi_pair){0, UINT64_MAX})
 
 /* A link is a struct fsi_pair, except that in the off form only its first word exists. */
@@ -41,7 +41,7 @@ FSI_INLINE bool fsi_link_cas(struct fsi_link *link, struct fsi_pair expected,
     return fsi_pair_cas((void *)link, expected, desired);
 }
 
-/* For a link that nobody else can see yet. */
+/* Initializes a link that no other thread can see yet. */
 FSI_INLINE void fsi_link_init(struct fsi_link *link, struct fsi_pair value, enum fsi_form form)
 {
     memcpy(link, &value, fsi_link_bytes(form));

@@ -1,20 +1,22 @@
 /*
- * Pins, which let the daemon free memory without waiting for a thread that has stalled.
+ * Hazard pointers, which let the daemon free memory without waiting for a thread that has stalled.
  *
- * In an ejectable section a thread pins each block just before it touches it: it stores the
- * reference in its slot, and then loads its section's EJECTED flag. To eject it, the daemon sets
- * that flag, has the kernel put a memory barrier into every running thread, and reads the pins. So
- * either the daemon sees the pin, or the thread sees the flag, though the thread has no fence.
+ * In an ejectable section, a thread protects each block just before it touches it: it stores the
+ * reference in one of its slot's hazard pointers, and then loads its section's EJECTED flag. To
+ * eject the thread, the daemon sets that flag, has the kernel run a memory barrier in every running
+ * thread, and reads the hazard pointers. So either the daemon sees the hazard pointer or the thread
+ * sees the flag, although the thread runs no fence of its own.
  *
  * Three rules follow.
  *
- *   1. A pin that succeeds shows that the section was whole until then. So any reference that the
- *      thread has read in it may be protected, or protected again, at any time.
- *   2. The block is safe until that pin is given to another. It is not freed, its inline area is
- * not rewritten, and a change record may name it.
- *   3. The flag stays set until the section ends. So a function whose pin fails just returns as if
- *      it had found nothing. Every later pin fails too, and the caller checks the flag before it
- *      believes in nothing. It then starts over in a new section.
+ *   1. If fsi_protect() succeeds, the thread had not been ejected until then, so nothing that it
+ *      has reached in this section has been freed. It may therefore protect any reference that it
+ *      has read in the section, at any time, without validating the reference again.
+ *   2. A block is safe until its hazard pointer is overwritten. The daemon does not free it or
+ *      rewrite its inline area, and a change record may name it.
+ *   3. The flag stays set until the section ends, so once fsi_protect() has failed, it keeps
+ *      failing. A function in which it fails can simply return "not found". Its caller must check
+ *      the flag before it trusts that answer, and start over in a new section if the flag is set.
  */
 #ifndef FSD_SHM_MEMORY_HAZARD_H
 #define FSD_SHM_MEMORY_HAZARD_H
@@ -29,16 +31,19 @@
 #define FSI_THREAD_LOCAL _Thread_local /* musl cannot dlopen() a library with the faster model */
 #endif
 
-/* Not a status that callers see: the call has done nothing, and is to start over. */
+/* An internal status that users never see: the call has done nothing, and must start over. */
 #define FSI_EJECTED (-ERESTART)
 
-/* The slot of the calling thread's section. At first it is fsi_no_slot, which nobody ejects. */
+/*
+ * The slot in which the calling thread announces its sections. In the daemon, and in a client
+ * thread before its first call, this is fsi_no_slot, which is never ejected.
+ */
 extern FSI_THREAD_LOCAL struct fsi_slot *fsi_own_slot;
 extern struct fsi_slot fsi_no_slot;
 
 /*
- * The next five functions are for assertions. The daemon's threads pass them all, since they have
- * no slot of this kind: thread.h says why they need no section.
+ * The next five functions are for assertions. They are all true in the daemon, whose threads need
+ * neither sections nor hazard pointers (thread.h).
  */
 FSI_INLINE bool fsi_in_daemon(void)
 {
@@ -85,13 +90,16 @@ FSI_INLINE bool fsi_is_ejected(const struct fsi_slot *slot)
     return FSI_UNLIKELY(fsi_flag_is_set(&slot->section, FSI_SECTION_EJECTED));
 }
 
-/* Enough by itself only before the section begins. The release ends all use of the last block. */
+/*
+ * Stores a hazard pointer without checking for ejection, which protects the block only if the
+ * section has yet to begin. The release orders the store after all use of the previous block.
+ */
 FSI_INLINE void fsi_hazard_store(struct fsi_slot *slot, enum fsi_protect hazard, fsi_ref ref)
 {
     atomic_store_explicit(&slot->hazards[hazard], ref, memory_order_release);
 }
 
-/* False: the thread is ejected, and must not touch the block. */
+/* Protects a block. Returns false if the thread is ejected; it must then not touch the block. */
 FSI_INLINE bool fsi_protect(struct fsi_slot *slot, enum fsi_protect hazard, fsi_ref ref)
 {
     FSI_ASSERT(atomic_load(&slot->section) || fsi_in_daemon());
@@ -100,7 +108,7 @@ FSI_INLINE bool fsi_protect(struct fsi_slot *slot, enum fsi_protect hazard, fsi_
     return !fsi_is_ejected(slot);
 }
 
-/* For a status that says that something is not there. */
+/* Turns a "not found" status into FSI_EJECTED if the thread is ejected (rule 3). */
 FSI_INLINE int fsi_unless_ejected(int status)
 {
     return fsi_is_ejected(fsi_own_slot) ? FSI_EJECTED : status;

@@ -7,23 +7,26 @@
 
 #include <errno.h>
 
-/* A change is the reference of an alias that is to be valid, or with this of a record to drop. */
+/*
+ * The change in the catalog word is the reference of an alias to make valid or, with this bit set,
+ * of a record to drop.
+ */
 #define DROPS 1U
 
-/* Not a status: another change came first. */
+/* An internal status: another change came first, so this one must be tried again. */
 #define RETRY 1
 
 _Static_assert(sizeof(struct fsi_map) % ((FSI_CHANGE_BITS + 1) * FSI_UNIT) == 0,
-               "a map's reference has zeros in the bits that hold a hint's kind");
+               "a map's reference has zeros in the bits that hold a change record's kind");
 
-/* NULL: the thread is ejected. */
+/* Protects a record and returns it for writing, or returns NULL if the thread is ejected. */
 static struct fsi_map *protect_record(const struct fsi_segment *segment, enum fsi_protect hazard,
                                       fsi_ref ref)
 {
     return fsi_protect(fsi_own_slot, hazard, ref) ? fsi_map_to_write(segment, ref) : NULL;
 }
 
-/* Flags a record, and has the daemon look at its chain. */
+/* Flags a record as dropped, and asks the daemon to clean up its chain. */
 static void drop_record(const struct fsi_segment *segment, struct fsi_map *record)
 {
     atomic_store(&record->dropped, 1);
@@ -40,7 +43,7 @@ static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
         drop_record(segment, record);
 }
 
-/* Takes a record's name from its map, which may go too. False: the thread is ejected. */
+/* Voids a record's name, and with `drops_map` drops its map too. Returns false on ejection. */
 static bool take_name(const struct fsi_segment *segment, fsi_ref ref, bool drops_map)
 {
     struct fsi_map *const record = protect_record(segment, FSI_HAZARD_OTHER_NODE, ref);
@@ -56,7 +59,7 @@ static bool take_name(const struct fsi_segment *segment, fsi_ref ref, bool drops
     return map != NULL;
 }
 
-/* False: the thread is ejected. */
+/* Sets the flags that a committed change calls for. Returns false if the thread is ejected. */
 static bool finish(const struct fsi_segment *segment, uint32_t change)
 {
     if (change & DROPS)
@@ -83,7 +86,7 @@ uint32_t fsi_catalog_settle(const struct fsi_segment *segment)
     return (uint32_t)word;
 }
 
-/* False: the generation has moved on. */
+/* Makes a change take effect. Returns false if the generation has changed since it was read. */
 static bool commit(const struct fsi_segment *segment, uint32_t generation, uint32_t change)
 {
     FSI_ASSERT(fsi_in_writing_section());
@@ -120,7 +123,10 @@ static bool answers(const struct fsi_map *record, const struct fsi_name_query *q
     return query->name ? strcmp(record->name, query->name) == 0 : record->lineage == query->lineage;
 }
 
-/* A walk that a replacement overtakes can miss both the alias and the record that it ousts. */
+/*
+ * If a replacement happens during the walk, the walk can miss both the new alias and the record
+ * that it replaces. So a miss counts only if the generation has not changed.
+ */
 fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_name_query *query,
                          uint32_t *generation)
 {
@@ -137,7 +143,7 @@ fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_nam
     return ref;
 }
 
-/* A record that nobody else can see yet, or null. */
+/* Allocates a record that is not yet published. Returns null if that fails. */
 static fsi_ref draft_record(struct fsi_thread *thread, const struct fsi_name_query *query)
 {
     const fsi_ref ref = fsi_heap_alloc(thread, FSI_CLASS_MAP, FSI_HAZARD_DRAFT_BLOB);
@@ -185,8 +191,8 @@ static fsi_ref draft_map(struct fsi_thread *thread, const struct fsi_name_query 
 }
 
 /*
- * Pushes a draft on its chain, unless `newest` is no longer first. With that protected, its block
- * cannot come back as another record, and fool the swap.
+ * Pushes a draft on its chain, unless `newest` is no longer first. Protecting `newest` prevents
+ * ABA: its block cannot be freed and pushed again as another record.
  */
 static bool push(const struct fsi_segment *segment, fsi_ref draft, fsi_ref newest)
 {
@@ -213,8 +219,9 @@ static bool has_draft(const struct fsi_segment *segment, fsi_ref ref,
 }
 
 /*
- * Raising the generation decides the fate of a draft alias with this name before the search, and a
- * later one makes the push fail. Both callers then try again, but neither waits for the other.
+ * If a draft alias has this name, raising the generation makes its commit fail, unless that has
+ * happened already and the search finds it. An alias that is pushed later makes this push fail. The
+ * loser tries again, so neither caller waits for the other.
  */
 int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, fsi_ref *out)
 {
@@ -247,7 +254,7 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
     return fsi_is_null(*out) ? FSI_EJECTED : -EEXIST;
 }
 
-/* Notes the map of a protected record. False: the thread is ejected. */
+/* Adds a protected record's map to `unnamed`. Returns false if the thread is ejected. */
 static bool note_unnamed(const struct fsi_segment *segment, fsi_ref record,
                          struct fsi_unnamed *unnamed)
 {
@@ -274,7 +281,7 @@ int fsi_map_drop(const struct fsi_segment *segment, const char *name, struct fsi
     return 0;
 }
 
-/* Fills in the alias and pushes it. It is right for as long as the generation is *generation. */
+/* Fills in the alias and pushes it. Its contents hold while the generation is *generation. */
 static int push_alias(const struct fsi_segment *segment, fsi_ref draft,
                       const struct fsi_name_query *name, const struct fsi_name_query *with,
                       uint32_t *generation, struct fsi_unnamed *unnamed)

@@ -25,17 +25,21 @@
 
 #include "shm/data/map.h"
 
-/* Finishes any change, and returns the generation. The thread may have been ejected meanwhile. */
+/*
+ * Finishes any change that is under way, and returns the generation. If the thread is ejected, the
+ * change may remain unfinished.
+ */
 uint32_t fsi_catalog_settle(const struct fsi_segment *segment);
 
 /*
- * Pins and returns the chain's next valid record after one that is protected, or its first after
- * null. Null: there is none, or the thread is ejected. A walk has met all the chain's names, each
- * once, if the generation is still the one that was settled before it.
+ * Protects and returns the chain's next valid record after `after`, which must be protected, or its
+ * first if `after` is null. Returns null at the end, or if the thread is ejected. A walk has seen
+ * each of the chain's names exactly once if the generation is still the one that
+ * fsi_catalog_settle() returned before the walk.
  */
 fsi_ref fsi_catalog_next(const struct fsi_segment *segment, uint32_t chain, fsi_ref after);
 
-/* A name, or with NULL the one on this chain that has this lineage. */
+/* What to look for: a name, or if that is NULL, the record on this chain with this lineage. */
 struct fsi_name_query {
     const char *name;
     uint32_t chain;
@@ -45,25 +49,32 @@ struct fsi_name_query {
 struct fsi_name_query fsi_name_query_of(const struct fsi_segment *segment, const char *name);
 
 /*
- * Pins and returns the valid record. Null: there is none, or the thread is ejected. The answer
- * holds for as long as the generation is *generation, except that a missing map may be created.
+ * Protects and returns the valid record that matches. Returns null if there is none, or the thread
+ * is ejected. The answer holds for as long as the generation is *generation, except that a missing
+ * map may be created.
  */
 fsi_ref fsi_catalog_find(const struct fsi_segment *segment, const struct fsi_name_query *query,
                          uint32_t *generation);
 
-/* -EEXIST, -ENOSPC or FSI_EJECTED. Pins *out, the new map or the record that has its name. */
+/*
+ * Returns 0, -EEXIST, -ENOSPC or FSI_EJECTED. It sets *out to the new map, or to the record that
+ * already has the name, and protects it.
+ */
 int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, fsi_ref *out);
 
-/* The maps that a change has taken a name from. The caller is to wake those who wait in them. */
+/* The maps that have lost a name in a change. The caller must wake their waiters. */
 struct fsi_unnamed {
     uint32_t count;
     uint64_t serials[2];
 };
 
-/* -ENOENT or FSI_EJECTED. */
+/* Returns 0, -ENOENT or FSI_EJECTED. */
 int fsi_map_drop(const struct fsi_segment *segment, const char *name, struct fsi_unnamed *unnamed);
 
-/* The names differ. -ENOENT: there is no `with`. -ENOSPC or FSI_EJECTED. */
+/*
+ * Gives `name` to the map that is now named `with`. The two names must differ. Returns 0, -ENOENT
+ * if there is no such map, -ENOSPC or FSI_EJECTED.
+ */
 int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *with,
                     struct fsi_unnamed *unnamed);
 

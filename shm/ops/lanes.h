@@ -6,7 +6,7 @@
 
 #define FSI_LANES 32U
 
-/* Leaves in `starts`, for each of up to FSI_LANES keys, a node for fsi_list_find_from(). */
+/* For each of up to FSI_LANES keys, puts a start node for fsi_list_find_from() in `starts`. */
 void fsi_lanes_descend(const struct fsi_handle *handle, const struct fsi_key *keys, size_t count,
                        fsi_ref *starts);
 

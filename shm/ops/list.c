@@ -10,11 +10,11 @@
 
 enum outcome {
     ARRIVED,
-    TIRED,     /* it ran out of steps, and may go on from place->before */
-    DISPLACED, /* the node behind it died while it was unlinking */
+    OUT_OF_STEPS, /* the walk may go on from place->before */
+    BEFORE_DIED,  /* place->before died while the walk was unlinking its successor */
 };
 
-/* How a search ends for a thread that is ejected. */
+/* Ends the search of an ejected thread as if it had found nothing. */
 static enum outcome give_up(struct fsi_place *place)
 {
     place->at = FSI_NULL;
@@ -45,7 +45,7 @@ FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_k
                                                &place->before_word, past))
                 place->before_word = past;
             else if (fsi_word_is_dead(place->before_word))
-                return DISPLACED;
+                return BEFORE_DIED;
             place->at = fsi_ref_in(place->before_word);
             continue;
         }
@@ -60,7 +60,7 @@ FSI_INLINE enum outcome walk(const struct fsi_handle *handle, const struct fsi_k
             place->before_word = word;
         }
         if (FSI_UNLIKELY(--steps == 0))
-            return TIRED;
+            return OUT_OF_STEPS;
         place->at = fsi_ref_in(word);
     }
     return ARRIVED;
@@ -122,9 +122,9 @@ static void jump_to(const struct fsi_handle *handle, const struct fsi_key *key, 
 }
 
 /*
- * The map's own finger, near the end of its list. It serves a writer that has none there: one that
- * is new, or works on more maps than it has sets. A swap is the one way in which every processor
- * can load the pair whole.
+ * Loads the map's shared finger, which is near the end of its list. It helps a writer that has no
+ * finger of its own there, because it is new or works on more maps than it has sets of fingers. The
+ * load is a compare-and-swap, since not every processor can otherwise load 16 bytes atomically.
  */
 static struct fsi_pair load_tail(struct fsi_map *map)
 {
@@ -137,7 +137,7 @@ static struct fsi_pair load_tail(struct fsi_map *map)
     return tail;
 }
 
-/* Walks on for as long as it takes. */
+/* Walks on until it reaches the key's place, however far that is. */
 static enum outcome walk_on(const struct fsi_handle *handle, const struct fsi_fingers *fingers,
                             const struct fsi_key *key, struct fsi_place *place, bool unlinks)
 {
@@ -147,7 +147,7 @@ static enum outcome walk_on(const struct fsi_handle *handle, const struct fsi_fi
     if (shares && tail.next_key == fingers->epoch)
         jump_to(handle, key, fsi_ref_in(tail.next), place);
     enum outcome outcome = walk_slowly(handle, key, place, LONG_WALK, unlinks);
-    if (outcome == TIRED) {
+    if (outcome == OUT_OF_STEPS) {
         /* Only writers wake the daemon, since a read makes no system call. */
         if (unlinks)
             fsi_daemon_wake(handle->segment->header, FSI_WAKEUP_NAPPING);
@@ -160,8 +160,8 @@ static enum outcome walk_on(const struct fsi_handle *handle, const struct fsi_fi
 }
 
 /*
- * Goes on from place->before when the index has not led near the key: its entry was `dead`, or
- * else there are many nodes that it does not list yet.
+ * Continues a search from place->before when the index has not led near the key. Either the index
+ * offered the dead node `dead`, or there are many nodes that it does not list yet.
  */
 static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                              const struct fsi_key *key, fsi_ref dead, struct fsi_place *place,
@@ -185,7 +185,7 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
     }
 
     enum outcome outcome = walk_slowly(handle, key, place, SHORT_WALK, unlinks);
-    if (outcome == TIRED) {
+    if (outcome == OUT_OF_STEPS) {
         if (!fsi_is_null(dead))
             jump_to(handle, key, alive_entry(handle, dead), place);
         outcome = walk_on(handle, fingers, key, place, unlinks);
@@ -199,7 +199,8 @@ static enum outcome walk_far(const struct fsi_handle *handle, struct fsi_fingers
 
 /*
  * Tries a few steps from where the last search ended, which serves ascending keys, a queue and
- * reads of the newest keys. False: the key is not there, and the streak is over.
+ * reads of the newest keys. Returns false, and ends the streak, if the key's place is not that
+ * near.
  */
 static bool continue_streak(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                             const struct fsi_key *key, struct fsi_place *place, bool unlinks)
@@ -231,8 +232,9 @@ FSI_INLINE enum outcome walk_from(const struct fsi_handle *handle, struct fsi_fi
         return walk_far(handle, fingers, key, entry, place, unlinks);
     }
     const enum outcome outcome = walk(handle, key, place, SHORT_WALK, unlinks);
-    return FSI_UNLIKELY(outcome == TIRED) ? walk_far(handle, fingers, key, FSI_NULL, place, unlinks)
-                                          : outcome;
+    return FSI_UNLIKELY(outcome == OUT_OF_STEPS)
+               ? walk_far(handle, fingers, key, FSI_NULL, place, unlinks)
+               : outcome;
 }
 
 FSI_INLINE void find(const struct fsi_handle *handle, struct fsi_fingers *fingers,

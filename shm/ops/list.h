@@ -7,8 +7,8 @@
  * some time during the section, and so is not freed. A dead node that an index offers may have been
  * unlinked long ago, and its link is never followed.
  *
- * All that holds until the thread is ejected, and then the search finds nothing. It leaves `at`
- * protected.
+ * A search leaves the node at which it ends, `at`, protected. If the thread is ejected, the search
+ * finds nothing.
  */
 #ifndef FSD_SHM_OPS_LIST_H
 #define FSD_SHM_OPS_LIST_H
@@ -22,7 +22,7 @@ struct fsi_place {
     fsi_ref at; /* the first node not below the key, or null */
     uint64_t word;
     bool found;   /* `at` has the key */
-    fsi_ref leaf; /* the key's in a wide map, or null if the search did not come by it */
+    fsi_ref leaf; /* wide: the key's leaf, or null if the search did not use the tree */
 };
 
 /*
@@ -41,14 +41,14 @@ FSI_INLINE void fsi_fingers_check(const struct fsi_handle *handle, struct fsi_fi
     }
 }
 
-/* Null is ignored. */
+/* Remembers a node as a finger, unless it is null. */
 FSI_INLINE void fsi_fingers_add(struct fsi_fingers *fingers, fsi_ref node)
 {
     if (!fsi_is_null(node))
         fingers->nodes[fingers->count++ % FSI_FINGERS] = node;
 }
 
-/* Writes nothing, so `at` may be dead. fingers may be NULL. */
+/* Finds the place for a key. It unlinks nothing, so `at` may be dead. fingers may be NULL. */
 void fsi_list_find(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                    const struct fsi_key *key, struct fsi_place *place);
 
@@ -57,33 +57,33 @@ void fsi_list_find_from(const struct fsi_handle *handle, struct fsi_fingers *fin
                         const struct fsi_key *key, fsi_ref start, struct fsi_place *place);
 
 /*
- * Unlinks the dead nodes on its way, so `at` was alive and before_word led straight to it. Fills in
- * `path` for a fraser map.
+ * Finds the place for a key, and unlinks the dead nodes on its way. So `at` was seen alive, and
+ * before_word linked directly to it. For a fraser map it also fills in `path`.
  */
 void fsi_list_find_to_write(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                             const struct fsi_key *key, struct fsi_place *place,
                             struct fsi_tower_path *path);
 
-/* Links a new node in at a place where its key was not found. False: the place has changed. */
+/* Links a new node where its key was not found. Returns false if the place has changed. */
 bool fsi_list_link(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                    const struct fsi_place *place, fsi_ref ref, uint32_t code);
 
 /*
- * Takes the node found at a place, which has died since, out of the list. False: the place has
- * changed, and it takes fsi_list_purge() to be sure.
+ * Unlinks the node at a place, which has died since it was found. Returns false if the place has
+ * changed; the node may then still be linked, until fsi_list_purge() is called.
  */
 bool fsi_list_unlink(const struct fsi_handle *handle, const struct fsi_place *place);
 
-/* Makes sure that a dead node is out of the list. Not for a section that can be ejected. */
+/* Makes sure that a dead node is out of the list. The section must not be ejectable. */
 void fsi_list_purge(const struct fsi_handle *handle, struct fsi_fingers *fingers, fsi_ref dead);
 
 /*
- * A node before the key that was seen alive, as near to the key as the index knows, or the
+ * Returns the nearest node before the key that the index lists and that was seen alive, or else the
  * sentinel.
  */
 fsi_ref fsi_list_entry(const struct fsi_handle *handle, const struct fsi_key *key);
 
-/* Pins a node, loads its word, and tells whether a search for the key may start there. */
+/* Protects a node, loads its word, and tells whether a search for the key may start there. */
 FSI_INLINE bool fsi_list_can_start(const struct fsi_handle *handle, fsi_ref ref,
                                    const struct fsi_key *key, uint64_t *word)
 {

@@ -11,13 +11,16 @@
 /* The buffer grows from the first size to the second, and beyond only to hold a single row. */
 #define BUFFER_LEAST 1024U
 #define BUFFER_MOST 65536U
-/* Enough rows to keep the memory busy while others are copied, and few enough not to stall on. */
+/*
+ * How many rows ahead a scan prefetches. Fewer would leave the memory idle while rows are copied,
+ * and more would stall the processor.
+ */
 #define FETCH_AHEAD 20U
 #define SHORT_ROW_BYTES 32U
 
 /* A group that is being filled. */
 struct group {
-    struct fsi_row *row; /* the next */
+    struct fsi_row *row; /* where the next row goes */
     uint8_t *end;
     const uint8_t *limit;
     size_t wanted; /* the size of a row that did not fit */
@@ -61,7 +64,7 @@ void fsi_scan_prefetch(const struct fsi_handle *handle, const struct fsi_key *ke
     look_ahead(handle, key, rows, FSI_RUN_NODES, &run);
 }
 
-/* Each is padded, so that values are aligned. */
+/* The key and the value are each padded to 8 bytes, so that values are aligned. */
 FSI_INLINE size_t row_bytes(size_t key_len, size_t value_len)
 {
     return fsi_round_up(key_len, 8) + fsi_round_up(value_len, 8);
@@ -69,7 +72,7 @@ FSI_INLINE size_t row_bytes(size_t key_len, size_t value_len)
 
 /*
  * Adds a protected node's row unless the key is absent, and updates *word as fsi_value_read() does.
- * False: the row does not fit.
+ * Returns false if the row does not fit.
  */
 FSI_INLINE bool copy_row(struct group *group, const struct fsi_segment *segment,
                          const struct fsi_node *node, uint64_t *word)
@@ -102,7 +105,8 @@ struct walk {
 
 /*
  * Adds up to `most` rows, while their keys and values are short, have no deadline and are surely
- * below the bound. Those lie in the node just as they do in the buffer. Returns how many it added.
+ * below the bound. Such a row has the same layout in its node as in the buffer. Returns how many it
+ * added.
  */
 __attribute__((noinline)) static size_t copy_short_rows(uint8_t *heap, struct group *group,
                                                         struct walk *walk, size_t most,
@@ -141,7 +145,7 @@ __attribute__((noinline)) static size_t copy_short_rows(uint8_t *heap, struct gr
     return (size_t)(row - first);
 }
 
-/* A thread that is ejected adds no rows. */
+/* Adds up to `rows` rows to an empty group, or none if the thread is ejected. */
 static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle *handle,
                                   struct fsi_fingers *fingers, size_t rows, struct group empty)
 {
@@ -189,7 +193,8 @@ static struct group fill_forwards(struct fsi_scan *scan, const struct fsi_handle
 }
 
 /*
- * A node that was seen alive, about `rows` before the key if the engine can tell, or the sentinel.
+ * Returns a start for a reverse scan: a node that was seen alive, about `rows` before the key if
+ * the engine can find one, or else the sentinel.
  */
 static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers *fingers,
                             const struct fsi_key *key, size_t rows)
@@ -216,7 +221,8 @@ static fsi_ref start_before(const struct fsi_handle *handle, struct fsi_fingers 
 }
 
 /*
- * Notes the last FSI_SCAN_ROWS nodes on the way up to the key, and counts all that it has passed.
+ * Walks up to the key, and keeps the last FSI_SCAN_ROWS nodes in `passed`, which is a ring. Returns
+ * how many nodes it passed in all.
  */
 static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const struct fsi_key *key,
                          fsi_ref passed[FSI_SCAN_ROWS])
@@ -239,9 +245,9 @@ static size_t walk_up_to(const struct fsi_handle *handle, fsi_ref ref, const str
 }
 
 /*
- * Links lead one way, so this walks up to the bound from a start before it, and copies the last
- * nodes passed in reverse. Returns how many it has dealt with. A thread that is ejected adds no
- * rows.
+ * The list is singly linked, so this walks up to the bound from a start before it, and copies the
+ * last nodes passed in reverse. Returns how many it has dealt with. A thread that is ejected adds
+ * no rows.
  */
 static size_t fill_stretch_backwards(struct fsi_scan *scan, const struct fsi_handle *handle,
                                      struct fsi_fingers *fingers, size_t rows, struct group *group)

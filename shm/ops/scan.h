@@ -32,13 +32,13 @@ struct fsi_scan {
     struct fsi_row rows[FSI_SCAN_ROWS];
 };
 
-/* Covers every key; the caller may then narrow the bounds. */
+/* Starts a scan of every key. The caller may then narrow the bounds. */
 void fsi_scan_init(struct fsi_scan *scan, bool backwards);
 void fsi_scan_release(struct fsi_scan *scan);
 
 /*
  * Replaces the group with up to `rows` more, at most FSI_SCAN_ROWS, inside a section. The group may
- * be empty before the scan is finished. -ENOMEM or FSI_EJECTED. fingers may be NULL.
+ * be empty before the scan is finished. Returns 0, -ENOMEM or FSI_EJECTED. fingers may be NULL.
  */
 int fsi_scan_fill(struct fsi_scan *scan, const struct fsi_handle *handle,
                   struct fsi_fingers *fingers, size_t rows);

@@ -17,20 +17,20 @@ row() {
 }
 
 # A client that has read freed memory can fail in any of these ways.
-havoc='not linearizable|lost write|broken scan|wait status|crashed|daemon answered|did not answer'
-havoc+='|Cannot allocate memory|buffer is too small' # a poisoned block gave a value's length
+corruption='not linearizable|lost write|broken scan|wait status|crashed|daemon answered|did not answer'
+corruption+='|Cannot allocate memory|buffer is too small' # a length was read from poison
 
-row always SKIP_GRACE_PERIOD "steps wide get" "$havoc"
+row always SKIP_GRACE_PERIOD "steps wide get" "$corruption"
 row always LEAK_NODE "steps nhs delete" 'leak'
 row torture LEAK_VALUE "storm wide" 'leak'
-row torture COLLECT_LIVE_VALUE "storm fraser" "$havoc"
-row torture COLLECT_EJECTED_DRAFT "steps wide insert" "$havoc|leak"
+row torture COLLECT_LIVE_VALUE "storm fraser" "$corruption"
+row torture COLLECT_EJECTED_DRAFT "steps wide insert" "$corruption|leak"
 row torture IGNORE_CLIENT_DEATH "steps wide insert" 'leak'
 row torture IGNORE_DAEMON_DEATH "adapter nhs" 'leak|daemon answered'
 row torture SWEEP_SKIPS_CACHE_QUEUE "caches wide" 'leak|LIMIT'
 
-row always READ_UNPROTECTED_VALUE "steps wide get" "$havoc"
-row torture TAKE_UNPROTECTED_VALUE "steps wide take" "$havoc|leak"
+row always READ_UNPROTECTED_VALUE "steps wide get" "$corruption"
+row torture TAKE_UNPROTECTED_VALUE "steps wide take" "$corruption|leak"
 row torture READER_IGNORES_EJECTION "steps wide get-unlisted" 'not linearizable'
 row torture WRITER_IGNORES_EJECTION "steps wide delete" 'not linearizable'
 row torture REWRITE_PROTECTED_INLINE "steps wide get-inline" 'not linearizable'
@@ -40,19 +40,19 @@ row torture OVERWRITE_IN_TWO_STEPS "steps wide overwrite" 'not linearizable'
 row torture TRUST_EXPIRED_VALUE "steps wide get-expiring" 'not linearizable'
 row torture REVIVE_EXPIRED_KEY "steps wide extend" 'not linearizable'
 
-row always TRUST_LEAF_POSITION "scans wide" "$havoc"
+row always TRUST_LEAF_POSITION "scans wide" "$corruption"
 row torture RECKLESS_ADVANCE "steps fraser-validate get" 'not linearizable'
 row torture END_SCAN_AT_DEAD_NODE "scans nhs" 'broken scan'
 row torture END_REVERSE_AT_DEAD_NODE "scans fraser" 'broken scan'
-row torture KEEP_HALF_EDITED_LEAF "adapter wide" "wrong answer|$havoc"
-row torture TRUST_UNSOUND_LEAF "scans wide" "$havoc|leak"
+row torture KEEP_HALF_EDITED_LEAF "adapter wide" "wrong answer|$corruption"
+row torture TRUST_UNSOUND_LEAF "scans wide" "$corruption|leak"
 
-row torture MOVE_LOSES_INSERT "adapter wide move" "wrong answer|$havoc"
+row torture MOVE_LOSES_INSERT "adapter wide move" "wrong answer|$corruption"
 row torture TREAT_MOVED_AS_DELETED "adapter wide move" 'wrong answer'
-row torture SCAN_NODE_AND_COPY "adapter wide move" "wrong answer|$havoc"
+row torture SCAN_NODE_AND_COPY "adapter wide move" "wrong answer|$corruption"
 
-row torture TRUST_TAG "histories wide-plain" "$havoc"
-row torture SWEEP_KEEPS_DEAD_ENTRY "storm wide" "$havoc|leak"
+row torture TRUST_TAG "histories wide-plain" "$corruption"
+row torture SWEEP_KEEPS_DEAD_ENTRY "storm wide" "$corruption|leak"
 row always INSERT_WITHOUT_MARK "losses wide" 'wrong answer'
 row torture APPEND_WITHOUT_MARK "losses wide" 'wrong answer'
 row torture NEW_TABLE_WITHOUT_MARKS "adapter wide" 'wrong answer'
@@ -62,8 +62,8 @@ row torture WATERMARK_IGNORES_DEATH "losses wide" 'wrong answer'
 row torture WATERMARK_IGNORES_LOSS "losses wide" 'wrong answer'
 row torture LOAD_WATERMARK_ONCE "steps wide get-unlisted" 'not linearizable'
 
-row torture LEAVE_CATALOG_UNSETTLED "names wide" "$havoc|timeout"
-row torture IGNORE_DRAFT_ALIAS "drafts wide" "$havoc|leak"
+row torture LEAVE_CATALOG_UNSETTLED "names wide" "$corruption|timeout"
+row torture IGNORE_DRAFT_ALIAS "drafts wide" "$corruption|leak"
 row torture LEAK_DRAFT_ALIAS "drafts wide" 'leak'
 
 # require_each_fault_in WHAT: standard input must list exactly the faults that the header declares.
@@ -85,7 +85,7 @@ catch() {
     done
     grep -E ":[FE]:$case:" "$work/out" | cut -d: -f7- >"$work/failure" ||
         fail "'${cases[$1]}' did not catch $1: $(tail -n 5 "$work/out")"
-    grep -m1 -o ' Assertion .* failed' "$work/out" >"$work/complaint" ||
+    grep -m1 -o ' Assertion `.* failed' "$work/out" >"$work/complaint" ||
         grep -m1 -E "${complaints[$1]}" "$work/failure" >"$work/complaint" ||
         fail "'${cases[$1]}' did not catch $1 with '${complaints[$1]}': $(tail -n 5 "$work/out")"
     echo "${cases[$1]} catches $1 in $((SECONDS - start)) s:$(cut -c1-100 "$work/complaint")"

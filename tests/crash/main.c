@@ -1,7 +1,7 @@
 /*
  * The evidence for docs/guarantees.md. $CK_RUN_CASE picks a case, $FSD_CRASH_KIND a kind of map,
  * $FSD_CRASH_CALL a call to step through (for the adapter case, "move"), $FSD_TEST_SEED another
- * sample, and $FSD_TORTURE the full run.
+ * sample, and $FSD_TORTURE the full run. $FSD_FAULT turns on a fault of shm/base/fault.h.
  */
 #include "tests/crash/cases.h"
 #include "tests/crash/rig/stage.h"

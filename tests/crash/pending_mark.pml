@@ -1,11 +1,12 @@
 /*
- * Whether the shortcut may say "absent": notices and the horizon, as shm/index/wide/README.md has
- * them, with the writer and the daemon dying at any step.
+ * Whether the hash index may say "absent": the pending marks and the watermark that
+ * shm/index/wide/README.md describes, with the writer and the daemon dying at any step.
  *
- * One writer inserts a key. Another gives notice of some other key in the same bucket, which may
- * wipe the first one's. A reader looks the key up once, and may stall anywhere. The daemon may eject
- * the writer, replace the table once and move the node once. The key is never deleted, since
- * "absent" is wrong only for a key that is there throughout. reclaim.pml has the freeing of blocks.
+ * One writer inserts a key. Another sets a pending mark for a different key in the same bucket,
+ * which may clear the first writer's mark. A reader looks the key up once, and may stall anywhere.
+ * The daemon may eject the writer, replace the table once and move the node once. The key is never
+ * deleted, since "absent" is wrong only for a key that is there throughout. reclaim.pml models the
+ * freeing of blocks.
  *
  * Proved, for up to $MODEL_GRACES grace periods and $MODEL_DEATHS deaths: a lookup that begins
  * after the link never says "absent". $MODEL_WITH names which of the other "writer", the new "table"
@@ -13,17 +14,17 @@
  */
 
 #define NO_BUG 0
-#define NO_NOTICE 1
-#define NOTICE_OF_THE_SECTION 2
-#define NOTICE_NOT_RENEWED 3
-#define NEW_TABLE_WITHOUT_NOTICE 4
-#define MOVE_WITHOUT_NOTICE 5
-#define HORIZON_READ_ONCE 6
-#define HORIZON_BEFORE_DRAIN 7
-#define HORIZON_IGNORES_LOST_HINT 8
-#define HORIZON_IGNORES_DEATH 9
-#define HORIZON_IGNORES_RESTART 10
-#define HORIZON_BEFORE_SWEEP 11
+#define NO_MARK 1
+#define MARK_OF_THE_SECTION 2
+#define MARK_NOT_RENEWED 3
+#define NEW_TABLE_WITHOUT_MARK 4
+#define MOVE_WITHOUT_MARK 5
+#define WATERMARK_READ_ONCE 6
+#define WATERMARK_BEFORE_DRAIN 7
+#define WATERMARK_IGNORES_LOST_CHANGE 8
+#define WATERMARK_IGNORES_DEATH 9
+#define WATERMARK_IGNORES_RESTART 10
+#define WATERMARK_BEFORE_SWEEP 11
 
 c_decl {
 \#include <stdlib.h>
@@ -40,13 +41,13 @@ bool may_move;
 #define ORIGINAL 1
 #define COPY 2
 byte epoch = 1;
-byte horizon = 1;
+byte watermark = 1;
 byte living; /* the key's node in the data layer, or 0 */
 bit table;
 byte listed[2];
-byte notice[2];
+byte mark[2];
 bool covers_key[2];
-bool hints_lost;
+bool changes_lost;
 bool posted;
 
 /* The writer's slot. */
@@ -55,11 +56,11 @@ bool ejected;
 bool linking;
 bool dead;
 
-inline give_notice(in_table, present, seen_horizon, of_key)
+inline mark_pending(in_table, present, seen_watermark, of_key)
 {
     atomic {
-        covers_key[in_table] = of_key || (covers_key[in_table] && notice[in_table] >= seen_horizon);
-        notice[in_table] = (notice[in_table] > present -> notice[in_table] : present)
+        covers_key[in_table] = of_key || (covers_key[in_table] && mark[in_table] >= seen_watermark);
+        mark[in_table] = (mark[in_table] > present -> mark[in_table] : present)
     }
 }
 
@@ -68,20 +69,20 @@ inline give_notice(in_table, present, seen_horizon, of_key)
 proctype writer()
 {
     byte present;
-    byte seen_horizon;
+    byte seen_watermark;
     bit in_table;
 
     present = epoch;
     section = present;
     linking = true;
     in_table = table;
-    present = (bug == NOTICE_OF_THE_SECTION -> present : epoch);
-    seen_horizon = horizon;
+    present = (bug == MARK_OF_THE_SECTION -> present : epoch);
+    seen_watermark = watermark;
     if
-    :: bug != NO_NOTICE -> give_notice(in_table, present, seen_horizon, true)
+    :: bug != NO_MARK -> mark_pending(in_table, present, seen_watermark, true)
     :: else
     fi;
-    atomic { present = 0; seen_horizon = 0; in_table = 0 }
+    atomic { present = 0; seen_watermark = 0; in_table = 0 }
     if
     :: ejected
     :: else ->
@@ -90,7 +91,7 @@ proctype writer()
         MAY_DIE;
         if
         :: posted = true
-        :: hints_lost = true
+        :: changes_lost = true
         fi
     fi;
     linking = false;
@@ -105,40 +106,40 @@ end:
 
 proctype other_writer()
 {
-    byte seen_horizon;
+    byte seen_watermark;
     bit in_table;
 
     in_table = table;
-    seen_horizon = horizon;
-    give_notice(in_table, epoch, seen_horizon, false)
+    seen_watermark = watermark;
+    mark_pending(in_table, epoch, seen_watermark, false)
 }
 
-/* fsi_shortcut_search(). A node that is listed is found, or else moved, and the tree is asked. */
+/* fsi_hash_index_search(). A listed node is either found, or has moved and the tree is asked. */
 proctype reader()
 {
-    byte seen_horizon;
+    byte seen_watermark;
     bit in_table;
 
     living != 0;
-    seen_horizon = horizon;
+    seen_watermark = watermark;
     in_table = table;
     if
     :: listed[in_table] != 0
     :: else ->
         if
-        :: notice[in_table] >= seen_horizon && covers_key[in_table]
-        :: else -> assert(horizon != seen_horizon && bug != HORIZON_READ_ONCE)
+        :: mark[in_table] >= seen_watermark && covers_key[in_table]
+        :: else -> assert(watermark != seen_watermark && bug != WATERMARK_READ_ONCE)
         fi
     fi
 }
 
-/* list_at() and fsd_shortcut_list(), for the node that lives. */
+/* list_at() and fsd_hash_index_list(), for the key's living node. */
 inline list_node()
 {
     if
     :: listed[table] == ORIGINAL && living == COPY ->
         if
-        :: bug != MOVE_WITHOUT_NOTICE -> give_notice(table, epoch, horizon, true)
+        :: bug != MOVE_WITHOUT_MARK -> mark_pending(table, epoch, watermark, true)
         :: else
         fi;
         listed[table] = 0;
@@ -148,9 +149,9 @@ inline list_node()
     listed[table] = living
 }
 
-inline move_horizon(to)
+inline move_watermark(to)
 {
-    horizon = (to > horizon -> to : horizon)
+    watermark = (to > watermark -> to : watermark)
 }
 
 /* Each turn of the loop is a round. It may skip any work that need not come in every round. */
@@ -166,21 +167,21 @@ end:
     do
     ::  has_passed = in_grace && (section == 0 || section == epoch || ejected);
         if
-        :: has_passed && ejected && linking && bug != NOTICE_NOT_RENEWED ->
-            give_notice(table, epoch, horizon, true)
+        :: has_passed && ejected && linking && bug != MARK_NOT_RENEWED ->
+            mark_pending(table, epoch, watermark, true)
         :: else
         fi;
         if
         :: atomic {
                 dead -> dead = false; section = 0; ejected = false; linking = false;
-                has_loss = has_loss || bug != HORIZON_IGNORES_DEATH
+                has_loss = has_loss || bug != WATERMARK_IGNORES_DEATH
             }
         :: atomic { section != 0 && section < epoch -> ejected = true }
         :: skip
         fi;
         if
-        :: bug == HORIZON_BEFORE_DRAIN && has_passed && !has_loss && !is_collecting && !hints_lost ->
-            move_horizon(epoch)
+        :: bug == WATERMARK_BEFORE_DRAIN && has_passed && !has_loss && !is_collecting && !changes_lost ->
+            move_watermark(epoch)
         :: else
         fi;
         if
@@ -188,23 +189,23 @@ end:
         :: else
         fi;
         atomic {
-            has_loss = has_loss || (hints_lost && bug != HORIZON_IGNORES_LOST_HINT);
-            hints_lost = false
+            has_loss = has_loss || (changes_lost && bug != WATERMARK_IGNORES_LOST_CHANGE);
+            changes_lost = false
         }
         if
         :: has_loss && !is_collecting -> atomic { has_loss = false; is_collecting = true }
         :: is_collecting && has_passed && swept_epoch == 0 -> swept_epoch = epoch
         :: is_collecting && swept_epoch != 0 ->
             if
-            :: bug == HORIZON_BEFORE_SWEEP -> move_horizon(swept_epoch)
+            :: bug == WATERMARK_BEFORE_SWEEP -> move_watermark(swept_epoch)
             :: else
             fi;
             list_node();
-            atomic { move_horizon(swept_epoch); is_collecting = false; swept_epoch = 0 }
+            atomic { move_watermark(swept_epoch); is_collecting = false; swept_epoch = 0 }
         :: skip
         fi;
         if
-        :: has_passed && !has_loss && !is_collecting -> move_horizon(epoch)
+        :: has_passed && !has_loss && !is_collecting -> move_watermark(epoch)
         :: else
         fi;
         atomic { in_grace = in_grace && !has_passed; has_passed = false }
@@ -212,8 +213,8 @@ end:
         :: may_replace && table == 0 ->
             atomic {
                 listed[1] = listed[0];
-                notice[1] = (bug == NEW_TABLE_WITHOUT_NOTICE -> notice[0] : epoch);
-                covers_key[1] = covers_key[0] || bug != NEW_TABLE_WITHOUT_NOTICE
+                mark[1] = (bug == NEW_TABLE_WITHOUT_MARK -> mark[0] : epoch);
+                covers_key[1] = covers_key[0] || bug != NEW_TABLE_WITHOUT_MARK
             }
             table = 1
         :: may_move && living == ORIGINAL -> living = COPY; MAY_DIE; list_node()
@@ -225,7 +226,7 @@ end:
 died:
     atomic {
         in_grace = false; has_passed = false; is_collecting = false; swept_epoch = 0;
-        has_loss = bug != HORIZON_IGNORES_RESTART
+        has_loss = bug != WATERMARK_IGNORES_RESTART
     }
     goto end
 }

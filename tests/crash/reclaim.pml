@@ -7,9 +7,9 @@
  * function that it follows. Left out: the index, dropped maps, the dissolving of spans, and the
  * daemon's own readers, which are liburcu's concern.
  *
- * Proved, within the bounds below: no block is freed while the map, a client or a hint refers to
- * it; none is freed twice; a move loses no write; and once all is quiet, nothing is allocated but
- * what the map holds.
+ * Proved, within the bounds below: no block is freed while the map, a client or a change record
+ * refers to it; none is freed twice; a move loses no write; and once all is quiet, nothing is
+ * allocated but what the map holds.
  *
  * Two clients make $MODEL_WRITES writes and one read between them, and $MODEL_DEATHS times a client
  * or the daemon dies. The daemon makes $MODEL_MOVES moves, and may eject at any time if
@@ -26,13 +26,13 @@
 #define NEVER_REAP 7
 #define DEATH_UNCOLLECTED 8
 #define RESTART_UNCOLLECTED 9
-#define REPLAY_HINTS 10
+#define REPLAY_CHANGES 10
 #define WALK_AT_ONCE 11
 #define FINISH_AT_ONCE 12
 #define RETIRE_KEEPS_SUSPECT 13
-#define MISSED_PIN 14
+#define MISSED_HAZARD 14
 #define MISSED_FLAG 15
-#define UNPINNED_DRAFT 16
+#define UNPROTECTED_DRAFT 16
 #define DRAFT_NOT_SPARED 17
 #define REMOVED_NOT_SPARED 18
 #define NO_SECOND_COLLECTION 19
@@ -51,10 +51,10 @@ byte deaths_left;
 byte moves_left;
 bool ejects;
 
-/* The segment. A ring holds one hint, so that it overflows. */
+/* The segment. A ring holds one change record, so that it overflows. */
 byte allocated = 1;
 byte root = 1;
-bool hints_lost;
+bool changes_lost;
 bool posted[CLIENTS];
 byte added[CLIENTS];
 byte removed[CLIENTS];
@@ -69,12 +69,12 @@ byte section[CLIENTS];
 byte loaded[CLIENTS];
 bool writing[CLIENTS];
 bool ejected[CLIENTS];
-byte pins[CLIENTS];
+byte hazards[CLIENTS];
 
 bool dead[CLIENTS]; /* its lock is gone, and it has not been reaped */
 bool killed[CLIENTS]; /* its process here has yet to abandon the call */
 bool busy[CLIENTS];
-byte found[CLIENTS]; /* the block that it found in the map, and has yet to pin */
+byte found[CLIENTS]; /* the block that it found in the map, and has yet to protect */
 byte held[CLIENTS];  /* the same, once it may be reading it */
 byte draft[CLIENTS];
 
@@ -86,8 +86,8 @@ byte draft[CLIENTS];
 byte open_batch;
 byte waiting_batch;
 byte kept_batch;
-byte pinned;
-byte pinned_by_writers;
+byte protected;
+byte protected_by_writers;
 bool met_writer;
 bool spared_garbage;
 byte moving;
@@ -103,7 +103,7 @@ byte suspects;
 byte blocker;
 bool crashed;
 
-/* The hint last taken, which only the planted replay uses. */
+/* The change record last taken, which only the planted replay uses. */
 byte replay;
 
 #define RINGS_EMPTY (!posted[0] && !posted[1])
@@ -111,7 +111,7 @@ byte replay;
 #define MOVED_ON(slot) (section[slot] != OLD || ejected[slot])
 #define ALL_MOVED_ON (MOVED_ON(0) && MOVED_ON(1))
 #define WRITER_EJECTED ((ejected[0] && writing[0]) || (ejected[1] && writing[1]))
-#define PINS_OF(slot) (ejected[slot] -> pins[slot] : 0)
+#define HAZARDS_OF(slot) (ejected[slot] -> hazards[slot] : 0)
 #define MAY_EJECT(slot) (ejects && waiting && !MOVED_ON(slot))
 #define UNREAPED ((dead[0] || dead[1]) && bug != NEVER_REAP)
 
@@ -146,24 +146,24 @@ inline fsi_section_enter()
     fi
 }
 
-/* The daemon's barrier makes the store and the look at the flag as good as one step. */
-inline fsi_pin()
+/* The daemon's barrier makes the store and the load of the flag act as one step. */
+inline fsi_protect()
 {
-    pins[me] = (bug == MISSED_PIN -> 0 : found[me]);
+    hazards[me] = (bug == MISSED_HAZARD -> 0 : found[me]);
     gives_up = ejected[me] && bug != MISSED_FLAG;
     held[me] = (gives_up -> 0 : found[me]);
     found[me] = 0;
     assert((held[me] & allocated) == held[me])
 }
 
-/* The pin comes first, and setting the bit may come long after it. */
+/* The block is protected first, and its allocation bit may be set long afterwards. */
 inline fsi_heap_alloc()
 {
     do
     :: d_step {
            draft[me] == 0 && !gives_up ->
            find_free(found[me]);
-           pins[me] = (bug == MISSED_PIN -> 0 : held[me]) | (bug == UNPINNED_DRAFT -> 0 : found[me]);
+           hazards[me] = (bug == MISSED_HAZARD -> 0 : held[me]) | (bug == UNPROTECTED_DRAFT -> 0 : found[me]);
            gives_up = ejected[me]
        };
        d_step {
@@ -175,11 +175,11 @@ inline fsi_heap_alloc()
     od
 }
 
-inline fsi_hint_post(new, old)
+inline fsi_change_post(new, old)
 {
     if
     :: d_step { !posted[me] -> posted[me] = true; added[me] = new; removed[me] = old }
-    :: d_step { posted[me] -> hints_lost = hints_lost || bug != OVERFLOW_UNFLAGGED }
+    :: d_step { posted[me] -> changes_lost = changes_lost || bug != OVERFLOW_UNFLAGGED }
     fi
 }
 
@@ -193,9 +193,9 @@ inline fsi_write_apply()
     if
     :: gives_up
     :: d_step { !gives_up && root == held[me] -> root = draft[me] };
-       fsi_hint_post(draft[me], held[me])
+       fsi_change_post(draft[me], held[me])
     :: !gives_up && root != held[me] ->
-       fsi_hint_post(0, draft[me])
+       fsi_change_post(0, draft[me])
     fi
 }
 
@@ -212,7 +212,7 @@ inline fsi_section_leave()
     section[me] = 0;
     writing[me] = false;
     ejected[me] = false;
-    pins[me] = 0;
+    hazards[me] = 0;
     forget(me);
     writes = false;
     gives_up = false;
@@ -240,7 +240,7 @@ end:
        fi;
        {
            fsi_section_enter();
-           d_step { fsi_pin() };
+           d_step { fsi_protect() };
            if
            :: writes && !gives_up -> fsi_write_apply()
            :: else
@@ -270,12 +270,12 @@ inline poll_slot(slot)
     fi
 }
 
-inline fsd_pins_gather()
+inline fsd_hazards_gather()
 {
     if
     :: moved_on ->
-       pinned = PINS_OF(0) | PINS_OF(1);
-       pinned_by_writers = (writing[0] -> PINS_OF(0) : 0) | (writing[1] -> PINS_OF(1) : 0)
+       protected = HAZARDS_OF(0) | HAZARDS_OF(1);
+       protected_by_writers = (writing[0] -> HAZARDS_OF(0) : 0) | (writing[1] -> HAZARDS_OF(1) : 0)
     :: else
     fi
 }
@@ -283,7 +283,7 @@ inline fsd_pins_gather()
 inline fsd_reclaim_poll()
 {
     d_step { poll_slot(0) };
-    d_step { poll_slot(1); moved_on = waiting && blocker == CLIENTS; fsd_pins_gather() }
+    d_step { poll_slot(1); moved_on = waiting && blocker == CLIENTS; fsd_hazards_gather() }
 }
 
 inline fsd_ejector_step()
@@ -301,11 +301,11 @@ inline release_slot(slot)
     section[slot] = 0;
     writing[slot] = false;
     ejected[slot] = false;
-    pins[slot] = 0;
+    hazards[slot] = 0;
     dead[slot] = false
 }
 
-/* A patrol may pass a dead client by, but not the one that holds a grace period up. */
+/* The reaper may overlook a dead client, unless that client holds a grace period up. */
 inline fsd_reaper_step()
 {
     if
@@ -316,14 +316,14 @@ inline fsd_reaper_step()
     fi
 }
 
-/* Nobody sees a retirement before the round ends, so taking and applying a hint are one step. */
+/* No client sees a retirement before the round ends, so a record is taken and applied in one step. */
 inline take(ring)
 {
     if
     :: posted[ring] && bug != LOSE_RETIRE -> fsd_retire(removed[ring])
     :: else
     fi;
-    replay = (bug == REPLAY_HINTS && posted[ring] -> removed[ring] : replay);
+    replay = (bug == REPLAY_CHANGES && posted[ring] -> removed[ring] : replay);
     posted[ring] = false;
     added[ring] = 0;
     removed[ring] = 0
@@ -335,17 +335,17 @@ inline fsd_adapter_drain()
     d_step { take(1) }
 }
 
-inline spare_pinned(unless_bug)
+inline spare_protected(unless_bug)
 {
-    met_writer = met_writer || pinned_by_writers != 0;
-    suspects = suspects & ~(bug == unless_bug -> 0 : pinned_by_writers)
+    met_writer = met_writer || protected_by_writers != 0;
+    suspects = suspects & ~(bug == unless_bug -> 0 : protected_by_writers)
 }
 
 inline fsd_collector_step()
 {
     d_step {
-        due = due || hints_lost || (phase == IDLE && spared_garbage && !WRITER_EJECTED);
-        hints_lost = false;
+        due = due || changes_lost || (phase == IDLE && spared_garbage && !WRITER_EJECTED);
+        changes_lost = false;
         if
         :: !GRACE_AWAITED && phase == IDLE && due ->
            due = false;
@@ -357,12 +357,12 @@ inline fsd_collector_step()
            phase = NOTED;
            wanted = bug != WALK_AT_ONCE
         :: !GRACE_AWAITED && phase == NOTED ->
-           spare_pinned(DRAFT_NOT_SPARED);
+           spare_protected(DRAFT_NOT_SPARED);
            suspects = suspects & ~root;
            phase = WALKED;
            wanted = bug != FINISH_AT_ONCE
         :: !GRACE_AWAITED && phase == WALKED ->
-           spare_pinned(REMOVED_NOT_SPARED);
+           spare_protected(REMOVED_NOT_SPARED);
            fsd_retire(suspects);
            suspects = 0;
            spared_garbage = met_writer && bug != NO_SECOND_COLLECTION;
@@ -401,8 +401,8 @@ inline fsd_mover_move()
 inline fsd_reclaim_end_grace()
 {
     waiting_batch = waiting_batch | kept_batch;
-    kept_batch = waiting_batch & pinned;
-    waiting_batch = waiting_batch & ~pinned;
+    kept_batch = waiting_batch & protected;
+    waiting_batch = waiting_batch & ~protected;
     assert((allocated & waiting_batch) == waiting_batch);
     assert(((root | held[0] | held[1] | draft[0] | draft[1]) & waiting_batch) == 0);
     assert(((added[0] | added[1] | removed[0] | removed[1]) & waiting_batch) == 0);
@@ -411,10 +411,10 @@ inline fsd_reclaim_end_grace()
     waiting = false;
     wanted_running = false;
     blocker = 0;
-    pinned = 0
+    protected = 0
 }
 
-#define NEEDS_GRACE (wanted || open_batch != 0 || (kept_batch & ~(PINS_OF(0) | PINS_OF(1))) != 0)
+#define NEEDS_GRACE (wanted || open_batch != 0 || (kept_batch & ~(HAZARDS_OF(0) | HAZARDS_OF(1))) != 0)
 
 inline fsd_reclaim_advance()
 {
@@ -442,7 +442,7 @@ inline fsd_reclaim_advance()
 }
 
 #define HAS_WORK                                                                         \
-    (!RINGS_EMPTY || hints_lost || UNREAPED || (!waiting && NEEDS_GRACE) ||              \
+    (!RINGS_EMPTY || changes_lost || UNREAPED || (!waiting && NEEDS_GRACE) ||              \
      MAY_EJECT(0) || MAY_EJECT(1) || (moves_left > 0 && root != 0) ||                    \
      (waiting && (ALL_MOVED_ON || bug == SKIP_GRACE || bug == REAP_THE_STOPPED)) ||      \
      (!GRACE_AWAITED && (phase != IDLE || due || (spared_garbage && !WRITER_EJECTED))))
@@ -474,8 +474,8 @@ inline recover()
     waiting = false;
     moved_on = false;
     kept_batch = 0;
-    pinned = 0;
-    pinned_by_writers = 0;
+    protected = 0;
+    protected_by_writers = 0;
     met_writer = false;
     spared_garbage = false;
     moving = 0;

@@ -147,7 +147,10 @@ static void clear(struct scene *scene)
     stage_require_empty(&scene->stage);
 }
 
-/* False: the thread would not take the traced path, and has run as many steps of its own. */
+/*
+ * Returns false if the thread would not take the traced path. It has then run the same number of
+ * steps along another.
+ */
 static bool bring_to_step(struct scene *scene, const struct plan *plan, struct trial trial)
 {
     for (int tries = 0; tries < SEEK_TRIES; tries++) {
@@ -190,7 +193,7 @@ static void run_trial(struct scene *scene, struct plan *plan, struct trial trial
     const uint64_t used = test_settle(&scene->stage.daemon) - scene->stage.empty_bytes;
     test_require(!(scene->stage.kind->flags & FS_ENGINE_WIDE) ||
                      (uint64_t)(map->data_bytes + map->index_bytes) == used,
-                 "the map's tally does not add up to the %" PRIu64 " bytes in use", used);
+                 "the map's counts do not add up to the %" PRIu64 " bytes in use", used);
     verify(scene);
     clear(scene);
     plan->kills += trial.kills;

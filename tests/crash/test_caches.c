@@ -79,7 +79,7 @@ START_TEST(a_cache_survives_a_storm_of_kills)
     test_ok(fs_map_stat(stage.map, &info, sizeof info));
     ck_assert_uint_le(info.bytes, LIMIT);
 
-    /* A key that the queues had lost would stay. */
+    /* A limit of one byte evicts every key, except one that the eviction queues have lost. */
     test_ok(fs_map_set_limit(stage.map, 1));
     stage_require_empty(&stage);
     stage_report("caches %s: %" PRIu64 " client kills, %" PRIu64 " hits, %" PRIu64 " evictions",

@@ -1,4 +1,4 @@
-/* The linearizability checker against small histories whose verdicts are known. */
+/* The linearizability checker against small histories whose correct answers are known. */
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/linear.h"
 
@@ -84,7 +84,7 @@ START_TEST(the_checker_gives_the_known_refusal)
         count++;
     uint64_t overlaps = 0;
     const struct call *culprit = linear_check(calls, count, &overlaps);
-    ck_assert_msg((culprit ? culprit - calls : NONE) == histories[_i].culprit, "wrong verdict: %s",
+    ck_assert_msg((culprit ? culprit - calls : NONE) == histories[_i].culprit, "wrong result: %s",
                   histories[_i].name);
 }
 END_TEST

@@ -1,6 +1,6 @@
 /*
- * Four writers churn the keys of a ledger while two readers hold scans and gets to it: first with
- * processes only stopped, then in a storm of kills.
+ * Four writers churn the keys of a ledger while two readers check scans and gets against it: first
+ * with processes only stopped, then in a storm of kills.
  */
 #include "tests/crash/cases.h"
 #include "tests/crash/oracle/ledger.h"

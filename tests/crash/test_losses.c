@@ -1,7 +1,7 @@
 /*
  * A node is linked, and its change record never arrives. The daemon then runs one round at a time,
- * and after each the key must be found: the watermark may not pass its notice before a sweep has
- * listed it.
+ * and after each the key must be found: the watermark may not pass its pending mark before a sweep
+ * has listed it.
  */
 #include "libclient/attach/client.h"
 #include "tests/crash/cases.h"
@@ -30,7 +30,7 @@ static void require_found(const struct stage *stage, uint32_t key)
                  key);
 }
 
-/* The overwrites keep grace periods coming, and give no notice. */
+/* The overwrites keep grace periods coming, and set no pending mark. */
 static void read_after_each_round(struct captive *captive, uint32_t key)
 {
     struct stage *const stage = captive->stage;
@@ -40,7 +40,7 @@ static void read_after_each_round(struct captive *captive, uint32_t key)
 
     for (uint64_t watermark = header->watermark; moves < WATERMARK_MOVES;
          watermark = header->watermark) {
-        test_require(test_now_ms() < give_up, "the horizon has stopped");
+        test_require(test_now_ms() < give_up, "the watermark has stopped");
         require_found(stage, key);
         put(stage, 0);
         captive_drain(captive);
@@ -53,7 +53,7 @@ static void read_after_each_round(struct captive *captive, uint32_t key)
 
 START_TEST(a_writer_dies_between_its_link_and_its_change)
 {
-    static const struct scenario insert = {"insert", DEED_CALL, {CALL_PUT, .value = VALUE}};
+    static const struct scenario insert = {"insert", ACTION_CALL, {CALL_PUT, .value = VALUE}};
     static struct rival rival;
     struct victim victim = {0};
     struct captive captive;
@@ -62,7 +62,7 @@ START_TEST(a_writer_dies_between_its_link_and_its_change)
 
     stage_open(&stage, &test_kinds[0], RIVAL_STORE_SIZE, 0);
     rival.stage = &stage;
-    /* An ejected writer's notice would be renewed. */
+    /* The writer must not be ejected, or the daemon would renew its pending mark. */
     *restless_patience_in(&stage.client->segment) = 1;
     victim_start(&victim, &rival, &insert);
     while (seen == SAMPLE_ABSENT) {
@@ -76,7 +76,7 @@ START_TEST(a_writer_dies_between_its_link_and_its_change)
 }
 END_TEST
 
-/* A second append gives notice for the whole map, and any other insert in its bucket. */
+/* A second append sets the map's pending mark, and any other insert sets its bucket's. */
 START_TEST(a_ring_overflows)
 {
     const uint32_t key = _i ? RIVAL_KEYS + 2 : RIVAL_TARGET;

@@ -16,7 +16,7 @@ enum {
 };
 
 static const char *const names[] = {RIVAL_SECOND, RIVAL_THIRD};
-static const struct scenario replacement = {"replace", DEED_REPLACE};
+static const struct scenario replacement = {"replace", ACTION_REPLACE};
 
 /* Each map is known by the number that it holds; 0 is none. */
 struct state {
@@ -77,7 +77,7 @@ struct trial {
     struct move moves[MOVES_MAX + 6];
     size_t count;
     size_t held; /* how many of the moves were made while the victim was held */
-    int status;  /* the victim's */
+    int status;  /* what the victim's call returned */
 };
 
 /* `position` is the move before which the victim's call comes; beyond them all, it does not. */
@@ -173,7 +173,7 @@ static void interfere(struct trial *trial, uint64_t *random)
     trial->held = trial->count;
 }
 
-/* Ends a trial. True: the victim was killed, and its call took effect. */
+/* Ends a trial. Returns true if the victim was killed, and its call took effect. */
 static bool judge(struct trial *trial, struct victim *victim, struct rival *rival, bool is_killed)
 {
     (is_killed ? victim_kill : victim_release)(victim, rival);

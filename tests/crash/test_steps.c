@@ -35,33 +35,37 @@ enum {
 #define AFTER_PUT(...) .setup = {CALL_PUT, .value = __VA_ARGS__}
 
 static const struct scenario scenarios[] = {
-    {"insert", DEED_CALL, {CALL_PUT, .value = TINY(1)}, EACH_KIND},
-    {"overwrite", DEED_CALL, {CALL_PUT, .value = TINY(1)}, AFTER_PUT(TINY(2)), EACH_ENGINE},
-    {"delete", DEED_CALL, {CALL_DELETE}, AFTER_PUT(MEDIUM(2)), EACH_KIND},
-    {"large", DEED_CALL, {CALL_PUT, .value = LARGE(1)}, AFTER_PUT(LARGE(2)), EACH_ENGINE},
-    {"cas", DEED_CALL, {CALL_CAS, .value = 1, .expected = 2}, AFTER_PUT(2), EACH_ENGINE},
-    {"delete_if", DEED_CALL, {CALL_DELETE_IF, .expected = 2}, AFTER_PUT(2), EACH_ENGINE},
-    {"take", DEED_CALL, {CALL_TAKE}, AFTER_PUT(MEDIUM(2)), EACH_ENGINE},
-    {"pop", DEED_POP, ONCE},
-    {"reverse-pop", DEED_REVERSE_POP, ONCE},
-    {"incr", DEED_CALL, {CALL_INCR, .value = 5}, AFTER_PUT(2, .ttl_ms = HOUR_MS), EACH_ENGINE},
-    {"expire", DEED_CALL, {CALL_EXPIRE, .ttl_ms = HOUR_MS}, AFTER_PUT(2), EACH_ENGINE},
-    {"extend", DEED_CALL, {CALL_EXPIRE, .ttl_ms = HOUR_MS}, AFTER_PUT(2, .ttl_ms = SOON_MS), ONCE},
-    {"get", DEED_CALL, {CALL_GET}, AFTER_PUT(MEDIUM(2)), EACH_KIND},
-    {"get-expiring", DEED_CALL, {CALL_GET}, AFTER_PUT(2, .ttl_ms = SOON_MS), ONCE},
-    {"first-add", DEED_FIRST_CALL, {CALL_ADD, .value = MEDIUM(1), .ttl_ms = HOUR_MS}, ONCE},
-    {"get-inline", DEED_CALL, {CALL_GET}, AFTER_PUT(SAMPLE_BLOB(2, SAMPLE_SMALL)), ONCE},
-    {"get-absent", DEED_CALL, {CALL_GET}, ONCE},
-    {"get-unlisted", DEED_CALL, {CALL_GET}, AFTER_PUT(2), ONCE, .lags = true},
-    {"insert-unlisted", DEED_CALL, {CALL_PUT, .value = TINY(1)}, ONCE, .lags = true},
-    {"scan", DEED_SCAN, AFTER_PUT(2), EACH_ENGINE},
-    {"reverse-scan", DEED_REVERSE_SCAN, AFTER_PUT(2), EACH_ENGINE},
-    {"batch", DEED_BATCH, AFTER_PUT(TINY(2)), ONCE},
-    {"view", DEED_CALL, {CALL_GET, .views = true}, AFTER_PUT(MEDIUM(2)), ONCE},
-    {"create-map", DEED_ON_MAP, {CALL_ADD}, ONCE},
-    {"drop-map", DEED_ON_MAP, {CALL_DELETE}, .setup = {CALL_ADD}, ONCE},
-    {"attach", DEED_ATTACH, ONCE},
-    {"detach", DEED_DETACH, ONCE},
+    {"insert", ACTION_CALL, {CALL_PUT, .value = TINY(1)}, EACH_KIND},
+    {"overwrite", ACTION_CALL, {CALL_PUT, .value = TINY(1)}, AFTER_PUT(TINY(2)), EACH_ENGINE},
+    {"delete", ACTION_CALL, {CALL_DELETE}, AFTER_PUT(MEDIUM(2)), EACH_KIND},
+    {"large", ACTION_CALL, {CALL_PUT, .value = LARGE(1)}, AFTER_PUT(LARGE(2)), EACH_ENGINE},
+    {"cas", ACTION_CALL, {CALL_CAS, .value = 1, .expected = 2}, AFTER_PUT(2), EACH_ENGINE},
+    {"delete_if", ACTION_CALL, {CALL_DELETE_IF, .expected = 2}, AFTER_PUT(2), EACH_ENGINE},
+    {"take", ACTION_CALL, {CALL_TAKE}, AFTER_PUT(MEDIUM(2)), EACH_ENGINE},
+    {"pop", ACTION_POP, ONCE},
+    {"reverse-pop", ACTION_REVERSE_POP, ONCE},
+    {"incr", ACTION_CALL, {CALL_INCR, .value = 5}, AFTER_PUT(2, .ttl_ms = HOUR_MS), EACH_ENGINE},
+    {"expire", ACTION_CALL, {CALL_EXPIRE, .ttl_ms = HOUR_MS}, AFTER_PUT(2), EACH_ENGINE},
+    {"extend",
+     ACTION_CALL,
+     {CALL_EXPIRE, .ttl_ms = HOUR_MS},
+     AFTER_PUT(2, .ttl_ms = SOON_MS),
+     ONCE},
+    {"get", ACTION_CALL, {CALL_GET}, AFTER_PUT(MEDIUM(2)), EACH_KIND},
+    {"get-expiring", ACTION_CALL, {CALL_GET}, AFTER_PUT(2, .ttl_ms = SOON_MS), ONCE},
+    {"first-add", ACTION_FIRST_CALL, {CALL_ADD, .value = MEDIUM(1), .ttl_ms = HOUR_MS}, ONCE},
+    {"get-inline", ACTION_CALL, {CALL_GET}, AFTER_PUT(SAMPLE_BLOB(2, SAMPLE_SMALL)), ONCE},
+    {"get-absent", ACTION_CALL, {CALL_GET}, ONCE},
+    {"get-unlisted", ACTION_CALL, {CALL_GET}, AFTER_PUT(2), ONCE, .lags = true},
+    {"insert-unlisted", ACTION_CALL, {CALL_PUT, .value = TINY(1)}, ONCE, .lags = true},
+    {"scan", ACTION_SCAN, AFTER_PUT(2), EACH_ENGINE},
+    {"reverse-scan", ACTION_REVERSE_SCAN, AFTER_PUT(2), EACH_ENGINE},
+    {"batch", ACTION_BATCH, AFTER_PUT(TINY(2)), ONCE},
+    {"view", ACTION_CALL, {CALL_GET, .views = true}, AFTER_PUT(MEDIUM(2)), ONCE},
+    {"create-map", ACTION_ON_MAP, {CALL_ADD}, ONCE},
+    {"drop-map", ACTION_ON_MAP, {CALL_DELETE}, .setup = {CALL_ADD}, ONCE},
+    {"attach", ACTION_ATTACH, ONCE},
+    {"detach", ACTION_DETACH, ONCE},
 };
 
 enum {
@@ -100,7 +104,10 @@ static void clear(struct rival *rival)
     stage_clear(rival->stage, RIVAL_KEYS);
 }
 
-/* False: no victim would take the traced path, and this one has run as many steps of its own. */
+/*
+ * Returns false if no victim would take the traced path. The victim has then run the same number of
+ * steps along another.
+ */
 static bool bring_to_step(struct victim *victim, struct rival *rival, const struct plan *plan,
                           struct trial trial)
 {
@@ -123,14 +130,17 @@ static void interfere(struct rival *rival, const struct scenario *scenario, stru
 
     *restless_patience_in(&rival->stage->client->segment) = !ejects;
     stage_pause(rival->stage, false);
-    if (scenario->deed == DEED_ON_MAP)
+    if (scenario->action == ACTION_ON_MAP)
         rival_call(rival, (struct call){step % 2 ? CALL_ADD : CALL_DELETE, .key = RIVAL_MAP_KEY});
     else
         rival_interfere(rival, step + test_seed());
     if (ejects)
         rival_flood(rival);
     rival_recycle(rival);
-    /* Until judge(), or the daemon would hide a revived key by freeing it, or list a new one. */
+    /*
+     * The daemon stays paused until judge(). Otherwise it could hide a bug, by freeing a revived
+     * key or by listing a new one.
+     */
     stage_pause(rival->stage, scenario->setup.ttl_ms == SOON_MS || scenario->lags);
     if (scenario->setup.ttl_ms == SOON_MS)
         test_sleep_ms(SOON_MS);
@@ -231,7 +241,7 @@ static bool is_tried(const struct test_kind *kind, const struct scenario *scenar
 {
     if (fate == FATE_EJECT)
         return kind->flags & FS_ENGINE_WIDE;
-    if (deed_reads_several(scenario->deed) ||
+    if (action_reads_several(scenario->action) ||
         (kind - test_kinds >= TEST_ENGINE_COUNT && !(kind->flags & FS_ENGINE_FRASER)))
         return fate == FATE_HOLD;
     return fate != FATE_HOLD_THEN_KILL || step % 16 == 0;

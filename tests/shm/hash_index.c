@@ -15,7 +15,7 @@ static uint64_t hash_of(uint64_t seed, uint64_t number)
     return fsi_hash(seed, &key);
 }
 
-/* How many of the numbers from 1 to `last` it finds so. */
+/* Counts the numbers from 1 to `last` for which the hash index gives this answer. */
 static uint64_t count_probes(const struct inside *inside, uint64_t last, enum fsi_presence presence)
 {
     uint64_t count = 0;
@@ -133,7 +133,7 @@ START_TEST(it_is_right_whenever_the_daemon_dies)
 }
 END_TEST
 
-/* Keys are sought whose hashes agree in these bits. */
+/* Each case uses keys whose hashes agree in these bits. */
 static const struct collision {
     uint64_t bits;
     uint32_t keys;
@@ -205,8 +205,8 @@ END_TEST
 
 int main(void)
 {
-    Suite *const suite = suite_create("shortcut");
-    TCase *const cases = test_add_case(suite, "shortcut");
+    Suite *const suite = suite_create("hash_index");
+    TCase *const cases = test_add_case(suite, "hash_index");
 
     tcase_add_test(cases, the_hash_is_fixed);
     tcase_add_test(cases, each_store_has_its_own_hash);

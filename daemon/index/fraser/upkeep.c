@@ -1,4 +1,4 @@
-/* Clients keep a fraser map's index themselves. The daemon only finishes what the dead left. */
+/* Clients maintain a fraser map's index. The daemon only finishes the work of killed clients. */
 #include "daemon/index/fraser/verify.h"
 #include "shm/index/fraser/fraser.h"
 

@@ -5,11 +5,14 @@
 
 /* Tables are merged or halved if that leaves at most so many entries to a bucket. */
 #define MERGED_PER_BUCKET 6U
-/* Keys that share a place would have it double for ever, so it stays this far within its keys. */
+/*
+ * Colliding keys could make the directory double without end, so its size is limited in proportion
+ * to the number of keys.
+ */
 #define MOST_PLACES_PER_FULL_TABLE 16U
 #define FETCH_AHEAD 16U
 
-/* A run's tables give way to one or two new ones. */
+/* A change replaces the tables of a run with one or two new ones. */
 struct change {
     struct fsd_run run; /* in the old directory */
     uint32_t table_count;
@@ -24,7 +27,7 @@ struct draft {
     struct fsd_run run;
     fsi_ref tables[2];
     uint64_t nodes;
-    uint64_t lines; /* that those take after their first */
+    uint64_t lines; /* the cache lines that those nodes take after their first */
 };
 
 void fsd_hash_index_publish(const struct fsi_handle *handle, struct fsi_hash_index hash_index)
@@ -36,7 +39,10 @@ void fsd_hash_index_publish(const struct fsi_handle *handle, struct fsi_hash_ind
     memcpy(&word, &hash_index, sizeof word);
     atomic_store(&handle->map->hash_index, word);
 
-    /* A single table stays in the cache, and many of them would overwrite the larger copies. */
+    /*
+     * Update the directory cache, except for a map with one table. Such a table stays in the
+     * processor's cache, and the copies of many small maps would overwrite those of large ones.
+     */
     fsi_directory_cache_init(&directory_cache, handle->segment);
     fsi_directory_cache_choose(&directory_cache, handle->map);
     for (size_t place = 0; directory.places > 1 && place < directory.places; place++) {
@@ -142,7 +148,7 @@ static uint8_t lines_to_fetch(const struct draft *draft)
     return (uint8_t)fsi_min((draft->lines + 2 * nodes / 3) / nodes, FSI_HASH_INDEX_LINES);
 }
 
-/* The new tables have room for all the entries of the old. False: there is no memory. */
+/* The new tables have room for all the entries of the old. Returns false if there is no memory. */
 static bool make(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                  const struct fsd_directory *old, const struct change *change)
 {
@@ -254,7 +260,7 @@ void fsd_directory_move(struct fsd_index_allocator *allocator, const struct fsi_
             continue;
         for (size_t i = 0; i < run.len; i++)
             copy.tables[run.first + i] = table;
-        fsd_table_give_pending_mark(fsd_directory_table(&copy, run.first), handle->segment->header);
+        fsd_table_mark_pending(fsd_directory_table(&copy, run.first), handle->segment->header);
         fsd_index_retire(allocator, handle, directory->tables[run.first]);
     }
     fsd_hash_index_publish(handle, hash_index);

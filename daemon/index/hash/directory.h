@@ -20,7 +20,7 @@ struct fsd_directory {
     uint8_t *heap;
     size_t places;
     fsi_ref *tables;
-    uint16_t *counts; /* they follow the tables: at each run's first place, its table's entries */
+    uint16_t *counts; /* each table's entry count, at the first place of its run */
 };
 
 struct fsd_run {
@@ -64,18 +64,21 @@ FSI_INLINE struct fsd_run fsd_directory_run(const struct fsd_directory *director
     return (struct fsd_run){place & ~(len - 1), len};
 }
 
-/* Makes this the map's hash index, and copies its directory to the guide. */
+/* Makes this the map's hash index, and copies its directory to the directory cache. */
 void fsd_hash_index_publish(const struct fsi_handle *handle, struct fsi_hash_index hash_index);
 
 /* Visits the directory's block and each table, if there are any. */
 void fsd_directory_visit(const struct fsd_directory *directory,
                          const struct fsd_block_visitor *visitor);
 
-/* Each of the rest leaves the view out of date. Without the memory for it, it changes nothing. */
+/*
+ * Each function below invalidates the caller's fsd_directory. If it cannot get memory, it changes
+ * nothing.
+ */
 
 /*
  * Makes more room for the keys of a run, or the first table of a hash index that has none, unless
- * the directory is at its limit. False: there was no memory.
+ * the directory is at its limit. Returns false if there was no memory.
  */
 bool fsd_directory_grow(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct fsd_directory *directory, struct fsd_run run);

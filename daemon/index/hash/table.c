@@ -1,6 +1,6 @@
 #include "daemon/index/hash/table.h"
 
-void fsd_table_give_pending_mark(struct fsd_table table, const struct fsi_header *header)
+void fsd_table_mark_pending(struct fsd_table table, const struct fsi_header *header)
 {
     const uint64_t pending_mark =
         FSI_FAULT(NEW_TABLE_WITHOUT_MARKS)
@@ -14,10 +14,10 @@ void fsd_table_give_pending_mark(struct fsd_table table, const struct fsi_header
 void fsd_table_init(struct fsd_table table, const struct fsi_header *header)
 {
     memset(fsi_resolve(table.heap, table.ref), 0, table.bucket_mask + FSI_CACHE_LINE);
-    fsd_table_give_pending_mark(table, header);
+    fsd_table_mark_pending(table, header);
 }
 
-/* Where the node is listed: how far from home, and at which place. False: it is not. */
+/* Finds how many buckets from home a node is listed, and where in that bucket, or returns false. */
 FSI_INLINE bool find(struct fsd_table table, fsi_ref node, uint64_t hash, uint32_t *steps,
                      uint32_t *place)
 {
@@ -44,7 +44,7 @@ bool fsd_table_has(struct fsd_table table, fsi_ref node, uint64_t hash)
     return find(table, node, hash, &steps, &place);
 }
 
-/* A count that has reached its top stays there, since it is no longer known. */
+/* A count that reaches UINT8_MAX stays there, since its true value is no longer known. */
 static void count_passed(struct fsd_table table, uint64_t hash, uint32_t steps, int change)
 {
     while (steps-- > 0) {
@@ -74,7 +74,7 @@ bool fsd_table_add(struct fsd_table table, fsi_ref node, uint64_t hash)
     return false;
 }
 
-/* The reference stays, for a reader that has just seen the tag. */
+/* Only the tag is cleared. The reference stays valid for a reader that has just seen the tag. */
 bool fsd_table_remove(struct fsd_table table, fsi_ref node, uint64_t hash)
 {
     FSI_ASSERT(fsi_in_daemon());

@@ -1,9 +1,10 @@
 /*
  * Editing one table of a hash index in place, while clients read it.
  *
- * An entry never moves within its table. A node is stored before its tag, and a bucket counts a
- * node as passed before that is listed and until after it is unlisted. So wherever the daemon
- * stops, a reader finds every other entry, and follows only references that were listed.
+ * An entry never moves within its table. A node is stored before its tag, and the `passed` counts
+ * of the buckets that it overflows are raised before it is listed and lowered after it is unlisted.
+ * So wherever the daemon stops, a reader finds every other entry, and follows only references that
+ * were listed.
  */
 #ifndef FSD_INDEX_HASH_TABLE_H
 #define FSD_INDEX_HASH_TABLE_H
@@ -44,23 +45,23 @@ FSI_INLINE uint32_t fsd_bucket_taken(const struct fsi_bucket *bucket)
 }
 
 /*
- * Empties an unpublished table. Writers may still give notice in the one that it replaces, so each
- * bucket starts with a pending mark for all keys.
+ * Empties an unpublished table. Writers may still set pending marks in the table that it replaces,
+ * so each bucket starts with a pending mark for all keys.
  */
 void fsd_table_init(struct fsd_table table, const struct fsi_header *header);
 
-/* Gives the copy of a table those pending marks too. */
-void fsd_table_give_pending_mark(struct fsd_table table, const struct fsi_header *header);
+/* Sets a pending mark for all keys in each bucket of an unpublished table, such as a copy. */
+void fsd_table_mark_pending(struct fsd_table table, const struct fsi_header *header);
 
 bool fsd_table_has(struct fsd_table table, fsi_ref node, uint64_t hash);
 
-/* For a node that it does not have. False: the table is full. */
+/* Adds a node that the table does not have. Returns false if the table is full. */
 bool fsd_table_add(struct fsd_table table, fsi_ref node, uint64_t hash);
 
-/* False: it did not have the node. */
+/* Removes a node. Returns false if the table did not have it. */
 bool fsd_table_remove(struct fsd_table table, fsi_ref node, uint64_t hash);
 
-/* Copies out all its nodes, and counts them. */
+/* Copies out all the table's nodes, and returns how many there are. */
 uint32_t fsd_table_read(struct fsd_table table, fsi_ref nodes[FSD_TABLE_MOST_ENTRIES]);
 
 #endif

@@ -32,7 +32,7 @@ void fsd_hash_index_give_up(struct fsd_index_allocator *allocator, const struct 
     give_up(allocator, handle, true);
 }
 
-/* It tries at 9, 10 and 11 entries to a bucket, and not at every count in between. */
+/* Growth is tried at exactly 9, 10 and 11 entries a bucket, so a failure is seldom repeated. */
 static bool is_due_to_grow(const struct fsd_directory *directory, struct fsd_run run)
 {
     const uint32_t buckets = fsd_table_buckets(directory->hash_index.bucket_mask);
@@ -79,11 +79,13 @@ void fsd_hash_index_unlist(struct fsd_index_allocator *allocator, const struct f
     const struct fsd_run run = run_for(&directory, hash);
     const struct fsd_table table = fsd_directory_table(&directory, run.first);
 
-    /* Its key lives on in the copy, which a reader that misses this node may have missed too. */
+    /*
+     * A moved node's key lives on in its copy. A reader could miss both nodes in the table, so it
+     * needs a pending mark to keep it from reporting the key as absent.
+     */
     if (fsi_word_is_moved(fsi_node_word(fsi_node_at(handle->heap, node))) &&
         !FSI_FAULT(UNLIST_MOVED_WITHOUT_MARK))
-        fsi_bucket_give_pending_mark(handle->segment->header, fsd_table_bucket(table, hash, 0),
-                                     hash);
+        fsi_bucket_mark_pending(handle->segment->header, fsd_table_bucket(table, hash, 0), hash);
     if (!fsd_table_remove(table, node, hash))
         return;
     directory.counts[run.first]--;

@@ -15,10 +15,10 @@
 /* What a hash index takes for each entry, at most, once it has a few tables. */
 #define FSD_HASH_INDEX_BYTES_PER_ENTRY 11U
 
-/* What a small one takes whatever its entries: a directory and two buckets. */
+/* What a hash index takes however few its entries: a directory and two buckets. */
 #define FSD_HASH_INDEX_BYTES_PER_MAP (FSI_MIN_BLOCK + 2 * sizeof(struct fsi_bucket))
 
-/* The flags of one that is given up. */
+/* The flags of a hash index that is given up. */
 #define FSD_HASH_INDEX_GIVEN_UP (FSI_HASH_INDEX_PARTIAL | FSI_HASH_INDEX_GIVEN_UP)
 
 /* Starts fetching the home bucket. */
@@ -32,23 +32,23 @@ FSI_INLINE void fsd_hash_index_prefetch(const struct fsi_handle *handle, uint64_
                                             hash_index.bucket_mask, hash, 0));
 }
 
-/* Comes after the tree has listed the node. It may be listed already. */
+/* Lists a node, unless it is listed already. The tree must have listed it first. */
 void fsd_hash_index_list(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                          fsi_ref node, uint64_t hash);
 
-/* Comes before the tree unlists a dead node. It may not be listed. */
+/* Unlists a dead node, if it is listed. The tree must unlist it only afterwards. */
 void fsd_hash_index_unlist(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                            fsi_ref node, uint64_t hash);
 
-/* For when there was no memory to list a node. */
+/* Gives the hash index up, because there was no memory to list a node in the tree. */
 void fsd_hash_index_give_up(struct fsd_index_allocator *allocator, const struct fsi_handle *handle);
 
-/* These come before the first slice of a sweep, and after its last. */
+/* A sweep calls the first before its first slice, and the second after its last. */
 void fsd_hash_index_begin_sweep(struct fsd_index_allocator *allocator,
                                 const struct fsi_handle *handle);
 void fsd_hash_index_end_sweep(const struct fsi_handle *handle);
 
-/* Counts its entries afresh after a daemon has died, and returns the size of its blocks. */
+/* Recounts the entries after a daemon has died, and returns the size of the index's blocks. */
 uint64_t fsd_hash_index_recount(const struct fsi_handle *handle);
 
 /* Leaves the blocks to the collector, and starts again from nothing. A sweep must follow. */

@@ -21,7 +21,7 @@ static struct fsi_pair link_of(const struct fsi_handle *handle, fsi_ref ref)
     return fsi_link_load(fsi_nhs_link(handle, ref), handle->form);
 }
 
-/* There is one writer, but only a swap stores both halves at once on every CPU. */
+/* Only one thread writes links, but only a swap stores both halves atomically on every CPU. */
 static void set_link(const struct fsi_handle *handle, fsi_ref ref, struct fsi_pair link)
 {
     FSI_ASSERT(fsi_in_daemon());
@@ -110,16 +110,18 @@ static fsi_ref right_on(const struct adapting *adapting, uint32_t level)
 }
 
 /*
- * How many neighbours of one height make the last but one rise. At the end of a level it takes one
- * more, or ascending keys would need more memory than random ones, and a full store's snapshot
- * would not fit it again.
+ * How many neighbours of equal height it takes before the last but one is raised. At the end of a
+ * level it takes one more. Otherwise ascending keys would need more memory than random ones, and
+ * the snapshot of a full store would not fit when it is loaded.
  */
 static uint32_t run_to_split(fsi_ref right)
 {
     return fsi_is_null(right) ? 4 : 3;
 }
 
-/* Applies the rule to the data nodes in the path's gap on level 0. True: it raised some. */
+/*
+ * Applies the rule to the data nodes in the path's gap on level 0. Returns true if it raised any.
+ */
 static bool raise_from_data(struct adapting *adapting)
 {
     const struct fsi_handle *const handle = adapting->handle;
@@ -238,7 +240,7 @@ static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle
 {
     fsi_ref starts[FSD_INDEX_GROUP];
 
-    fsi_lanes_descend(handle, keys, count, starts); /* only to fill the cache */
+    fsi_lanes_descend(handle, keys, count, starts); /* this only prefetches */
     for (size_t i = 0; i < count; i++)
         change(allocator, handle, changes[i]);
 }
@@ -281,7 +283,7 @@ static void sweep(struct fsd_index_allocator *allocator, const struct fsi_handle
     }
     drop_empty_levels(&adapting);
 
-    /* After one refusal, the rest of the slice would only meet more. */
+    /* Once an allocation has failed, those for the rest of the slice would fail too. */
     const uint64_t refusals = allocator->refusals;
     ref = first_from(handle, &first_key);
     for (size_t i = 0; i < slice->count && allocator->refusals == refusals; i++) {
@@ -316,7 +318,7 @@ static void reach(const struct fsi_handle *handle, const struct fsd_slice *slice
     }
 }
 
-/* It empties the top level from its front, and then drops that level. */
+/* Empties the top level from its front, and then drops that level. */
 static bool dismantle(const struct fsi_handle *handle, const struct fsd_block_visitor *visitor,
                       uint64_t most)
 {

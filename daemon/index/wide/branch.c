@@ -70,7 +70,7 @@ static bool needs_text(const struct fsd_separator *separators, uint32_t count)
     return any;
 }
 
-/* What the separators share, which is what the first and the last do. */
+/* Finds the separators' common prefix, which is that of the first and the last. */
 static void find_shared(const struct fsd_separator *separators, uint32_t count,
                         struct fsi_bound *shared)
 {

@@ -47,7 +47,7 @@ bool fsd_branch_can_extend(const struct fsi_branch *branch, const struct fsd_sep
 void fsd_branch_extend(struct fsi_branch *branch, const struct fsd_separator *separator,
                        fsi_ref child);
 
-/* Undoes an extension that a death cut short. */
+/* Undoes an extension that the previous daemon's death left unfinished. */
 void fsd_branch_recover(struct fsi_branch *branch);
 
 /* The size of the block for `count` children of the list from `first` on. */

@@ -104,7 +104,7 @@ void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uin
         atomic_store_explicit(&leaf->node_lines, (uint8_t)fsi_min(lines, MOST_NODE_LINES),
                               memory_order_relaxed);
     }
-    /* Only a new first or last key can lack what the others share. */
+    /* Only a new first or last key can shorten the common prefix. */
     if (lines_of(leaf) && (!was_long || position == 0 || position == count))
         fsd_leaf_update_skip(handle, leaf);
 }

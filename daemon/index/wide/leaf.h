@@ -40,7 +40,7 @@ void fsd_leaf_prefetch_to_write(const struct fsi_leaf *leaf);
 
 void fsd_leaf_init(struct fsi_leaf *leaf);
 
-/* For a leaf that is not full. */
+/* Inserts a node into a leaf that is not full. */
 void fsd_leaf_insert(const struct fsi_handle *handle, struct fsi_leaf *leaf, uint32_t position,
                      fsi_ref ref);
 

@@ -3,10 +3,10 @@
 /* A branch this small joins a neighbour, if the two leave room for some more children. */
 #define SPARSE_CHILDREN 11U
 #define MERGED_CHILDREN 28U
-/* One that overflows evens out with a neighbour, if that leaves room in both. */
+/* A branch that overflows shares its children with a neighbour, if that leaves room in both. */
 #define EVENED_CHILDREN (2 * FSI_BRANCH_CHILDREN - 2)
 
-/* Children [first, first + dropped) of a branch give way to these. */
+/* A splice replaces the children [first, first + dropped) of a branch with new ones. */
 struct splice {
     uint32_t first;
     uint32_t dropped;
@@ -68,7 +68,10 @@ static void read_spliced(struct fsd_plan *plan, fsi_ref ref, const struct fsd_se
     list->separators[start] = *low;
 }
 
-/* The position in the parent of a neighbour with at most `most` children, or else our own. */
+/*
+ * The position in the parent of a neighbour with at most `most` children, or else the branch's own
+ * position.
+ */
 static uint32_t choose_partner(const struct fsd_plan *plan, uint32_t depth, uint32_t most)
 {
     const struct fsi_branch *const parent =

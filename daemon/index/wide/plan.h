@@ -14,7 +14,7 @@ struct fsd_plan {
     struct fsd_index_allocator *allocator;
     const struct fsi_handle *handle;
     const struct fsi_wide_path *path;
-    _Atomic fsi_ref *target; /* for `top`; NULL: it is the new root, with `levels` */
+    _Atomic fsi_ref *target; /* where to store `top`; if NULL, `top` is the new root */
     fsi_ref top;
     uint32_t levels;
     uint32_t made_count;
@@ -27,15 +27,18 @@ void fsd_plan_init(struct fsd_plan *plan, struct fsd_index_allocator *allocator,
                    const struct fsi_handle *handle, const struct fsi_wide_path *path);
 
 /*
- * Each of these plans one change beside the path's leaf. False: there is no memory for it, and the
- * plan is abandoned.
+ * Each of these plans one change beside the path's leaf. If there is no memory for it, it abandons
+ * the plan and returns false.
  */
 
-/* Adds a leaf after it. With `appends`, more are expected there, so full branches are left full. */
+/*
+ * Adds a leaf after the path's. With `appends`, more are expected there, so full branches are left
+ * full.
+ */
 bool fsd_plan_add_leaf(struct fsd_plan *plan, const struct fsd_separator *separator, fsi_ref leaf,
                        bool appends);
 
-/* Takes out the child of its parent at `position`, whose keys go to the one before, or the next. */
+/* Removes the parent's child at `position`. Its range goes to the previous child, or the next. */
 bool fsd_plan_drop_leaf(struct fsd_plan *plan, uint32_t position);
 
 void fsd_plan_publish(const struct fsd_plan *plan);

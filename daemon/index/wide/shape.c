@@ -129,10 +129,10 @@ bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_pa
     return total <= EVENED_ENTRIES && move_boundary(handle, parent, own + !backwards, total / 2);
 }
 
-/* Takes a leaf out of the tree, after moving its entries to the end of `heir`, if there is one. */
+/* Takes a leaf out of the tree, after appending its entries to `receiver`, unless that is NULL. */
 static bool remove_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct fsi_wide_path *path, uint32_t position, fsi_ref ref,
-                        struct fsi_leaf *copy_node)
+                        struct fsi_leaf *receiver)
 {
     struct fsi_leaf *const leaf = fsi_leaf_at(handle, ref);
     struct fsd_plan plan;
@@ -140,15 +140,15 @@ static bool remove_leaf(struct fsd_index_allocator *allocator, const struct fsi_
     fsd_plan_init(&plan, allocator, handle, path);
     if (!fsd_plan_drop_leaf(&plan, position))
         return false;
-    if (copy_node) {
-        fsd_leaf_begin(copy_node);
-        fsd_leaf_append(handle, copy_node, leaf, 0);
+    if (receiver) {
+        fsd_leaf_begin(receiver);
+        fsd_leaf_append(handle, receiver, leaf, 0);
     }
-    /* It stays unsound for ever, in case a change record names it. */
+    /* The removed leaf stays unsound for ever, in case a change record names it. */
     fsd_leaf_begin(leaf);
     fsd_plan_publish(&plan);
-    if (copy_node)
-        fsd_leaf_end(copy_node);
+    if (receiver)
+        fsd_leaf_end(receiver);
     fsd_index_retire(allocator, handle, ref);
     fsd_index_note_shrink(allocator);
     return true;
@@ -167,11 +167,11 @@ bool fsd_wide_tidy(struct fsd_index_allocator *allocator, const struct fsi_handl
 
     const struct fsi_branch *const parent = fsi_branch_at(handle, path->branches[path->depth - 1]);
     for (uint32_t right = own ? own : 1; right <= own + 1 && right < parent->count; right++) {
-        struct fsi_leaf *const copy_node = fsi_leaf_at(handle, fsi_branch_child(parent, right - 1));
+        struct fsi_leaf *const receiver = fsi_leaf_at(handle, fsi_branch_child(parent, right - 1));
         const fsi_ref ref = fsi_branch_child(parent, right);
 
-        if (fsi_leaf_count(copy_node) + fsi_leaf_count(fsi_leaf_at(handle, ref)) <= MERGED_ENTRIES)
-            return remove_leaf(allocator, handle, path, right, ref, copy_node);
+        if (fsi_leaf_count(receiver) + fsi_leaf_count(fsi_leaf_at(handle, ref)) <= MERGED_ENTRIES)
+            return remove_leaf(allocator, handle, path, right, ref, receiver);
     }
     return false;
 }

@@ -7,7 +7,7 @@
 
 #define FSD_SPARSE_ENTRIES 7U
 
-/* Empty and unpublished, or null if the store is full. */
+/* Returns an empty, unpublished leaf, or null if the store is full. */
 fsi_ref fsd_wide_new_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle);
 
 /* Moves the leaves after that of `first`, up to that of `last`, so that they lie side by side. */
@@ -25,7 +25,10 @@ void fsd_wide_lowest_key(const struct fsi_handle *handle, const struct fsi_wide_
 void fsd_wide_move_path(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         struct fsi_wide_path *path);
 
-/* Each of the rest acts on the path's leaf. True: it succeeded, and the path is out of date. */
+/*
+ * Each function below acts on the path's leaf. It returns true if it succeeded, and the path is
+ * then out of date.
+ */
 
 /*
  * Evens a full leaf out with its emptier neighbour. That keeps leaves about 85% full where splits
@@ -37,7 +40,7 @@ bool fsd_wide_even_out(const struct fsi_handle *handle, const struct fsi_wide_pa
 bool fsd_wide_split(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     const struct fsi_wide_path *path, uint32_t position);
 
-/* Does away with a leaf if it is empty, or merges it if it is sparse. */
+/* Removes a leaf if it is empty, or merges it with a neighbour if it is sparse. */
 bool fsd_wide_tidy(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                    const struct fsi_wide_path *path);
 

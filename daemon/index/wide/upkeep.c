@@ -29,7 +29,7 @@ struct guess {
     bool is_last;          /* false also if that is not known */
 };
 
-/* False: the leaf is full. */
+/* Lists a node at a position of a leaf. Returns false if the leaf is full. */
 static bool list_at(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                     struct fsi_leaf *leaf, uint32_t position, const struct entry *entry)
 {
@@ -72,8 +72,9 @@ static struct guess list_in_tree(struct fsd_index_allocator *allocator,
 }
 
 /*
- * The guess is right if the key lies between two of its entries, or after all the tree's. Returns
- * the leaf that then lists the node, if any does.
+ * Lists a node in the tree and the hash index. The guessed leaf saves a descent if the key lies
+ * between two of its entries, or after the last entry of the tree. Returns the leaf that then lists
+ * the node, if any does.
  */
 static struct guess list_node(struct fsd_index_allocator *allocator,
                               const struct fsi_handle *handle, const struct entry *entry,
@@ -102,7 +103,7 @@ static void unlist_at(struct fsd_index_allocator *allocator, const struct fsi_ha
     fsd_leaf_end(leaf);
 }
 
-/* `leaf` is a guess, or NULL. */
+/* `leaf` is the one that probably lists the node, or NULL. */
 static void unlist_node(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                         const struct entry *entry, struct fsi_leaf *leaf)
 {
@@ -136,7 +137,7 @@ static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle
         if (!fsi_is_null(changes[i].leaf))
             fsd_leaf_prefetch_to_write(fsi_leaf_at(handle, changes[i].leaf));
     }
-    /* A writer in a streak names no leaf, and its key most likely follows its last. */
+    /* A writer in a streak names no leaf, but its key probably follows its previous one. */
     struct guess guess = {NULL, false};
     for (size_t i = 0; i < count; i++) {
         const struct entry entry = {changes[i].node, &keys[i], hashes[i]};
@@ -154,7 +155,7 @@ static void apply(struct fsd_index_allocator *allocator, const struct fsi_handle
     }
 }
 
-/* A delete reads the key's bucket, its leaf and the node before it. */
+/* Prefetches what deleting each key will read: its bucket, its leaf and the node before it. */
 static void prepare(const struct fsi_handle *handle, const struct fsi_key *keys,
                     const uint64_t *hashes, size_t count)
 {
@@ -187,7 +188,7 @@ static uint64_t bytes_under(const struct fsi_handle *handle, fsi_ref ref, uint32
  * Empties each leaf that was being edited; the sweep that follows every start fills it again. Such
  * a leaf may list a node twice, or one outside its range. Unlisting that node would then leave a
  * reference to it behind. The hash index may list no node that the tree lacks, so it starts again
- * too. The blocks of a change that was cut short are counted out.
+ * too. Finally index_bytes is recounted, to leave out the blocks of an unfinished change.
  */
 static void recover(const struct fsi_handle *handle)
 {
@@ -222,7 +223,7 @@ static bool ends_before(const struct fsi_handle *handle, const struct fsi_leaf *
     return count == 0 || fsi_node_compare(fsi_leaf_node(handle, leaf, count - 1), last) < 0;
 }
 
-/* Unlists a leaf's dead nodes. True: the next leaf may hold keys up to `last`. */
+/* Unlists a leaf's dead nodes. Returns true if the next leaf may hold keys up to `last`. */
 static bool purge_leaf(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                        struct fsi_leaf *leaf, const struct fsi_key *last, bool *needs_tidying)
 {
@@ -283,7 +284,7 @@ static void list_living(struct fsd_index_allocator *allocator, const struct fsi_
         fsd_hash_index_prefetch(handle, hashes[i]);
     }
 
-    /* After one refusal, the rest of the slice would only meet more. */
+    /* Once an allocation has failed, those for the rest of the slice would fail too. */
     const uint64_t refusals = allocator->refusals;
     for (size_t i = 0; i < slice->count && allocator->refusals == refusals; i++) {
         const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, slice->nodes[i]));

@@ -15,8 +15,9 @@
 #define FSI_LINK_MARK (UINT64_C(1) << 32)
 
 /*
- * A node's `flags`. Its builder may still be adding levels when it is deleted, so each of the
- * two sets a flag when it is done, and the second unlinks the tower for good and retires the node.
+ * Bits of a node's `flags`. A node can be deleted while its inserter is still adding levels. So the
+ * inserter and the deleter each set a flag when they are done, and whichever is second unlinks the
+ * tower for good and retires the node.
  */
 #define FSI_TOWER_LEVELS 31U
 #define FSI_TOWER_BUILT 32U
@@ -51,22 +52,26 @@ FSI_INLINE void fsi_tower_init(struct fsi_node *node, uint32_t levels, enum fsi_
         fsi_link_init(fsi_tower_link(node, level, form), FSI_LINK_END, form);
 }
 
-/* Given random bits, each further level has probability one half. */
+/* Turns random bits into a tower's height. Each further level has probability one half. */
 FSI_INLINE uint32_t fsi_tower_levels_for(uint64_t random)
 {
     return (uint32_t)__builtin_clzll(random | UINT64_C(1) << (63 - FSI_TOWER_MAX));
 }
 
-/* The same from the thread's own generator. */
+/* Draws a tower's height from the thread's own random generator. */
 uint32_t fsi_tower_draw_levels(struct fsi_thread *thread);
 
 /*
- * The weak search, which writes nothing: a node before the key, or the sentinel. path may be NULL.
+ * Fraser's weak search, which writes nothing. Returns a node before the key, or the sentinel. path
+ * may be NULL.
  */
 fsi_ref fsi_fraser_before(const struct fsi_handle *handle, const struct fsi_key *key,
                           struct fsi_tower_path *path);
 
-/* One turn of a lane that began at the sentinel, on level tower_levels. False: it is done. */
+/*
+ * Advances a lane by one step. The lane starts at the sentinel, on level tower_levels. Returns
+ * false when its descent is over.
+ */
 bool fsi_fraser_step(const struct fsi_handle *handle, struct fsi_lane *lane);
 
 /*
@@ -77,8 +82,9 @@ void fsi_fraser_purge(const struct fsi_handle *handle, const struct fsi_key *fir
                       const struct fsi_key *last, struct fsi_tower_path *path);
 
 /*
- * Build the tower of a node that the caller has just linked, and take down that of one that it has
- * just killed. True: the node is dead and out of the index, and the caller is to retire it.
+ * The first builds the tower of a node that the caller has just linked, and the second takes down
+ * the tower of one that it has just deleted. Each returns true if the node is dead and out of the
+ * index, in which case the caller must retire it.
  */
 bool fsi_fraser_build(const struct fsi_handle *handle, fsi_ref ref, struct fsi_tower_path *path);
 bool fsi_fraser_demolish(const struct fsi_handle *handle, fsi_ref ref, struct fsi_tower_path *path);

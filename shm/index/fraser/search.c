@@ -2,12 +2,13 @@
 #include "shm/index/fraser/fraser.h"
 
 /*
- * Returns null if the node that it would descend from is being deleted. That node may have left
- * the lower level long ago, if its deleter was killed, and its link there may lead to freed memory.
- * With `wary`, dead nodes are passed but never descended from, so only a fresh death makes it fail.
+ * Returns null if the node that it would descend from is being deleted. That node may have left the
+ * lower level long ago, if its deleter was killed, and its link there may lead to freed memory.
+ * With `avoids_dead`, the search passes dead nodes but never descends from them, so it fails only
+ * if a node is deleted during the search.
  */
 FSI_INLINE fsi_ref weak_search(const struct fsi_handle *handle, const struct fsi_key *key,
-                               struct fsi_tower_path *path, bool wary, enum fsi_form form)
+                               struct fsi_tower_path *path, bool avoids_dead, enum fsi_form form)
 {
     uint8_t *const heap = handle->heap;
     const uint32_t levels = atomic_load(&handle->map->tower_levels);
@@ -25,7 +26,7 @@ FSI_INLINE fsi_ref weak_search(const struct fsi_handle *handle, const struct fsi
             if (seen == FSI_DESCEND ||
                 (seen == FSI_ASK_THE_NODE && fsi_node_compare(next, key) >= 0))
                 break;
-            if (!wary || !fsi_node_is_dead(next))
+            if (!avoids_dead || !fsi_node_is_dead(next))
                 x = fsi_ref_in(link.next);
             link = fsi_link_load(fsi_tower_link(next, level, form), form);
         }

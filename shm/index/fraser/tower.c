@@ -22,7 +22,7 @@ static struct fsi_pair unmarked(struct fsi_pair link)
     return (struct fsi_pair){link.next & ~FSI_LINK_MARK, link.next_key};
 }
 
-/* Anyone may do this for a dead node, so its deleter's death holds nobody up. */
+/* Any thread may mark a dead node's tower, so a deleter that is killed blocks nobody. */
 static void mark_tower(const struct fsi_handle *handle, fsi_ref ref)
 {
     for (uint32_t level = fsi_tower_levels(fsi_node_at(handle->heap, ref)); level >= 1; level--)
@@ -31,8 +31,8 @@ static void mark_tower(const struct fsi_handle *handle, fsi_ref ref)
 
 /*
  * Moves *before up to `first` along one level, and unlinks the dead as far as `last`. It goes past
- * equal keys, because a new node can stand in front of a dead one with the same key.
- * False: it lost a race.
+ * equal keys, because a new node can stand in front of a dead one with the same key. Returns false
+ * if it lost a race.
  */
 static bool purge_level(const struct fsi_handle *handle, uint32_t level,
                         const struct fsi_key *first, const struct fsi_key *last, fsi_ref *before)
@@ -100,7 +100,7 @@ static bool is_place_for(const struct fsi_handle *handle, struct fsi_pair link,
     return fsi_node_compare(fsi_node_at(handle->heap, next), key) >= 0;
 }
 
-/* False: the node has been deleted meanwhile. */
+/* Links the node into one level. Returns false if the node has been deleted meanwhile. */
 static bool link_level(const struct fsi_handle *handle, fsi_ref ref, uint32_t level,
                        struct fsi_tower_path *path)
 {
@@ -145,7 +145,7 @@ bool fsi_fraser_build(const struct fsi_handle *handle, fsi_ref ref, struct fsi_t
     return true;
 }
 
-/* The short way, when nothing has moved since the weak search. */
+/* The fast path, which works if no link has changed since the weak search. */
 static bool unlink_along(const struct fsi_handle *handle, fsi_ref ref,
                          const struct fsi_tower_path *path)
 {

@@ -44,11 +44,11 @@ struct fsi_nhs_path {
     fsi_ref before[FSI_NHS_LEVELS];
 };
 
-/* A data node before the key, which may be dead, or the sentinel. path may be NULL. */
+/* Returns a data node before the key, which may be dead, or the sentinel. path may be NULL. */
 fsi_ref fsi_nhs_before(const struct fsi_handle *handle, const struct fsi_key *key,
                        struct fsi_nhs_path *path);
 
-/* One turn of a lane that began at the root. False: it is done. */
+/* Advances a lane that began at the root by one step. Returns false when its descent is over. */
 bool fsi_nhs_step(const struct fsi_handle *handle, struct fsi_lane *lane);
 
 #endif

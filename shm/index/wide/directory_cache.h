@@ -1,10 +1,11 @@
 /*
- * The guide lets a get start fetching its bucket before its section begins. The fence that begins a
- * section waits for the caller's last get, and this way the two overlap their cache misses.
+ * The directory cache lets a get prefetch its bucket before its section begins. The fence that
+ * begins a section waits for the loads of the thread's previous get, so an earlier prefetch lets
+ * the cache misses of the two gets overlap.
  *
- * A directory may be read only inside a section, so the daemon copies each into a fixed part of the
- * segment. The copies may be stale, or overwrite each other. That is harmless, since all that comes
- * of them is a prefetch.
+ * A directory may be read only inside a section, so the daemon copies each directory into a fixed
+ * part of the segment. The copies may be stale, or overwrite each other. That is harmless, since
+ * they are used only to prefetch.
  */
 #ifndef FSD_SHM_INDEX_WIDE_DIRECTORY_CACHE_H
 #define FSD_SHM_INDEX_WIDE_DIRECTORY_CACHE_H
@@ -15,8 +16,8 @@
 struct fsi_directory_cache {
     _Atomic fsi_ref *tables;
     _Atomic uint32_t first; /* the place at which the copy starts */
-    uint32_t place_mask;    /* it wraps round */
-    /* These two are the hash index's, as last seen. */
+    uint32_t place_mask;    /* the copy wraps around at the end of the area */
+    /* The next two fields are copied from the hash index, as it was last seen. */
     _Atomic uint32_t bucket_mask;
     _Atomic uint32_t shift;
 };
@@ -49,7 +50,7 @@ fsi_directory_cache_at(const struct fsi_directory_cache *directory_cache, size_t
     return &directory_cache->tables[(first + (uint32_t)place) & directory_cache->place_mask];
 }
 
-/* Needs no section. */
+/* Prefetches the bucket for a hash. The caller need not be inside a section. */
 FSI_INLINE void fsi_directory_cache_prefetch(const struct fsi_directory_cache *directory_cache,
                                              uint8_t *heap, uint64_t hash)
 {

@@ -18,7 +18,7 @@ struct fsi_probe fsi_hash_index_search(const struct fsi_handle *handle, const st
     fsi_ref table;
 
     FSI_ASSERT(fsi_is_protected(handle->ref));
-    if (!fsi_hash_index_hazard_table(heap, slot, hash_index, hash, &table))
+    if (!fsi_hash_index_protect_table(heap, slot, hash_index, hash, &table))
         return unknown;
     for (uint32_t steps = 0;;) {
         const struct fsi_bucket *const bucket =
@@ -52,19 +52,19 @@ struct fsi_probe fsi_hash_index_search(const struct fsi_handle *handle, const st
 }
 
 /*
- * The section's own epoch would not do. A thread can stall between reading the epoch and announcing
- * it, and that one may be behind the watermark already.
+ * A pending mark takes the current epoch, not the section's. A thread can stall between reading the
+ * epoch and announcing its section, so the section's epoch may be behind the watermark already.
  */
-static uint64_t present_pending_mark(const struct fsi_header *header)
+static uint64_t current_pending_mark(const struct fsi_header *header)
 {
     return fsi_pending_mark_at(atomic_load(&header->epoch));
 }
 
-/* The keys of a pending mark that is behind the watermark are listed by now, so they are wiped. */
-void fsi_bucket_give_pending_mark(const struct fsi_header *header, struct fsi_bucket *home,
-                                  uint64_t hash)
+/* If the old mark is behind the watermark, its keys are listed by now, so its bits are cleared. */
+void fsi_bucket_mark_pending(const struct fsi_header *header, struct fsi_bucket *home,
+                             uint64_t hash)
 {
-    const uint64_t present = present_pending_mark(header);
+    const uint64_t present = current_pending_mark(header);
     const uint64_t watermark = atomic_load(&header->watermark);
     uint64_t seen = atomic_load(&home->pending_mark);
     uint64_t wanted;
@@ -77,8 +77,7 @@ void fsi_bucket_give_pending_mark(const struct fsi_header *header, struct fsi_bu
     } while (wanted != seen && !atomic_compare_exchange_weak(&home->pending_mark, &seen, wanted));
 }
 
-/* Without a table there is nothing to do, since each new table has a pending mark in every bucket.
- */
+/* If there is no table, no mark is needed: a new table starts with a mark in every bucket. */
 void fsi_hash_index_mark_pending(const struct fsi_handle *handle, uint64_t hash)
 {
     const struct fsi_hash_index hash_index = fsi_hash_index_of(handle->map);
@@ -87,16 +86,16 @@ void fsi_hash_index_mark_pending(const struct fsi_handle *handle, uint64_t hash)
     FSI_ASSERT(fsi_in_writing_section());
     if (FSI_FAULT(INSERT_WITHOUT_MARK))
         return;
-    if (fsi_hash_index_hazard_table(handle->heap, fsi_own_slot, hash_index, hash, &table))
-        fsi_bucket_give_pending_mark(
-            handle->segment->header,
-            fsi_bucket_at(handle->heap, table, hash_index.bucket_mask, hash, 0), hash);
+    if (fsi_hash_index_protect_table(handle->heap, fsi_own_slot, hash_index, hash, &table))
+        fsi_bucket_mark_pending(handle->segment->header,
+                                fsi_bucket_at(handle->heap, table, hash_index.bucket_mask, hash, 0),
+                                hash);
 }
 
 /* Every call reads this cache line, so it is written only once in an epoch. */
 void fsi_map_mark_pending(const struct fsi_handle *handle)
 {
-    const uint64_t present = present_pending_mark(handle->segment->header);
+    const uint64_t present = current_pending_mark(handle->segment->header);
     uint64_t seen = atomic_load(&handle->map->pending_mark);
 
     FSI_ASSERT(fsi_in_writing_section());

@@ -13,7 +13,9 @@
 /* A search that has not ended after so many buckets leaves the answer to the tree. */
 #define FSI_BUCKETS_SEARCHED 16U
 
-/* A pending mark has an epoch in its high bits, and below that a bit for each key that it covers.
+/*
+ * A pending mark says that some keys may be in the map though they are not listed yet. Its high
+ * bits are an epoch. Its low 16 bits are a filter, in which each such key sets one bit.
  */
 #define FSI_PENDING_MARK_KEYS UINT64_C(0xffff)
 
@@ -22,11 +24,11 @@
 struct fsi_bucket {
     _Alignas(FSI_CACHE_LINE) _Atomic uint64_t pending_mark;
     _Atomic uint8_t tags[FSI_BUCKET_ENTRIES]; /* a byte of each key's hash; 0: the place is free */
-    _Atomic uint8_t passed; /* 0: no node is listed further on for lack of room here */
+    _Atomic uint8_t passed; /* how many nodes overflowed from here into later buckets */
     _Atomic fsi_ref nodes[FSI_BUCKET_ENTRIES];
 };
 
-/* What a map's `shortcut` word holds. All zeros is the hash index of an empty map. */
+/* The contents of a map's `hash_index` word. An empty map has all zeros. */
 struct fsi_hash_index {
     fsi_ref directory;    /* 2^(FSI_PLACE_BITS - shift) references to tables, or null */
     uint16_t bucket_mask; /* the offset of a table's last bucket */
@@ -67,8 +69,9 @@ FSI_INLINE uint64_t fsi_hash_pending_mark_bit(uint64_t hash)
 }
 
 /*
- * The place in the directory. It is bent so that the first places get 5/3 as many keys as the last.
- * Otherwise all tables would be split at the same time, and then all be half empty.
+ * A hash's index in the directory. The mapping is skewed so that the first places get 5/3 as many
+ * keys as the last. Otherwise all tables would be split at the same time, and then all be half
+ * empty.
  */
 FSI_INLINE size_t fsi_hash_place(uint64_t hash, uint32_t shift)
 {
@@ -78,8 +81,8 @@ FSI_INLINE size_t fsi_hash_place(uint64_t hash, uint32_t shift)
 }
 
 /*
- * The home bucket for a hash, or with `steps` the one that is tried when so many are full. The
- * second is the other line of the pair, which processors fetch together with the first.
+ * The bucket that a search for this hash probes after `steps` others; step 0 is the home bucket.
+ * Step 1 is the adjacent cache line, which processors fetch together with the home bucket.
  */
 FSI_INLINE fsi_ref fsi_bucket_ref(fsi_ref table, uint32_t bucket_mask, uint64_t hash,
                                   uint32_t steps)
@@ -101,7 +104,7 @@ FSI_INLINE fsi_ref fsi_bucket_neighbour(fsi_ref bucket)
     return (fsi_ref){bucket.units ^ FSI_CACHE_LINE / FSI_UNIT};
 }
 
-/* For a directory that is protected. */
+/* Returns the table for a hash. The directory must be protected. */
 FSI_INLINE fsi_ref fsi_hash_index_table(uint8_t *heap, struct fsi_hash_index hash_index,
                                         uint64_t hash)
 {
@@ -111,10 +114,10 @@ FSI_INLINE fsi_ref fsi_hash_index_table(uint8_t *heap, struct fsi_hash_index has
     return tables[fsi_hash_place(hash, hash_index.shift)];
 }
 
-/* Pins the table for a hash. False: there is none, or the thread is ejected. */
-FSI_INLINE bool fsi_hash_index_hazard_table(uint8_t *heap, struct fsi_slot *slot,
-                                            struct fsi_hash_index hash_index, uint64_t hash,
-                                            fsi_ref *table)
+/* Finds and protects the table for a hash. Returns false if there is none, or on ejection. */
+FSI_INLINE bool fsi_hash_index_protect_table(uint8_t *heap, struct fsi_slot *slot,
+                                             struct fsi_hash_index hash_index, uint64_t hash,
+                                             fsi_ref *table)
 {
     if (FSI_UNLIKELY(fsi_is_null(hash_index.directory)) ||
         !fsi_protect(slot, FSI_HAZARD_INDEX, hash_index.directory))
@@ -149,7 +152,7 @@ FSI_INLINE uint64_t fsi_pending_mark_at(uint64_t epoch)
     return epoch * ((FSI_PENDING_MARK_KEYS + 1) / FSI_EPOCH_STEP);
 }
 
-/* Whether a key that the hash index did not list may be in the map, by its home bucket's notice. */
+/* Whether the home bucket's pending mark says that the key may be in the map though unlisted. */
 FSI_INLINE bool fsi_bucket_has_pending_mark(const struct fsi_bucket *home, uint64_t hash,
                                             uint64_t watermark)
 {
@@ -159,16 +162,20 @@ FSI_INLINE bool fsi_bucket_has_pending_mark(const struct fsi_bucket *home, uint6
            (pending_mark & fsi_hash_pending_mark_bit(hash));
 }
 
-/* Whether the home bucket, which lacks the key's tag, shows that no other bucket has it. */
-FSI_INLINE bool fsi_bucket_denies(const struct fsi_bucket *home, uint64_t hash, uint64_t watermark)
+/*
+ * Given that the home bucket lacks the key's tag: whether it also shows that the key is neither in
+ * another bucket nor waiting to be listed.
+ */
+FSI_INLINE bool fsi_bucket_proves_absent(const struct fsi_bucket *home, uint64_t hash,
+                                         uint64_t watermark)
 {
     return !atomic_load(&home->passed) && !fsi_bucket_has_pending_mark(home, hash, watermark);
 }
 
 /*
- * Whether the buckets' pending marks, which have just been read, tell of every key that is not
- * listed. `horizon` is the header's from before the hash index was loaded. If it has moved since, a
- * writer may have wiped a pending mark that this reader still needed.
+ * Whether the buckets' pending marks, which the caller has just read, cover every key that is not
+ * listed. `watermark` is what the header had before the caller loaded the hash index. If it has
+ * moved since, a writer may have cleared a pending mark that this reader still needed.
  */
 FSI_INLINE bool fsi_pending_marks_suffice(const struct fsi_handle *handle,
                                           const struct fsi_header *header,
@@ -196,8 +203,8 @@ struct fsi_probe fsi_hash_index_search(const struct fsi_handle *handle, const st
                                        uint64_t hash);
 
 /*
- * The same, but it looks no further than the home bucket and the first node with the key's tag.
- * That settles about nine lookups in ten.
+ * The fast path of fsi_hash_index_search(). It reads only the home bucket and the first node with
+ * the key's tag, which answers about nine lookups in ten.
  */
 FSI_INLINE struct fsi_probe fsi_hash_index_glance(const struct fsi_handle *handle,
                                                   const struct fsi_header *header,
@@ -210,13 +217,13 @@ FSI_INLINE struct fsi_probe fsi_hash_index_glance(const struct fsi_handle *handl
     struct fsi_probe probe = {FSI_UNKNOWN, FSI_NULL, 0};
     fsi_ref table;
 
-    if (!fsi_hash_index_hazard_table(heap, slot, hash_index, hash, &table))
+    if (!fsi_hash_index_protect_table(heap, slot, hash_index, hash, &table))
         return probe;
     const struct fsi_bucket *const home =
         fsi_bucket_at(heap, table, hash_index.bucket_mask, hash, 0);
     const uint32_t matches = fsi_bucket_match(home, fsi_hash_tag(hash));
     if (!matches) {
-        if (FSI_LIKELY(fsi_bucket_denies(home, hash, watermark) &&
+        if (FSI_LIKELY(fsi_bucket_proves_absent(home, hash, watermark) &&
                        fsi_pending_marks_suffice(handle, header, hash_index, watermark)))
             probe.presence = FSI_ABSENT;
         return probe;
@@ -233,17 +240,17 @@ FSI_INLINE struct fsi_probe fsi_hash_index_glance(const struct fsi_handle *handl
     return probe;
 }
 
-/* Adds keys to a bucket's notice, and dates it with the present epoch. */
-void fsi_bucket_give_pending_mark(const struct fsi_header *header, struct fsi_bucket *home,
-                                  uint64_t hash);
+/* Adds a hash to its home bucket's pending mark, and raises the mark to the current epoch. */
+void fsi_bucket_mark_pending(const struct fsi_header *header, struct fsi_bucket *home,
+                             uint64_t hash);
 
 /*
- * Comes before a node with this hash is linked, in the same section. A thread that is ejected may
- * give none, but then it cannot link the node either.
+ * A writer calls this before it links a node with this hash, in the same section. An ejected thread
+ * may fail to set the mark, but then it cannot link the node either.
  */
 void fsi_hash_index_mark_pending(const struct fsi_handle *handle, uint64_t hash);
 
-/* The same for all keys of the map at once. It spares a run of appends a cache miss for each. */
+/* Sets a pending mark for all keys of the map, which saves each append a cache miss. */
 void fsi_map_mark_pending(const struct fsi_handle *handle);
 
 #endif

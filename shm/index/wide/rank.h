@@ -12,12 +12,12 @@
 #define FSI_TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
 #define FSI_TARGET_AVX512 __attribute__((target("avx512f,avx512bw,avx512vl,bmi,bmi2,popcnt")))
 
-/* Expands define(suffix, attributes, vector) once for each. */
+/* Expands define(suffix, attributes, vector) once for each instruction set. */
 #define FSI_FOR_EACH_VECTOR(define)                                                  \
     define(plain, , FSI_VECTOR_PLAIN) define(avx2, FSI_TARGET_AVX2, FSI_VECTOR_AVX2) \
         define(avx512, FSI_TARGET_AVX512, FSI_VECTOR_AVX512)
 
-/* The one of name_plain, name_avx2 and name_avx512 that suits. */
+/* Chooses name_plain, name_avx2 or name_avx512 by the instruction set. */
 #define FSI_FOR_VECTOR(vector, name)               \
     ((vector) == FSI_VECTOR_AVX512 ? name##_avx512 \
      : (vector) == FSI_VECTOR_AVX2 ? name##_avx2   \

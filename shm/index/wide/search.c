@@ -270,8 +270,9 @@ fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *k
 }
 
 /*
- * Copies a leaf's references from `first` on, and counts them. It always copies a leaf's worth,
- * which needs no branch. The heads follow the references, so that stays inside the leaf.
+ * Copies a leaf's references from `first` on, and returns how many are valid. To avoid a branch, it
+ * always copies FSI_LEAF_ENTRIES of them. The heads follow the references, so it never reads beyond
+ * the leaf.
  */
 FSI_INLINE uint32_t copy_refs(const struct fsi_leaf *leaf, uint32_t first, fsi_ref *refs)
 {

@@ -30,9 +30,9 @@ FSI_INLINE uint64_t fsi_wide_head_to_plain(fsi_wide_head head)
 
 /* Lists data nodes in key order. */
 struct fsi_leaf {
-    _Atomic uint64_t is_unsound; /* during an edit, and for ever once it has left the tree */
+    _Atomic uint64_t is_unsound; /* set during an edit, and once it has left the tree */
     _Atomic uint8_t count;
-    _Atomic uint8_t node_lines; /* how much of a node to fetch; 0 until a key is over 8 bytes */
+    _Atomic uint8_t node_lines; /* cache lines to prefetch; 0 until a key is over 8 bytes */
     _Atomic uint16_t skip;      /* all its keys share this many bytes, and the heads follow them */
     uint32_t unused;
     _Atomic fsi_ref nodes[FSI_LEAF_ENTRIES];
@@ -42,9 +42,9 @@ struct fsi_leaf {
 /*
  * Child i has the keys from separator i up to separator i + 1; there is no separator 0.
  *
- * If no separator is over 8 bytes or ends in a zero, the heads say all. Otherwise `text` has the
- * `skip` bytes that all separators share, padded to a multiple of 8; `count` 16-bit offsets, at
- * which the rest of each separator ends; and those rests.
+ * If no separator is over 8 bytes or ends in a zero, the heads alone define the separators.
+ * Otherwise `text` has the `skip` bytes that all separators share, padded to a multiple of 8;
+ * `count` 16-bit offsets, at which the rest of each separator ends; and those rests.
  *
  * Since there is no separator 0, `count`, `skip` and `has_text` overlay heads[0].
  */
@@ -116,11 +116,11 @@ struct fsi_wide_path {
 
 /* For a thread that is ejected, the searches below act as if the index were empty. */
 
-/* Finds and pins the leaf for a key, without touching it. False: the index is empty. */
+/* Finds and protects the leaf for a key, without reading it. Returns false for an empty index. */
 bool fsi_wide_descend(const struct fsi_handle *handle, const struct fsi_key *key,
                       struct fsi_wide_path *path);
 
-/* Steps to the next or the previous leaf, and pins it. False: there is none. */
+/* Moves the path to the next or previous leaf, and protects it. Returns false if there is none. */
 bool fsi_wide_step(const struct fsi_handle *handle, struct fsi_wide_path *path, bool backwards);
 
 /* How many of a protected leaf's keys are below this one; exact unless the leaf is being edited. */
@@ -128,22 +128,26 @@ uint32_t fsi_leaf_position(const struct fsi_handle *handle, const struct fsi_lea
                            const struct fsi_key *key);
 
 /*
- * Finds and prefetches each key's leaf. A client gives its slot's `batch` as `leaves`, which pins
- * them. False: the index is empty.
+ * Finds and prefetches each key's leaf. A client must pass its slot's `batch` as `leaves`, whose
+ * elements are hazard pointers. Returns false if the index is empty.
  */
 bool fsi_wide_descend_many(const struct fsi_handle *handle, const struct fsi_key *keys,
                            size_t count, fsi_ref *leaves);
 
-/* A data node before the key, perhaps dead, or the sentinel. Sets *key_leaf if there is one. */
+/*
+ * Returns a data node before the key, which may be dead, or the sentinel. Sets *key_leaf to the
+ * key's leaf, unless the index is empty.
+ */
 fsi_ref fsi_wide_before(const struct fsi_handle *handle, const struct fsi_key *key,
                         fsi_ref *key_leaf);
 
 #define FSI_RUN_NODES 257U
 
-/* Neighbouring entries of the index, unvalidated. */
+/* Consecutive entries of the index, which have not been checked against the data layer. */
 struct fsi_wide_run {
     size_t count;
-    uint32_t lines;                                  /* worth fetching of each */
+    /* how many cache lines to prefetch of each node */
+    uint32_t lines;
     fsi_ref nodes[FSI_RUN_NODES + FSI_LEAF_ENTRIES]; /* with room to copy a whole leaf */
 };
 
@@ -151,7 +155,7 @@ struct fsi_wide_run {
 void fsi_wide_read_run(const struct fsi_handle *handle, const struct fsi_key *key, size_t rows,
                        bool backwards, struct fsi_wide_run *run);
 
-/* Prefetches the first so many. */
+/* Prefetches the first nodes of a run. */
 FSI_INLINE void fsi_wide_fetch_run(const struct fsi_handle *handle, const struct fsi_wide_run *run,
                                    size_t most)
 {

@@ -93,7 +93,7 @@ void call_conclude(struct call *call, int status)
         call->result = sample_value_number(bytes.value, bytes.value_len);
     if (status == 0 && call->op == CALL_TTL)
         call->result = bytes.remaining_ms != 0;
-    /* A kill must not leave the status without the rest. */
+    /* The status is stored last, so a kill cannot leave it without the other results. */
     atomic_signal_fence(memory_order_release);
     call->status = status;
 }
@@ -121,7 +121,7 @@ int call_invoke_pop(fs_map *map, bool reverse)
                   sizeof bytes.value, &bytes.value_len);
 }
 
-/* A get that never finishes says nothing. */
+/* An unfinished get places no constraint on the history. */
 void call_conclude_pop(struct call *calls, uint32_t count, int status)
 {
     const int64_t popped = status == 0 ? sample_key_number(bytes.key, bytes.key_len) : -1;

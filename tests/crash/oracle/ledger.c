@@ -25,7 +25,7 @@ static int64_t version_value(uint32_t key, uint32_t version)
                        sample_size_mix(version_hash(key, version)));
 }
 
-/* Any of the calls that lead from the version before to this one. */
+/* Picks one of the calls that take a key from its previous version to this one. */
 static struct call version_call(uint32_t key, uint32_t version)
 {
     const uint64_t choice = version_hash(key, version) >> 32;

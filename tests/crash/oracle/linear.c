@@ -18,7 +18,7 @@ struct moment {
     bool ends;
 };
 
-/* One way that things may stand: the key's state, and which open calls have taken effect. */
+/* One possible configuration: the key's state, and which open calls have taken effect. */
 struct world {
     struct spec_state state;
     uint32_t done; /* a bit for each process */
@@ -70,7 +70,9 @@ static void search_branch(struct search *search, struct world world)
     }
 }
 
-/* Keeps the worlds in which the call has taken effect by its end. False: there are none. */
+/*
+ * Keeps the worlds in which the call has taken effect by its end. Returns false if there are none.
+ */
 static bool search_end(struct search *search, const struct call *call)
 {
     const uint32_t bit = 1U << call->process;

@@ -12,10 +12,13 @@ enum {
 
 /* Keys sort as their numbers do. Each four share their first eight bytes, the foreseen key. */
 size_t sample_key(uint32_t number, uint8_t key[SAMPLE_KEY_MAX]);
-/* -1: not one of these keys. */
+/* Returns -1 for a key that sample_key() did not make. */
 int64_t sample_key_number(const void *key, size_t len);
 
-/* A value numbered 0 or more is that counter. Below 0 are blobs, and these two non-values. */
+/*
+ * A number of 0 or more stands for a counter with that value, and a negative one for a blob. These
+ * two numbers stand for no value.
+ */
 #define SAMPLE_ABSENT INT64_MIN
 #define SAMPLE_GARBAGE (INT64_MIN + 1)
 
@@ -33,7 +36,7 @@ enum sample_size {
 enum sample_size sample_size_mix(uint64_t random);
 
 size_t sample_value(int64_t number, uint8_t value[SAMPLE_VALUE_MAX]);
-/* SAMPLE_GARBAGE unless every byte is right, so for anything torn, poisoned or cut short. */
+/* Returns a value's number, or SAMPLE_GARBAGE if it is torn, poisoned or cut short. */
 int64_t sample_value_number(const void *value, size_t len);
 
 #endif

@@ -17,17 +17,19 @@ struct captive {
     uintptr_t drain; /* the address of the function that applies change records */
 };
 
-/* Leaves the adapting thread about to apply whatever change records there are by the time it goes
- * on. */
+/*
+ * Stops the daemon, with its adapting thread just about to apply change records. It will apply
+ * those that have been posted by the time it goes on.
+ */
 void captive_take(struct captive *captive, struct stage *stage);
 
-/* Lets it apply them, and brings it to the same place again. */
+/* Lets the adapting thread apply the change records, and stops it at the same place again. */
 void captive_drain(struct captive *captive);
 
-/* After a write: does that until no notice that has been given so far counts any longer. */
+/* Calls captive_drain() until the watermark has passed every pending mark set so far. */
 void captive_pass_watermark(struct captive *captive);
 
-/* Lets it run to the start of its next call of that function. */
+/* Runs the adapting thread to the start of its next call of that function. */
 void captive_run_to(struct captive *captive, const char *function);
 
 void captive_release(struct captive *captive);

@@ -10,8 +10,8 @@
 
 enum restless_order {
     RESTLESS_NEVER,
-    RESTLESS_ONCE,    /* the daemon changes this to the next, */
-    RESTLESS_RUNNING, /* and that to NEVER when it is done */
+    RESTLESS_ONCE,    /* the daemon changes this to RUNNING when it starts, */
+    RESTLESS_RUNNING, /* and this to NEVER when it is done */
     RESTLESS_ALWAYS,
 };
 

@@ -49,7 +49,7 @@ int rival_invoke_on_map(fs_client *client, unsigned flags, enum call_op op, fs_m
     return fs_map_open(client, RIVAL_SECOND, op == CALL_ADD ? FS_CREATE | FS_EXCL | flags : 0, map);
 }
 
-/* A map that opens must be whole. */
+/* If the map can be opened, it must be fully initialized. */
 static void call_on_map(const struct stage *stage, struct call *call)
 {
     fs_map *map = NULL;
@@ -103,7 +103,7 @@ void rival_begin(struct rival *rival)
         put_fresh(rival, key);
 }
 
-/* Changes the value and restores it, to fool a comparison made earlier. */
+/* Changes the value and restores it, to provoke an ABA bug in the held call. */
 static void there_and_back(struct rival *rival)
 {
     const int64_t value = call_read(rival->stage->map, RIVAL_TARGET);
@@ -184,7 +184,7 @@ void rival_interfere(struct rival *rival, uint64_t turn)
 void rival_flood(struct rival *rival)
 {
     static const uint32_t keys[] = {BEFORE - 3, AFTER + 3, BEFORE, AFTER, RIVAL_TARGET};
-    /* If it were always moved or overwritten, no swap of the held call could succeed. */
+    /* The target is often left alone, or no swap of the held call could ever succeed. */
     const uint64_t reach = 2 + test_random(&rival->random) % 4;
     const uint64_t moves = test_random(&rival->random) % 4;
 

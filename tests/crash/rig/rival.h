@@ -32,12 +32,12 @@ void rival_call(struct rival *rival, struct call call);
 /* Records another process's call. */
 void rival_note(struct rival *rival, struct call call);
 
-/* Disturbs the target or its neighbours. Consecutive turns open with different moves. */
+/* Disturbs the target or its neighbours. Consecutive turns begin with different calls. */
 void rival_interfere(struct rival *rival, uint64_t turn);
 
 /*
- * Writes three times the store's size over keys near the target, and perhaps the target, which
- * takes the held client's ejection. It may have every block moved too.
+ * Writes three times the store's size over keys near the target, and perhaps the target, which can
+ * succeed only if the held client is ejected. It may have every block moved too.
  */
 void rival_flood(struct rival *rival);
 

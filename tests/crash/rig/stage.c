@@ -73,7 +73,10 @@ void stage_order(const struct stage *stage, enum restless_order order)
     fsi_daemon_wake(stage->client->segment.header, FSI_WAKEUP_NAPPING);
 }
 
-/* It does not wait for the end, since the compactor gives a held client's pins a second. */
+/*
+ * This does not wait for the compaction to end, since the compactor waits up to a second for the
+ * blocks that a held client protects.
+ */
 void stage_move_all(const struct stage *stage)
 {
     stage_order(stage, RESTLESS_ONCE);

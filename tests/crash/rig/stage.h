@@ -1,4 +1,4 @@
-/* Where each of these tests plays: a daemon of its own, and one map of one kind. */
+/* The fixture of each crash test: a daemon of its own, and one map of one kind. */
 #ifndef FSD_TESTS_CRASH_STAGE_H
 #define FSD_TESTS_CRASH_STAGE_H
 
@@ -28,18 +28,16 @@ void stage_close(struct stage *stage);
 /* Tells the daemon when to move every block. */
 void stage_order(const struct stage *stage, enum restless_order order);
 
-/* Has it move every block once, and gives it time for that. */
+/* Has the daemon move every block once, and gives it time for that. */
 void stage_move_all(const struct stage *stage);
 
 /* Stops the daemon, or lets it go on. */
 void stage_pause(struct stage *stage, bool pauses);
 
-/* SIGKILL; fails the test if the daemon had already ended. */
+/* Kills the daemon with SIGKILL. Fails the test if the daemon had already ended. */
 void stage_kill_daemon(struct stage *stage);
 
-/*
- * Has the daemon come to rest, then fails the test unless its checker finds no fault.
- */
+/* Waits until the daemon is idle, and fails the test if its checker finds any damage. */
 void stage_require_clean(const struct stage *stage);
 
 /* Deletes the keys numbered below this. */

@@ -125,7 +125,7 @@ static bool is_opaque(const struct tracer *tracer)
            at == (uintptr_t)aligned_alloc;
 }
 
-/* False: the function has returned. */
+/* Runs one instruction. Returns false once the function has returned. */
 static bool step_once(struct tracer *tracer)
 {
     const uintptr_t from = tracer->at;

@@ -38,7 +38,7 @@ struct trace {
 
 /*
  * Stops the thread wherever it is. Others of its process must be stopped too, to meet no
- * breakpoint. False: it has ended, or may not be traced.
+ * breakpoint. Returns false if the thread has ended, or may not be traced.
  */
 bool tracer_attach(struct tracer *tracer, pid_t thread);
 void tracer_detach(struct tracer *tracer);
@@ -46,7 +46,7 @@ void tracer_detach(struct tracer *tracer);
 /* Lets the thread run to the start of its next call of the function at that address. */
 void tracer_enter(struct tracer *tracer, uintptr_t function);
 
-/* Runs one instruction and adds it to the trace. False: the function has returned. */
+/* Runs one instruction and adds it to the trace. Returns false once the function has returned. */
 bool tracer_record_step(struct tracer *tracer, struct trace *trace);
 /* Runs so many instructions, or fewer if the function returns. */
 void tracer_advance(struct tracer *tracer, size_t steps);
@@ -55,8 +55,8 @@ void tracer_leave(struct tracer *tracer);
 
 /*
  * Runs from the start of the function to just before that step of an earlier trace. Stepping there
- * would make a test of every step quadratic, so a breakpoint covers most of the way.
- * False: this run took another path.
+ * would make a test of every step quadratic, so a breakpoint covers most of the way. Returns false
+ * if this run took another path.
  */
 bool tracer_seek(struct tracer *tracer, const struct trace *trace, size_t step);
 

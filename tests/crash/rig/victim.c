@@ -43,27 +43,27 @@ static void detach(struct handles *handles)
     handles->client = NULL;
 }
 
-static int perform(enum deed deed, struct handles *handles, struct victim_notes *notes)
+static int perform(enum action action, struct handles *handles, struct victim_notes *notes)
 {
-    switch (deed) {
-    case DEED_SCAN:
-    case DEED_REVERSE_SCAN:
-        call_scan(handles->map, SCAN_FROM, SCAN_TO, deed == DEED_REVERSE_SCAN, notes->seen);
+    switch (action) {
+    case ACTION_SCAN:
+    case ACTION_REVERSE_SCAN:
+        call_scan(handles->map, SCAN_FROM, SCAN_TO, action == ACTION_REVERSE_SCAN, notes->seen);
         return 0;
-    case DEED_BATCH:
+    case ACTION_BATCH:
         call_batch(handles->map, SCAN_FROM, SCAN_TO, notes->seen);
         return 0;
-    case DEED_POP:
-    case DEED_REVERSE_POP:
-        return call_invoke_pop(handles->map, deed == DEED_REVERSE_POP);
-    case DEED_REPLACE:
+    case ACTION_POP:
+    case ACTION_REVERSE_POP:
+        return call_invoke_pop(handles->map, action == ACTION_REVERSE_POP);
+    case ACTION_REPLACE:
         return fs_map_replace(handles->client, RIVAL_SECOND, RIVAL_THIRD);
-    case DEED_ATTACH:
+    case ACTION_ATTACH:
         return attach(handles);
-    case DEED_DETACH:
+    case ACTION_DETACH:
         detach(handles);
         return 0;
-    case DEED_ON_MAP:
+    case ACTION_ON_MAP:
         return rival_invoke_on_map(handles->client, handles->stage->kind->flags, notes->call.op,
                                    &handles->second);
     default:
@@ -72,7 +72,7 @@ static int perform(enum deed deed, struct handles *handles, struct victim_notes 
 }
 
 /* Volatile, so that the compiler keeps a function at this address and really calls it. */
-static int (*const volatile traced)(enum deed, struct handles *, struct victim_notes *) = perform;
+static int (*const volatile traced)(enum action, struct handles *, struct victim_notes *) = perform;
 
 /* Takes a slot and pages, so that the traced call is the everyday one. */
 static void rehearse(fs_map *map, const struct scenario *scenario)
@@ -85,39 +85,39 @@ static void rehearse(fs_map *map, const struct scenario *scenario)
     }
 }
 
-/* Where the victim waits between deeds. */
+/* Where the victim waits between actions. */
 static void idle(void)
 {
 }
 
 static void (*const volatile parked)(void) = idle;
 
-static bool pops(enum deed deed)
+static bool pops(enum action action)
 {
-    return deed == DEED_POP || deed == DEED_REVERSE_POP;
+    return action == ACTION_POP || action == ACTION_REVERSE_POP;
 }
 
-static void do_deed(struct handles *handles, struct victim_notes *notes)
+static void do_action(struct handles *handles, struct victim_notes *notes)
 {
-    const enum deed deed = notes->scenario->deed;
-    if (deed == DEED_ATTACH || deed == DEED_FIRST_CALL)
+    const enum action action = notes->scenario->action;
+    if (action == ACTION_ATTACH || action == ACTION_FIRST_CALL)
         detach(handles);
-    if (deed == DEED_FIRST_CALL)
+    if (action == ACTION_FIRST_CALL)
         test_ok(attach(handles));
-    else if (deed != DEED_ATTACH)
+    else if (action != ACTION_ATTACH)
         rehearse(handles->map, notes->scenario);
-    if (deed != DEED_ATTACH)
+    if (action != ACTION_ATTACH)
         rival_rig_tower(RIVAL_TARGET);
     call_prepare(&notes->call);
     call_prepare_pop(notes->popped, RIVAL_KEYS, VICTIM_PROCESS);
 
-    call_conclude(&notes->call, traced(deed, handles, notes));
+    call_conclude(&notes->call, traced(action, handles, notes));
 
-    if (pops(deed))
+    if (pops(action))
         call_conclude_pop(notes->popped, RIVAL_KEYS, notes->call.status);
-    if (deed == DEED_ATTACH)
+    if (action == ACTION_ATTACH)
         test_ok(notes->call.status);
-    if (deed == DEED_DETACH)
+    if (action == ACTION_DETACH)
         test_ok(attach(handles));
     fs_map_close(handles->second);
     handles->second = NULL;
@@ -136,7 +136,7 @@ static void spawn(struct victim *victim, struct stage *stage)
         test_ok(attach(&handles));
         for (;;) {
             parked();
-            do_deed(&handles, victim->notes);
+            do_action(&handles, victim->notes);
         }
     }
     test_require(tracer_attach(&victim->tracer, child), "cannot trace a child");
@@ -149,7 +149,7 @@ void victim_start(struct victim *victim, struct rival *rival, const struct scena
 {
     if (victim->tracer.thread == 0)
         spawn(victim, rival->stage);
-    const uint32_t key = scenario->deed == DEED_ON_MAP ? RIVAL_MAP_KEY : RIVAL_TARGET;
+    const uint32_t key = scenario->action == ACTION_ON_MAP ? RIVAL_MAP_KEY : RIVAL_TARGET;
     struct victim_notes *notes = victim->notes;
     notes->scenario = scenario;
     notes->call = scenario->call;
@@ -175,19 +175,19 @@ void victim_start(struct victim *victim, struct rival *rival, const struct scena
     notes->call.began = call_clock();
 }
 
-static void note_deed(const struct victim *victim, struct rival *rival)
+static void note_action(const struct victim *victim, struct rival *rival)
 {
     const struct call *call = &victim->notes->call;
-    const enum deed deed = victim->notes->scenario->deed;
-    if (deed == DEED_CALL || deed == DEED_FIRST_CALL || deed == DEED_ON_MAP)
+    const enum action action = victim->notes->scenario->action;
+    if (action == ACTION_CALL || action == ACTION_FIRST_CALL || action == ACTION_ON_MAP)
         rival_note(rival, *call);
-    for (uint32_t key = 0; pops(deed) && key < RIVAL_KEYS; key++) {
+    for (uint32_t key = 0; pops(action) && key < RIVAL_KEYS; key++) {
         struct call popped = victim->notes->popped[key];
         popped.began = call->began;
         popped.ended = call->ended;
         rival_note(rival, popped);
     }
-    if (deed_reads_several(deed) && call->status == 0)
+    if (action_reads_several(action) && call->status == 0)
         for (uint32_t key = SCAN_FROM; key < SCAN_TO; key++)
             rival_note(rival, call_as_get(VICTIM_PROCESS, key, victim->notes->seen[key - SCAN_FROM],
                                           call->began, call->ended));
@@ -211,11 +211,11 @@ void victim_kill(struct victim *victim, struct rival *rival)
 {
     victim_dismiss(victim, rival->stage);
     victim->notes->call.ended = call_clock();
-    note_deed(victim, rival);
+    note_action(victim, rival);
 }
 
 void victim_release(struct victim *victim, struct rival *rival)
 {
     tracer_enter(&victim->tracer, (uintptr_t)parked);
-    note_deed(victim, rival);
+    note_action(victim, rival);
 }

@@ -5,48 +5,48 @@
 #include "tests/crash/rig/rival.h"
 #include "tests/crash/rig/tracer.h"
 
-enum deed {
-    DEED_CALL,       /* in a client that has made such calls before */
-    DEED_FIRST_CALL, /* which takes a slot and a page as well */
-    DEED_SCAN,
-    DEED_REVERSE_SCAN,
-    DEED_BATCH,
-    DEED_POP,
-    DEED_REVERSE_POP,
-    DEED_REPLACE, /* of the second map with the third */
-    DEED_ATTACH,
-    DEED_DETACH,
-    DEED_ON_MAP /* the call is rival_invoke_on_map()'s */
+enum action {
+    ACTION_CALL,       /* in a client that has made such calls before */
+    ACTION_FIRST_CALL, /* which takes a slot and a page as well */
+    ACTION_SCAN,
+    ACTION_REVERSE_SCAN,
+    ACTION_BATCH,
+    ACTION_POP,
+    ACTION_REVERSE_POP,
+    ACTION_REPLACE, /* of the second map with the third */
+    ACTION_ATTACH,
+    ACTION_DETACH,
+    ACTION_ON_MAP /* the call is rival_invoke_on_map()'s */
 };
 
-static inline bool deed_reads_several(enum deed deed)
+static inline bool action_reads_several(enum action action)
 {
-    return deed == DEED_SCAN || deed == DEED_REVERSE_SCAN || deed == DEED_BATCH;
+    return action == ACTION_SCAN || action == ACTION_REVERSE_SCAN || action == ACTION_BATCH;
 }
 
 struct scenario {
     const char *name;
-    enum deed deed;
+    enum action action;
     struct call call;  /* on the target key */
     struct call setup; /* what happens to that key beforehand; by default a get */
-    int kinds;         /* it is for the first so many of test_kinds */
+    int kinds;         /* it runs on this many of test_kinds, from the first */
     bool lags;         /* the daemon is paused before the setup */
 };
 
-/* Starts as zeros. One process serves until it is killed. */
+/* A victim starts as all zeros. Its process is reused until it is killed. */
 struct victim {
     struct tracer tracer;
     struct victim_notes *notes; /* shared */
 };
 
-/* Leaves it stopped before the first instruction of its deed, with the target key set up. */
+/* Sets the target key up, and stops the victim at the first instruction of its action. */
 void victim_start(struct victim *victim, struct rival *rival, const struct scenario *scenario);
 
-/* Each ends the deed, and adds it to the rival's history. */
+/* Each ends the action, and adds it to the rival's history. */
 void victim_kill(struct victim *victim, struct rival *rival);
 void victim_release(struct victim *victim, struct rival *rival);
 
-/* What the deed that has ended returned, or CALL_UNFINISHED. */
+/* What the action that has ended returned, or CALL_UNFINISHED. */
 int victim_status(const struct victim *victim);
 
 /* Ends the process, if there is one. */
