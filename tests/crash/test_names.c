@@ -210,7 +210,8 @@ static void lane(void *arg, char doing[STAGE_DOING_MAX])
     rival.stage = &stage;
     for (size_t i = plan->next++; i < plan->count; i = plan->next++) {
         uint64_t random = test_seed() * 1000003 + i;
-        const size_t step = i * plan->steps / plan->count;
+        /* The last steps come first, since the call takes effect there and most bugs show there. */
+        const size_t step = (plan->count - 1 - i) * plan->steps / plan->count;
         const bool is_killed = test_random(&random) % 2;
 
         snprintf(doing, STAGE_DOING_MAX, "replace, trial %zu at step %zu", i, step);
