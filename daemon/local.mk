@@ -5,8 +5,11 @@ daemon_libfsbase_la_SOURCES = \
 	daemon/base/error.c daemon/base/error.h \
 	daemon/base/files.c daemon/base/files.h \
 	daemon/base/log.c daemon/base/log.h \
+	daemon/base/pool.c daemon/base/pool.h \
 	daemon/base/process.c daemon/base/process.h \
-	daemon/base/rows.h
+	daemon/base/rows.h \
+	daemon/base/throttle.h \
+	daemon/base/tunables.h
 
 # All that works inside the segment, from the lowest layer up.
 noinst_LTLIBRARIES += daemon/libfsmaintenance.la
@@ -21,16 +24,15 @@ daemon_libfsmaintenance_la_SOURCES = \
 	daemon/memory/ejector.c daemon/memory/ejector.h \
 	daemon/memory/format.c daemon/memory/format.h \
 	daemon/memory/hazards.c daemon/memory/hazards.h \
-	daemon/shortage/queue.c daemon/shortage/queue.h \
 	daemon/memory/heartbeat.h \
+	daemon/memory/mark_bitmap.c daemon/memory/mark_bitmap.h \
 	daemon/memory/reaper.c daemon/memory/reaper.h \
 	daemon/memory/reclaim.c daemon/memory/reclaim.h \
-	daemon/memory/mark_bitmap.c daemon/memory/mark_bitmap.h \
+	daemon/index/allocator.c daemon/index/allocator.h \
 	daemon/index/catalog.c daemon/index/catalog.h \
 	daemon/index/findings.c daemon/index/findings.h \
 	daemon/index/index.h \
 	daemon/index/slice.h \
-	daemon/index/allocator.c daemon/index/allocator.h \
 	daemon/index/fraser/upkeep.c \
 	daemon/index/fraser/verify.c daemon/index/fraser/verify.h \
 	daemon/index/nhs/upkeep.c \
@@ -45,31 +47,34 @@ daemon_libfsmaintenance_la_SOURCES = \
 	daemon/index/wide/shape.c daemon/index/wide/shape.h \
 	daemon/index/wide/upkeep.c \
 	daemon/index/wide/verify.c daemon/index/wide/verify.h \
+	daemon/task/context.h \
+	daemon/task/counts.h \
+	daemon/task/walk.c daemon/task/walk.h \
+	daemon/cache/evictor.c daemon/cache/evictor.h \
 	daemon/cache/queues.c daemon/cache/queues.h \
 	daemon/cache/shares.c daemon/cache/shares.h \
 	daemon/rows/adapter.c daemon/rows/adapter.h \
-	daemon/maintenance/checker.c daemon/maintenance/checker.h \
-	daemon/cache/evictor.c daemon/cache/evictor.h \
 	daemon/rows/expiry.c daemon/rows/expiry.h \
 	daemon/rows/inliner.c daemon/rows/inliner.h \
 	daemon/rows/mover.c daemon/rows/mover.h \
-	daemon/compaction/packer.c daemon/compaction/packer.h \
-	daemon/task/counts.h \
-	daemon/task/context.h \
 	daemon/collection/collector.c daemon/collection/collector.h \
-	daemon/collection/teardown.c daemon/collection/teardown.h \
-	daemon/collection/watermark.c daemon/collection/watermark.h \
-	daemon/collection/rebuilder.c daemon/collection/rebuilder.h \
 	daemon/collection/sweeper.c daemon/collection/sweeper.h \
+	daemon/collection/teardown.c daemon/collection/teardown.h \
+	daemon/collection/trigger.c daemon/collection/trigger.h \
+	daemon/collection/watermark.c daemon/collection/watermark.h \
 	daemon/bulk/dump.c daemon/bulk/dump.h \
 	daemon/bulk/footprint.c daemon/bulk/footprint.h \
 	daemon/bulk/loader.c daemon/bulk/loader.h \
-	daemon/compaction/arranger.c daemon/compaction/arranger.h \
 	daemon/compaction/compactor.c daemon/compaction/compactor.h \
+	daemon/compaction/evacuator.c daemon/compaction/evacuator.h \
 	daemon/compaction/planner.c daemon/compaction/planner.h \
+	daemon/compaction/reorganizer.c daemon/compaction/reorganizer.h \
+	daemon/compaction/trigger.c daemon/compaction/trigger.h \
 	daemon/shortage/direct_reclaim.c daemon/shortage/direct_reclaim.h \
-	daemon/compaction/shrinker.c daemon/compaction/shrinker.h \
+	daemon/shortage/queue.c daemon/shortage/queue.h \
+	daemon/shortage/remedy.c daemon/shortage/remedy.h \
 	daemon/maintenance/check.c \
+	daemon/maintenance/checker.c daemon/maintenance/checker.h \
 	daemon/maintenance/dumping.c \
 	daemon/maintenance/mailbox.c daemon/maintenance/mailbox.h \
 	daemon/maintenance/maintenance.c daemon/maintenance/maintenance.h \
@@ -77,7 +82,9 @@ daemon_libfsmaintenance_la_SOURCES = \
 	daemon/maintenance/stalls.c daemon/maintenance/stalls.h \
 	daemon/maintenance/state.h \
 	daemon/maintenance/status.c \
-	daemon/layouts/layout.h daemon/layouts/layout1.c daemon/layouts/layout2.c \
+	daemon/layouts/layout.h \
+	daemon/layouts/layout1.c \
+	daemon/layouts/layout2.c \
 	daemon/layouts/list_reader.c daemon/layouts/list_reader.h \
 	daemon/layouts/old_segment.c daemon/layouts/old_segment.h
 

@@ -5,6 +5,7 @@
 #include "daemon/service/loop.h"
 #include "daemon/service/notify.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <systemd/sd-daemon.h>
@@ -34,6 +35,8 @@ int main(int argc, char **argv)
         return FSD_EXIT_USAGE;
     }
 
+    /* Left to itself, malloc raises this, and then keeps large arrays after they are freed. */
+    mallopt(M_MMAP_THRESHOLD, 1 << 20);
     sigset_t stop_signals;
     fsd_process_prepare(&stop_signals);
     status = fsd_instance_open(&instance, &stop_signals, &error);

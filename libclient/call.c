@@ -1,5 +1,6 @@
 #include "libclient/call.h"
 
+#include "shm/memory/kept.h"
 #include "shm/ops/catalog.h"
 
 int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call)
@@ -66,6 +67,10 @@ bool fsc_leave_slowly(struct fsc_call *call, int status)
 {
     call->ejections = status == FSI_EJECTED ? call->ejections + 1 : 0;
     atomic_store_explicit(&call->thread->slot->ejections, call->ejections, memory_order_relaxed);
-    return status == FSI_EJECTED ||
-           (status == -ENOSPC && fsi_shortage_await(call->thread, &call->refusals));
+    fsi_kept_release(call->thread, false);
+    call->has_restarted =
+        status == FSI_EJECTED ||
+        (status == -ENOSPC && fsi_shortage_await(call->thread, &call->is_refused));
+    fsi_kept_release(call->thread, !call->has_restarted);
+    return call->has_restarted;
 }

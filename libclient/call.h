@@ -19,7 +19,8 @@
 struct fsc_call {
     struct fsi_thread *thread; /* NULL if it has no slot, and so began no section */
     uint32_t ejections;
-    fsi_refusals refusals;
+    bool has_restarted;
+    bool is_refused;     /* it has been refused memory */
     uint32_t generation; /* this and the next: in a section on a map */
     struct fsi_handle handle;
 };
@@ -82,7 +83,7 @@ FSI_INLINE bool fsc_leave(struct fsc_call *call, int status)
     if (FSI_UNLIKELY(!call->thread))
         return false;
     fsi_section_leave(call->thread->slot);
-    return FSI_UNLIKELY(status == FSI_EJECTED || status == -ENOSPC || call->ejections) &&
+    return FSI_UNLIKELY(status == FSI_EJECTED || status == -ENOSPC || call->has_restarted) &&
            fsc_leave_slowly(call, status);
 }
 

@@ -17,6 +17,7 @@ shm_libfsshm_la_SOURCES = \
 	shm/memory/wakeup.c shm/memory/wakeup.h \
 	shm/memory/heap.c shm/memory/heap.h \
 	shm/memory/change.c shm/memory/change.h \
+	shm/memory/kept.c shm/memory/kept.h \
 	shm/memory/layout.h \
 	shm/memory/hazard.c shm/memory/hazard.h \
 	shm/memory/segment.c shm/memory/segment.h \

@@ -104,7 +104,7 @@ int fsd_loader_row(struct fsd_loader *loader, const struct fsd_row *row)
     struct fsi_node *const node = fsi_node_at(handle->heap, ref);
     fsi_node_init(node, shape.node_bytes, row->key, row->key_len);
     if (shape.blob_bytes)
-        fsi_blob_init(fsi_resolve(handle->heap, blob), &value);
+        fsi_blob_init(fsi_resolve(handle->heap, blob), &value, ref);
     append(loader, ref, shape.blob_bytes ? blob.units : fsi_value_write_inline(node, &value),
            shape.tower_levels);
     return 0;

@@ -1,21 +1,9 @@
 #include "daemon/cache/evictor.h"
 
 #include "daemon/index/index.h"
-#include "shm/base/clock.h"
+#include "shm/data/cache.h"
 #include "shm/memory/change.h"
 #include "shm/ops/write.h"
-
-#define GAP_SHARE 8U
-/* Once over the budget, the caches are cut to this much less, so that shares are seldom made. */
-#define UNDERCUT_SHARE 256U
-/* A step evicts what has been added since the last, and up to so many keys more. */
-#define EXTRA_KEYS 4096U
-/* A survey passes all maps, and then rests for this many times as long, or for the interval. */
-#define REST_FACTOR 100U
-#define SURVEY_INTERVAL_NS (10 * FSI_MS)
-#define EXPIRY_REST_FACTOR 10U
-/* The slack loses this part of itself in each second. */
-#define EASING_SHARE 16U
 
 /* Reads a cache's size and limit. NULL: its map is dropped. */
 static struct fsi_map *look_at(struct fsd_evictor *evictor, struct fsd_cache *cache)
@@ -33,19 +21,12 @@ static struct fsi_map *look_at(struct fsd_evictor *evictor, struct fsd_cache *ca
     return map;
 }
 
-static void ease_slack(struct fsd_evictor *evictor)
-{
-    for (; evictor->slack && evictor->context->now_ns - evictor->eased_ns >= FSI_SECOND;
-         evictor->eased_ns += FSI_SECOND)
-        evictor->slack -= fsi_round_up(evictor->slack, EASING_SHARE) / EASING_SHARE;
-}
-
-/* Sets the budget, and lets go of the caches that are gone. */
-static void survey(struct fsd_evictor *evictor)
+/* Works the budget out, and lets go of the caches that are gone. */
+static void set_budget(struct fsd_evictor *evictor)
 {
     const struct fsi_segment *const segment = evictor->context->segment;
     struct fsd_queues *const queues = evictor->context->queues;
-    const uint64_t start_ns = fsi_monotonic_ns();
+    const uint64_t began_ns = fsi_monotonic_ns();
     uint64_t left = fsi_pages_bytes(segment, fsi_client_pages(segment)) - FSI_HEADER_BYTES;
 
     for (fsi_ref ref = FSI_NULL; ref = fsd_map_next(segment, ref), !fsi_is_null(ref);) {
@@ -53,8 +34,7 @@ static void survey(struct fsd_evictor *evictor)
 
         left -= fsi_min(left, 2 * sizeof *map + (map->is_cache ? 0 : fsi_map_bytes(map)));
     }
-    evictor->budget = left - left / GAP_SHARE;
-    ease_slack(evictor);
+    evictor->budget = left - left / FSD_CACHE_GAP_SHARE;
     for (size_t i = 0; i < queues->caches.count; i++) {
         struct fsd_cache *const cache = &queues->caches.items[i];
 
@@ -62,11 +42,35 @@ static void survey(struct fsd_evictor *evictor)
             !cache->count)
             fsd_cache_close(queues, cache);
     }
-    evictor->surveyed_ns = start_ns;
-    evictor->survey_due_ns =
-        start_ns +
-        fsi_min(fsi_max(SURVEY_INTERVAL_NS, REST_FACTOR * (fsi_monotonic_ns() - start_ns)),
-                FSI_SECOND);
+    fsd_throttle_charge(&evictor->budgeting, FSD_BUDGET_PACE, began_ns);
+}
+
+static void return_budget(struct fsd_evictor *evictor)
+{
+    if (!evictor->withheld_bytes ||
+        !fsd_throttle_is_ready(evictor->returning, evictor->context->now_ns))
+        return;
+    evictor->withheld_bytes -=
+        fsi_round_up(evictor->withheld_bytes, FSD_BUDGET_RETURN_SHARE) / FSD_BUDGET_RETURN_SHARE;
+    fsd_throttle_charge(&evictor->returning, FSD_EVERY(FSI_SECOND), evictor->context->now_ns);
+}
+
+/* `hash` is the key's, or 0. */
+static void evict_key(struct fsd_evictor *evictor, const struct fsi_handle *handle,
+                      struct fsi_key key, uint64_t hash)
+{
+    struct fsi_write write = {.operation = FSI_EVICT, .key = key};
+
+    fsi_change_prepare(evictor->context->thread);
+    if (fsi_write_apply(handle, evictor->context->thread, &write, hash) == 0) {
+        handle->map->evictions++;
+        evictor->evicted++;
+    }
+}
+
+void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle, fsi_ref node)
+{
+    evict_key(evictor, handle, fsi_node_key(fsi_node_at(handle->heap, node)), 0);
 }
 
 /* Evicts up to a group of keys, until the rows fit in `room`. Returns how many it chose. */
@@ -90,21 +94,15 @@ static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
     fsd_queues_prefetch(context->queues, cache, FSD_INDEX_GROUP);
     if (index->prepare)
         index->prepare(handle, keys, hashes, count);
-    for (size_t i = 0; i < count; i++) {
-        struct fsi_write write = {.operation = FSI_EVICT, .key = keys[i]};
-
-        fsi_change_prepare(context->thread);
-        if (fsi_write_apply(handle, context->thread, &write, hashes[i]) == 0) {
-            handle->map->evictions++;
-            evictor->evicted++;
-        }
-    }
-    fsd_adapter_drain(evictor->adapter, FSI_SLOT_ADAPTER + 1);
+    for (size_t i = 0; i < count; i++)
+        evict_key(evictor, handle, keys[i], hashes[i]);
+    fsd_context_apply_own_changes(context);
     return chosen;
 }
 
 /*
- * Evicts what has been added since the last step, and then up to *extra keys, which it counts down.
+ * Evicts up to *extra keys, which it counts down. What writers have added beyond the cache's limit
+ * since the last step goes first and is not counted, since they are let go on after one round.
  * True: the cache has not come to its target.
  */
 static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t target, size_t *extra)
@@ -118,7 +116,10 @@ static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t targ
 
         if (!look_at(evictor, cache) || cache->bytes <= target || !cache->count)
             return false;
-        const bool is_extra = cache->bytes <= cache->left_bytes;
+        const bool is_extra =
+            !cache->limit ||
+            cache->bytes <=
+                fsi_max(cache->left_bytes, cache->limit - cache->limit / FSI_HEADROOM_SHARE);
         if (is_extra && !*extra)
             return true;
         const uint64_t index_bytes = cache->bytes - fsd_cache_row_bytes(cache);
@@ -126,20 +127,6 @@ static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t targ
             evict_group(evictor, cache, &handle, target - fsi_min(index_bytes, target));
         *extra -= is_extra ? fsi_min(chosen, *extra) : 0;
     }
-}
-
-/* Expiry lags by up to a tick. Catching up passes that tick's timers, so it rests in between. */
-static void expire_first(struct fsd_evictor *evictor)
-{
-    const struct fsd_expiry *const expiry = evictor->adapter->expiry;
-
-    if (!expiry->running || evictor->context->now_ns < evictor->expiry_due_ns)
-        return;
-    const uint64_t start_ns = fsi_monotonic_ns();
-    const uint64_t now = fsi_segment_now(evictor->context->segment);
-    if (fsd_expiry_has_reached(expiry, now))
-        fsd_adapter_expire_until(evictor->adapter, now);
-    evictor->expiry_due_ns = start_ns + EXPIRY_REST_FACTOR * (fsi_monotonic_ns() - start_ns);
 }
 
 /* Makes the shares for a budget, and notes each cache that is beyond its own as changed. */
@@ -162,7 +149,7 @@ static struct fsd_shares share_out(struct fsd_evictor *evictor, uint64_t budget)
 static bool cut_changed(struct fsd_evictor *evictor, struct fsd_shares shares)
 {
     struct fsd_queues *const queues = evictor->context->queues;
-    size_t extra = EXTRA_KEYS;
+    size_t extra = fsd_context_step_rows(evictor->context);
     size_t left = 0;
 
     for (size_t i = 0; i < queues->changed.count; i++) {
@@ -192,46 +179,58 @@ static void look_at_changed(struct fsd_evictor *evictor)
         look_at(evictor, &queues->caches.items[queues->changed.items[i]]);
 }
 
-bool fsd_evictor_step(struct fsd_evictor *evictor)
+fsd_when fsd_evictor_step(struct fsd_evictor *evictor)
 {
     const struct fsd_context *const context = evictor->context;
-    const struct fsd_queues *const queues = context->queues;
     struct fsd_shares shares = FSD_NO_SHARES;
 
-    evictor->is_shedding &= fsd_evictor_has_caches(evictor);
-    if (!fsd_evictor_has_caches(evictor))
-        return false;
-    if (context->now_ns >= evictor->survey_due_ns &&
-        (queues->changed.count || context->last_change_ns >= evictor->surveyed_ns))
-        survey(evictor);
-    if (queues->changed.count)
-        expire_first(evictor);
+    const fsd_when trim = fsd_queues_trim(context->queues) ? FSD_NOW : FSD_NEVER;
+
+    if (context->queues->caches.count == context->queues->spare_caches.count) {
+        evictor->is_cutting = false;
+        return trim;
+    }
+    if (fsd_throttle_is_ready(evictor->budgeting, context->now_ns))
+        set_budget(evictor);
+    return_budget(evictor);
     look_at_changed(evictor);
-    uint64_t budget = evictor->budget - fsi_min(evictor->slack, evictor->budget);
-    if (evictor->is_shedding)
-        budget = fsi_min(budget, evictor->shed_to);
+    uint64_t budget = evictor->budget - fsi_min(evictor->withheld_bytes, evictor->budget);
+    if (evictor->is_cutting)
+        budget = fsi_min(budget, evictor->cut_to_bytes);
     if (evictor->bytes > budget)
-        shares = share_out(evictor, budget - budget / UNDERCUT_SHARE);
+        shares = share_out(evictor, budget - budget / FSD_CACHE_UNDERCUT_SHARE);
     const bool has_more = cut_changed(evictor, shares);
-    evictor->is_shedding &= has_more && evictor->bytes > budget;
-    return has_more;
+    evictor->is_cutting &= has_more && evictor->bytes > budget;
+    return has_more ? FSD_NOW : trim;
 }
 
-bool fsd_evictor_shed(struct fsd_evictor *evictor, uint64_t bytes)
+void fsd_evictor_cut(struct fsd_evictor *evictor, uint64_t bytes)
+{
+    set_budget(evictor);
+    look_at_changed(evictor);
+    evictor->is_cutting = true;
+    evictor->cut_to_bytes = evictor->bytes - fsi_min(bytes, evictor->bytes);
+    evictor->withheld_bytes = fsi_min(
+        evictor->budget - fsi_min(evictor->cut_to_bytes, evictor->budget), evictor->budget / 2);
+    fsd_throttle_charge(&evictor->returning, FSD_EVERY(FSI_SECOND), evictor->context->now_ns);
+}
+
+bool fsd_evictor_has_rows(const struct fsd_evictor *evictor)
 {
     const struct fsd_queues *const queues = evictor->context->queues;
 
-    if (!fsd_evictor_has_caches(evictor))
-        return false;
-    survey(evictor);
-    look_at_changed(evictor);
-    for (size_t i = 0; i < queues->caches.count; i++)
-        evictor->is_shedding |= queues->caches.items[i].count && queues->caches.items[i].bytes;
-    if (!evictor->is_shedding)
-        return false;
-    evictor->shed_to = evictor->bytes - fsi_min(bytes, evictor->bytes);
-    evictor->slack =
-        fsi_min(evictor->budget - fsi_min(evictor->shed_to, evictor->budget), evictor->budget / 2);
-    evictor->eased_ns = evictor->context->now_ns;
-    return true;
+    for (size_t i = 0; i < queues->caches.count; i++) {
+        const struct fsd_cache *const cache = &queues->caches.items[i];
+
+        if (cache->count && fsd_bookmark_holds(queues->segment, cache->bookmark))
+            return true;
+    }
+    return false;
+}
+
+bool fsd_evictor_is_full(const struct fsd_evictor *evictor)
+{
+    const uint64_t budget = evictor->budget - fsi_min(evictor->withheld_bytes, evictor->budget);
+
+    return evictor->bytes > budget - budget / FSD_CACHE_FULL_SHARE && fsd_evictor_has_rows(evictor);
 }

@@ -1,40 +1,44 @@
 /*
- * The evictor deletes the keys that the queues choose, ahead of need, and after any that have
- * expired. It keeps each cache a little below its limit, and all of them within a budget: seven
- * eighths of what the plain maps leave. The last eighth is for garbage and for the gaps in spans.
- * If writers lack memory all the same, relief has it shed more, and the budget then takes some
- * seconds to grow back.
+ * The evictor deletes the keys that the queues choose, ahead of need. It keeps each cache a little
+ * below its limit, and all of them within a budget: seven eighths of what the plain maps leave.
+ *
+ * If writers lack memory all the same, direct reclaim takes some of the budget away. That grows
+ * back over some seconds, so that the same shortage does not return at once.
  */
 #ifndef FSD_CACHE_EVICTOR_H
 #define FSD_CACHE_EVICTOR_H
 
 #include "daemon/cache/shares.h"
-#include "daemon/rows/adapter.h"
+#include "daemon/task/context.h"
 
 struct fsd_evictor {
     const struct fsd_context *context;
-    struct fsd_adapter *adapter;
-    uint64_t bytes;    /* of all the caches, as last seen */
-    uint64_t budget;   /* as of the last survey */
-    uint64_t slack;    /* what shedding has taken off that */
-    uint64_t eased_ns; /* when the slack was last set or lessened */
-    bool is_shedding;
-    uint64_t shed_to; /* the budget meanwhile */
-    uint64_t surveyed_ns;
-    uint64_t survey_due_ns;
-    uint64_t expiry_due_ns;
-    uint64_t evicted; /* keys */
+
+    /* The rest starts as zero. */
+    uint64_t bytes;  /* of all the caches, as last seen */
+    uint64_t budget; /* as last worked out */
+    struct fsd_throttle budgeting;
+    uint64_t
+        withheld_bytes; /* what direct reclaim has taken off the budget, and is yet to return */
+    struct fsd_throttle returning;
+    bool is_cutting;       /* for direct reclaim, */
+    uint64_t cut_to_bytes; /* and down to this */
+    uint64_t evicted;      /* keys */
 };
 
-/* Cuts down the caches that have changed. True: there is more to do. */
-bool fsd_evictor_step(struct fsd_evictor *evictor);
+/* Cuts down the caches that have changed. */
+fsd_when fsd_evictor_step(struct fsd_evictor *evictor);
 
-/* Has the next steps evict about so many bytes. False: the caches are empty. */
-bool fsd_evictor_shed(struct fsd_evictor *evictor, uint64_t bytes);
+/* Evicts one node, whatever its place in the queues. Its change record is left in the ring. */
+void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle, fsi_ref node);
 
-FSI_INLINE bool fsd_evictor_has_caches(const struct fsd_evictor *evictor)
-{
-    return evictor->context->queues->caches.count > evictor->context->queues->spare_caches.count;
-}
+/* Has the next steps evict about so many bytes. `is_cutting` is true until they have. */
+void fsd_evictor_cut(struct fsd_evictor *evictor, uint64_t bytes);
+
+/* Whether any cache that is not dropped has a row. */
+bool fsd_evictor_has_rows(const struct fsd_evictor *evictor);
+
+/* Whether the caches use most of their budget. */
+bool fsd_evictor_is_full(const struct fsd_evictor *evictor);
 
 #endif

@@ -1,5 +1,6 @@
 #include "daemon/cache/queues.h"
 
+#include "daemon/base/tunables.h"
 #include "daemon/memory/heartbeat.h"
 #include "shm/data/hash.h"
 
@@ -10,74 +11,83 @@
 /* Readers could earn credit as fast as it is used, so a choice ends after sparing so many keys. */
 #define MOST_SPARED 4096U
 
-static uint32_t number_of(const struct fsd_queues *queues, const struct fsd_entry *entry)
+static struct fsd_entry *entry_at(const struct fsd_queues *queues, uint32_t number)
 {
-    return (uint32_t)(entry - queues->entries.items);
+    return fsd_pool_at(&queues->entries, number);
 }
 
-/* It is on no list, and so leads to itself. */
-static uint32_t new_entry(struct fsd_queues *queues, fsi_ref node, uint32_t cache)
+static uint32_t number_of(const struct fsd_queues *queues, const struct fsd_entry *entry)
 {
-    if (!queues->spare) {
-        queues->spare = (uint32_t)queues->entries.count;
-        FSD_PUSH(queues->entries) = (struct fsd_entry){.next = 0};
-    }
-    const uint32_t number = queues->spare;
-    queues->spare = queues->entries.items[number].next;
-    queues->entries.items[number] = (struct fsd_entry){
-        .node = node, .next = number, .previous = number, .cache = cache & ((1U << 29) - 1)};
+    return (uint32_t)(entry - entry_at(queues, 0));
+}
+
+static uint32_t new_entry(struct fsd_queues *queues, fsi_ref node, uint32_t cache,
+                          enum fsd_queue queue)
+{
+    const uint32_t number = fsd_pool_add(&queues->entries, node);
+
+    entry_at(queues, number)->cache = cache & ((1U << 29) - 1);
+    entry_at(queues, number)->queue = queue == FSD_QUEUE_MAIN;
     return number;
 }
 
 static void enqueue(struct fsd_queues *queues, uint32_t number, enum fsd_queue queue)
 {
-    struct fsd_entry *const entries = queues->entries.items;
-    struct fsd_cache *const cache = &queues->caches.items[entries[number].cache];
-    const uint32_t anchor = cache->anchors[queue];
+    struct fsd_entry *const entry = entry_at(queues, number);
+    struct fsd_cache *const cache = &queues->caches.items[entry->cache];
 
-    entries[number].queue = queue == FSD_QUEUE_MAIN;
-    entries[number].previous = entries[anchor].previous;
-    entries[number].next = anchor;
-    entries[entries[anchor].previous].next = number;
-    entries[anchor].previous = number;
+    entry->queue = queue == FSD_QUEUE_MAIN;
+    fsd_pool_append(&queues->entries, cache->anchors[queue], number);
     cache->count++;
-    cache->queued_bytes[queue] += entries[number].bytes;
+    cache->queued_bytes[queue] += entry->bytes;
 }
 
 static void dequeue(struct fsd_queues *queues, uint32_t number)
 {
-    struct fsd_entry *const entries = queues->entries.items;
-    struct fsd_entry *const entry = &entries[number];
+    const struct fsd_entry *const entry = entry_at(queues, number);
     struct fsd_cache *const cache = &queues->caches.items[entry->cache];
 
-    if (entry->next == number)
+    if (fsd_pool_is_alone(&queues->entries, number))
         return;
     cache->count--;
     cache->queued_bytes[entry->queue] -= entry->bytes;
-    entries[entry->previous].next = entry->next;
-    entries[entry->next].previous = entry->previous;
-    entry->next = entry->previous = number;
+    fsd_pool_unlink(&queues->entries, number);
 }
 
 static void free_entry(struct fsd_queues *queues, uint32_t number)
 {
     dequeue(queues, number);
-    queues->entries.items[number] = (struct fsd_entry){.next = queues->spare};
-    queues->spare = number;
+    fsd_pool_remove(&queues->entries, number);
 }
 
-/* Entry 0 is never used. */
+/* Tells an entry's node, or the cache whose queue it anchors, where it is now. */
+static void note_place(void *arg, uint32_t number)
+{
+    struct fsd_queues *const queues = arg;
+    const struct fsd_entry *const entry = entry_at(queues, number);
+
+    if (fsi_is_null(entry->item.node))
+        queues->caches.items[entry->cache].anchors[entry->queue] = number;
+    else
+        fsi_node_at(queues->segment->heap, entry->item.node)->ticket = number | FSD_TICKET_ENTRY;
+}
+
+bool fsd_queues_trim(struct fsd_queues *queues)
+{
+    return fsd_pool_trim(&queues->entries, FSD_STEP_ROWS, note_place, queues);
+}
+
 void fsd_queues_init(struct fsd_queues *queues, const struct fsi_segment *segment)
 {
     *queues = (struct fsd_queues){.segment = segment};
-    FSD_PUSH(queues->entries) = (struct fsd_entry){.next = 0};
+    fsd_pool_init(&queues->entries, sizeof(struct fsd_entry));
 }
 
 void fsd_queues_release(struct fsd_queues *queues)
 {
     for (size_t i = 0; i < queues->caches.count; i++)
         free(queues->caches.items[i].ghosts);
-    free(queues->entries.items);
+    fsd_pool_release(&queues->entries);
     free(queues->caches.items);
     free(queues->spare_caches.items);
     free(queues->changed.items);
@@ -95,8 +105,9 @@ struct fsd_cache *fsd_cache_of(struct fsd_queues *queues, fsi_ref map)
         number = queues->spare_caches.items[--queues->spare_caches.count];
     } else {
         number = (uint32_t)queues->caches.count;
-        FSD_PUSH(queues->caches) = (struct fsd_cache){
-            .anchors = {new_entry(queues, FSI_NULL, number), new_entry(queues, FSI_NULL, number)}};
+        FSD_PUSH(queues->caches) =
+            (struct fsd_cache){.anchors = {new_entry(queues, FSI_NULL, number, FSD_QUEUE_SMALL),
+                                           new_entry(queues, FSI_NULL, number, FSD_QUEUE_MAIN)}};
     }
     queues->caches.items[number].bookmark = fsd_bookmark_of(queues->segment, map);
     shared->cache_number = number;
@@ -130,12 +141,12 @@ static struct fsd_entry *admit(struct fsd_queues *queues, const struct fsd_cache
                                fsi_ref node)
 {
     struct fsi_node *const shared = fsi_node_at(queues->segment->heap, node);
-    const uint32_t number = new_entry(queues, node, cache_number(queues, cache));
+    const uint32_t number = new_entry(queues, node, cache_number(queues, cache), FSD_QUEUE_SMALL);
 
-    queues->entries.items[number].timer = shared->ticket;
+    entry_at(queues, number)->timer = shared->ticket;
     shared->ticket = number | FSD_TICKET_ENTRY;
     enqueue(queues, number, FSD_QUEUE_SMALL);
-    return &queues->entries.items[number];
+    return entry_at(queues, number);
 }
 
 void fsd_queues_note(struct fsd_queues *queues, fsi_ref map, fsi_ref node)
@@ -164,7 +175,7 @@ void fsd_queues_transfer(struct fsd_queues *queues, fsi_ref map, fsi_ref node, f
     atomic_fetch_or(&copy_node->flags,
                     atomic_load(&fsi_node_at(queues->segment->heap, node)->flags) & FSI_NODE_HIT);
     if (entry) {
-        entry->node = copy;
+        entry->item.node = copy;
         copy_node->ticket = number_of(queues, entry) | FSD_TICKET_ENTRY;
     }
     fsd_queues_note(queues, map, copy);
@@ -178,13 +189,13 @@ void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node)
         free_entry(queues, number_of(queues, entry));
 }
 
-void fsd_queues_forget_mark_bitmap(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap)
+void fsd_queues_forget_marked(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap)
 {
     for (uint32_t number = 1; number < queues->entries.count; number++) {
-        const struct fsd_entry *const entry = &queues->entries.items[number];
+        const fsi_ref node = fsd_pool_node(&queues->entries, number);
 
         fsd_heartbeat(queues->segment);
-        if (!fsi_is_null(entry->node) && fsd_mark_bitmap_has(bitmap, entry->node))
+        if (!fsi_is_null(node) && fsd_mark_bitmap_has(bitmap, node))
             free_entry(queues, number);
     }
 }
@@ -211,12 +222,18 @@ static bool swap_ghost(struct fsd_cache *cache, uint64_t hash)
     return is_known;
 }
 
+bool fsd_queues_would_keep(const struct fsd_queues *queues, fsi_ref node)
+{
+    return fsd_entry_of(queues, node)->queue == FSD_QUEUE_MAIN ||
+           (atomic_load(&fsi_node_at(queues->segment->heap, node)->flags) & FSI_NODE_HIT);
+}
+
 /* The newest row does not count against the small queue, so that a large one can stay a while. */
 static enum fsd_queue queue_to_take_from(const struct fsd_queues *queues,
                                          const struct fsd_cache *cache, uint64_t room)
 {
-    const struct fsd_entry *const entries = queues->entries.items;
-    const uint32_t newest = entries[entries[cache->anchors[FSD_QUEUE_SMALL]].previous].bytes;
+    const struct fsd_entry *const entries = entry_at(queues, 0);
+    const uint32_t newest = entries[entries[cache->anchors[FSD_QUEUE_SMALL]].item.previous].bytes;
     const uint64_t small = cache->queued_bytes[FSD_QUEUE_SMALL] - (newest <= room ? newest : 0);
 
     return small > room / SMALL_SHARE || !cache->queued_bytes[FSD_QUEUE_MAIN] ? FSD_QUEUE_SMALL
@@ -234,7 +251,7 @@ static uint64_t hash_of(const struct fsd_queues *queues, const struct fsi_node *
 static bool earns_round(const struct fsd_queues *queues, struct fsd_cache *cache,
                         struct fsd_entry *entry)
 {
-    struct fsi_node *const node = fsi_node_at(queues->segment->heap, entry->node);
+    struct fsi_node *const node = fsi_node_at(queues->segment->heap, entry->item.node);
     const bool is_hit = atomic_load(&node->flags) & FSI_NODE_HIT;
 
     if (is_hit)
@@ -252,13 +269,13 @@ fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, ui
     FSI_ASSERT(cache->count > 0);
     for (uint32_t spared = 0;; spared++) {
         const uint32_t number =
-            queues->entries.items[cache->anchors[queue_to_take_from(queues, cache, room)]].next;
-        struct fsd_entry *const entry = &queues->entries.items[number];
+            entry_at(queues, cache->anchors[queue_to_take_from(queues, cache, room)])->item.next;
+        struct fsd_entry *const entry = entry_at(queues, number);
 
         dequeue(queues, number);
         if (entry->bytes > room || spared == MOST_SPARED || !earns_round(queues, cache, entry)) {
-            *hash = hash_of(queues, fsi_node_at(queues->segment->heap, entry->node));
-            return entry->node;
+            *hash = hash_of(queues, fsi_node_at(queues->segment->heap, entry->item.node));
+            return entry->item.node;
         }
         enqueue(queues, number, FSD_QUEUE_MAIN);
     }
@@ -267,10 +284,10 @@ fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, ui
 void fsd_queues_prefetch(const struct fsd_queues *queues, const struct fsd_cache *cache,
                          uint32_t choices)
 {
-    const struct fsd_entry *const entries = queues->entries.items;
+    const struct fsd_entry *const entries = entry_at(queues, 0);
     const uint32_t anchor = cache->anchors[FSD_QUEUE_SMALL];
 
-    for (uint32_t number = entries[anchor].next; number != anchor && choices > 0;
-         number = entries[number].next, choices--)
-        fsi_prefetch_to_write(fsi_node_at(queues->segment->heap, entries[number].node));
+    for (uint32_t number = entries[anchor].item.next; number != anchor && choices > 0;
+         number = entries[number].item.next, choices--)
+        fsi_prefetch_to_write(fsi_node_at(queues->segment->heap, entries[number].item.node));
 }

@@ -13,6 +13,7 @@
 #ifndef FSD_CACHE_QUEUES_H
 #define FSD_CACHE_QUEUES_H
 
+#include "daemon/base/pool.h"
 #include "daemon/index/catalog.h"
 #include "daemon/memory/mark_bitmap.h"
 
@@ -25,13 +26,10 @@ enum fsd_queue {
     FSD_QUEUE_COUNT
 };
 
-/* Entries form circular lists, and refer to each other by number. */
 struct fsd_entry {
-    fsi_ref node;   /* null while it is unused, or anchors a list */
+    struct fsd_item item;
     uint32_t timer; /* the node's, whose place in the ticket the entry has taken */
     uint32_t bytes; /* of the node and its blob */
-    uint32_t next;
-    uint32_t previous;
     uint32_t cache : 29;
     uint32_t queue : 1;
     uint32_t credit : 2;
@@ -55,8 +53,7 @@ struct fsd_cache {
 
 struct fsd_queues {
     const struct fsi_segment *segment;
-    FSD_ARRAY(struct fsd_entry) entries;
-    uint32_t spare; /* the first unused entry, from which `next` leads to the others; 0: none */
+    struct fsd_pool entries;
     FSD_ARRAY(struct fsd_cache) caches;
     FSD_ARRAY(uint32_t) spare_caches;
     FSD_ARRAY(uint32_t) changed; /* the caches that the evictor is to look at */
@@ -85,10 +82,21 @@ FSI_INLINE struct fsd_entry *fsd_entry_of(const struct fsd_queues *queues, fsi_r
 {
     const uint32_t number = fsi_node_at(queues->segment->heap, node)->ticket ^ FSD_TICKET_ENTRY;
 
-    return number < queues->entries.count && fsi_same(queues->entries.items[number].node, node)
-               ? &queues->entries.items[number]
-               : NULL;
+    return fsd_pool_has(&queues->entries, number, node) ? fsd_pool_at(&queues->entries, number)
+                                                        : NULL;
 }
+
+/* For a node that has an entry. */
+FSI_INLINE const struct fsd_cache *fsd_cache_of_node(const struct fsd_queues *queues, fsi_ref node)
+{
+    return &queues->caches.items[fsd_entry_of(queues, node)->cache];
+}
+
+/* Whether a node that has an entry has been used since it was stored. */
+bool fsd_queues_would_keep(const struct fsd_queues *queues, fsi_ref node);
+
+/* Gives back some memory, if most entries are unused. True: it is to be called again. */
+bool fsd_queues_trim(struct fsd_queues *queues);
 
 /*
  * For a node of a cache that is new or has a new value, or null. Makes or updates its entry, unless
@@ -102,8 +110,8 @@ void fsd_queues_transfer(struct fsd_queues *queues, fsi_ref map, fsi_ref node, f
 /* Must come before a node is freed, and after its timer is stopped. */
 void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node);
 
-/* Forgets every node that is on the roll. */
-void fsd_queues_forget_mark_bitmap(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap);
+/* Forgets every node that is marked in the bitmap. */
+void fsd_queues_forget_marked(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap);
 
 /*
  * Chooses the next node to evict from a cache that is not empty, and gives its key's hash. The node

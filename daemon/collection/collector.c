@@ -1,15 +1,8 @@
 #include "daemon/collection/collector.h"
 
-#include "shm/base/clock.h"
 #include "shm/ops/catalog.h"
 
-#define STALLED_NS (100 * FSI_MS)
-/* Upkeep waits for a lull of at least this, and of several times what a collection takes. */
-#define UPKEEP_LULL_NS (20 * FSI_MS)
-#define UPKEEP_LULL_FACTOR 4U
-
-/* Step 6 lets the batch grow to about this, and looks at so many pages in a round. */
-#define BATCH_BLOCKS 16384U
+/* Step 6 looks at so many pages in a round. */
 #define PAGES_PER_STEP 4096U
 
 #define LOSES_CHANGES (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
@@ -59,19 +52,18 @@ uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector)
     return (collector->dead_writers - collector->last.dead_writers) * 2 * FSI_MAX_BLOCK;
 }
 
-static bool index_was_refused(const struct fsd_collector *collector)
+bool fsd_collector_index_was_refused(const struct fsd_collector *collector)
 {
     return collector->context->allocator->refusals != collector->index_refusals;
 }
 
 bool fsd_collector_index_may_shrink(const struct fsd_collector *collector)
 {
-    return index_was_refused(collector) &&
+    return fsd_collector_index_was_refused(collector) &&
            collector->context->allocator->shrinks != collector->index_shrinks;
 }
 
-/* Whether a collection in a lull would do better than the last. */
-static bool has_unfinished_work(const struct fsd_collector *collector)
+bool fsd_collector_has_unfinished_work(const struct fsd_collector *collector)
 {
     return ((collector->counts_inexact || collector->spared_garbage) &&
             !fsd_writer_is_ejected(collector->context->segment)) ||
@@ -81,7 +73,7 @@ static bool has_unfinished_work(const struct fsd_collector *collector)
 bool fsd_collector_is_idle(const struct fsd_collector *collector)
 {
     return collector->phase == FSD_COLLECTOR_IDLE && !collector->due &&
-           !has_unfinished_work(collector);
+           !fsd_collector_has_unfinished_work(collector);
 }
 
 bool fsd_collector_has_news(const struct fsd_collector *collector)
@@ -174,8 +166,8 @@ static void conclude_sweep(struct fsd_collector *collector)
     const bool lost = current->causes & LOSES_CHANGES;
 
     spare_protected(collector);
-    fsd_expiry_forget_mark_bitmap(collector->expiry, &collector->suspects);
-    fsd_queues_forget_mark_bitmap(collector->context->queues, &collector->suspects);
+    fsd_expiry_forget_marked(collector->expiry, &collector->suspects);
+    fsd_queues_forget_marked(collector->context->queues, &collector->suspects);
     /*
      * An ejected writer's change record may be for a change that the sweep has counted. After a
      * loss even an inexact count is better than the counts, and a lull will allow an exact one.
@@ -206,7 +198,7 @@ static void finish(struct fsd_collector *collector)
     if (collector->current.causes & LOSES_CHANGES)
         fsd_reclaim_review_all(context->reclaim);
     /* An index that was refused memory may now get what has been freed. */
-    if (collector->current.bytes && index_was_refused(collector))
+    if (collector->current.bytes && fsd_collector_index_was_refused(collector))
         fsd_index_note_shrink(context->allocator);
     collector->collected_bytes += collector->current.bytes;
     collector->last = collector->current;
@@ -221,13 +213,13 @@ static void retire_some(struct fsd_collector *collector)
     const struct fsd_batch *const batch = &collector->context->reclaim->open;
     const uint64_t before = collector->current.blocks;
 
-    while (collector->page < end && collector->current.blocks - before < BATCH_BLOCKS)
+    while (collector->page < end && collector->current.blocks - before < FSD_BATCH_BLOCKS)
         fsd_mark_bitmap_visit_span(&collector->suspects, collector->page++, retire_suspect,
                                    collector);
     if (collector->page == segment->page_count) {
         collector->took_ns = collector->context->now_ns - collector->began_ns;
         finish(collector);
-    } else if (collector->current.blocks > before && batch->blocks.count >= BATCH_BLOCKS) {
+    } else if (collector->current.blocks > before && batch->blocks.count >= FSD_BATCH_BLOCKS) {
         wait_for_grace(collector, FSD_COLLECTOR_RETIRING);
     }
 }
@@ -237,7 +229,7 @@ static void tear_down_some(struct fsd_collector *collector)
 {
     struct fsd_teardown *const teardown = &collector->teardown;
 
-    if (fsd_teardown_step(teardown, BATCH_BLOCKS)) {
+    if (fsd_teardown_step(teardown, FSD_BATCH_BLOCKS)) {
         wait_for_grace(collector, FSD_COLLECTOR_DEMOLISHING);
         return;
     }
@@ -254,15 +246,13 @@ static void tear_down_some(struct fsd_collector *collector)
  * wait that long to catch up with lost change records. So during a stall the maps are swept without
  * a roll, which frees no suspect and needs no grace period.
  */
-static bool sweep_during_stall(struct fsd_collector *collector, size_t extra)
+static bool sweep_during_stall(struct fsd_collector *collector)
 {
-    const struct fsd_context *const context = collector->context;
-
-    if (fsd_reclaim_stalled_ns(context->reclaim, context->now_ns) < STALLED_NS)
+    if (!fsd_context_is_stalled(collector->context))
         return false;
     if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->stopgap))
         begin_sweep(collector, &collector->stopgap);
-    return fsd_sweeper_step(&collector->stopgap, extra);
+    return fsd_sweeper_step(&collector->stopgap);
 }
 
 /* The maps that it has listed may be freed once the collection goes on. */
@@ -272,34 +262,16 @@ static void abandon_stopgap(struct fsd_collector *collector)
     fsd_sweeper_abandon(&collector->stopgap);
 }
 
-static bool upkeep_is_due(const struct fsd_collector *collector)
-{
-    const struct fsd_context *const context = collector->context;
-    const uint64_t lull_ns = fsi_max(UPKEEP_LULL_NS, UPKEEP_LULL_FACTOR * collector->took_ns);
-    const uint64_t rested_ns = context->now_ns - collector->began_ns - collector->took_ns;
-
-    if (fsd_lull_ns(context) >= lull_ns && has_unfinished_work(collector))
-        return true;
-    /*
-     * An index that was refused memory tries again if there have been writes, which may have freed
-     * some.
-     */
-    return index_was_refused(collector) && context->last_change_ns > collector->began_ns &&
-           rested_ns >= fsi_max(lull_ns, FSI_SECOND);
-}
-
-bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
+fsd_when fsd_collector_step(struct fsd_collector *collector)
 {
     fsd_collector_poll(collector);
     if (collector->context->reclaim->passed < collector->grace)
-        return sweep_during_stall(collector, extra);
+        return sweep_during_stall(collector) ? FSD_NOW : FSD_NEVER;
     abandon_stopgap(collector);
     switch (collector->phase) {
     case FSD_COLLECTOR_IDLE:
-        if (upkeep_is_due(collector))
-            fsd_collector_request(collector, FSD_CAUSE_UPKEEP);
         if (!collector->due)
-            return false;
+            return FSD_NEVER;
         begin(collector);
         break;
     case FSD_COLLECTOR_UNLINKED:
@@ -313,7 +285,7 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         collector->phase = FSD_COLLECTOR_SWEEPING;
         break;
     case FSD_COLLECTOR_SWEEPING:
-        if (!fsd_sweeper_step(&collector->sweeper, extra))
+        if (!fsd_sweeper_step(&collector->sweeper))
             wait_for_grace(collector, FSD_COLLECTOR_SWEPT);
         break;
     case FSD_COLLECTOR_SWEPT:
@@ -331,5 +303,5 @@ bool fsd_collector_step(struct fsd_collector *collector, size_t extra)
         tear_down_some(collector);
         break;
     }
-    return true;
+    return FSD_NOW;
 }

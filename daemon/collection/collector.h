@@ -110,8 +110,13 @@ bool fsd_collector_has_news(const struct fsd_collector *collector);
 /* Turns dead writers, lost change records and dropped maps into requests. */
 void fsd_collector_poll(struct fsd_collector *collector);
 
-/* Does a little work, sweeping `extra` more nodes. True: there is more that needs no waiting. */
-bool fsd_collector_step(struct fsd_collector *collector, size_t extra);
+fsd_when fsd_collector_step(struct fsd_collector *collector);
+
+/* Whether any index has been refused memory since the last sweep began. */
+bool fsd_collector_index_was_refused(const struct fsd_collector *collector);
+
+/* Whether a collection while nobody writes would do better than the last. */
+bool fsd_collector_has_unfinished_work(const struct fsd_collector *collector);
 
 /* The number of the last collection that is due or running for any of these causes, or 0. */
 uint64_t fsd_collector_pending(const struct fsd_collector *collector, uint32_t causes);

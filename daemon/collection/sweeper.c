@@ -1,12 +1,7 @@
 #include "daemon/collection/sweeper.h"
 
-#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "daemon/memory/heartbeat.h"
-#include "shm/ops/list.h"
-#include "shm/ops/scan.h"
-
-#define SLICES_PER_STEP 8U
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *context,
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner,
@@ -18,6 +13,7 @@ void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *con
 
 void fsd_sweeper_release(struct fsd_sweeper *sweeper)
 {
+    fsd_walk_end(&sweeper->walk);
     free(sweeper->counts.items);
 }
 
@@ -26,28 +22,29 @@ void fsd_sweeper_begin(struct fsd_sweeper *sweeper)
 {
     const struct fsi_segment *const segment = sweeper->context->segment;
 
-    sweeper->counts.count = 0;
     for (fsi_ref ref = FSI_NULL; ref = fsd_record_after(segment, ref), !fsi_is_null(ref);) {
-        const struct fsi_map *const map = fsi_map_at(segment, ref);
-
         fsd_mark_bitmap_clear(sweeper->suspects, ref);
-        if (fsi_map_is_alias(map))
-            continue;
-        fsd_mark_bitmap_clear(sweeper->suspects, map->sentinel);
-        FSD_PUSH(sweeper->counts) = (struct fsd_count){.map = ref, .changes = map->changes};
+        if (!fsi_map_is_alias(fsi_map_at(segment, ref)))
+            fsd_mark_bitmap_clear(sweeper->suspects, fsi_map_at(segment, ref)->sentinel);
     }
-    sweeper->current = 0;
-    fsd_slice_begin(&sweeper->slice);
+    fsd_walk_begin(&sweeper->walk, sweeper->context, true);
+    sweeper->counts.count = 0;
+    for (size_t i = 0; i < sweeper->walk.maps.count; i++) {
+        const fsi_ref map = sweeper->walk.maps.items[i].map;
+
+        FSD_PUSH(sweeper->counts) =
+            (struct fsd_count){.map = map, .changes = fsi_map_at(segment, map)->changes};
+    }
 }
 
 void fsd_sweeper_abandon(struct fsd_sweeper *sweeper)
 {
-    sweeper->current = sweeper->counts.count;
+    fsd_walk_end(&sweeper->walk);
 }
 
 bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper)
 {
-    return sweeper->current < sweeper->counts.count;
+    return fsd_walk_is_under_way(&sweeper->walk);
 }
 
 /*
@@ -66,16 +63,20 @@ static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref r
            (atomic_fetch_or(&node->flags, FSI_TOWER_BUILT) & FSI_TOWER_DELETED);
 }
 
-/* Accounts for a living node, whose value has this code. */
-static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi_ref ref,
-                       uint32_t code)
+static fsi_ref sweep_row(void *arg, const struct fsd_walk *walk, const struct fsi_place *place)
 {
+    struct fsd_sweeper *const sweeper = arg;
     const struct fsi_segment *const segment = sweeper->context->segment;
+    struct fsd_count *const count = &sweeper->counts.items[walk->current];
+    const fsi_ref ref = place->at;
+    const uint32_t code = fsi_word_code(place->word);
 
+    if (finish_for_dead_builder(sweeper, ref))
+        return FSI_NULL;
     fsd_mark_bitmap_clear(sweeper->suspects, ref);
     if (code >= FSI_CODE_BLOB && !FSI_FAULT(COLLECT_LIVE_VALUE))
         fsd_mark_bitmap_clear(sweeper->suspects, fsi_code_blob(code));
-    if (code >= FSI_CODE_BLOB && sweeper->inliner)
+    if (sweeper->inliner)
         fsd_inliner_add_stray(sweeper->inliner, count->map, ref);
     if (code >=
         FSI_CODE_TIMED) /* a timed value in the inline area, or any blob, which may be timed */
@@ -85,49 +86,7 @@ static void reach_node(struct fsd_sweeper *sweeper, struct fsd_count *count, fsi
     count->counts.entries++;
     count->counts.data_bytes += fsd_block_bytes(segment, ref);
     count->counts.data_bytes += fsd_block_bytes(segment, fsi_code_blob(code));
-}
-
-/* The slice's first node. An index that was refused memory may list none near it. */
-static fsi_ref first_node(const struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
-                          const struct fsi_key *key)
-{
-    const fsi_ref before = fsd_slice_before(&sweeper->slice, sweeper->context->reclaim->passed);
-    struct fsi_place place;
-    uint64_t word;
-
-    if (fsi_list_can_start(handle, before, key, &word))
-        return fsi_ref_in(word);
-    fsi_list_find_to_write(handle, fsi_fingers_for(sweeper->context->thread, handle), key, &place,
-                           NULL);
-    return place.at;
-}
-
-/* Fills the slice from the data layer. A writer's search unlinks each dead node that it meets. */
-static void sweep_data(struct fsd_sweeper *sweeper, const struct fsi_handle *handle,
-                       struct fsd_count *count)
-{
-    struct fsd_slice *const slice = &sweeper->slice;
-    struct fsi_fingers *const fingers = fsi_fingers_for(sweeper->context->thread, handle);
-    struct fsi_key key = fsi_bound_key(&slice->first);
-    struct fsi_place place;
-
-    fsi_scan_prefetch(handle, &key, FSD_SLICE_NODES);
-    fsi_ref ref = first_node(sweeper, handle, &key);
-    while (!fsi_is_null(ref) && slice->count < FSD_SLICE_NODES) {
-        const struct fsi_node *const node = fsi_node_at(handle->heap, ref);
-        const uint64_t word = fsi_node_word(node);
-
-        key = fsi_node_key(node);
-        if (fsi_word_is_dead(word) || finish_for_dead_builder(sweeper, ref)) {
-            fsi_list_find_to_write(handle, fingers, &key, &place, NULL);
-            ref = place.at;
-        } else {
-            reach_node(sweeper, count, ref, fsi_word_code(word));
-            slice->nodes[slice->count++] = ref;
-            ref = fsi_ref_in(word);
-        }
-    }
-    fsd_slice_end(slice, fsi_is_null(ref) ? NULL : &key);
+    return ref;
 }
 
 static void reach_index_block(void *arg, fsi_ref block)
@@ -138,34 +97,21 @@ static void reach_index_block(void *arg, fsi_ref block)
     fsd_mark_bitmap_clear(sweeper->suspects, block);
 }
 
-static void sweep_slice(struct fsd_sweeper *sweeper)
+static void sweep_slice(void *arg, const struct fsd_walk *walk)
 {
-    struct fsd_count *const count = &sweeper->counts.items[sweeper->current];
-    struct fsd_slice *const slice = &sweeper->slice;
-    struct fsi_handle handle;
+    const struct fsd_index *const index = fsd_index_of(walk->handle.engine);
 
-    fsd_context_open_map(sweeper->context, count->map, &handle);
-    const struct fsd_index *const index = fsd_index_of(handle.engine);
-    sweep_data(sweeper, &handle, count);
-    index->sweep(sweeper->context->allocator, &handle, slice);
+    index->sweep(walk->context->allocator, &walk->handle, &walk->slice);
     if (index->reach)
-        index->reach(&handle, slice, &(struct fsd_block_visitor){reach_index_block, sweeper});
-    if (slice->is_last) {
-        sweeper->current++;
-        fsd_slice_begin(slice);
-    } else {
-        fsd_slice_next(slice, fsd_reclaim_next(sweeper->context->reclaim));
-    }
+        index->reach(&walk->handle, &walk->slice,
+                     &(struct fsd_block_visitor){reach_index_block, arg});
 }
 
-bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra)
+bool fsd_sweeper_step(struct fsd_sweeper *sweeper)
 {
-    for (size_t left = SLICES_PER_STEP + extra / FSD_SLICE_NODES;
-         left > 0 && fsd_sweeper_is_running(sweeper); left--) {
-        fsd_heartbeat(sweeper->context->segment);
-        sweep_slice(sweeper);
-    }
-    return fsd_sweeper_is_running(sweeper);
+    static const struct fsd_visitor visitor = {.row = sweep_row, .slice = sweep_slice};
+
+    return fsd_walk_step(&sweeper->walk, &visitor, sweeper);
 }
 
 /* A count would include all that was evicted behind the pass. */

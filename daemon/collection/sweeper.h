@@ -1,16 +1,15 @@
 /*
- * The sweeper makes one pass through every map, a slice at a time, and makes up for lost
- * change records. It unlinks dead nodes, brings the index up to date, sets the timers of keys that
- * expire, queues those of caches, tells the inliner of empty inline areas and counts the entries.
- * It also strikes every block that it reaches off a roll, which is how the collector learns what is
- * in use.
+ * A sweep is a walk of every map that makes up for lost change records. It brings the index up to
+ * date, sets the timers of keys that expire, queues those of caches, tells the inliner of values
+ * that are not where they should be, and counts the entries. It also clears every block that it
+ * reaches from a mark bitmap, which is how the collector learns what is in use.
  */
 #ifndef FSD_COLLECTION_SWEEPER_H
 #define FSD_COLLECTION_SWEEPER_H
 
-#include "daemon/index/slice.h"
 #include "daemon/rows/inliner.h"
 #include "daemon/task/counts.h"
+#include "daemon/task/walk.h"
 
 /* What the pass has counted in one map. */
 struct fsd_count {
@@ -24,9 +23,8 @@ struct fsd_sweeper {
     struct fsd_expiry *expiry;
     struct fsd_inliner *inliner; /* NULL for a sweep during a stall, when its items would pile up */
     struct fsd_mark_bitmap *suspects; /* the collector's, which may be closed */
-    FSD_ARRAY(struct fsd_count) counts;
-    size_t current; /* the index in `counts` of the map being swept */
-    struct fsd_slice slice;
+    struct fsd_walk walk;
+    FSD_ARRAY(struct fsd_count) counts; /* one for each of the walk's maps */
 };
 
 void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *context,
@@ -45,8 +43,8 @@ void fsd_sweeper_abandon(struct fsd_sweeper *sweeper);
 
 bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper);
 
-/* Sweeps a few slices, and about `extra` more nodes. False: the pass is over. */
-bool fsd_sweeper_step(struct fsd_sweeper *sweeper, size_t extra);
+/* False: the sweep is over. */
+bool fsd_sweeper_step(struct fsd_sweeper *sweeper);
 
 /*
  * Makes the counts of a finished pass the maps' counts. A count is exact only if its map's counts

@@ -1,5 +1,6 @@
 #include "daemon/collection/teardown.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "daemon/memory/heartbeat.h"
 #include "shm/ops/catalog.h"
@@ -8,18 +9,19 @@
  * Unlinks and returns the first record from **link on that has been seen dropped, or null. Clients
  * only push on the front of a chain, so only a swap there can fail.
  */
-static fsi_ref unlink_next(const struct fsi_segment *segment, _Atomic fsi_ref **link)
+static fsi_ref unlink_next(const struct fsi_segment *segment, uint32_t chain,
+                           _Atomic fsi_ref **link)
 {
     for (fsi_ref ref; ref = atomic_load(*link), !fsi_is_null(ref);) {
         struct fsi_map *const record = fsi_map_at(segment, ref);
 
         if (record->disposal == FSI_DISPOSAL_NONE) {
-            *link = &record->older;
+            *link = fsd_chain_link(segment, chain, ref);
             continue;
         }
         record->disposal = FSI_DISPOSAL_ABANDONED;
         if (atomic_compare_exchange_strong(*link, &(fsi_ref){ref.units},
-                                           atomic_load(&record->older)))
+                                           atomic_load(fsd_chain_link(segment, chain, ref))))
             return ref;
     }
     return FSI_NULL;
@@ -37,6 +39,8 @@ static bool is_given_up(const struct fsi_segment *segment, const struct fsi_map 
 
 static void note_dropped(const struct fsi_segment *segment, uint32_t chain, bool with_drafts)
 {
+    if (chain < fsi_chain_count(segment->max_bytes))
+        fsd_chain_move_unnamed(segment, chain);
     for (fsi_ref ref = atomic_load(&segment->chains[chain]); !fsi_is_null(ref);) {
         struct fsi_map *const record = fsi_map_at(segment, ref);
 
@@ -44,7 +48,7 @@ static void note_dropped(const struct fsi_segment *segment, uint32_t chain, bool
             (atomic_load(&record->dropped) ||
              (with_drafts && !FSI_FAULT(LEAK_DRAFT_ALIAS) && is_given_up(segment, record))))
             record->disposal = FSI_DISPOSAL_SEEN;
-        ref = atomic_load(&record->older);
+        ref = atomic_load(fsd_chain_link(segment, chain, ref));
     }
 }
 
@@ -52,11 +56,11 @@ bool fsd_unlink_all_dropped(const struct fsi_segment *segment)
 {
     bool any = false;
 
-    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
+    for (uint32_t chain = 0; chain < fsd_chain_count(segment); chain++) {
         _Atomic fsi_ref *link = &segment->chains[chain];
 
         note_dropped(segment, chain, true);
-        while (!fsi_is_null(unlink_next(segment, &link)))
+        while (!fsi_is_null(unlink_next(segment, chain, &link)))
             any = true;
     }
     return any;
@@ -67,7 +71,7 @@ void fsd_teardown_begin(struct fsd_teardown *teardown)
     const struct fsi_segment *const segment = teardown->context->segment;
 
     teardown->blocks = teardown->bytes = 0;
-    for (uint32_t word = 0; word < FSI_MOST_CHAINS / 64; word++) {
+    for (uint32_t word = 0; word < fsd_chain_count(segment) / 64; word++) {
         teardown->chains[word] =
             atomic_load(&segment->untidy[word]) ? atomic_exchange(&segment->untidy[word], 0) : 0;
         for (uint64_t bits = teardown->chains[word]; bits; bits &= bits - 1)
@@ -80,11 +84,12 @@ void fsd_teardown_unlink(struct fsd_teardown *teardown)
     const struct fsi_segment *const segment = teardown->context->segment;
 
     teardown->has_left_any = false;
-    for (uint32_t word = 0; word < FSI_MOST_CHAINS / 64; word++) {
+    for (uint32_t word = 0; word < fsd_chain_count(segment) / 64; word++) {
         for (uint64_t bits = teardown->chains[word]; bits; bits &= bits - 1) {
-            _Atomic fsi_ref *link = &segment->chains[word * 64 + (uint32_t)__builtin_ctzll(bits)];
+            const uint32_t chain = word * 64 + (uint32_t)__builtin_ctzll(bits);
+            _Atomic fsi_ref *link = &segment->chains[chain];
 
-            for (fsi_ref ref; ref = unlink_next(segment, &link), !fsi_is_null(ref);) {
+            for (fsi_ref ref; ref = unlink_next(segment, chain, &link), !fsi_is_null(ref);) {
                 if (fsd_hazards_hold_block(&teardown->context->reclaim->hazards, ref,
                                            FSD_HAZARDS_OF_WRITERS))
                     teardown->has_left_any = true;

@@ -16,8 +16,8 @@
 struct fsd_teardown {
     const struct fsd_context *context;
     struct fsd_expiry *expiry;
-    uint64_t chains[FSI_MOST_CHAINS / 64]; /* a bit for each that was untidy in step 1 */
-    FSD_ARRAY(fsi_ref) records;            /* for step 4, which takes the last first */
+    uint64_t chains[2 * FSI_MOST_CHAINS / 64]; /* a bit for each that was untidy in step 1 */
+    FSD_ARRAY(fsi_ref) records;                /* for step 4, which takes the last first */
     bool has_left_any;
     bool is_in_rows; /* the last one's index is gone */
     fsi_ref node;    /* its first that is not retired */

@@ -1,11 +1,6 @@
 #include "daemon/compaction/planner.h"
 
 #include "daemon/memory/heartbeat.h"
-#include "shm/base/clock.h"
-
-/* No span is emptied before the end of a pass, so a plan is kept to an eighth of the store. */
-#define LARGEST_SHARE 8U
-#define LONGEST_PLANNING_NS (50 * FSI_MS)
 
 /* A run of free pages. */
 struct gap {
@@ -14,9 +9,9 @@ struct gap {
     bool follows_obstacle; /* between it and the last one lies a span that must stay */
 };
 
-static bool is_fixed(const struct fsd_planner *planner, uint32_t span)
+static bool is_unmovable(const struct fsd_planner *planner, uint32_t span)
 {
-    return planner->fixed[span / 64] & fsi_bit(span);
+    return planner->unmovable[span / 64] & fsi_bit(span);
 }
 
 void fsd_planner_init(struct fsd_planner *planner, const struct fsd_context *context)
@@ -24,29 +19,34 @@ void fsd_planner_init(struct fsd_planner *planner, const struct fsd_context *con
     const size_t words = fsi_page_words(context->segment->page_count);
 
     *planner =
-        (struct fsd_planner){.context = context, .fixed = fsd_zeroed(words, sizeof(uint64_t))};
+        (struct fsd_planner){.context = context, .unmovable = fsd_zeroed(words, sizeof(uint64_t))};
 }
 
 void fsd_planner_release(struct fsd_planner *planner)
 {
     free(planner->spans.items);
-    free(planner->fixed);
+    free(planner->unmovable);
 }
 
-void fsd_planner_survey(struct fsd_planner *planner)
+void fsd_planner_survey(struct fsd_planner *planner, bool may_forget)
 {
+    const struct fsd_context *const context = planner->context;
+
     FSI_ASSERT(!planner->spans.count);
+    if (may_forget && fsd_throttle_is_ready(planner->forgetting, context->now_ns)) {
+        memset(planner->unmovable, 0,
+               fsi_page_words(context->segment->page_count) * sizeof(uint64_t));
+        fsd_throttle_charge(&planner->forgetting, FSD_UNMOVABLE_PACE, context->now_ns);
+    }
     fsd_reclaim_review_all(planner->context->reclaim);
     fsd_census_take(&planner->census, planner->context->segment);
     memset(planner->from, 0, sizeof planner->from);
     planner->planned_bytes = 0;
 }
 
-static bool can_drain(const struct fsd_planner *planner, uint32_t span, struct fsi_page page)
+static bool can_drain(const struct fsd_planner *planner, uint32_t span)
 {
-    return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
-           !is_fixed(planner, span) &&
-           !fsd_hazards_hold_span(&planner->context->reclaim->hazards, span, FSD_HAZARDS_OLD);
+    return fsd_span_can_drain(planner->context->reclaim, span) && !is_unmovable(planner, span);
 }
 
 static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
@@ -68,7 +68,7 @@ bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_win
     const struct fsi_shape shape = segment->shapes[page.size_class];
     uint64_t *const room = &planner->census.room[page.size_class];
 
-    if (!can_drain(planner, span, page))
+    if (!can_drain(planner, span))
         return false;
     if (*room >= shape.blocks)
         *room -= shape.blocks;
@@ -83,7 +83,7 @@ bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_win
 void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
 {
     const struct fsi_segment *const segment = planner->context->segment;
-    const uint64_t until_ns = fsi_monotonic_ns() + LONGEST_PLANNING_NS;
+    const uint64_t until_ns = fsi_monotonic_ns() + FSD_LONGEST_PLANNING_NS;
 
     for (uint32_t span = segment->page_count; span > floor;) {
         const struct fsi_page page = fsi_page_load(segment, --span);
@@ -91,7 +91,7 @@ void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
         span -= (uint32_t)fsi_min(page.position, span);
         fsd_heartbeat(segment);
         if (fsd_planner_take(planner, span, (struct fsd_window){span, segment->page_count}) &&
-            (planner->planned_bytes >= segment->max_bytes / LARGEST_SHARE ||
+            (planner->planned_bytes >= segment->max_bytes / FSD_PLAN_SHARE ||
              fsi_monotonic_ns() >= until_ns))
             break;
     }
@@ -111,7 +111,7 @@ static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t
         const struct fsi_page page = fsi_page_load(segment, index);
 
         if (page.state > FSI_PAGE_WARM) {
-            follows_obstacle |= !can_drain(planner, index, page);
+            follows_obstacle |= !can_drain(planner, index);
         } else if (gaps.count &&
                    gaps.items[gaps.count - 1].first + gaps.items[gaps.count - 1].pages == index) {
             gaps.items[gaps.count - 1].pages++;
@@ -152,17 +152,11 @@ void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages)
     }
 }
 
-void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block)
+void fsd_planner_note_unmovable(struct fsd_planner *planner, fsi_ref block)
 {
     const uint32_t span = fsd_span_of(planner->context->segment, block);
 
-    planner->fixed[span / 64] |= fsi_bit(span);
-}
-
-void fsd_planner_forget_fixed(struct fsd_planner *planner)
-{
-    memset(planner->fixed, 0,
-           fsi_page_words(planner->context->segment->page_count) * sizeof(uint64_t));
+    planner->unmovable[span / 64] |= fsi_bit(span);
 }
 
 bool fsd_planner_is_held_up(const struct fsd_planner *planner)
@@ -171,28 +165,34 @@ bool fsd_planner_is_held_up(const struct fsd_planner *planner)
         const uint32_t span = planner->spans.items[i];
 
         if (fsi_page_load(planner->context->segment, span).state == FSI_PAGE_DRAINING &&
-            !is_fixed(planner, span) &&
+            !is_unmovable(planner, span) &&
             fsd_hazards_hold_span(&planner->context->reclaim->hazards, span, FSD_HAZARDS_RECENT))
             return true;
     }
     return false;
 }
 
-void fsd_planner_finish(struct fsd_planner *planner)
+bool fsd_planner_is_dissolving(const struct fsd_planner *planner)
 {
-    const struct fsi_segment *const segment = planner->context->segment;
-
-    planner->fell_short = false;
+    const struct fsd_reclaim *const reclaim = planner->context->reclaim;
 
     for (size_t i = 0; i < planner->spans.count; i++) {
         const uint32_t span = planner->spans.items[i];
 
-        if (fsi_page_load(segment, span).state == FSI_PAGE_DRAINING) {
-            fsd_span_offer(segment, span);
-            planner->fell_short = true;
-        }
+        if (fsi_page_load(reclaim->segment, span).state == FSI_PAGE_EMPTIED &&
+            !fsd_hazards_hold_span(&reclaim->hazards, span, FSD_HAZARDS_OF_DRAFTS))
+            return true;
     }
+    return false;
+}
+
+bool fsd_planner_finish(struct fsd_planner *planner)
+{
+    const bool is_whole =
+        fsd_spans_reopen(planner->context->segment, planner->spans.items, planner->spans.count);
+
     FSD_CLEAR(planner->spans);
-    fsd_reclaim_review_all(
-        planner->context->reclaim); /* a span that it made may have stayed empty */
+    /* A span that it has made may have stayed empty. */
+    fsd_reclaim_review_all(planner->context->reclaim);
+    return is_whole;
 }

@@ -24,16 +24,19 @@ struct fsd_planner {
     struct fsd_census census;       /* its `room` is what the plan has not yet counted on */
     uint32_t from[FSI_CLASS_COUNT]; /* no span of the class can be made below this page */
 
-    bool fell_short; /* the last plan did not empty all its spans */
-
-    uint64_t *fixed; /* a bit for each span in which a pass has met a block that cannot be moved */
+    struct fsd_throttle forgetting;
+    uint64_t
+        *unmovable; /* a bit for each span in which a pass has met a block that cannot be moved */
 };
 
 void fsd_planner_init(struct fsd_planner *planner, const struct fsd_context *context);
 void fsd_planner_release(struct fsd_planner *planner);
 
-/* Comes before each plan. It offers every span that has room, and takes the census. */
-void fsd_planner_survey(struct fsd_planner *planner);
+/*
+ * Comes before each plan. It offers every span that has room, and takes the census. With
+ * `may_forget`, spans that could not be emptied some time ago get another chance.
+ */
+void fsd_planner_survey(struct fsd_planner *planner, bool may_forget);
 
 /* Adds a span to the plan, making any new one outside the window. False: there is no room. */
 bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_window window);
@@ -52,13 +55,15 @@ void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor);
 void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages);
 
 /* For a block of a draining span that cannot be moved. */
-void fsd_planner_note_fixed(struct fsd_planner *planner, fsi_ref block);
-void fsd_planner_forget_fixed(struct fsd_planner *planner);
+void fsd_planner_note_unmovable(struct fsd_planner *planner, fsi_ref block);
 
-/* Whether a span of the plan is still there because of a recent pin. */
+/* Whether a span of the plan is still there because a client that is only late protects a block. */
 bool fsd_planner_is_held_up(const struct fsd_planner *planner);
 
-/* Ends the plan, and opens the spans that it did not empty again. */
-void fsd_planner_finish(struct fsd_planner *planner);
+/* Whether one is empty, and needs only another grace period. */
+bool fsd_planner_is_dissolving(const struct fsd_planner *planner);
+
+/* Ends the plan, and opens the spans that it did not empty again. True: there were none. */
+bool fsd_planner_finish(struct fsd_planner *planner);
 
 #endif

@@ -1,14 +1,55 @@
 #include "daemon/index/catalog.h"
 
+#include "shm/memory/heap.h"
 #include "shm/ops/catalog.h"
+
+static bool is_on_chain(const struct fsi_segment *segment, uint32_t chain, fsi_ref wanted)
+{
+    fsi_ref ref = atomic_load(&segment->chains[chain]);
+
+    while (!fsi_is_null(ref) && !fsi_same(ref, wanted))
+        ref = atomic_load(fsd_chain_link(segment, chain, ref));
+    return !fsi_is_null(ref);
+}
+
+/* An earlier daemon may have got half-way. A drop meanwhile may have flagged the old chain. */
+static void push_unnamed(const struct fsi_segment *segment, fsi_ref ref)
+{
+    struct fsi_map *const map = fsi_map_at(segment, ref);
+    const uint32_t chain = fsd_unnamed_chain(segment, map->serial);
+
+    if (!is_on_chain(segment, chain, ref)) {
+        atomic_store(&map->older_unnamed, atomic_load(&segment->chains[chain]));
+        atomic_store(&segment->chains[chain], ref);
+    }
+    atomic_store(&map->chain, chain);
+    atomic_fetch_or(&segment->untidy[chain / 64], fsi_bit(chain));
+}
+
+/* Clients only push on the front of a chain, so only a swap there can fail. */
+void fsd_chain_move_unnamed(const struct fsi_segment *segment, uint32_t chain)
+{
+    _Atomic fsi_ref *link = &segment->chains[chain];
+
+    for (fsi_ref ref; ref = atomic_load(link), !fsi_is_null(ref);) {
+        struct fsi_map *const record = fsi_map_at(segment, ref);
+
+        if (fsi_map_is_alias(record) || atomic_load(&record->naming) != FSI_NAME_VOID) {
+            link = &record->older;
+            continue;
+        }
+        push_unnamed(segment, ref);
+        atomic_compare_exchange_strong(link, &ref, atomic_load(&record->older));
+    }
+}
 
 fsi_ref fsd_record_after(const struct fsi_segment *segment, fsi_ref after)
 {
-    const struct fsi_map *const record = fsi_map_at(segment, after);
-    fsi_ref ref = fsi_is_null(after) ? FSI_NULL : atomic_load(&record->older);
+    uint32_t chain = fsi_is_null(after) ? 0 : atomic_load(&fsi_map_at(segment, after)->chain);
+    fsi_ref ref = atomic_load(fsi_is_null(after) ? &segment->chains[chain]
+                                                 : fsd_chain_link(segment, chain, after));
 
-    for (uint32_t chain = fsi_is_null(after) ? 0 : record->chain + 1;
-         fsi_is_null(ref) && chain < fsi_chain_count(segment->max_bytes); chain++)
+    while (fsi_is_null(ref) && ++chain < fsd_chain_count(segment))
         ref = atomic_load(&segment->chains[chain]);
     return ref;
 }
@@ -41,14 +82,14 @@ struct fsd_bookmark fsd_bookmark_of(const struct fsi_segment *segment, fsi_ref m
                                  fsi_map_at(segment, map)->serial};
 }
 
+/* A map joins its second chain before it leaves the first, so they are searched in this order. */
 bool fsd_bookmark_holds(const struct fsi_segment *segment, struct fsd_bookmark bookmark)
 {
-    fsi_ref ref = atomic_load(&segment->chains[bookmark.chain]);
+    const struct fsi_map *const map = fsi_map_at(segment, bookmark.map);
 
-    while (!fsi_is_null(ref) && !fsi_same(ref, bookmark.map))
-        ref = atomic_load(&fsi_map_at(segment, ref)->older);
-    return !fsi_is_null(ref) && fsi_map_at(segment, ref)->serial == bookmark.serial &&
-           !atomic_load(&fsi_map_at(segment, ref)->dropped);
+    return (is_on_chain(segment, bookmark.chain, bookmark.map) ||
+            is_on_chain(segment, fsd_unnamed_chain(segment, bookmark.serial), bookmark.map)) &&
+           map->serial == bookmark.serial && !atomic_load(&map->dropped);
 }
 
 static void list_chain(const struct fsi_segment *segment, uint32_t chain, fsd_named_maps *maps)

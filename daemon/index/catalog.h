@@ -1,9 +1,42 @@
-/* Going through the records on the chains of shm/ops/catalog.h, in no useful order. */
+/*
+ * Going through the records on the chains of shm/ops/catalog.h, in no useful order.
+ *
+ * A map that has lost the name that it was made with would make that name's chain longer for good.
+ * So the daemon moves it to one of a second set of chains, which only the daemon reads. Those have
+ * a link of their own, so a client that is on the map's record meanwhile stays on the name's chain.
+ */
 #ifndef FSD_INDEX_CATALOG_H
 #define FSD_INDEX_CATALOG_H
 
 #include "daemon/base/array.h"
+#include "shm/data/hash.h"
 #include "shm/data/map.h"
+
+/* How many chains there are in both sets. */
+FSI_INLINE uint32_t fsd_chain_count(const struct fsi_segment *segment)
+{
+    return 2 * fsi_chain_count(segment->max_bytes);
+}
+
+/* The link that leads on from a record on that chain. */
+FSI_INLINE _Atomic fsi_ref *fsd_chain_link(const struct fsi_segment *segment, uint32_t chain,
+                                           fsi_ref ref)
+{
+    struct fsi_map *const record = fsi_map_at(segment, ref);
+
+    return chain < fsi_chain_count(segment->max_bytes) ? &record->older : &record->older_unnamed;
+}
+
+/* The chain of the second set for the map with that serial. */
+FSI_INLINE uint32_t fsd_unnamed_chain(const struct fsi_segment *segment, uint64_t serial)
+{
+    const uint32_t count = fsi_chain_count(segment->max_bytes);
+
+    return count + (uint32_t)(serial * FSI_GOLDEN >> 32) % count;
+}
+
+/* Moves the maps that have lost their names off a chain of names. */
+void fsd_chain_move_unnamed(const struct fsi_segment *segment, uint32_t chain);
 
 /* The record after this one, dropped or not: the first after null, and null after the last. */
 fsi_ref fsd_record_after(const struct fsi_segment *segment, fsi_ref after);

@@ -1,5 +1,6 @@
 #include "daemon/maintenance/checker.h"
 
+#include "daemon/index/catalog.h"
 #include "daemon/index/index.h"
 #include "shm/data/value.h"
 #include "shm/index/fraser/fraser.h"
@@ -148,7 +149,8 @@ static bool list_chain(struct fsd_checker *checker, uint32_t chain, bool *has_cu
         const struct fsi_map *const map = fsi_map_at(segment, ref);
 
         if (!is_sound(segment, ref) || map->chain != chain ||
-            fsi_map_chain_for(segment, map->name) != chain ||
+            (chain != fsi_map_chain_for(segment, map->name) &&
+             chain != fsd_unnamed_chain(segment, map->serial)) ||
             ++seen > atomic_load(&segment->header->map_serials)) {
             checker->findings.count++;
             fprintf(checker->findings.report,
@@ -162,7 +164,7 @@ static bool list_chain(struct fsd_checker *checker, uint32_t chain, bool *has_cu
             if (map->serial < checker->below_serial)
                 FSD_PUSH(checker->unbegun) = ref;
         }
-        ref = atomic_load(&map->older);
+        ref = atomic_load(fsd_chain_link(segment, chain, ref));
     }
     return true;
 }
@@ -173,7 +175,7 @@ static bool list_maps(struct fsd_checker *checker)
     bool has_current = false;
 
     checker->unbegun.count = 0;
-    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++) {
+    for (uint32_t chain = 0; chain < fsd_chain_count(segment); chain++) {
         if (!list_chain(checker, chain, &has_current))
             return false;
     }

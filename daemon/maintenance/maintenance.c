@@ -13,11 +13,9 @@ static void *adapt(void *arg)
     struct fsd_maintenance *const maintenance = arg;
 
     pthread_setname_np(pthread_self(), "fsd-adapter");
-    while (!atomic_load(&maintenance->stopping)) {
-        if (!fsd_scheduler_run_round(maintenance))
-            fsd_scheduler_sleep(maintenance);
-    }
-
+    maintenance->reclaim.thread = pthread_self();
+    while (!atomic_load(&maintenance->stopping))
+        fsd_scheduler_sleep(maintenance, fsd_scheduler_run_round(maintenance));
     return NULL;
 }
 
@@ -30,7 +28,6 @@ static void assemble(struct fsd_maintenance *maintenance)
     fsi_thread_init(&maintenance->thread, segment, FSI_SLOT_ADAPTER);
     fsd_reclaim_init(&maintenance->reclaim, segment);
     fsd_reaper_init(&maintenance->reaper, &maintenance->reclaim, maintenance->fd);
-    fsd_pressure_init(&maintenance->pressure, &maintenance->thread);
 
     fsd_index_allocator_init(&maintenance->allocator, &maintenance->thread, &maintenance->reclaim);
     fsd_queues_init(&maintenance->queues, segment);
@@ -40,36 +37,45 @@ static void assemble(struct fsd_maintenance *maintenance)
                                     .reclaim = &maintenance->reclaim,
                                     .allocator = &maintenance->allocator,
                                     .queues = &maintenance->queues,
+                                    .adapter = &maintenance->adapter,
+                                    .apply_own_changes = fsd_adapter_drain_own,
                                     .now_ns = fsi_monotonic_ns()};
     fsi_cpu_vector(&context->vector);
     fsd_expiry_init(&maintenance->expiry, context);
     maintenance->mover = (struct fsd_mover){.context = context, .expiry = &maintenance->expiry};
     fsd_inliner_init(&maintenance->inliner, context, &maintenance->mover);
-    fsd_packer_init(&maintenance->packer, context);
-    fsd_adapter_init(&maintenance->adapter, context, &maintenance->expiry, &maintenance->inliner,
-                     &maintenance->packer);
-    maintenance->evictor =
-        (struct fsd_evictor){.context = context, .adapter = &maintenance->adapter};
+    fsd_adapter_init(&maintenance->adapter, context, &maintenance->expiry, &maintenance->inliner);
+    maintenance->evictor = (struct fsd_evictor){.context = context};
+
     fsd_collector_init(&maintenance->collector, context, &maintenance->reaper, &maintenance->expiry,
                        &maintenance->inliner);
     maintenance->watermark =
         (struct fsd_watermark){.context = context, .collector = &maintenance->collector};
-    maintenance->rebuilder =
-        (struct fsd_rebuilder){.context = context, .collector = &maintenance->collector};
+    maintenance->sweep_trigger = (struct fsd_sweep_trigger){.collector = &maintenance->collector,
+                                                            .inliner = &maintenance->inliner};
 
     fsd_compactor_init(&maintenance->compactor, context, &maintenance->mover);
-    maintenance->shrinker = (struct fsd_shrinker){.compactor = &maintenance->compactor};
-    maintenance->arranger =
-        (struct fsd_arranger){.mover = &maintenance->mover, .shrinker = &maintenance->shrinker};
-    maintenance->direct_reclaim = (struct fsd_direct_reclaim){.context = context,
-                                                              .pressure = &maintenance->pressure,
-                                                              .reaper = &maintenance->reaper,
-                                                              .ejector = &maintenance->ejector,
-                                                              .committer = &maintenance->committer,
-                                                              .adapter = &maintenance->adapter,
-                                                              .collector = &maintenance->collector,
-                                                              .evictor = &maintenance->evictor,
-                                                              .compactor = &maintenance->compactor};
+    maintenance->compaction_trigger =
+        (struct fsd_compaction_trigger){.compactor = &maintenance->compactor};
+    maintenance->reorganizer =
+        (struct fsd_reorganizer){.context = context,
+                                 .mover = &maintenance->mover,
+                                 .trigger = &maintenance->compaction_trigger};
+    maintenance->evacuator = (struct fsd_evacuator){
+        .context = context, .mover = &maintenance->mover, .evictor = &maintenance->evictor};
+
+    fsd_memory_queue_init(&maintenance->memory_queue, &maintenance->reclaim);
+    maintenance->direct_reclaim =
+        (struct fsd_direct_reclaim){.context = context,
+                                    .queue = &maintenance->memory_queue,
+                                    .reaper = &maintenance->reaper,
+                                    .ejector = &maintenance->ejector,
+                                    .committer = &maintenance->committer,
+                                    .expiry = &maintenance->expiry,
+                                    .evictor = &maintenance->evictor,
+                                    .evacuator = &maintenance->evacuator,
+                                    .sweep_trigger = &maintenance->sweep_trigger,
+                                    .compactor = &maintenance->compactor};
 
     fsd_stalls_init(&maintenance->stalls, &maintenance->reclaim, &maintenance->reaper);
     maintenance->waited_ns = atomic_load(&segment->header->waited_ns);
@@ -84,6 +90,8 @@ static void recover(struct fsd_maintenance *maintenance)
     const struct fsi_segment *const segment = maintenance->segment;
     struct fsi_handle handle;
 
+    for (uint32_t chain = 0; chain < fsi_chain_count(segment->max_bytes); chain++)
+        fsd_chain_move_unnamed(segment, chain);
     /* Change records are applied to a dropped map too, until it leaves its chain. */
     for (fsi_ref ref = FSI_NULL; ref = fsd_record_after(segment, ref), !fsi_is_null(ref);) {
         if (fsi_map_is_alias(fsi_map_at(segment, ref)))
@@ -103,6 +111,9 @@ static void recover(struct fsd_maintenance *maintenance)
 static void release(struct fsd_maintenance *maintenance)
 {
     fsd_stalls_release(&maintenance->stalls);
+    fsd_memory_queue_release(&maintenance->memory_queue);
+    fsd_evacuator_release(&maintenance->evacuator);
+    fsd_walk_end(&maintenance->reorganizer.walk);
     fsd_compactor_release(&maintenance->compactor);
     fsd_collector_release(&maintenance->collector);
     fsd_inliner_release(&maintenance->inliner);
@@ -160,5 +171,5 @@ void fsd_maintenance_stop(struct fsd_maintenance *maintenance)
 bool fsd_maintenance_is_alive(const struct fsd_maintenance *maintenance, uint32_t within_ms)
 {
     const uint64_t alive_ns = atomic_load(&maintenance->alive_ns);
-    return fsi_monotonic_ns() - alive_ns <= ((uint64_t)within_ms + FSD_LONGEST_SLEEP_MS) * FSI_MS;
+    return fsi_monotonic_ns() - alive_ns <= within_ms * FSI_MS + FSD_LONGEST_SLEEP_NS;
 }

@@ -1,110 +1,125 @@
 #include "daemon/maintenance/scheduler.h"
 
-#include "shm/base/clock.h"
+#include "daemon/memory/census.h"
 
-/* Between rounds change records gather into groups. Clients cut a nap short only when they are held
- * up. */
-#define NAP_NS (4 * FSI_MS)
-#define AWAITED_NAP_NS FSI_MS
-#define NAP_FOR_NS (10 * FSI_MS)
-#define STALLED_NAP_NS (20 * FSI_MS)
-/* After a round with this many change records, more are surely waiting. */
-#define BUSY_CHANGES (FSI_RING_CHANGES / 2)
-/* Memory is short once this part of the store awaits reclamation. */
-#define PENDING_SHARE 16U
-
-static size_t drain(struct fsd_maintenance *maintenance, uint32_t slots)
+size_t fsd_scheduler_drain(struct fsd_maintenance *maintenance)
 {
-    const size_t changes = fsd_adapter_drain(&maintenance->adapter, slots);
+    const size_t changes = fsd_adapter_drain(&maintenance->adapter);
 
     if (changes)
         maintenance->context.last_change_ns = maintenance->context.now_ns;
     return changes;
 }
 
-size_t fsd_round_drain(struct fsd_maintenance *maintenance)
+/* Whether waiting for a slow client is costly now. */
+static bool needs_memory_soon(const struct fsd_maintenance *maintenance)
 {
-    return drain(maintenance, fsi_slots_used(maintenance->segment));
-}
-
-/* Deletes some expired keys, and up to `extra` more. True: there are more. */
-static bool expire(struct fsd_maintenance *maintenance, size_t extra)
-{
-    for (size_t left = FSD_EXPIRY_STEP_MAX + extra; left > 0;) {
-        const size_t most = fsi_min(left, FSD_EXPIRY_STEP_MAX);
-        const bool has_more = fsd_expiry_step(&maintenance->expiry, most);
-
-        drain(maintenance, FSI_SLOT_ADAPTER + 1);
-        if (!has_more)
-            return false;
-        left -= most;
-    }
-    return true;
-}
-
-static bool is_short(const struct fsd_maintenance *maintenance)
-{
-    return fsd_direct_reclaim_is_short(&maintenance->direct_reclaim) ||
+    return maintenance->context.is_short ||
            maintenance->reclaim.pending_bytes - maintenance->reclaim.pinned_bytes >=
-               maintenance->segment->max_bytes / PENDING_SHARE;
+               maintenance->segment->max_bytes / FSD_PENDING_SHARE;
 }
 
-bool fsd_scheduler_run_round(struct fsd_maintenance *maintenance)
+static void describe_round(struct fsd_maintenance *maintenance)
 {
-    struct fsd_reclaim *const reclaim = &maintenance->reclaim;
-    const uint64_t now_ns = fsi_monotonic_ns();
-    const uint64_t passed = reclaim->passed;
+    struct fsd_context *const context = &maintenance->context;
 
-    maintenance->context.now_ns = now_ns;
-    atomic_store_explicit(&maintenance->alive_ns, now_ns, memory_order_relaxed);
+    context->now_ns = fsi_monotonic_ns();
+    atomic_store_explicit(&maintenance->alive_ns, context->now_ns, memory_order_relaxed);
+    context->is_short = fsd_direct_reclaim_is_short(&maintenance->direct_reclaim);
+    if (fsd_throttle_is_ready(maintenance->tightness, context->now_ns)) {
+        context->is_tight = !fsd_free_bytes_beyond(context->segment, FSD_TIGHT_SHARE);
+        fsd_throttle_charge(&maintenance->tightness, FSD_TIGHT_PACE, context->now_ns);
+    }
+    context->is_tight |= context->is_short;
+}
 
-    const bool sections_ended =
-        fsd_reclaim_poll(reclaim, fsd_ejector_is_sure(&maintenance->ejector));
-    if (sections_ended)
-        fsd_watermark_renew_marks(&maintenance->watermark);
+/* These act only on what a round brings, and so never ask for one. */
+static void look_after_clients(struct fsd_maintenance *maintenance)
+{
+    const uint64_t now_ns = maintenance->context.now_ns;
+
     fsd_reaper_step(&maintenance->reaper, now_ns);
-    fsd_ejector_step(&maintenance->ejector, now_ns, fsd_reclaim_stalled_ns(reclaim, now_ns),
-                     is_short(maintenance));
+    fsd_ejector_step(&maintenance->ejector, now_ns,
+                     fsd_reclaim_stalled_ns(&maintenance->reclaim, now_ns),
+                     needs_memory_soon(maintenance));
     fsd_stalls_step(&maintenance->stalls, now_ns);
-    /* The tasks get work in proportion to the change records, or many writers would starve them. */
-    const size_t changes = fsd_round_drain(maintenance);
-    bool busy = changes >= BUSY_CHANGES;
-    busy |= expire(maintenance, changes);
-    busy |= fsd_evictor_step(&maintenance->evictor);
-    busy |= fsd_collector_step(&maintenance->collector, changes);
-    fsd_watermark_step(&maintenance->watermark, sections_ended, maintenance->adapter.applied);
-    fsd_rebuilder_step(&maintenance->rebuilder);
-    busy |= fsd_compactor_step(&maintenance->compactor, changes);
-    if (!fsd_direct_reclaim_is_short(&maintenance->direct_reclaim))
-        busy |= fsd_packer_step(&maintenance->packer);
-    if (!fsd_direct_reclaim_is_short(&maintenance->direct_reclaim) &&
-        fsd_compactor_is_idle(&maintenance->compactor))
-        busy |= fsd_arranger_step(&maintenance->arranger);
+}
+
+/* A new background task goes here. These may come in any order, but for the one reason given. */
+static fsd_when run_tasks(struct fsd_maintenance *maintenance)
+{
+    fsd_when next = FSD_NEVER;
+
+    /* Expiry comes before eviction, so that a cache loses its expired keys before any other. */
+    if (maintenance->queues.changed.count)
+        fsd_expiry_hurry_if_cheap(&maintenance->expiry);
+    next = fsi_min(next, fsd_expiry_step(&maintenance->expiry));
+    next = fsi_min(next, fsd_evictor_step(&maintenance->evictor));
+    next = fsi_min(next, fsd_evacuator_step(&maintenance->evacuator));
+    next = fsi_min(next, fsd_sweep_trigger_step(&maintenance->sweep_trigger));
+    next = fsi_min(next, fsd_collector_step(&maintenance->collector));
+    next = fsi_min(next, fsd_compactor_step(&maintenance->compactor));
+    const fsd_when reorganizer = fsd_reorganizer_step(&maintenance->reorganizer);
+    /* Neither waiting writers nor the reorganizer are to find the compactor taken. */
     if (fsd_direct_reclaim_is_idle(&maintenance->direct_reclaim) &&
-        fsd_compactor_is_idle(&maintenance->compactor) &&
-        !fsd_arranger_is_moving(&maintenance->arranger))
-        fsd_shrinker_step(&maintenance->shrinker);
+        !(fsd_walk_is_under_way(&maintenance->reorganizer.walk) &&
+          fsd_context_when_idle(&maintenance->context, FSD_IDLE_NS) == FSD_NOW))
+        next = fsi_min(next, fsd_compaction_trigger_step(&maintenance->compaction_trigger));
+    return fsi_min(next, reorganizer);
+}
+
+fsd_when fsd_scheduler_run_round(struct fsd_maintenance *maintenance)
+{
+    struct fsd_context *const context = &maintenance->context;
+    struct fsd_reclaim *const reclaim = &maintenance->reclaim;
+    const uint64_t applied = maintenance->adapter.applied;
+
+    describe_round(maintenance);
+
+    /* 1. See whether the grace period's sections have ended, and read the hazard pointers. */
+    const bool has_passed = fsd_reclaim_poll(reclaim, fsd_ejector_is_sure(&maintenance->ejector));
+    if (has_passed)
+        fsd_watermark_renew_marks(&maintenance->watermark);
+    look_after_clients(maintenance);
+
+    /* 2. Drain the rings. After the poll, so that no record of those sections is left in them. */
+    context->changes = fsd_scheduler_drain(maintenance);
+
+    /* 3. The tasks. The collector learns here of deaths and lost records. */
+    fsd_when next = run_tasks(maintenance);
+    if (maintenance->adapter.applied != applied)
+        context->last_change_ns = context->now_ns;
     fsd_mailbox_serve(&maintenance->mailbox);
 
-    if (sections_ended && !reclaim->holds) {
+    /* 4. Move the watermark. After the collector, since it must not pass a record that was lost. */
+    fsd_watermark_step(&maintenance->watermark, has_passed, maintenance->adapter.applied);
+
+    /* 5. End the grace period. The inliner comes first, since its nodes may be in the batch. */
+    if (has_passed && !reclaim->holds) {
         fsd_inliner_run(&maintenance->inliner);
-        fsd_reclaim_end_grace(reclaim, fsd_direct_reclaim_is_short(&maintenance->direct_reclaim));
+        /* A task may be waiting for just this grace period. */
+        if (reclaim->wanted > reclaim->passed ||
+            !fsd_direct_reclaim_is_idle(&maintenance->direct_reclaim))
+            next = FSD_NOW;
+        fsd_reclaim_end_grace(reclaim, context->is_short);
     }
-    busy |= fsd_direct_reclaim_step(&maintenance->direct_reclaim);
-    const bool began = fsd_reclaim_advance(reclaim);
+
+    /* 6. Serve waiting writers, at once, so that they have the first call on what was just freed.
+     */
+    next = fsi_min(next, fsd_direct_reclaim_step(&maintenance->direct_reclaim));
     fsd_committer_nudge(&maintenance->committer);
 
-    /*
-     * A grace period that somebody waits for has just ended, or has just begun and may end at once.
-     */
-    return busy || (reclaim->wanted > passed && (reclaim->passed > passed || began));
+    /* 7. Begin the next grace period. Last, so that all which is retired has left the indexes. */
+    next = fsi_min(next, fsd_reclaim_advance(reclaim, needs_memory_soon(maintenance)));
+    return context->changes >= FSD_BUSY_CHANGES ? FSD_NOW : next;
 }
 
-bool fsd_round_has_upkeep(const struct fsd_maintenance *maintenance)
+bool fsd_scheduler_has_upkeep(const struct fsd_maintenance *maintenance)
 {
-    return !fsd_collector_is_idle(&maintenance->collector) || maintenance->packer.due ||
-           maintenance->queues.changed.count || !fsd_compactor_is_idle(&maintenance->compactor) ||
-           !fsd_arranger_is_idle(&maintenance->arranger);
+    return !fsd_collector_is_idle(&maintenance->collector) || maintenance->queues.changed.count ||
+           !fsd_compactor_is_idle(&maintenance->compactor) ||
+           !fsd_evacuator_is_idle(&maintenance->evacuator) ||
+           !fsd_reorganizer_is_idle(&maintenance->reorganizer);
 }
 
 static bool is_asked_for(const struct fsd_maintenance *maintenance)
@@ -113,44 +128,38 @@ static bool is_asked_for(const struct fsd_maintenance *maintenance)
 
     return atomic_load(&maintenance->stopping) || fsd_mailbox_has_request(&maintenance->mailbox) ||
            atomic_load(&header->reap_asked) || fsd_collector_has_news(&maintenance->collector) ||
-           fsd_pressure_has_news(&maintenance->pressure) ||
+           fsd_memory_queue_has_news(&maintenance->memory_queue) ||
            fsd_ejector_has_news(&maintenance->ejector) ||
            fsd_adapter_is_awaited(maintenance->segment);
 }
 
 /*
- * The bell tells clients how deeply the thread sleeps. While there are writes, or work that waits
- * for a grace period, it naps: it looks again within milliseconds, and clients need not wake it.
- * When all is quiet it falls asleep, and the next change record's writer wakes it.
+ * The wake-up futex tells clients how deeply the thread sleeps. While it naps, it looks again
+ * within milliseconds, and a write need not wake it. When all is quiet it falls asleep, and a write
+ * does.
  */
-void fsd_scheduler_sleep(struct fsd_maintenance *maintenance)
+void fsd_scheduler_sleep(struct fsd_maintenance *maintenance, fsd_when until)
 {
     _Atomic uint32_t *const wakeup = &maintenance->segment->header->wakeup;
-    const bool answering = !fsd_direct_reclaim_is_idle(&maintenance->direct_reclaim);
-    const bool quiet = fsd_lull_ns(&maintenance->context) >= NAP_FOR_NS && !answering;
-    const bool stalled = fsd_reclaim_stalled_ns(&maintenance->reclaim,
-                                                maintenance->context.now_ns) >= STALLED_NAP_NS;
-    const bool waits = !fsd_reclaim_is_idle(&maintenance->reclaim) && !stalled;
-    const uint32_t depth = quiet && !waits ? FSI_WAKEUP_ASLEEP : FSI_WAKEUP_NAPPING;
-    const bool awaited = answering || is_short(maintenance) ||
-                         maintenance->collector.phase != FSD_COLLECTOR_IDLE ||
-                         !fsd_compactor_is_idle(&maintenance->compactor);
-    uint64_t timeout_ns = awaited && !stalled ? AWAITED_NAP_NS : NAP_NS;
+    const uint64_t now_ns = fsi_monotonic_ns();
+
+    if (until <= now_ns)
+        return;
+    uint64_t timeout_ns = fsi_min(until - now_ns, FSD_LONGEST_SLEEP_NS);
+    const bool is_quiet = fsd_context_when_idle(&maintenance->context, FSD_QUIET_NS) == FSD_NOW;
+    const uint32_t depth =
+        is_quiet && timeout_ns > FSD_NAP_NS ? FSI_WAKEUP_ASLEEP : FSI_WAKEUP_NAPPING;
 
     /*
-     * A writer has no fence between posting its change record and reading the bell, so it can miss
-     * a change of the bell while its change record is not yet visible here. The first sleep after a
-     * change is therefore short.
+     * A writer has no fence between posting its record and reading the futex. So it can miss a
+     * change of the futex while its record is not yet visible here, and the first sleep must be
+     * short.
      */
+    if (atomic_load(wakeup) != depth || depth == FSI_WAKEUP_NAPPING)
+        timeout_ns = fsi_min(timeout_ns, FSD_NAP_NS);
     if (atomic_load(wakeup) != depth)
         atomic_store(wakeup, depth);
-    else if (depth == FSI_WAKEUP_ASLEEP)
-        timeout_ns = stalled || awaited || fsd_round_has_upkeep(maintenance)
-                         ? STALLED_NAP_NS
-                         : fsd_expiry_idle_ns(&maintenance->expiry, FSD_LONGEST_SLEEP_MS * FSI_MS);
-    /*
-     * Whoever asks for something stores that before it reads the bell, so one side sees the other.
-     */
+    /* Whoever asks for something stores that before it reads the futex, so one sees the other. */
     if (!is_asked_for(maintenance) &&
         (depth == FSI_WAKEUP_NAPPING || !fsd_adapter_backlog(maintenance->segment)))
         fsi_futex_wait(wakeup, depth, timeout_ns);

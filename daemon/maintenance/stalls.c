@@ -5,9 +5,6 @@
 
 #include <inttypes.h>
 
-#define PATROL_INTERVAL_NS (100 * FSI_MS)
-#define STALL_MS 1000U
-
 struct fsd_stall {
     uint64_t began; /* as began_of() had it at the last patrol */
     uint64_t since_ns;
@@ -45,11 +42,12 @@ void fsd_stalls_describe(const struct fsd_stalls *stalls, uint32_t slot, uint64_
     const uint64_t section = atomic_load(&reclaim->segment->slots[slot].section);
     const uint64_t stalled_ms = (now_ns - stall->since_ns) / FSI_MS;
 
-    if (!stall->began || stall->began != began_of(reclaim->segment, slot) || stalled_ms < STALL_MS)
+    if (!stall->began || stall->began != began_of(reclaim->segment, slot) ||
+        stalled_ms < FSD_REPORT_STALL_MS)
         return;
     client->stalled_ms = fsi_max(client->stalled_ms, stalled_ms);
-    client->holds_all |= fsd_reclaim_stalled_ns(reclaim, now_ns) >= STALL_MS * FSI_MS && section &&
-                         section < atomic_load(&reclaim->segment->header->epoch) &&
+    client->holds_all |= fsd_reclaim_stalled_ns(reclaim, now_ns) >= FSD_REPORT_STALL_MS * FSI_MS &&
+                         section && section < atomic_load(&reclaim->segment->header->epoch) &&
                          !(section & FSI_SECTION_EJECTED);
 }
 
@@ -88,9 +86,9 @@ void fsd_stalls_step(struct fsd_stalls *stalls, uint64_t now_ns)
     const struct fsi_segment *const segment = stalls->reclaim->segment;
     struct fsd_client_status worst = {0};
 
-    if (now_ns - stalls->patrolled_ns < PATROL_INTERVAL_NS)
+    if (!fsd_throttle_is_ready(stalls->patrol, now_ns))
         return;
-    stalls->patrolled_ns = now_ns;
+    fsd_throttle_charge(&stalls->patrol, FSD_STALL_PACE, now_ns);
     for (uint32_t slot = FSI_DAEMON_SLOTS; slot < fsi_slots_used(segment); slot++) {
         const uint64_t began = began_of(segment, slot);
 

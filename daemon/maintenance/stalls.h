@@ -16,7 +16,7 @@ struct fsd_stalls {
     struct fsd_reclaim *reclaim;
     struct fsd_reaper *reaper;
     struct fsd_stall *slots;
-    uint64_t patrolled_ns;
+    struct fsd_throttle patrol;
     uint64_t warn_after_ms;
 
     /* Other threads read these, under the lock. */

@@ -1,16 +1,16 @@
 /*
- * The parts that make up a keeper. Each owns its struct, and others change it only through its
- * functions. The adapting thread alone uses them, so the indexes, reclamation and the tasks never
- * race with each other; other threads send it errands.
+ * The parts of the maintenance of one segment. Each owns its struct, and others change it only
+ * through its functions. The adapting thread alone uses them, so they never race with each other.
+ * Other threads send it requests through the mailbox.
  */
 #ifndef FSD_MAINTENANCE_STATE_H
 #define FSD_MAINTENANCE_STATE_H
 
-#include "daemon/collection/rebuilder.h"
 #include "daemon/collection/watermark.h"
-#include "daemon/compaction/arranger.h"
+#include "daemon/compaction/reorganizer.h"
 #include "daemon/maintenance/mailbox.h"
 #include "daemon/maintenance/stalls.h"
+#include "daemon/rows/adapter.h"
 #include "daemon/shortage/direct_reclaim.h"
 
 struct fsd_maintenance {
@@ -21,7 +21,6 @@ struct fsd_maintenance {
     struct fsd_reclaim reclaim;
     struct fsd_ejector ejector;
     struct fsd_reaper reaper;
-    struct fsd_pressure pressure;
     struct fsd_committer committer;
 
     struct fsd_index_allocator allocator;
@@ -31,18 +30,21 @@ struct fsd_maintenance {
     struct fsd_expiry expiry;
     struct fsd_mover mover;
     struct fsd_inliner inliner;
-    struct fsd_packer packer;
     struct fsd_adapter adapter;
     struct fsd_evictor evictor;
     struct fsd_collector collector;
     struct fsd_watermark watermark;
-    struct fsd_rebuilder rebuilder;
+    struct fsd_sweep_trigger sweep_trigger;
 
     struct fsd_compactor compactor;
-    struct fsd_shrinker shrinker;
-    struct fsd_arranger arranger;
+    struct fsd_compaction_trigger compaction_trigger;
+    struct fsd_reorganizer reorganizer;
+    struct fsd_evacuator evacuator;
+
+    struct fsd_memory_queue memory_queue;
     struct fsd_direct_reclaim direct_reclaim;
 
+    struct fsd_throttle tightness; /* of the looks at how many pages are free */
     struct fsd_stalls stalls;
     uint64_t waited_ns;   /* the header's, at the start */
     uint64_t writes_seen; /* how often a count of the changes has met a write under way */

@@ -86,7 +86,7 @@ static void gather(void *arg)
     struct fsd_status *const status = question->answer;
 
     fsd_reap_all(&maintenance->reaper);
-    fsd_round_drain(maintenance);
+    fsd_scheduler_drain(maintenance);
     fsd_evictor_step(&maintenance->evictor);
     fsd_collector_poll(&maintenance->collector);
     fsd_reclaim_revisit_kept(&maintenance->reclaim);
@@ -95,7 +95,7 @@ static void gather(void *arg)
         .pending_bytes = maintenance->reclaim.pending_bytes,
         .pinned_bytes = maintenance->reclaim.pinned_bytes,
         .backlog = fsd_adapter_backlog(segment) + fsd_inliner_backlog(&maintenance->inliner),
-        .collecting = fsd_round_has_upkeep(maintenance),
+        .collecting = fsd_scheduler_has_upkeep(maintenance),
         .can_eject = atomic_load(&maintenance->ejector.works),
         .hints_applied = maintenance->adapter.applied,
         .adapter_cpu_ns = fsi_clock_ns(CLOCK_THREAD_CPUTIME_ID),

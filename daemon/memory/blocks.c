@@ -91,6 +91,29 @@ void fsd_span_offer(const struct fsi_segment *segment, uint32_t span)
         atomic_fetch_or(listed, fsi_bit(span));
 }
 
+fsi_ref fsd_span_block(const struct fsi_segment *segment, uint32_t span, uint32_t index)
+{
+    const struct fsd_block block = {
+        span, index, segment->shapes[fsi_page_load(segment, span).size_class].block_bytes};
+
+    return atomic_load(&segment->bitmaps[fsd_block_word(segment, block)]) & fsi_bit(index)
+               ? fsi_ref_at(fsd_block_offset(segment, block))
+               : FSI_NULL;
+}
+
+bool fsd_spans_reopen(const struct fsi_segment *segment, const uint32_t *spans, size_t count)
+{
+    bool are_all_gone = true;
+
+    for (size_t i = 0; i < count; i++) {
+        if (fsi_page_load(segment, spans[i]).state == FSI_PAGE_DRAINING) {
+            fsd_span_offer(segment, spans[i]);
+            are_all_gone = false;
+        }
+    }
+    return are_all_gone;
+}
+
 void fsd_span_withdraw(const struct fsi_segment *segment, uint32_t span, enum fsi_page_state state)
 {
     const struct fsi_page page = {.state = state,

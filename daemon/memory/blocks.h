@@ -83,6 +83,12 @@ uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs,
 /* How many of its blocks are allocated. */
 uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);
 
+/* The block with that index in a span, or null if it is free. */
+fsi_ref fsd_span_block(const struct fsi_segment *segment, uint32_t span, uint32_t index);
+
+/* Opens again those of the spans that are still DRAINING. True: there were none. */
+bool fsd_spans_reopen(const struct fsi_segment *segment, const uint32_t *spans, size_t count);
+
 /* Opens a span, and lists it as having room. */
 void fsd_span_offer(const struct fsi_segment *segment, uint32_t span);
 

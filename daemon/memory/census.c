@@ -6,6 +6,7 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
 {
     uint64_t used[FSI_CLASS_COUNT] = {0};
     uint64_t counted_to = FSI_HUGE_BYTES;
+    bool has_high_records = false;
 
     *census = (struct fsd_census){.chunk_bytes = FSI_HUGE_BYTES, .packed_bytes = FSI_HEADER_BYTES};
     for (uint32_t index = 0; index < segment->page_count;) {
@@ -26,6 +27,7 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
                 page.state == FSI_PAGE_OPEN ? shape.blocks - blocks : 0;
             census->chunk_bytes += end - fsi_max(start, counted_to);
             counted_to = end;
+            has_high_records |= page.size_class == FSI_CLASS_MAP && start > 0;
         }
         index += fsd_page_stride(segment, page);
     }
@@ -36,9 +38,21 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
         census->used_bytes += used[size_class] * shape.block_bytes;
         census->packed_bytes += fsi_pages_bytes(segment, spans * shape.pages);
     }
+    /* Records that lie at the top of the heap have a partly used huge page at each end. */
+    census->packed_chunk_bytes = fsi_round_up(census->packed_bytes, FSI_HUGE_BYTES) +
+                                 (has_high_records ? 2 * FSI_HUGE_BYTES : 0);
 }
 
-uint64_t fsd_spare_bytes(const struct fsi_segment *segment, uint32_t share)
+uint64_t fsd_census_spare_bytes(const struct fsd_census *census, const struct fsi_segment *segment)
+{
+    const uint64_t unusable =
+        fsi_max(fsi_reserved_bytes(segment->max_bytes),
+                atomic_load(&segment->header->commit_failed) ? census->cold_bytes : 0);
+
+    return segment->max_bytes - fsi_min(census->packed_bytes + unusable, segment->max_bytes);
+}
+
+uint64_t fsd_free_bytes_beyond(const struct fsi_segment *segment, uint32_t share)
 {
     const _Atomic uint64_t *const free_pages = fsi_vacancies(segment, FSI_FREE_PAGES);
     const uint64_t kept = fsi_reserved_bytes(segment->max_bytes) + segment->max_bytes / share;

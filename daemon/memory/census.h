@@ -9,16 +9,17 @@ struct fsd_census {
     uint64_t span_free_bytes; /* in the other blocks of spans */
     uint64_t chunk_bytes;     /* in the huge pages that have any span */
     uint64_t packed_bytes;    /* what the spans would take if at most one of each class had room */
-    uint64_t cold_bytes;      /* in free pages that may have no memory behind them */
+    uint64_t packed_chunk_bytes;    /* the huge pages that those spans would lie in */
+    uint64_t cold_bytes;            /* in free pages that may have no memory behind them */
     uint64_t room[FSI_CLASS_COUNT]; /* the free blocks of OPEN spans */
 };
 
 void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segment);
 
-/*
- * What the daemon may spend on work that it could do without: the free pages, less the reserve and
- * one part in `share` of the store. It is quick.
- */
-uint64_t fsd_spare_bytes(const struct fsi_segment *segment, uint32_t share);
+/* What clients could have after a perfect compaction. */
+uint64_t fsd_census_spare_bytes(const struct fsd_census *census, const struct fsi_segment *segment);
+
+/* The free pages, less the reserve and one part in `share` of the store. It takes no census. */
+uint64_t fsd_free_bytes_beyond(const struct fsi_segment *segment, uint32_t share);
 
 #endif

@@ -1,7 +1,7 @@
 #include "daemon/memory/committer.h"
 
 #include "daemon/base/array.h"
-#include "shm/base/clock.h"
+#include "daemon/base/tunables.h"
 #include "shm/base/kernel.h"
 #include "shm/memory/heap.h"
 
@@ -11,15 +11,9 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#define MOST_AHEAD_BYTES (16 * FSI_HUGE_BYTES)
-#define HURRIED_AHEAD_BYTES (4 * FSI_HUGE_BYTES)
 #define NUDGE_BYTES (FSI_HUGE_BYTES / 4)
 /* A collapse fails if a client is faulting the range in, or while memory is fragmented. */
 #define COLLAPSE_TRIES 4U
-#define LOOK_INTERVAL_NS (2 * FSI_SECOND)
-#define RETURN_AFTER_NS (3 * FSI_SECOND)
-/* On a nearly full file system, what is left is better kept for clients' rings and real data. */
-#define LEAVE_FREE_BYTES (UINT64_C(16) << 20)
 
 struct usage {
     uint32_t first;
@@ -54,7 +48,8 @@ static bool file_system_has_room(int fd)
     struct statfs about;
 
     return fstatfs(fd, &about) == 0 &&
-           (about.f_blocks == 0 || about.f_bavail * (uint64_t)about.f_bsize >= LEAVE_FREE_BYTES);
+           (about.f_blocks == 0 ||
+            about.f_bavail * (uint64_t)about.f_bsize >= FSD_LEAVE_FREE_BYTES);
 }
 
 /*
@@ -148,8 +143,9 @@ static void look(struct fsd_committer *committer, bool thorough)
     const struct fsi_segment *const segment = committer->segment;
     const uint64_t hurried_ns = atomic_load(&committer->hurried_ns);
     const uint64_t now = fsi_monotonic_ns();
-    const uint64_t least =
-        hurried_ns && now - hurried_ns < LOOK_INTERVAL_NS ? HURRIED_AHEAD_BYTES : FSI_HUGE_BYTES;
+    const uint64_t least = hurried_ns && now - hurried_ns < FSD_COMMIT_LOOK_NS
+                               ? FSD_COMMIT_HURRIED_BYTES
+                               : FSI_HUGE_BYTES;
     uint64_t ready = 0;
     uint64_t used = 0;
     uint64_t memory = 0;
@@ -158,7 +154,7 @@ static void look(struct fsd_committer *committer, bool thorough)
          chunk++) {
         const struct usage usage = count_pages(segment, chunk);
         const uint32_t free_pages = usage.cold + usage.warm;
-        const size_t ahead = fsi_min(least + used / 16, MOST_AHEAD_BYTES);
+        const size_t ahead = fsi_min(least + used / FSD_COMMIT_AHEAD_SHARE, FSD_COMMIT_MOST_BYTES);
         uint64_t *const free_since_ns = &committer->chunks[chunk].free_since_ns;
 
         if (ready < ahead || free_pages < usage.pages) {
@@ -172,7 +168,7 @@ static void look(struct fsd_committer *committer, bool thorough)
             *free_since_ns = 0;
         } else if (!*free_since_ns) {
             *free_since_ns = now;
-        } else if (now - *free_since_ns >= RETURN_AFTER_NS) {
+        } else if (now - *free_since_ns >= FSD_RETURN_AFTER_NS) {
             give_back(committer, chunk, &usage);
         }
     }
@@ -187,7 +183,7 @@ static void *run(void *arg)
     for (;;) {
         const uint32_t nudges = atomic_load(&committer->nudges);
         const uint64_t now = fsi_monotonic_ns();
-        const bool all = now - looked_at_all_ns >= LOOK_INTERVAL_NS;
+        const bool all = now - looked_at_all_ns >= FSD_COMMIT_LOOK_NS;
 
         if (atomic_load(&committer->stopping))
             return NULL;
@@ -196,7 +192,7 @@ static void *run(void *arg)
             empty_unused_rings(committer);
         }
         look(committer, all);
-        fsi_futex_wait(&committer->nudges, nudges, LOOK_INTERVAL_NS);
+        fsi_futex_wait(&committer->nudges, nudges, FSD_COMMIT_LOOK_NS);
     }
 }
 

@@ -1,12 +1,11 @@
 #include "daemon/memory/ejector.h"
 
 #include "daemon/base/log.h"
+#include "daemon/base/tunables.h"
 #include "shm/memory/wakeup.h"
 
 #include <linux/membarrier.h>
 
-#define PATIENCE_NS (20 * FSI_MS)
-#define SHORT_PATIENCE_NS (FSI_MS / 2)
 /* Each time that a call starts over, it gets four times as long, up to so many times. */
 #define MOST_EJECTIONS 8U
 
@@ -62,7 +61,7 @@ void fsd_ejector_step(struct fsd_ejector *ejector, uint64_t now_ns, uint64_t sta
                       bool is_short)
 {
     const struct fsi_segment *const segment = ejector->segment;
-    const uint64_t patience_ns = is_short ? SHORT_PATIENCE_NS : PATIENCE_NS;
+    const uint64_t patience_ns = is_short ? FSD_EJECT_SOON_NS : FSD_EJECT_AFTER_NS;
     const uint64_t epoch = atomic_load(&segment->header->epoch);
     const uint64_t before = ejector->ejections;
 

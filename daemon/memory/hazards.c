@@ -1,5 +1,7 @@
 #include "daemon/memory/hazards.h"
 
+#include "shm/memory/shortage.h"
+
 #define EJECTED_WRITER (FSI_SECTION_EJECTED | FSI_SECTION_WRITES)
 
 /* pin.block may point anywhere. */
@@ -20,6 +22,24 @@ static int by_address(const void *a, const void *b)
     const uint32_t right = ((const struct fsd_hazard *)b)->block.units;
 
     return (left > right) - (left < right);
+}
+
+/*
+ * A block goes from the request to the kept ones, or from an ejected section's hazard pointers. So
+ * the caller reads those first, and this reads the request next, and the block is found in one of
+ * them.
+ */
+static void add_kept(struct fsd_hazards *hazards, const struct fsi_slot *slot,
+                     uint64_t recent_epoch)
+{
+    struct fsd_hazard hazard = {fsi_request_grant(atomic_load(&slot->request)), true, true,
+                                atomic_load(&slot->kept_epoch) >= recent_epoch};
+
+    add(hazards, hazard);
+    for (uint32_t index = 0; index < FSI_KEPT_COUNT; index++) {
+        hazard.block = atomic_load(&slot->kept[index]);
+        add(hazards, hazard);
+    }
 }
 
 void fsd_hazards_gather(struct fsd_hazards *hazards, uint64_t recent_epoch)
@@ -44,6 +64,7 @@ void fsd_hazards_gather(struct fsd_hazards *hazards, uint64_t recent_epoch)
             add(hazards, (struct fsd_hazard){.block = {__atomic_load_n(&slot->batch[hazard].units,
                                                                        __ATOMIC_ACQUIRE)},
                                              .is_recent = section >= recent_epoch});
+        add_kept(hazards, slot, recent_epoch);
         for (uint32_t depth = 0; depth < FSI_VIEW_COUNT; depth++)
             add(hazards,
                 (struct fsd_hazard){.block = atomic_load(&slot->views[depth]),

@@ -1,13 +1,7 @@
 #include "daemon/memory/reaper.h"
 
 #include "daemon/memory/heartbeat.h"
-#include "shm/base/clock.h"
 #include "shm/memory/attachment.h"
-
-/* The kernel searches all of a file's locks for each question, so a patrol asks few. */
-#define PATROL_INTERVAL_NS (250 * FSI_MS)
-#define PATROL_CLIENTS 32U
-#define BLOCKER_INTERVAL_NS (2 * FSI_MS)
 
 void fsd_reaper_init(struct fsd_reaper *reaper, const struct fsd_reclaim *reclaim, int fd)
 {
@@ -23,7 +17,7 @@ static void release_slots(struct fsd_reaper *reaper, uint32_t attachment)
 
         if (atomic_load(&slot->owner) != attachment + 1)
             continue;
-        if (atomic_load(&slot->section) & FSI_SECTION_WRITES) {
+        if (fsi_slot_may_own_blocks(slot)) {
             fsd_pages_reap(segment, index);
             if (!FSI_FAULT(IGNORE_CLIENT_DEATH))
                 reaper->dead_writers++;
@@ -80,14 +74,14 @@ void fsd_reaper_step(struct fsd_reaper *reaper, uint64_t now_ns)
     struct fsi_header *const header = reaper->segment->header;
 
     if (fsd_reclaim_stalled_ns(reaper->reclaim, now_ns) &&
-        now_ns - reaper->blocker_examined_ns >= BLOCKER_INTERVAL_NS) {
-        reaper->blocker_examined_ns = now_ns;
+        fsd_throttle_is_ready(reaper->blocker, now_ns)) {
+        fsd_throttle_charge(&reaper->blocker, FSD_REAP_BLOCKER_PACE, now_ns);
         fsd_reaper_examine_slot(reaper, reaper->reclaim->blocker);
     }
 
     const bool asked = atomic_load(&header->reap_asked) && atomic_exchange(&header->reap_asked, 0);
-    if (asked || now_ns - reaper->patrolled_ns >= PATROL_INTERVAL_NS) {
-        reaper->patrolled_ns = now_ns;
-        patrol(reaper, asked ? UINT32_MAX : PATROL_CLIENTS);
+    if (asked || fsd_throttle_is_ready(reaper->patrol, now_ns)) {
+        fsd_throttle_charge(&reaper->patrol, FSD_REAP_PACE, now_ns);
+        patrol(reaper, asked ? UINT32_MAX : FSD_REAP_CLIENTS);
     }
 }

@@ -5,6 +5,7 @@
 #ifndef FSD_MEMORY_REAPER_H
 #define FSD_MEMORY_REAPER_H
 
+#include "daemon/base/tunables.h"
 #include "daemon/memory/reclaim.h"
 
 struct fsd_reaper {
@@ -12,8 +13,8 @@ struct fsd_reaper {
     const struct fsd_reclaim *reclaim;
     int fd;
     uint32_t next; /* the attachment at which the patrol goes on */
-    uint64_t patrolled_ns;
-    uint64_t blocker_examined_ns;
+    struct fsd_throttle patrol;
+    struct fsd_throttle blocker;
 
     uint64_t reaped;       /* clients */
     uint64_t dead_writers; /* threads that died inside a write, and so may have leaked blocks */

@@ -1,12 +1,10 @@
 #include "daemon/memory/reclaim.h"
 
+#include "daemon/base/tunables.h"
 #include "daemon/memory/heartbeat.h"
-#include "shm/base/clock.h"
 
 #include <urcu/urcu-memb.h>
 
-/* Each grace period invalidates a cache line that every client reads, and their fingers. */
-#define GRACE_INTERVAL_NS FSI_MS
 /* A batch's memory is used again, unless it has grown beyond so many blocks. */
 #define LASTING_BLOCKS 65536U
 
@@ -23,7 +21,8 @@ static void release_batch(struct fsd_batch *batch)
 
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment)
 {
-    *reclaim = (struct fsd_reclaim){.segment = segment, .hazards = {.segment = segment}};
+    *reclaim = (struct fsd_reclaim){
+        .segment = segment, .thread = pthread_self(), .hazards = {.segment = segment}};
     reclaim->touched = fsd_zeroed(fsi_page_words(segment->page_count), sizeof(uint64_t));
     /* An earlier daemon's plans died with it, so nobody would finish with these. */
     for (uint32_t page = 0; page < segment->page_count; page++) {
@@ -45,6 +44,7 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block)
 {
     const uint32_t bytes = fsd_block_bytes(reclaim->segment, block);
 
+    FSD_ASSERT_ADAPTING_THREAD(reclaim);
     if (!bytes)
         return 0;
     FSI_ASSERT(fsd_block_covers(reclaim->segment, fsi_ref_offset(block), 1));
@@ -62,7 +62,21 @@ uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim)
 
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim)
 {
-    return reclaim->wanted = fsd_reclaim_next(reclaim);
+    reclaim->wanted = fsi_max(reclaim->wanted, fsd_reclaim_next(reclaim));
+    return fsd_reclaim_next(reclaim);
+}
+
+uint64_t fsd_reclaim_request_all(struct fsd_reclaim *reclaim)
+{
+    return reclaim->wanted = fsd_reclaim_next(reclaim) + 2;
+}
+
+bool fsd_span_can_drain(const struct fsd_reclaim *reclaim, uint32_t span)
+{
+    const struct fsi_page page = fsi_page_load(reclaim->segment, span);
+
+    return page.state == FSI_PAGE_OPEN && page.size_class != FSI_CLASS_MAP &&
+           !fsd_hazards_hold_span(&reclaim->hazards, span, FSD_HAZARDS_OLD);
 }
 
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim)
@@ -264,11 +278,11 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
     }
 }
 
-bool fsd_reclaim_advance(struct fsd_reclaim *reclaim)
+/* False: none is due, or one is under way. */
+static bool begin_grace(struct fsd_reclaim *reclaim, uint64_t now_ns)
 {
-    const uint64_t now_ns = fsi_monotonic_ns();
     const struct fsd_batch spare = reclaim->waiting;
-    const bool due = needs_grace(reclaim) && now_ns - reclaim->began_ns >= GRACE_INTERVAL_NS;
+    const bool due = needs_grace(reclaim) && now_ns - reclaim->began_ns >= FSD_GRACE_INTERVAL_NS;
 
     if (now_ns - reclaim->sampled_ns >= FSI_SECOND) {
         reclaim->epochs[1] = reclaim->epochs[0];
@@ -285,4 +299,20 @@ bool fsd_reclaim_advance(struct fsd_reclaim *reclaim)
     /* A full fence, paired with the exchange in fsi_section_enter(). */
     atomic_fetch_add(&reclaim->segment->header->epoch, FSI_EPOCH_STEP);
     return true;
+}
+
+uint64_t fsd_reclaim_advance(struct fsd_reclaim *reclaim, bool is_urgent)
+{
+    const uint64_t now_ns = fsi_monotonic_ns();
+    const bool has_begun = begin_grace(reclaim, now_ns);
+    const bool is_wanted = reclaim->wanted > reclaim->passed;
+
+    if (fsd_reclaim_is_idle(reclaim))
+        return UINT64_MAX;
+    /* Most sections are so short that a grace period can end as soon as it has begun. */
+    if (has_begun && is_wanted)
+        return 0;
+    if (reclaim->holds || fsd_reclaim_stalled_ns(reclaim, now_ns) >= FSD_STALLED_POLL_NS)
+        return now_ns + FSD_STALLED_POLL_NS;
+    return now_ns + (is_wanted || is_urgent ? FSD_GRACE_POLL_NS : FSD_NAP_NS);
 }

@@ -13,6 +13,8 @@
 #include "daemon/memory/hazards.h"
 #include "daemon/memory/mark_bitmap.h"
 
+#include <pthread.h>
+
 struct fsd_batch {
     FSD_ARRAY(fsi_ref) blocks;
     FSD_ARRAY(uint32_t) emptied; /* spans that were seen empty */
@@ -21,9 +23,10 @@ struct fsd_batch {
 /* Grace periods are numbered, and one is under way while `begun` is ahead of `passed`. */
 struct fsd_reclaim {
     const struct fsi_segment *segment;
-    struct fsd_batch open;      /* takes what is retired now */
-    struct fsd_batch waiting;   /* for the grace period under way */
-    struct fsd_batch kept;      /* what was protected at the end of the last */
+    pthread_t thread;         /* the adapting thread, or before that runs the one that starts it */
+    struct fsd_batch open;    /* takes what is retired now */
+    struct fsd_batch waiting; /* for the grace period under way */
+    struct fsd_batch kept;    /* what was protected at the end of the last */
     struct fsd_hazards hazards; /* as of the last poll that said true */
     uint64_t begun;
     uint64_t passed;        /* the last that is over, with the rings drained after it */
@@ -42,6 +45,9 @@ struct fsd_reclaim {
     struct fsd_mark_bitmap *mark_bitmaps; /* the open ones */
 };
 
+#define FSD_ASSERT_ADAPTING_THREAD(reclaim) \
+    FSI_ASSERT(pthread_equal((reclaim)->thread, pthread_self()))
+
 void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *segment);
 void fsd_reclaim_release(struct fsd_reclaim *reclaim);
 
@@ -57,6 +63,15 @@ uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block);
  */
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim);
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim);
+
+/*
+ * Requests three in a row, and returns the last. The first ends the writes under way, the second
+ * frees what they gave up, and the third dissolves the spans that this has emptied.
+ */
+uint64_t fsd_reclaim_request_all(struct fsd_reclaim *reclaim);
+
+/* Whether a span is open, has no records of maps, and no stopped client protects a block in it. */
+bool fsd_span_can_drain(const struct fsd_reclaim *reclaim, uint32_t span);
 
 /* The same number, without asking for that grace period. */
 uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim);
@@ -102,7 +117,10 @@ bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool hazards_are_sure);
  */
 void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager);
 
-/* Begins a grace period if one is due, and tells whether it has. */
-bool fsd_reclaim_advance(struct fsd_reclaim *reclaim);
+/*
+ * Begins a grace period if one is due. Returns the time on the monotonic clock at which it wants
+ * the next round, which is sooner if `is_urgent`.
+ */
+uint64_t fsd_reclaim_advance(struct fsd_reclaim *reclaim, bool is_urgent);
 
 #endif

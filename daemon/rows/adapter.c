@@ -6,9 +6,6 @@
 #include "shm/base/clock.h"
 #include "shm/memory/change.h"
 
-/* Fewer nodes stay in the cache, wherever they lie. */
-#define LEAST_SCATTER 32768U
-
 /* Index changes that wait for their group to fill. All are for adapter->handle. */
 struct group {
     struct fsd_index_change changes[FSD_INDEX_GROUP];
@@ -17,13 +14,11 @@ struct group {
 };
 
 void fsd_adapter_init(struct fsd_adapter *adapter, const struct fsd_context *context,
-                      struct fsd_expiry *expiry, struct fsd_inliner *inliner,
-                      struct fsd_packer *packer)
+                      struct fsd_expiry *expiry, struct fsd_inliner *inliner)
 {
     adapter->context = context;
     adapter->expiry = expiry;
     adapter->inliner = inliner;
-    adapter->packer = packer;
     adapter->applied = 0;
 }
 
@@ -37,77 +32,93 @@ static void flush(struct fsd_adapter *adapter, struct group *group)
 }
 
 static void change_index(struct fsd_adapter *adapter, struct group *group,
-                         const struct fsi_change *change_record, bool removes)
+                         const struct fsi_change *record, bool removes)
 {
     if (!fsd_index_of(adapter->handle.engine)->apply)
         return;
     group->keys[group->count] =
-        fsi_node_key(fsi_node_at(adapter->context->segment->heap, change_record->node));
+        fsi_node_key(fsi_node_at(adapter->context->segment->heap, record->node));
     group->changes[group->count++] =
-        (struct fsd_index_change){change_record->node, removes, change_record->other};
+        (struct fsd_index_change){record->node, removes, record->other};
     if (group->count == FSD_INDEX_GROUP)
         flush(adapter, group);
 }
 
-/* Waiting for a quarter as many inserts as there are entries keeps arranging cheap for each. */
+/* Waiting for a quarter as many inserts as there are entries keeps ordering cheap for each. */
 static void note_scatter(struct fsi_map *map)
 {
-    if (++map->scatter >= LEAST_SCATTER && (int64_t)map->scatter * 4 >= map->entries &&
+    if (++map->scatter >= FSD_ORDER_LEAST_INSERTS && (int64_t)map->scatter * 4 >= map->entries &&
         map->engine == FSI_ENGINE_WIDE && atomic_load(&map->order) == FSI_ORDER_FAIR)
         atomic_store(&map->order, FSI_ORDER_SCATTERED);
 }
 
-static void apply(struct fsd_adapter *adapter, struct group *group,
-                  const struct fsi_change *change_record)
+static void note_delete(const struct fsi_segment *segment, struct fsi_map *map)
+{
+    map->churn++;
+    if (fsd_map_needs_packing(map) && !atomic_load(&segment->header->order_wanted))
+        atomic_store(&segment->header->order_wanted, 1);
+}
+
+/* A small value that goes from one blob to another of a different size may leave a misfit row. */
+static bool may_leave_misfit(const struct fsi_segment *segment, const struct fsi_change *record)
+{
+    const uint32_t bytes = fsd_block_bytes(segment, record->other);
+
+    return !fsi_is_null(record->blob) && bytes <= 2 * FSI_INLINE_MAX &&
+           bytes != fsd_block_bytes(segment, record->blob);
+}
+
+static void apply(struct fsd_adapter *adapter, struct group *group, const struct fsi_change *record)
 {
     const struct fsi_segment *const segment = adapter->context->segment;
     struct fsd_reclaim *const reclaim = adapter->context->reclaim;
-    const uint32_t kind = change_record->map_and_kind & FSI_CHANGE_KIND_MASK;
+    const uint32_t kind = record->map_and_kind & FSI_CHANGE_KIND_MASK;
 
     if (kind == FSI_CHANGE_DISCARDED) {
-        fsd_retire(reclaim, change_record->blob);
+        fsd_retire(reclaim, record->blob);
         return;
     }
-    if (!fsi_same(fsi_change_map(change_record), adapter->handle.ref)) {
+    if (!fsi_same(fsi_change_map(record), adapter->handle.ref)) {
         flush(adapter, group);
-        fsd_context_open_map(adapter->context, fsi_change_map(change_record), &adapter->handle);
+        fsd_context_open_map(adapter->context, fsi_change_map(record), &adapter->handle);
     }
     struct fsi_map *const map = adapter->handle.map;
     if (map->disposal == FSI_DISPOSAL_ABANDONED)
         return; /* all its blocks are about to be freed */
     if (FSI_UNLIKELY(adapter->handle.is_cache))
-        fsd_queues_note(adapter->context->queues, adapter->handle.ref, change_record->node);
+        fsd_queues_note(adapter->context->queues, adapter->handle.ref, record->node);
 
     struct fsd_counts change = {0, 0};
     if (kind != FSI_CHANGE_INSERTED && !FSI_FAULT(LEAK_VALUE))
-        change.data_bytes -= fsd_retire(reclaim, change_record->blob);
+        change.data_bytes -= fsd_retire(reclaim, record->blob);
     if (kind == FSI_CHANGE_OVERWRITTEN) {
-        change.data_bytes += fsd_block_bytes(segment, change_record->other);
+        change.data_bytes += fsd_block_bytes(segment, record->other);
+        adapter->inliner->misfits += !adapter->handle.is_cache && may_leave_misfit(segment, record);
     } else if (kind == FSI_CHANGE_INSERTED) {
         change.entries++;
-        change.data_bytes += fsd_block_bytes(segment, change_record->node);
-        change.data_bytes += fsd_block_bytes(segment, change_record->blob);
-        change_index(adapter, group, change_record, false);
+        change.data_bytes += fsd_block_bytes(segment, record->node);
+        change.data_bytes += fsd_block_bytes(segment, record->blob);
+        change_index(adapter, group, record, false);
         note_scatter(map);
     } else {
-        if (change_record->map_and_kind & FSI_CHANGE_LINKED)
+        if (record->map_and_kind & FSI_CHANGE_LINKED)
             fsi_list_purge(&adapter->handle,
                            fsi_fingers_for(adapter->context->thread, &adapter->handle),
-                           change_record->node);
+                           record->node);
         change.entries--;
         /* It leaves the index before this round ends, and so before its grace period begins. */
         if (!FSI_FAULT(LEAK_NODE))
-            change.data_bytes -= fsd_retire(reclaim, change_record->node);
-        fsd_forget_node(adapter->expiry, change_record->node);
-        change_index(adapter, group, change_record, true);
+            change.data_bytes -= fsd_retire(reclaim, record->node);
+        fsd_forget_node(adapter->expiry, record->node);
+        change_index(adapter, group, record, true);
     }
     fsd_counts_add(map, change);
     if (kind == FSI_CHANGE_REMOVED)
-        fsd_packer_note_delete(adapter->packer, map);
-    if (change_record->map_and_kind & FSI_CHANGE_TIMED)
-        fsd_expiry_watch(adapter->expiry, adapter->handle.ref, change_record->node);
-    if (change_record->map_and_kind & FSI_CHANGE_VACATED)
-        fsd_inliner_add(adapter->inliner, adapter->handle.ref, change_record->node);
+        note_delete(segment, map);
+    if (record->map_and_kind & FSI_CHANGE_TIMED)
+        fsd_expiry_watch(adapter->expiry, adapter->handle.ref, record->node);
+    if (record->map_and_kind & FSI_CHANGE_VACATED)
+        fsd_inliner_add(adapter->inliner, adapter->handle.ref, record->node);
 }
 
 /*
@@ -132,17 +143,16 @@ static uint32_t take(struct fsd_adapter *adapter, uint32_t index)
 }
 
 /* Inline by force: gcc takes a function that only prefetches for pure, and drops the call. */
-FSI_INLINE void prefetch_node(const struct fsd_adapter *adapter,
-                              const struct fsi_change *change_record)
+FSI_INLINE void prefetch_node(const struct fsd_adapter *adapter, const struct fsi_change *record)
 {
     /* A plain overwrite in a plain map is the one change record that needs nothing of its node. */
-    if ((change_record->map_and_kind & FSI_CHANGE_BITS) != FSI_CHANGE_OVERWRITTEN ||
+    if ((record->map_and_kind & FSI_CHANGE_BITS) != FSI_CHANGE_OVERWRITTEN ||
         adapter->handle.is_cache)
-        __builtin_prefetch(
-            fsi_node_at(adapter->context->segment->heap, change_record->node)->bytes);
+        __builtin_prefetch(fsi_node_at(adapter->context->segment->heap, record->node)->bytes);
 }
 
-size_t fsd_adapter_drain(struct fsd_adapter *adapter, uint32_t slots)
+/* Drains the rings of the first so many slots. */
+static size_t drain(struct fsd_adapter *adapter, uint32_t slots)
 {
     struct group group = {.count = 0};
     size_t total = 0;
@@ -167,12 +177,19 @@ size_t fsd_adapter_drain(struct fsd_adapter *adapter, uint32_t slots)
     return total;
 }
 
-void fsd_adapter_expire_until(struct fsd_adapter *adapter, uint64_t time)
+size_t fsd_adapter_drain(struct fsd_adapter *adapter)
 {
-    for (bool more = true; more;) {
-        more = fsd_expiry_hurry(adapter->expiry, time);
-        fsd_adapter_drain(adapter, FSI_SLOT_ADAPTER + 1);
-    }
+    struct fsi_header *const header = adapter->context->segment->header;
+    const uint32_t batches = atomic_load(&header->batches_posted);
+
+    if (atomic_load(&header->batches_taken) != batches)
+        atomic_store(&header->batches_taken, batches);
+    return drain(adapter, fsi_slots_used(adapter->context->segment));
+}
+
+void fsd_adapter_drain_own(struct fsd_adapter *adapter)
+{
+    drain(adapter, FSI_SLOT_ADAPTER + 1);
 }
 
 uint64_t fsd_adapter_backlog(const struct fsi_segment *segment)

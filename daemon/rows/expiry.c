@@ -1,74 +1,57 @@
 #include "daemon/rows/expiry.h"
 
 #include "daemon/memory/heartbeat.h"
-#include "shm/base/clock.h"
 #include "shm/memory/change.h"
 #include "shm/ops/write.h"
-
-#include <stdlib.h>
 
 /* The wheel turns once in 14 minutes, and a later deadline is looked at once on each turn. */
 #define TICK_NS (25 * FSI_MS)
 #define SPOKES 32768U
-#define DUE_LIST SPOKES
+/* Item 1 of the pool anchors the list of the timers that are being fired, and the spokes follow. */
+#define DUE_LIST 1U
+#define ANCHORS (1 + SPOKES)
 
-/*
- * Timers form circular lists, and refer to each other by index. Each of the first SPOKES timers
- * only anchors the list of one spoke, and the next anchors the list of those being fired.
- */
-struct fsd_timer {
-    uint64_t deadline;
-    fsi_ref node; /* null while the timer is unused */
+struct timer {
+    struct fsd_item item;
     fsi_ref map;
-    uint32_t next;
-    uint32_t previous;
+    uint64_t deadline;
 };
 
-static void put_on_list(struct fsd_expiry *expiry, uint32_t index, uint32_t list)
+static struct timer *timer_at(const struct fsd_expiry *expiry, uint32_t number)
 {
-    struct fsd_timer *const timers = expiry->timers.items;
-
-    timers[index].previous = timers[list].previous;
-    timers[index].next = list;
-    timers[timers[list].previous].next = index;
-    timers[list].previous = index;
+    return fsd_pool_at(&expiry->timers, number);
 }
 
-static void take_off_list(struct fsd_expiry *expiry, uint32_t index)
+static uint32_t spoke_for(uint64_t time)
 {
-    struct fsd_timer *const timers = expiry->timers.items;
-
-    timers[timers[index].previous].next = timers[index].next;
-    timers[timers[index].next].previous = timers[index].previous;
+    return DUE_LIST + 1 + (uint32_t)(time / TICK_NS % SPOKES);
 }
 
-static void schedule(struct fsd_expiry *expiry, uint32_t index, uint64_t deadline)
+static bool has_timers(const struct fsd_expiry *expiry)
 {
-    const uint64_t tick = fsi_max(deadline / TICK_NS, expiry->tick + expiry->mid_tick);
-
-    expiry->timers.items[index].deadline = deadline;
-    put_on_list(expiry, index, (uint32_t)(tick % SPOKES));
+    return expiry->timers.used > ANCHORS;
 }
 
-static void stop(struct fsd_expiry *expiry, uint32_t index)
+/* A deadline that the wheel has passed already goes on the spoke that it takes next. */
+static void schedule(struct fsd_expiry *expiry, uint32_t number)
 {
-    take_off_list(expiry, index);
-    expiry->timers.items[index] = (struct fsd_timer){.next = expiry->spare};
-    expiry->spare = index;
-    expiry->running--;
+    fsd_pool_append(&expiry->timers,
+                    spoke_for(fsi_max(timer_at(expiry, number)->deadline, expiry->target)), number);
 }
 
 void fsd_expiry_init(struct fsd_expiry *expiry, const struct fsd_context *context)
 {
-    *expiry = (struct fsd_expiry){.context = context};
-    for (uint32_t list = 0; list <= DUE_LIST; list++)
-        FSD_PUSH(expiry->timers) = (struct fsd_timer){.next = list, .previous = list};
-    expiry->tick = fsi_segment_now(expiry->context->segment) / TICK_NS;
+    const uint64_t now = fsi_segment_now(context->segment);
+
+    *expiry = (struct fsd_expiry){.context = context, .reached = now, .target = now};
+    fsd_pool_init(&expiry->timers, sizeof(struct timer));
+    while (expiry->timers.used < ANCHORS)
+        fsd_pool_add(&expiry->timers, FSI_NULL);
 }
 
 void fsd_expiry_release(struct fsd_expiry *expiry)
 {
-    free(expiry->timers.items);
+    fsd_pool_release(&expiry->timers);
 }
 
 /* Where the number of a node's timer is kept. */
@@ -79,35 +62,33 @@ static uint32_t *place_for_timer(const struct fsd_expiry *expiry, fsi_ref node)
     return entry ? &entry->timer : &fsi_node_at(expiry->context->segment->heap, node)->ticket;
 }
 
-/*
- * The node's timer, or 0. An earlier daemon may have written the number in the node, so it counts
- * only if that timer points back at the node.
- */
-static uint32_t timer_of(const struct fsd_expiry *expiry, fsi_ref node)
+/* Clients read the node's cache line, so it is written only if need be. */
+static void tell_node(void *arg, uint32_t number)
 {
-    const uint32_t index = expiry->running ? *place_for_timer(expiry, node) : 0;
+    uint32_t *const place = place_for_timer(arg, timer_at(arg, number)->item.node);
 
-    return index < expiry->timers.count && fsi_same(expiry->timers.items[index].node, node) ? index
-                                                                                            : 0;
+    if (*place != number)
+        *place = number;
 }
 
+/* An earlier daemon may have written the number, so it counts only if its timer is the node's. */
 void fsd_expiry_forget(struct fsd_expiry *expiry, fsi_ref node)
 {
-    const uint32_t index = timer_of(expiry, node);
+    const uint32_t number = has_timers(expiry) ? *place_for_timer(expiry, node) : 0;
 
-    if (index)
-        stop(expiry, index);
+    if (fsd_pool_has(&expiry->timers, number, node))
+        fsd_pool_remove(&expiry->timers, number);
 }
 
-void fsd_expiry_forget_mark_bitmap(struct fsd_expiry *expiry, const struct fsd_mark_bitmap *bitmap)
+void fsd_expiry_forget_marked(struct fsd_expiry *expiry, const struct fsd_mark_bitmap *bitmap)
 {
-    for (uint32_t index = DUE_LIST + 1; index < expiry->timers.count; index++) {
-        const fsi_ref node = expiry->timers.items[index].node;
+    for (uint32_t number = 1 + ANCHORS; number < expiry->timers.count; number++) {
+        const fsi_ref node = fsd_pool_node(&expiry->timers, number);
 
         fsd_heartbeat(expiry->context->segment);
         if (!fsi_is_null(node) && (fsd_mark_bitmap_has(bitmap, node) ||
-                                   fsd_mark_bitmap_has(bitmap, expiry->timers.items[index].map)))
-            stop(expiry, index);
+                                   fsd_mark_bitmap_has(bitmap, timer_at(expiry, number)->map)))
+            fsd_pool_remove(&expiry->timers, number);
     }
 }
 
@@ -121,132 +102,111 @@ void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref)
     fsd_expiry_forget(expiry, ref);
     if (!deadline)
         return;
-    if (!expiry->spare) {
-        expiry->spare = (uint32_t)expiry->timers.count;
-        FSD_PUSH(expiry->timers) = (struct fsd_timer){.next = 0};
-    }
-    const uint32_t index = expiry->spare;
-    expiry->spare = expiry->timers.items[index].next;
-    expiry->timers.items[index] = (struct fsd_timer){.node = ref, .map = map};
-    expiry->running++;
-    schedule(expiry, index, deadline);
-    if (*place_for_timer(expiry, ref) != index)
-        *place_for_timer(expiry, ref) = index;
+    const uint32_t number = fsd_pool_add(&expiry->timers, ref);
+    timer_at(expiry, number)->map = map;
+    timer_at(expiry, number)->deadline = deadline;
+    schedule(expiry, number);
+    tell_node(expiry, number);
 }
 
-static void fire(struct fsd_expiry *expiry, uint32_t index, uint64_t now)
+static void fire(struct fsd_expiry *expiry, uint32_t number)
 {
-    const struct fsd_timer timer = expiry->timers.items[index];
+    const struct fsd_context *const context = expiry->context;
+    const struct timer timer = *timer_at(expiry, number);
+    const struct fsi_node *const node = fsi_node_at(context->segment->heap, timer.item.node);
     struct fsi_handle handle;
 
-    if (timer.deadline > now) {
-        take_off_list(expiry, index);
-        schedule(expiry, index, timer.deadline);
+    if (timer.deadline >= expiry->target) {
+        fsd_pool_unlink(&expiry->timers, number);
+        schedule(expiry, number);
         return;
     }
-    stop(expiry, index);
+    fsd_pool_remove(&expiry->timers, number);
     /* A dead node whose change record was lost can outlast its map. */
-    if (fsi_node_is_dead(fsi_node_at(expiry->context->segment->heap, timer.node)))
+    if (fsi_node_is_dead(node))
         return;
-    fsd_context_open_map(expiry->context, timer.map, &handle);
+    fsd_context_open_map(context, timer.map, &handle);
     if (atomic_load(&handle.map->dropped))
         return;
 
-    struct fsi_write write = {.operation = FSI_DELETE_EXPIRED,
-                              .key = fsi_node_key(fsi_node_at(handle.heap, timer.node))};
-    fsi_change_prepare(expiry->context->thread);
-    if (fsi_write_apply(&handle, expiry->context->thread, &write, 0) == 0)
+    struct fsi_write write = {.operation = FSI_DELETE_EXPIRED, .key = fsi_node_key(node)};
+    fsi_change_prepare(context->thread);
+    if (fsi_write_apply(&handle, context->thread, &write, 0) == 0)
         expiry->expired++;
     else
-        fsd_expiry_watch(expiry, timer.map, timer.node);
+        fsd_expiry_watch(expiry, timer.map, timer.item.node);
 }
 
-static bool list_is_empty(const struct fsd_expiry *expiry, uint32_t list)
+/*
+ * Moves the current spoke's timers to the due list, if its tick is over or they are wanted sooner.
+ * Some of them will go back on the same spoke. False: neither is so.
+ */
+static bool take_spoke(struct fsd_expiry *expiry, uint64_t now)
 {
-    return expiry->timers.items[list].next == list;
+    /* After a long suspend, one turn of the wheel covers all that were missed. */
+    expiry->reached = expiry->target =
+        fsi_max(expiry->target, now - fsi_min(now, SPOKES * TICK_NS));
+    const uint64_t tick_end = (expiry->reached / TICK_NS + 1) * TICK_NS;
+    const uint32_t spoke = spoke_for(expiry->reached);
+
+    if (tick_end > now && expiry->wanted <= expiry->reached)
+        return false;
+    expiry->target = fsi_min(tick_end, now);
+    fsd_pool_append(&expiry->timers, spoke, DUE_LIST);
+    fsd_pool_unlink(&expiry->timers, spoke);
+    return true;
 }
 
-bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most)
+fsd_when fsd_expiry_step(struct fsd_expiry *expiry)
 {
-    const uint64_t now = fsi_segment_now(expiry->context->segment);
-
-    FSI_ASSERT(most <= FSD_EXPIRY_STEP_MAX);
-    /*
-     * A tick is handled once it is over. After a long suspend, one turn covers all that were
-     * missed.
-     */
-    if (!expiry->mid_tick && now / TICK_NS - expiry->tick > SPOKES)
-        expiry->tick = now / TICK_NS - SPOKES;
-    for (size_t fired = 0; expiry->tick < now / TICK_NS; expiry->tick++) {
-        const uint32_t spoke = (uint32_t)(expiry->tick % SPOKES);
-
-        if (!expiry->mid_tick && !list_is_empty(expiry, spoke)) {
-            /*
-             * Moves the whole spoke to the due list, since some of its timers will go back on it.
-             */
-            put_on_list(expiry, DUE_LIST, spoke);
-            take_off_list(expiry, spoke);
-            expiry->timers.items[spoke].next = expiry->timers.items[spoke].previous = spoke;
-        }
-        expiry->mid_tick = true;
-        while (!list_is_empty(expiry, DUE_LIST)) {
-            if (fired++ == most)
-                return true;
-            fire(expiry, expiry->timers.items[DUE_LIST].next, now);
-        }
-        expiry->mid_tick = false;
-    }
-    return false;
-}
-
-bool fsd_expiry_hurry(struct fsd_expiry *expiry, uint64_t until)
-{
-    const uint32_t spoke = (uint32_t)(expiry->tick % SPOKES);
+    const struct fsd_context *const context = expiry->context;
+    const uint64_t now = fsi_segment_now(context->segment);
+    const uint64_t began_ns = expiry->wanted > expiry->reached ? fsi_monotonic_ns() : 0;
     size_t fired = 0;
 
-    FSI_ASSERT(fsd_expiry_has_reached(expiry, until));
-    for (uint32_t index = expiry->timers.items[spoke].next, next; index != spoke; index = next) {
-        next = expiry->timers.items[index].next;
-        if (expiry->timers.items[index].deadline > until)
+    while (fired < fsd_context_step_rows(context)) {
+        if (fsd_pool_is_alone(&expiry->timers, DUE_LIST)) {
+            if (!take_spoke(expiry, now))
+                break;
             continue;
-        if (fired++ == FSD_EXPIRY_STEP_MAX)
-            return true;
-        fire(expiry, index, until);
+        }
+        fire(expiry, fsd_pool_item(&expiry->timers, DUE_LIST)->next);
+        if (++fired % FSD_OWN_CHANGES == 0)
+            fsd_context_apply_own_changes(context);
     }
-    return false;
+    if (fired)
+        fsd_context_apply_own_changes(context);
+    if (began_ns)
+        fsd_throttle_charge(&expiry->hurry, FSD_EARLY_EXPIRY_PACE, began_ns);
+    if (fired == fsd_context_step_rows(context) ||
+        fsd_pool_trim(&expiry->timers, FSD_STEP_ROWS, tell_node, expiry))
+        return FSD_NOW;
+    if (!has_timers(expiry))
+        return FSD_NEVER;
+    /* A spoke is taken at the end of its tick. */
+    return context->now_ns + fsd_expiry_quiet_ns(expiry, FSD_LONGEST_SLEEP_NS) + TICK_NS;
 }
 
-bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time)
+uint64_t fsd_expiry_hurry(struct fsd_expiry *expiry)
 {
-    return expiry->tick >= time / TICK_NS;
+    return expiry->wanted = fsi_segment_now(expiry->context->segment);
 }
 
-/* A spoke also has the timers of later turns. If there are too many to look at, it gives up. */
+void fsd_expiry_hurry_if_cheap(struct fsd_expiry *expiry)
+{
+    if (has_timers(expiry) && fsd_pool_is_alone(&expiry->timers, DUE_LIST) &&
+        fsd_throttle_is_ready(expiry->hurry, expiry->context->now_ns))
+        fsd_expiry_hurry(expiry);
+}
+
+/* It goes by the first spoke that has any timer, even one for a later turn of the wheel. */
 uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)
 {
-    const struct fsd_timer *const timers = expiry->timers.items;
     const uint64_t now = fsi_segment_now(expiry->context->segment);
-    uint64_t until = now + longest_ns;
-    size_t seen = 0;
+    uint64_t time = expiry->reached / TICK_NS * TICK_NS;
 
-    for (uint64_t tick = expiry->tick; tick * TICK_NS < until; tick++) {
-        const uint32_t spoke = (uint32_t)(tick % SPOKES);
-
-        for (uint32_t index = timers[spoke].next; index != spoke && until > tick * TICK_NS;
-             index = timers[index].next)
-            until = fsi_min(until,
-                            ++seen > FSD_EXPIRY_STEP_MAX ? tick * TICK_NS : timers[index].deadline);
-    }
-    return fsi_max(until, now) - now;
-}
-
-uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)
-{
-    const uint64_t now = fsi_segment_now(expiry->context->segment);
-
-    for (uint64_t tick = expiry->tick; (tick + 1) * TICK_NS < now + longest_ns; tick++) {
-        if (!list_is_empty(expiry, (uint32_t)(tick % SPOKES)))
-            return fsi_max((tick + 1) * TICK_NS, now) - now;
-    }
-    return longest_ns;
+    while (time < now + longest_ns && fsd_pool_is_alone(&expiry->timers, DUE_LIST) &&
+           fsd_pool_is_alone(&expiry->timers, spoke_for(time)))
+        time += TICK_NS;
+    return fsi_min(fsi_max(time, now) - now, longest_ns);
 }

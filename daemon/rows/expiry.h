@@ -1,28 +1,24 @@
 /*
- * Freeing expired keys. Clients already treat them as absent, so this is only housekeeping.
+ * Freeing expired keys. Clients already treat them as absent, so this only gets their memory back.
  *
- * A timing wheel has one timer for each node that expires, and none for any other. The wheel is
- * private to the daemon, and a new daemon fills it during its first collection.
+ * A timing wheel has one timer for each node that expires, and none for any other. Each spoke lists
+ * the timers of one tick, which are fired once that tick is over. The wheel is private to the
+ * daemon, and a new daemon fills it during its first collection.
  */
 #ifndef FSD_ROWS_EXPIRY_H
 #define FSD_ROWS_EXPIRY_H
 
-#include "daemon/base/array.h"
+#include "daemon/cache/queues.h"
 #include "daemon/task/context.h"
 
-/* Each deletion posts a change record, and the adapting thread must never have to wait for its own
- * ring. */
-#define FSD_EXPIRY_STEP_MAX (FSI_RING_CHANGES / 4)
-
-struct fsd_timer;
-
+/* Its times are on the store's clock. */
 struct fsd_expiry {
     const struct fsd_context *context;
-    FSD_ARRAY(struct fsd_timer) timers;
-    uint32_t spare; /* the first unused timer, from which `next` leads to the others; 0: none */
-    size_t running;
-    uint64_t tick; /* the first that is not done */
-    bool mid_tick; /* that tick is begun, and the rest of its timers are on the due list */
+    struct fsd_pool timers;
+    uint64_t reached; /* every timer with an earlier deadline has been fired */
+    uint64_t target;  /* what `reached` will be once the due list is done */
+    uint64_t wanted;  /* it is to get this far without waiting for the end of a tick */
+    struct fsd_throttle hurry;
     uint64_t expired;
 };
 
@@ -42,28 +38,23 @@ FSI_INLINE void fsd_forget_node(struct fsd_expiry *expiry, fsi_ref node)
     fsd_queues_forget(expiry->context->queues, node);
 }
 
-/* Forgets every node that is on the roll, or whose map is. */
-void fsd_expiry_forget_mark_bitmap(struct fsd_expiry *expiry, const struct fsd_mark_bitmap *bitmap);
+/* Forgets every node that is marked in the bitmap, or whose map is. */
+void fsd_expiry_forget_marked(struct fsd_expiry *expiry, const struct fsd_mark_bitmap *bitmap);
 
-/*
- * Deletes up to `most` expired keys, at most FSD_EXPIRY_STEP_MAX. True: there are more, and the
- * adapting thread's own ring must be drained before the next call.
- */
-bool fsd_expiry_step(struct fsd_expiry *expiry, size_t most);
+fsd_when fsd_expiry_step(struct fsd_expiry *expiry);
 
-/* Whether the steps have done every tick that was over by that time on the store's clock. */
-bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time);
+/* Has the next steps delete all keys that have expired by now, and returns that time. */
+uint64_t fsd_expiry_hurry(struct fsd_expiry *expiry);
 
-/*
- * Once they have, deletes the other keys that had expired by then, without waiting for their tick
- * to end. True: as for a step.
- */
-bool fsd_expiry_hurry(struct fsd_expiry *expiry, uint64_t until);
+/* The same, unless that has taken too much of the thread's time lately. */
+void fsd_expiry_hurry_if_cheap(struct fsd_expiry *expiry);
 
-/* For how long no key will expire, at most `longest_ns`. */
+FSI_INLINE bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time)
+{
+    return expiry->reached >= time;
+}
+
+/* For how long no key will expire, at most `longest_ns`. It may say less than that. */
 uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);
-
-/* How long the adapting thread may sleep, at most `longest_ns`. */
-uint64_t fsd_expiry_idle_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);
 
 #endif

@@ -43,15 +43,27 @@ static bool can_move(const struct fsi_map *map)
     return fsd_index_of((enum fsi_engine)map->engine)->move;
 }
 
+static bool is_misfit(const struct fsi_segment *segment, const struct fsi_map *map,
+                      const struct fsi_node *node, bool is_tight)
+{
+    return can_move(map) && fsd_node_fitting_bytes(segment, node, is_tight && !map->is_cache) !=
+                                fsi_node_bytes(node);
+}
+
 void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref)
 {
     const struct fsi_segment *const segment = inliner->context->segment;
+    const struct fsi_node *const node = fsi_node_at(segment->heap, ref);
+    const bool has_left = node->inline_words && fsi_word_code(fsi_node_word(node)) >= FSI_CODE_BLOB;
 
-    if (fsi_node_at(segment->heap, ref)->inline_words && can_move(fsi_map_at(segment, map)))
+    if (has_left ? can_move(fsi_map_at(segment, map))
+                 : inliner->context->is_tight &&
+                       is_misfit(segment, fsi_map_at(segment, map), node, true))
         add(inliner, map, ref, true);
 }
 
-static void move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
+/* False: there was no room. */
+static bool move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
 {
     const struct fsi_key key =
         fsi_node_key(fsi_node_at(inliner->context->segment->heap, item.node));
@@ -61,8 +73,8 @@ static void move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
     fsd_context_open_map(inliner->context, item.map, &handle);
     fsi_list_find_to_write(&handle, fsi_fingers_for(inliner->context->thread, &handle), &key,
                            &place, NULL);
-    if (fsi_same(place.at, item.node))
-        fsd_mover_move_node(inliner->mover, &handle, &place, NULL);
+    return !fsi_same(place.at, item.node) ||
+           !fsi_same(fsd_mover_move_node(inliner->mover, &handle, &place), item.node);
 }
 
 static void move_inline(struct fsd_inliner *inliner, struct fsd_inlinable item)
@@ -73,7 +85,7 @@ static void move_inline(struct fsd_inliner *inliner, struct fsd_inlinable item)
     const uint64_t word = fsi_node_word(node);
     const fsi_ref blob = fsi_code_blob(fsi_word_code(word));
 
-    if (fsi_is_null(blob) || atomic_load(&map->dropped))
+    if (fsi_word_is_dead(word) || atomic_load(&map->dropped))
         return;
     const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
     const bool fits = fsi_value_inline_bytes(&value) <= fsi_node_inline_capacity(node);
@@ -83,11 +95,16 @@ static void move_inline(struct fsd_inliner *inliner, struct fsd_inlinable item)
         (!item.is_stray &&
          !fsd_hazards_hold_block(&inliner->context->reclaim->hazards, item.node, FSD_HAZARDS_ALL));
 
-    if (can_move(map) && ((fits && !may_rewrite) || fsd_inline_is_wasted(segment, node))) {
-        move_node(inliner, item);
+    const bool is_tight = inliner->context->is_tight;
+    const bool can_inline = fits && !fsi_is_null(blob);
+
+    if ((can_move(map) && can_inline && !may_rewrite) || is_misfit(segment, map, node, is_tight)) {
+        /* The copy may have given up its inline area, or there may have been no room for one. */
+        inliner->misfits += !move_node(inliner, item) || !is_tight;
         return;
     }
-    if (!fits || !may_rewrite)
+    inliner->misfits += !is_tight && is_misfit(segment, map, node, true);
+    if (!can_inline || !may_rewrite)
         return;
     if (fsi_node_swap_code(node, word, fsi_value_write_inline(node, &value)))
         fsd_counts_add(

@@ -3,8 +3,11 @@
  *
  * An overwrite must put its value in a blob, because readers may be copying the old one out of the
  * node's inline area. That costs every later reader a cache miss. After a grace period nobody reads
- * the inline area any more, so the value can go back there. If it no longer suits the inline area,
- * or the inline area is protected, the node is moved instead.
+ * the inline area any more, so the value can go back there. If the area no longer suits the value,
+ * or an ejected thread still protects the node, the node is moved instead.
+ *
+ * A row whose blocks are much larger than its value needs is a misfit. While there is room to
+ * spare, the inliner only counts those, and a sweep brings them back to it once memory is tight.
  */
 #ifndef FSD_ROWS_INLINER_H
 #define FSD_ROWS_INLINER_H
@@ -22,6 +25,7 @@ struct fsd_inliner {
     struct fsd_mover *mover;
     /* By the parity of the grace period that they wait for: the one under way, or the next. */
     FSD_ARRAY(struct fsd_inlinable) waiting[2];
+    uint64_t misfits; /* at most so many rows have become one since the last such sweep */
 };
 
 void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_context *context,
@@ -32,9 +36,9 @@ void fsd_inliner_release(struct fsd_inliner *inliner);
 void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node);
 
 /*
- * For any node with a blob, in case the change record that its value left the inline area was lost.
- * It may not have been, and a second rewrite of the inline area could come too soon, so such a node
- * is only moved.
+ * For any node that a sweep meets. The record that its value left the inline area may have been
+ * lost. Or it may not, and a second rewrite of the area could come too soon, so such a node is only
+ * moved.
  */
 void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref);
 

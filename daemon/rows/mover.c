@@ -4,8 +4,11 @@
 #include "daemon/task/counts.h"
 #include "shm/data/value.h"
 
-/* Without an inline area, a value takes a blob's header and some rounding more. */
+/* Outside its node, a value takes a blob's header and some rounding more. */
 #define WASTED_BYTES 64U
+/* The promise counts a row as its key, its value and this much, and leaves a third more for it. */
+#define COUNTED_BYTES 64U
+#define INDEX_BYTES 24U
 
 void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref)
 {
@@ -21,38 +24,33 @@ void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref)
     if (fsi_is_null(copy))
         return;
     const struct fsi_value value = fsi_value_decode(segment, node, fsi_word_code(word));
-    fsi_blob_init(fsi_resolve(segment->heap, copy), &value);
+    fsi_blob_init(fsi_resolve(segment->heap, copy), &value, ref);
     mover->moved_bytes += fsd_retire(mover->context->reclaim,
                                      fsi_node_swap_code(node, word, copy.units) ? blob : copy);
 }
 
-bool fsd_inline_is_wasted(const struct fsi_segment *segment, const struct fsi_node *node)
+size_t fsd_node_fitting_bytes(const struct fsi_segment *segment, const struct fsi_node *node,
+                              bool is_tight)
 {
-    const size_t inline_area = fsi_node_inline_capacity(node);
+    const size_t capacity = fsi_node_inline_capacity(node);
     const uint32_t code = fsi_word_code(fsi_node_word(node));
 
-    if (inline_area < WASTED_BYTES || code < FSI_CODE_BLOB)
-        return false;
+    if (code <= FSI_CODE_MOVED || (!is_tight && (capacity < WASTED_BYTES || code < FSI_CODE_BLOB)))
+        return fsi_node_bytes(node);
     const struct fsi_value value = fsi_value_decode(segment, node, code);
     const size_t needed = fsi_value_inline_bytes(&value);
-    return needed > inline_area || inline_area - needed >= WASTED_BYTES;
-}
+    const bool gives_up = capacity >= WASTED_BYTES && code >= FSI_CODE_BLOB &&
+                          (needed > capacity || capacity - needed >= WASTED_BYTES);
+    const size_t bytes = gives_up ? fsi_node_size_for(node->key_len, 0) : fsi_node_bytes(node);
+    const size_t row_bytes =
+        bytes + INDEX_BYTES +
+        (gives_up || needed > capacity ? fsd_block_bytes(segment, fsi_code_blob(code)) : 0);
 
-/* A plan has made room for the blocks of a draining span, in the class that they have. */
-static fsi_ref allocate_copy(const struct fsd_mover *mover, fsi_ref ref, size_t size,
-                             uint32_t *spans)
-{
-    const struct fsi_segment *const segment = mover->context->segment;
-    struct fsi_thread *const thread = mover->context->thread;
-
-    if (spans)
-        return fsi_heap_alloc_next(thread, fsi_class_for(size), &spans[fsi_class_for(size)]);
-    if (!fsd_block_is_draining(segment, ref))
-        return fsi_heap_alloc(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE);
-    const fsi_ref copy = fsi_heap_take(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE);
-    return fsi_is_null(copy)
-               ? fsi_heap_take(thread, fsi_block_class(segment, ref), FSI_HAZARD_DRAFT_NODE)
-               : copy;
+    /* A fifth more leaves the rest of the third for the reserve and for partly used spans. */
+    if (is_tight && needed != SIZE_MAX &&
+        5 * row_bytes > 6 * (node->key_len + value.len + COUNTED_BYTES))
+        return fsi_node_size_for(node->key_len, needed);
+    return bytes;
 }
 
 /*
@@ -73,6 +71,7 @@ static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *no
         const struct fsi_value value = fsi_value_decode(segment, node, code);
         const bool fits = fsi_value_inline_bytes(&value) <= fsi_node_inline_capacity(copy);
 
+        FSI_ASSERT(fits || code >= FSI_CODE_BLOB);
         *spare = fits ? fsi_code_blob(code) : FSI_NULL;
         atomic_init(&copy->word, fsi_word_of(fsi_ref_in(word),
                                              fits ? fsi_value_write_inline(copy, &value) : code));
@@ -94,6 +93,11 @@ static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
     const struct fsd_index_change changes[] = {{copy, false, FSI_NULL},
                                                {place->at, true, FSI_NULL}};
 
+    const fsi_ref blob =
+        fsi_code_blob(fsi_word_code(fsi_node_word(fsi_node_at(handle->heap, copy))));
+
+    if (!fsi_is_null(blob))
+        ((struct fsi_blob *)fsi_resolve(handle->heap, blob))->owner = copy;
     fsd_index_of(handle->engine)
         ->apply(context->allocator, handle, changes, (struct fsi_key[]){key, key}, 2);
     if (!fsi_list_unlink(handle, place))
@@ -104,15 +108,13 @@ static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
     fsd_expiry_watch(mover->expiry, handle->ref, copy);
 }
 
-fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
-                            const struct fsi_place *place, uint32_t *spans)
+/* `copy` is a new block for a node of that size, or null. */
+static fsi_ref move_into(struct fsd_mover *mover, const struct fsi_handle *handle,
+                         const struct fsi_place *place, fsi_ref copy, size_t size)
 {
     const struct fsi_segment *const segment = handle->segment;
     struct fsd_reclaim *const reclaim = mover->context->reclaim;
     struct fsi_node *const node = fsi_node_at(handle->heap, place->at);
-    const size_t size = fsd_inline_is_wasted(segment, node) ? fsi_node_size_for(node->key_len, 0)
-                                                            : fsi_node_bytes(node);
-    const fsi_ref copy = allocate_copy(mover, place->at, size, spans);
     fsi_ref spare;
 
     FSI_ASSERT(fsd_index_of(handle->engine)->move);
@@ -134,4 +136,41 @@ fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *ha
     if (change.data_bytes)
         fsd_counts_add(handle->map, change);
     return copy;
+}
+
+static size_t fitting_bytes(const struct fsd_mover *mover, const struct fsi_handle *handle,
+                            fsi_ref ref)
+{
+    return fsd_node_fitting_bytes(handle->segment, fsi_node_at(handle->heap, ref),
+                                  mover->context->is_tight && !handle->is_cache);
+}
+
+/* A plan has made room for the blocks of a draining span only in the class that they have. */
+fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
+                            const struct fsi_place *place)
+{
+    struct fsi_thread *const thread = mover->context->thread;
+    const size_t size = fitting_bytes(mover, handle, place->at);
+
+    if (!fsd_block_is_draining(handle->segment, place->at))
+        return move_into(mover, handle, place,
+                         fsi_heap_alloc(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE), size);
+    const fsi_ref copy = fsi_heap_take(thread, fsi_class_for(size), FSI_HAZARD_DRAFT_NODE);
+    if (!fsi_is_null(copy))
+        return move_into(mover, handle, place, copy, size);
+    return move_into(
+        mover, handle, place,
+        fsi_heap_take(thread, fsi_block_class(handle->segment, place->at), FSI_HAZARD_DRAFT_NODE),
+        fsi_node_bytes(fsi_node_at(handle->heap, place->at)));
+}
+
+fsi_ref fsd_mover_move_next(struct fsd_mover *mover, const struct fsi_handle *handle,
+                            const struct fsi_place *place, uint32_t *spans)
+{
+    const size_t size = fitting_bytes(mover, handle, place->at);
+    const uint32_t size_class = fsi_class_for(size);
+
+    return move_into(mover, handle, place,
+                     fsi_heap_alloc_next(mover->context->thread, size_class, &spans[size_class]),
+                     size);
 }

@@ -5,6 +5,7 @@
 #ifndef FSD_ROWS_MOVER_H
 #define FSD_ROWS_MOVER_H
 
+#include "daemon/index/index.h"
 #include "daemon/rows/expiry.h"
 #include "shm/ops/list.h"
 
@@ -17,17 +18,39 @@ struct fsd_mover {
 /* Moves a node's blob, if it has one, to another block of the same class, if there is one. */
 void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref);
 
-/* Whether the node's value has left an inline area that is much larger than it would need. */
-bool fsd_inline_is_wasted(const struct fsi_segment *segment, const struct fsi_node *node);
+/*
+ * The size that a node should have for its value. One whose inline area is much too large or too
+ * small gives it up, after which values of changing sizes cause no further moves. If memory
+ * `is_tight`, any row that takes more than the promise of 75% allows for gets an inline area that
+ * just fits.
+ */
+size_t fsd_node_fitting_bytes(const struct fsi_segment *segment, const struct fsi_node *node,
+                              bool is_tight);
 
 /*
- * Moves the node at a place, in a map whose index can move. The copy has no inline area if that was
- * wasted, and otherwise has the value in it if it fits. Returns the node that now has the key: the
- * copy, or the same one if it is dead or there is no room.
- *
- * With `spans`, one for each size class and 0 at first, copies lie side by side in new spans.
+ * These take the place of a node in a map whose index can move, and return the node that then has
+ * the key: the copy, or the same one if it is dead or there is no room. The first gives the copy
+ * its fitting size.
  */
 fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
+                            const struct fsi_place *place);
+
+/* Copies lie side by side in new spans. `spans` has one for each size class, and 0 at first. */
+fsi_ref fsd_mover_move_next(struct fsd_mover *mover, const struct fsi_handle *handle,
                             const struct fsi_place *place, uint32_t *spans);
+
+/* For any map. Moves what can be moved of a row's blocks that lie in draining spans. */
+static inline fsi_ref fsd_mover_move_row(struct fsd_mover *mover, const struct fsi_handle *handle,
+                           const struct fsi_place *place)
+{
+    fsi_ref ref = place->at;
+
+    if (fsd_index_of(handle->engine)->move && fsd_block_is_draining(handle->segment, ref))
+        ref = fsd_mover_move_node(mover, handle, place);
+    const uint32_t code = fsi_word_code(fsi_node_word(fsi_node_at(handle->heap, ref)));
+    if (code >= FSI_CODE_BLOB && fsd_block_is_draining(handle->segment, fsi_code_blob(code)))
+        fsd_mover_move_blob(mover, ref);
+    return ref;
+}
 
 #endif

@@ -1,131 +1,165 @@
 #include "daemon/shortage/queue.h"
 
+#include "daemon/memory/reclaim.h"
 #include "shm/base/clock.h"
-#include "shm/memory/heap.h"
 #include "shm/memory/shortage.h"
 
-static struct fsi_shortage *shortage_of(const struct fsd_pressure *pressure)
+static struct fsi_shortage *shortage_of(const struct fsd_memory_queue *queue)
 {
-    return &pressure->thread->segment->header->shortage;
+    return &queue->thread.segment->header->shortage;
 }
 
-/* An earlier daemon may have left writers waiting, or paused. */
-void fsd_pressure_init(struct fsd_pressure *pressure, struct fsi_thread *thread)
+/* An earlier daemon may have left writers waiting, and the admission lowered. */
+void fsd_memory_queue_init(struct fsd_memory_queue *queue, struct fsd_reclaim *reclaim)
 {
-    *pressure = (struct fsd_pressure){.thread = thread};
-    pressure->asked = atomic_load(&shortage_of(pressure)->asked) - 1;
-    fsd_pressure_pause_writers(pressure, false);
-    fsd_pressure_end(pressure);
+    *queue = (struct fsd_memory_queue){.reclaim = reclaim};
+    fsi_thread_init(&queue->thread, reclaim->segment, FSI_SLOT_ADAPTER);
+    queue->thread.page_limit = fsi_client_pages(reclaim->segment);
+    queue->asked = atomic_load(&shortage_of(queue)->asked) - 1;
+    fsd_memory_queue_admit(queue, FSI_ADMIT_ALL);
+    fsd_refusal_end(reclaim->segment->header);
 }
 
-bool fsd_pressure_has_news(const struct fsd_pressure *pressure)
+void fsd_memory_queue_release(struct fsd_memory_queue *queue)
 {
-    return atomic_load(&shortage_of(pressure)->asked) != pressure->asked;
+    free(queue->requests.items);
 }
 
-void fsd_pressure_listen(struct fsd_pressure *pressure)
+bool fsd_memory_queue_has_news(const struct fsd_memory_queue *queue)
 {
-    const struct fsi_shortage *const shortage = shortage_of(pressure);
+    return atomic_load(&shortage_of(queue)->asked) != queue->asked;
+}
 
-    pressure->asked = atomic_load(&shortage->asked);
-    pressure->count = 0;
-    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
-        pressure->is_wanted[size_class] =
-            atomic_load(&shortage->classes[size_class]) & FSI_WANT_ASKED;
-        pressure->count += pressure->is_wanted[size_class];
+static int by_arrival(const void *a, const void *b)
+{
+    const struct fsd_memory_request *const left = a;
+    const struct fsd_memory_request *const right = b;
+
+    return (int32_t)(left->ticket != right->ticket ? left->ticket - right->ticket
+                                                   : left->slot - right->slot);
+}
+
+void fsd_memory_queue_poll(struct fsd_memory_queue *queue)
+{
+    const struct fsi_segment *const segment = queue->thread.segment;
+
+    if (!fsd_memory_queue_has_news(queue))
+        return;
+    queue->asked = atomic_load(&shortage_of(queue)->asked);
+    queue->requests.count = 0;
+    for (uint32_t index = FSI_DAEMON_SLOTS; index < fsi_slots_used(segment); index++) {
+        const struct fsi_slot *const slot = &segment->slots[index];
+        const uint32_t request = atomic_load(&slot->request);
+
+        if (fsi_request_is_waiting(request))
+            FSD_PUSH(queue->requests) =
+                (struct fsd_memory_request){index, atomic_load(&slot->ticket), request - 1};
     }
+    if (queue->requests.count)
+        qsort(queue->requests.items, queue->requests.count, sizeof *queue->requests.items,
+              by_arrival);
 }
 
-static uint32_t pages_wanted(const struct fsd_pressure *pressure, uint32_t size_class)
+static struct fsi_slot *slot_of(const struct fsd_memory_queue *queue,
+                                struct fsd_memory_request request)
 {
-    return pressure->is_wanted[size_class] ? pressure->thread->segment->shapes[size_class].pages
-                                           : 0;
+    return &queue->thread.segment->slots[request.slot];
 }
 
-uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure)
+/* False: its writer has given up or died. */
+static bool is_waiting(const struct fsd_memory_queue *queue, struct fsd_memory_request request)
 {
-    uint32_t longest = 0;
-
-    FSI_ASSERT(pressure->count > 0);
-    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
-        if (pages_wanted(pressure, size_class) > pages_wanted(pressure, longest))
-            longest = size_class;
-    }
-    return longest;
+    return atomic_load(&slot_of(queue, request)->request) == 1 + request.size_class &&
+           atomic_load(&slot_of(queue, request)->ticket) == request.ticket;
 }
 
-/* `verdict` is FSI_WANT_REFUSED or 0. */
-static void answer(struct fsd_pressure *pressure, uint32_t size_class, uint32_t refusal)
+/* False: the writer has just given up. */
+static bool answer(const struct fsd_memory_queue *queue, struct fsd_memory_request request,
+                   uint32_t reply)
 {
-    _Atomic uint32_t *const word = &shortage_of(pressure)->classes[size_class];
-    const uint32_t cleared = FSI_WANT_ASKED | FSI_WANT_REFUSED;
-    uint32_t seen = atomic_load(word);
+    _Atomic uint32_t *const word = &slot_of(queue, request)->request;
 
-    while (
-        !atomic_compare_exchange_weak(word, &seen, ((seen & ~cleared) | refusal) + FSI_WANT_ANSWER))
-        continue;
-    fsi_futex_wake(word);
-    pressure->is_wanted[size_class] = false;
-    pressure->count--;
-}
-
-bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t size_class)
-{
-    const struct fsi_segment *const segment = pressure->thread->segment;
-    const uint32_t limit = fsi_client_pages(segment);
-
-    if (!pressure->is_wanted[size_class])
+    if (!atomic_compare_exchange_strong(word, &(uint32_t){1 + request.size_class}, reply))
         return false;
-    const bool has_room = fsi_vacancy_from(fsi_vacancies(segment, size_class), 0, limit) < limit;
-    const bool made = !has_room && fsi_span_make(pressure->thread, size_class, 0, limit);
-    if (has_room || made)
-        answer(pressure, size_class, 0);
-    return made;
+    fsi_futex_wake(word);
+    return true;
 }
 
-void fsd_pressure_pause_writers(const struct fsd_pressure *pressure, bool paused)
+static void grant(struct fsd_memory_queue *queue, struct fsd_memory_request request, fsi_ref block)
 {
-    _Atomic uint32_t *const flag = &pressure->thread->segment->header->writers_paused;
+    const struct fsi_header *const header = queue->thread.segment->header;
 
-    if (atomic_load(flag) != paused)
-        atomic_store(flag, paused);
+    atomic_store(&slot_of(queue, request)->kept_epoch, atomic_load(&header->epoch));
+    if (!answer(queue, request, block.units))
+        fsd_retire(queue->reclaim, block);
 }
 
-void fsd_pressure_suspend_refusal(const struct fsd_pressure *pressure)
+bool fsd_memory_queue_serve(struct fsd_memory_queue *queue, enum fsi_admission admission)
 {
-    struct fsi_shortage *const shortage = shortage_of(pressure);
+    const struct fsi_segment *const segment = queue->thread.segment;
+    const uint32_t pages_taken = atomic_load(&segment->header->pages_taken);
+    size_t left = 0;
 
-    atomic_store(&pressure->thread->segment->header->refusal_until, 1);
-    atomic_store(&shortage->coming_bytes, 0);
+    for (size_t i = 0; i < queue->requests.count; i++) {
+        const struct fsd_memory_request request = queue->requests.items[i];
+        fsi_ref block = FSI_NULL;
+
+        if (!is_waiting(queue, request))
+            continue;
+        if (!left || admission == FSI_ADMIT_ALL)
+            block = fsi_heap_alloc(&queue->thread, request.size_class, FSI_HAZARD_DRAFT_NODE);
+        else if (admission == FSI_ADMIT_NO_NEW_SPAN)
+            block = fsi_heap_take(&queue->thread, request.size_class, FSI_HAZARD_DRAFT_NODE);
+        if (fsi_is_null(block))
+            queue->requests.items[left++] = request;
+        else
+            grant(queue, request, block);
+    }
+    queue->requests.count = left;
+    return atomic_load(&segment->header->pages_taken) != pages_taken;
+}
+
+void fsd_memory_queue_refuse(struct fsd_memory_queue *queue, uint32_t pages, uint32_t asked)
+{
+    size_t left = 0;
+
+    for (size_t i = 0; i < queue->requests.count; i++) {
+        const struct fsd_memory_request request = queue->requests.items[i];
+
+        if (queue->thread.segment->shapes[request.size_class].pages < pages ||
+            (int32_t)(asked - request.ticket) <= 0)
+            queue->requests.items[left++] = request;
+        else if (is_waiting(queue, request))
+            answer(queue, request, FSI_REQUEST_REFUSED);
+    }
+    queue->requests.count = left;
+}
+
+void fsd_memory_queue_admit(const struct fsd_memory_queue *queue, enum fsi_admission admission)
+{
+    if (atomic_load(&shortage_of(queue)->admission) != admission)
+        atomic_store(&shortage_of(queue)->admission, admission);
+}
+
+void fsd_refusal_suspend(struct fsi_header *header)
+{
+    atomic_store(&header->refusal_until, 1);
+    atomic_store(&header->shortage.coming_bytes, 0);
     for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
-        if (atomic_load(&shortage->classes[size_class]) & FSI_WANT_COMING)
-            atomic_fetch_and(&shortage->classes[size_class], ~(uint32_t)FSI_WANT_COMING);
+        if (atomic_load(&header->shortage.is_coming[size_class]))
+            atomic_store(&header->shortage.is_coming[size_class], false);
     }
 }
 
-void fsd_pressure_renew(const struct fsd_pressure *pressure, uint64_t lasting_ns)
+void fsd_refusal_publish(struct fsi_header *header, uint32_t pages, uint64_t until)
 {
-    const struct fsi_segment *const segment = pressure->thread->segment;
-
-    atomic_store(&segment->header->refusal_until, fsi_segment_now(segment) + lasting_ns);
-}
-
-void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns)
-{
-
     FSI_ASSERT(pages > 0);
-    atomic_store(&shortage_of(pressure)->refused_pages, pages);
-    fsd_pressure_renew(pressure, lasting_ns);
-    for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
-        if (pages_wanted(pressure, size_class) >= pages)
-            answer(pressure, size_class, FSI_WANT_REFUSED);
-    }
+    atomic_store(&header->shortage.refused_pages, pages);
+    atomic_store(&header->refusal_until, until);
 }
 
-void fsd_pressure_end(const struct fsd_pressure *pressure)
+void fsd_refusal_end(struct fsi_header *header)
 {
-    _Atomic uint64_t *const until = &pressure->thread->segment->header->refusal_until;
-
-    if (atomic_load(until))
-        atomic_store(until, 0);
+    if (atomic_load(&header->refusal_until))
+        atomic_store(&header->refusal_until, 0);
 }

@@ -1,42 +1,51 @@
-/* The daemon's half of shm/memory/shortage.h: which size classes are wanted, and the answers. */
+/* The daemon's half of shm/memory/shortage.h: the writers that wait for memory, and the answers. */
 #ifndef FSD_SHORTAGE_QUEUE_H
 #define FSD_SHORTAGE_QUEUE_H
 
+#include "daemon/base/array.h"
 #include "shm/memory/thread.h"
 
-struct fsd_pressure {
-    struct fsi_thread *thread;
-    uint32_t asked; /* the header's, when the classes were last read */
-    uint32_t count; /* of those that are wanted */
-    bool is_wanted[FSI_CLASS_COUNT];
+struct fsd_memory_request {
+    uint32_t slot;
+    uint32_t ticket;
+    uint32_t size_class;
 };
 
-void fsd_pressure_init(struct fsd_pressure *pressure, struct fsi_thread *thread);
+struct fsd_memory_queue {
+    struct fsi_thread thread; /* the adapting thread's slot, but kept out of the reserve */
+    struct fsd_reclaim *reclaim;
+    uint32_t asked;                                /* the header's, when the slots were last read */
+    FSD_ARRAY(struct fsd_memory_request) requests; /* the first in line comes first */
+};
 
-bool fsd_pressure_has_news(const struct fsd_pressure *pressure);
+void fsd_memory_queue_init(struct fsd_memory_queue *queue, struct fsd_reclaim *reclaim);
+void fsd_memory_queue_release(struct fsd_memory_queue *queue);
 
-/* Reads which classes are wanted. */
-void fsd_pressure_listen(struct fsd_pressure *pressure);
+bool fsd_memory_queue_has_news(const struct fsd_memory_queue *queue);
 
-/* Of the classes that are wanted, one with the longest spans. There is at least one. */
-uint32_t fsd_pressure_longest(const struct fsd_pressure *pressure);
+/* Reads the requests from the slots, if there is news. */
+void fsd_memory_queue_poll(struct fsd_memory_queue *queue);
 
-/* Answers a class that is wanted, if a span has room or one can be made. True: it has made one. */
-bool fsd_pressure_serve(struct fsd_pressure *pressure, uint32_t size_class);
+/*
+ * Grants a block to each request in turn for which there is room. Those that come after one for
+ * which there is none get only what `admission` allows. True: it has made a span.
+ */
+bool fsd_memory_queue_serve(struct fsd_memory_queue *queue, enum fsi_admission admission);
 
-/* Keeps clients from allocating, or lets them again. */
-void fsd_pressure_pause_writers(const struct fsd_pressure *pressure, bool paused);
+/* Refuses each request for a span of so many pages or more that was made before `asked`. */
+void fsd_memory_queue_refuse(struct fsd_memory_queue *queue, uint32_t pages, uint32_t asked);
 
-/* Comes before the daemon frees all that it can. Writers say what they give up from now on. */
-void fsd_pressure_suspend_refusal(const struct fsd_pressure *pressure);
+/* Says what clients may allocate by themselves. */
+void fsd_memory_queue_admit(const struct fsd_memory_queue *queue, enum fsi_admission admission);
 
-/* Refuses the classes whose spans have so many pages or more, now and for `lasting_ns`. */
-void fsd_pressure_refuse(struct fsd_pressure *pressure, uint32_t pages, uint64_t lasting_ns);
+/* Ends the cached refusal, and has writers note what they give up from now on. */
+void fsd_refusal_suspend(struct fsi_header *header);
 
-/* Has the last verdict stand for so long from now. */
-void fsd_pressure_renew(const struct fsd_pressure *pressure, uint64_t lasting_ns);
+/* Has writers that need a span of so many pages or more refused until then, on the store's clock.
+ */
+void fsd_refusal_publish(struct fsi_header *header, uint32_t pages, uint64_t until);
 
-/* For when memory is no longer short. Writers stop saying what they give up. */
-void fsd_pressure_end(const struct fsd_pressure *pressure);
+/* For when memory is no longer short. Writers stop noting what they give up. */
+void fsd_refusal_end(struct fsi_header *header);
 
 #endif

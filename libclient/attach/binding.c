@@ -53,7 +53,7 @@ static void unbind(struct fsc_binding *binding)
     /*
      * A signal handler has interrupted a write. Only the daemon can release what that write holds.
      */
-    if (atomic_load(&binding->thread.slot->section) & FSI_SECTION_WRITES) {
+    if (fsi_slot_may_own_blocks(binding->thread.slot)) {
         client->was_in_write = true;
         return;
     }

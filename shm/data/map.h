@@ -72,13 +72,15 @@ struct fsi_map {
     uint32_t cache_number;        /* private to the daemon; may be stale after a restart */
 
     _Atomic fsi_ref older;
-    uint32_t chain;
+    _Atomic uint32_t chain;
     _Atomic uint32_t naming; /* enum fsi_naming */
     /* The serial of the record that began the current unbroken use of this name. */
     uint64_t lineage;
     fsi_ref target; /* the map that has this name: the record itself, unless it is an alias */
     fsi_ref ousted; /* an alias: the record that had its name before, or null */
     fsi_ref donor;  /* an alias: the record whose name the target had before */
+    /* Takes the place of `older` once the daemon has moved a renamed map off its name's chain. */
+    _Atomic fsi_ref older_unnamed;
     _Alignas(256) char name[FSI_NAME_MAX + 1];
 };
 

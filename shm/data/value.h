@@ -20,7 +20,8 @@
 struct fsi_blob {
     _Atomic uint64_t deadline;
     uint64_t extension;
-    uint64_t len;
+    uint32_t len;
+    fsi_ref owner; /* the node whose value it is, for the daemon's evacuator */
     uint8_t bytes[];
 };
 
@@ -81,10 +82,11 @@ FSI_INLINE size_t fsi_value_inline_bytes(const struct fsi_value *value)
 uint32_t fsi_value_write_inline(struct fsi_node *node, const struct fsi_value *value);
 
 /* Fills in a blob that nobody else can see yet. */
-FSI_INLINE void fsi_blob_init(struct fsi_blob *blob, const struct fsi_value *value)
+FSI_INLINE void fsi_blob_init(struct fsi_blob *blob, const struct fsi_value *value, fsi_ref owner)
 {
     atomic_init(&blob->deadline, value->deadline);
-    blob->len = value->len;
+    blob->len = (uint32_t)value->len;
+    blob->owner = owner;
     fsi_copy(blob->bytes, value->bytes, value->len);
 }
 

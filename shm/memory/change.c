@@ -1,10 +1,17 @@
 #include "shm/memory/change.h"
 
+#include "shm/memory/kept.h"
 #include "shm/memory/shortage.h"
 
 /* Room for the change records of one call, which posts more than one only after losing a race. */
 #define RING_SLACK 8U
 #define CHANGES_PER_LINE (FSI_CACHE_LINE / sizeof(struct fsi_change))
+/*
+ * The daemon applies a change in about a microsecond. So a backlog of so many batches, and one more
+ * for each writer, is milliseconds of work.
+ */
+#define BATCH_CHANGES 16U
+#define MOST_BATCHES 512
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
 /* Waits for the daemon to take change records out of the ring. */
@@ -35,25 +42,38 @@ static bool open_ring(struct fsi_thread *thread)
     return true;
 }
 
+/* Counts the batch that a client is about to begin, and returns how many the daemon has yet to
+ * take. */
+static int32_t count_batch(const struct fsi_thread *thread)
+{
+    struct fsi_header *const header = thread->segment->header;
+
+    if (thread->slot_index < FSI_DAEMON_SLOTS)
+        return 0;
+    return (int32_t)(atomic_fetch_add(&header->batches_posted, 1) -
+                     atomic_load(&header->batches_taken));
+}
+
 void fsi_change_prepare_slowly(struct fsi_thread *thread)
 {
     struct fsi_slot *const slot = thread->slot;
     const uint32_t posted = atomic_load_explicit(&slot->posted, memory_order_relaxed);
+    const uint32_t room = FSI_RING_CHANGES - RING_SLACK;
 
     if (!thread->ring && !open_ring(thread))
         return;
+    const int32_t batches = count_batch(thread);
     uint32_t taken = atomic_load(&slot->taken);
-    if (posted - taken >= (thread->is_held_back ? 1 : FSI_RING_CHANGES - RING_SLACK)) {
+    if (posted - taken >= (thread->is_held_back      ? 1
+                           : batches >= MOST_BATCHES ? BATCH_CHANGES
+                                                     : room)) {
         await_room(thread, taken);
         taken = atomic_load(&slot->taken);
     }
     thread->is_held_back = false;
-    if (posted - taken < FSI_RING_CHANGES / 2) {
-        thread->ring_limit = taken + FSI_RING_CHANGES / 2;
-    } else {
+    if (posted - taken >= room / 2 || batches >= MOST_BATCHES / 2)
         fsi_daemon_wake(thread->segment->header, FSI_WAKEUP_NAPPING);
-        thread->ring_limit = taken + FSI_RING_CHANGES - RING_SLACK;
-    }
+    thread->ring_limit = taken + (uint32_t)fsi_min(posted - taken + BATCH_CHANGES, room);
 }
 
 static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
@@ -104,7 +124,7 @@ void fsi_change_post(struct fsi_thread *thread, struct fsi_change change_record)
 
 void fsi_change_discard(struct fsi_thread *thread, fsi_ref block)
 {
-    if (!fsi_is_null(block))
+    if (!fsi_is_null(block) && !(thread->kept && fsi_kept_put_back(thread, block)))
         fsi_change_post(thread,
                         (struct fsi_change){.map_and_kind = FSI_CHANGE_DISCARDED, .blob = block});
 }

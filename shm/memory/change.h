@@ -1,10 +1,18 @@
 /*
- * The change record that a client gives the daemon for each change.
+ * The record that a client posts in its ring for each change that it makes, for the daemon to
+ * apply.
  *
- * A change record is posted inside the section that made the change, so the daemon has seen every
- * change record that names a block once it has drained the rings after a grace period, or else the
- * block is protected. No call depends on the daemon: the wait here is bounded, and a change record
- * that finds no room is dropped in favour of a collection.
+ * A record is posted inside the section that made the change. So once the daemon has drained the
+ * rings after a grace period, it has seen every record that names a block, or else the block is
+ * protected by a hazard pointer.
+ *
+ * A writer waits for the daemon if its own ring is full. It also waits if all rings together hold a
+ * few milliseconds of work and it has a batch of records in its own. That keeps each of the
+ * daemon's rounds short however many writers there are, and one that writes little never waits for
+ * others.
+ *
+ * No call depends on the daemon. The wait is bounded, and a record that finds no room is dropped,
+ * which the collector makes up for.
  */
 #ifndef FSD_SHM_MEMORY_CHANGE_H
 #define FSD_SHM_MEMORY_CHANGE_H

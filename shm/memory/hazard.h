@@ -94,13 +94,13 @@ FSI_INLINE bool fsi_is_ejected(const struct fsi_slot *slot)
  * Stores a hazard pointer without checking for ejection, which protects the block only if the
  * section has yet to begin. The release orders the store after all use of the previous block.
  */
-FSI_INLINE void fsi_hazard_store(struct fsi_slot *slot, enum fsi_protect hazard, fsi_ref ref)
+FSI_INLINE void fsi_hazard_store(struct fsi_slot *slot, enum fsi_hazard hazard, fsi_ref ref)
 {
     atomic_store_explicit(&slot->hazards[hazard], ref, memory_order_release);
 }
 
 /* Protects a block. Returns false if the thread is ejected; it must then not touch the block. */
-FSI_INLINE bool fsi_protect(struct fsi_slot *slot, enum fsi_protect hazard, fsi_ref ref)
+FSI_INLINE bool fsi_protect(struct fsi_slot *slot, enum fsi_hazard hazard, fsi_ref ref)
 {
     FSI_ASSERT(atomic_load(&slot->section) || fsi_in_daemon());
     fsi_hazard_store(slot, hazard, ref);

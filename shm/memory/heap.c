@@ -1,11 +1,16 @@
 #include "shm/memory/heap.h"
 
+#include "shm/memory/kept.h"
 #include "shm/memory/wakeup.h"
 
 #include <sched.h>
 
 /* A thread starts in the first shard, and after each so many blocks goes to that of its CPU. */
 #define BLOCKS_PER_SHARD 256U
+/* The records of the first maps lie this low, so that a small store needs only one huge page. */
+#define LOW_RECORDS_BYTES (1U << 20)
+/* Those of further maps lie at the top, with at most this part of the heap in between. */
+#define HIGH_RECORDS_SHARE 32U
 
 /*
  * The bit in the free list is set before the claim is given up, so a death leaves no free page
@@ -133,6 +138,39 @@ static uint32_t make_span(struct fsi_thread *thread, uint32_t size_class, uint32
     return 0;
 }
 
+/*
+ * A map's record cannot be moved, so records that lay all over the heap would leave no long run of
+ * pages, and keep every huge page from going back. They stay together at its two ends.
+ */
+static uint32_t make_span_for_records(struct fsi_thread *thread)
+{
+    const struct fsi_segment *const segment = thread->segment;
+    uint32_t span = make_span(thread, FSI_CLASS_MAP, 0, LOW_RECORDS_BYTES >> segment->page_shift);
+    uint32_t others = segment->page_count / HIGH_RECORDS_SHARE;
+
+    for (uint32_t index = fsi_client_pages(segment); !span && others > 0 && --index > 0;) {
+        const struct fsi_page page = fsi_page_load(segment, index);
+
+        if (page.state == FSI_PAGE_COLD && heeds_daemon(thread))
+            break;
+        if (page.state <= FSI_PAGE_WARM)
+            span = make_span(thread, FSI_CLASS_MAP, index, index + 1);
+        others -= page.size_class != FSI_CLASS_MAP;
+    }
+    return span;
+}
+
+/* A client that is without a daemon, and so without compaction, puts records anywhere. */
+static uint32_t make_next_span(struct fsi_thread *thread, uint32_t size_class)
+{
+    const uint32_t span = size_class == FSI_CLASS_MAP ? make_span_for_records(thread) : 0;
+
+    if (size_class == FSI_CLASS_MAP &&
+        (span || heeds_daemon(thread) || thread->slot_index == FSI_SLOT_ADAPTER))
+        return span;
+    return make_span(thread, size_class, 0, thread->page_limit);
+}
+
 static void list_vacancy(const struct fsi_segment *segment, uint32_t size_class, uint32_t span)
 {
     atomic_fetch_or(&fsi_vacancies(segment, size_class)[span / 64], fsi_bit(span));
@@ -163,7 +201,7 @@ static uint32_t take_vacancy(const struct fsi_thread *thread, uint32_t size_clas
 }
 
 FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t size_class,
-                              enum fsi_protect hazard)
+                              enum fsi_hazard hazard)
 {
     const struct fsi_segment *const segment = thread->segment;
     const struct fsi_page open = {.state = FSI_PAGE_OPEN, .size_class = size_class};
@@ -209,7 +247,7 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
 }
 
 /* The last resort: room in the spans that other shards have taken off the list. */
-static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
+static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard)
 {
     const struct fsi_segment *const segment = thread->segment;
     fsi_ref block = FSI_NULL;
@@ -222,15 +260,20 @@ static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum
 
 /* For when the shard's span is `full`. */
 __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *thread,
-                                                        uint32_t size_class,
-                                                        enum fsi_protect hazard, uint32_t full,
-                                                        bool may_make)
+                                                        uint32_t size_class, enum fsi_hazard hazard,
+                                                        uint32_t full, bool may_make)
 {
-    while (!fsi_is_ejected(thread->slot)) {
-        uint32_t next = take_vacancy(thread, size_class);
+    const uint32_t admission = heeds_daemon(thread)
+                                   ? atomic_load(&thread->segment->header->shortage.admission)
+                                   : FSI_ADMIT_ALL;
 
-        if (!next && may_make)
-            next = make_span(thread, size_class, 0, thread->page_limit);
+    thread->lacking_class = size_class;
+    thread->lacking_draft = hazard;
+    while (!fsi_is_ejected(thread->slot)) {
+        uint32_t next = admission == FSI_ADMIT_NO_OTHER_SPAN ? 0 : take_vacancy(thread, size_class);
+
+        if (!next && may_make && admission == FSI_ADMIT_ALL)
+            next = make_next_span(thread, size_class);
         if (!next)
             return borrow_block(thread, size_class, hazard);
         /*
@@ -258,17 +301,17 @@ __attribute__((noinline)) static void choose_shard(struct fsi_thread *thread)
             &thread->segment->shards[(uint32_t)sched_getcpu() % thread->segment->shard_count];
 }
 
-FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard,
+FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard,
                             bool may_make)
 {
     FSI_ASSERT(size_class < FSI_CLASS_COUNT);
     FSI_ASSERT(fsi_thread_may_write(thread));
-    thread->lacking = size_class;
-    if (FSI_UNLIKELY(
-            atomic_load_explicit(&thread->segment->header->writers_paused, memory_order_relaxed)) &&
-        heeds_daemon(thread))
-        return FSI_NULL;
+    if (FSI_UNLIKELY(thread->kept)) {
+        const fsi_ref kept = fsi_kept_use(thread, hazard, size_class);
 
+        if (!fsi_is_null(kept))
+            return kept;
+    }
     if (FSI_UNLIKELY(++thread->allocations % BLOCKS_PER_SHARD == 0))
         choose_shard(thread);
 
@@ -280,12 +323,12 @@ FSI_INLINE fsi_ref allocate(struct fsi_thread *thread, uint32_t size_class, enum
                : take_from_next(thread, size_class, hazard, span, may_make);
 }
 
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard)
 {
     return allocate(thread, size_class, hazard, true);
 }
 
-fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard)
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard)
 {
     return allocate(thread, size_class, hazard, false);
 }

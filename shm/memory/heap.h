@@ -112,13 +112,13 @@ uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t 
 
 /*
  * Returns a block, protected and with any contents. Null: the thread is ejected, or it must ask the
- * daemon for thread->lacking. A block whose size is a multiple of a power of two up to 8 KiB is
- * aligned to it.
+ * daemon for thread->lacking_class. A block whose size is a multiple of a power of two up to 8 KiB
+ * is aligned to it.
  */
-fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard);
+fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard);
 
 /* The same, but only from the spans that there are. */
-fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_protect hazard);
+fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard);
 
 /* The same, but only from *span, or else from a new span that it puts there and does not list. */
 fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span);

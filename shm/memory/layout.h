@@ -5,7 +5,8 @@
  *   heap         max_bytes of pages, which start with the header           committed as used
  *   pages        one state word for each page                              committed at creation
  *   guide        copies of the hash indexes' directories, for prefetching     "
- *   chains       for each hash of a name, the newest record                "
+ *   chains       for each hash of a name, the newest record; then as many     "
+ *                again for the maps that have lost their first name
  *   untidy       a bit for each chain that may have a dropped record       "
  *   watches      filters over what threads are waiting for                 "
  *   waiters      for each slot, what its thread is waiting for             "
@@ -41,13 +42,23 @@ enum fsi_wakeup {
     FSI_WAKEUP_ASLEEP,
 };
 
+/* What clients may allocate by themselves. The daemon lowers it to keep room for the first in line.
+ */
+enum fsi_admission {
+    FSI_ADMIT_ALL,
+    FSI_ADMIT_NO_NEW_SPAN,
+    FSI_ADMIT_NO_OTHER_SPAN, /* only from the spans that are being filled already */
+};
+
 /* What writers that lack memory and the daemon tell each other; shortage.h explains it. */
 struct fsi_shortage {
-    _Atomic uint32_t asked; /* changes when a class becomes wanted */
+    _Atomic uint32_t asked;         /* how many requests there have been */
+    _Atomic uint32_t admission;     /* enum fsi_admission */
+    _Atomic uint32_t refused_pages; /* the cached refusal: there is no room for a span this long */
 
-    _Atomic uint32_t refused_pages; /* the verdict: there is no room for a span this long */
-    _Atomic uint64_t coming_bytes;  /* about how many pages' worth writers have given up since */
-    _Atomic uint32_t classes[FSI_CLASS_COUNT]; /* enum fsi_want, and futexes */
+    /* What writers have given up since the daemon last freed all that it could. */
+    _Atomic uint64_t coming_bytes; /* about how many pages' worth */
+    atomic_bool is_coming[FSI_CLASS_COUNT];
 };
 
 struct fsi_header {
@@ -64,14 +75,17 @@ struct fsi_header {
     /* Read by every write. */
     _Alignas(FSI_APART) _Atomic uint32_t wakeup; /* enum fsi_wakeup, and a futex */
     _Atomic uint32_t changes_lost;
-    _Atomic uint64_t refusal_until;  /* on the store's clock; 0: memory has not been short lately */
-    _Atomic uint32_t writers_paused; /* only the daemon may allocate */
+    _Atomic uint64_t refusal_until; /* on the store's clock; 0: memory has not been short lately */
+
+    /* Counted in batches of change records, so that few writes touch them (change.h). */
+    _Alignas(FSI_APART) _Atomic uint32_t batches_posted;
+    _Atomic uint32_t batches_taken;
 
     /* Off the common path. */
     _Alignas(FSI_APART) _Atomic uint32_t heartbeat; /* it changes while the daemon works */
     _Atomic uint32_t commit_failed;                 /* the last commit found the file system full */
     _Atomic uint32_t reap_asked;
-    _Atomic uint32_t order_wanted; /* some map's is FSI_ORDER_WANTED */
+    _Atomic uint32_t order_wanted; /* some map is to be packed, or laid out in key order */
     _Atomic uint32_t pages_taken;  /* for new spans, ever */
     _Atomic uint32_t slots_used;   /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
@@ -122,7 +136,7 @@ enum fsi_daemon_slot {
 #define FSI_EPOCH_STEP 8U
 
 /* What a call may have protected at one time. */
-enum fsi_protect {
+enum fsi_hazard {
     FSI_HAZARD_MAP,
     FSI_HAZARD_INDEX,      /* a block of the tree or the hash index */
     FSI_HAZARD_NODE,       /* the one that a search has come to */
@@ -135,6 +149,7 @@ enum fsi_protect {
 };
 
 #define FSI_VIEW_COUNT 2U
+#define FSI_KEPT_COUNT 2U
 #define FSI_BATCH_HAZARDS 32U
 
 struct fsi_slot {
@@ -151,6 +166,10 @@ struct fsi_slot {
     _Atomic uint32_t ring_awaited; /* the owner sleeps on `taken` */
     _Atomic uint32_t ejections;    /* how often the owner's call has started over */
     _Atomic uint64_t linking;      /* a wide map and, in the low half, the node that it is to get */
+    _Atomic uint32_t request;      /* for memory, or the answer (shortage.h); a futex */
+    _Atomic uint32_t ticket;       /* the request's place in line */
+    _Atomic fsi_ref kept[FSI_KEPT_COUNT]; /* blocks that it keeps between sections (kept.h) */
+    _Atomic uint64_t kept_epoch;          /* about when it came to have them */
 
     /* A batch of lookups keeps its tables or nodes here, so one look at the flag pins them all. */
     _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_HAZARDS];

@@ -18,8 +18,8 @@ struct fsi_geometry fsi_geometry_of(uint64_t max_bytes, uint32_t client_slots)
     at.pages = fsi_round_up(max_bytes, FSI_HUGE_BYTES);
     at.directory_cache = fsi_round_up(at.pages + pages * sizeof(uint64_t), FSI_APART);
     at.chains = at.directory_cache + fsi_directory_cache_places(pages) * sizeof(fsi_ref);
-    at.untidy = at.chains + fsi_chain_count(max_bytes) * sizeof(fsi_ref);
-    at.watches = at.untidy + FSI_MOST_CHAINS / CHAR_BIT;
+    at.untidy = at.chains + (size_t)2 * fsi_chain_count(max_bytes) * sizeof(fsi_ref);
+    at.watches = at.untidy + 2 * FSI_MOST_CHAINS / CHAR_BIT;
     at.waiters = at.watches + FSI_WATCHES * sizeof(uint64_t);
     at.vacancies = fsi_round_up(at.waiters + slots * sizeof(struct fsi_waiter), FSI_APART);
     at.shards = fsi_round_up(at.vacancies + lists, FSI_APART);

@@ -1,37 +1,41 @@
 /*
- * What a writer does when it finds no block: it waits for memory that can be had, and is refused at
- * once if none can.
+ * What a writer does when it finds no block: it joins the memory queue.
  *
- * It flags its size class as wanted, and sleeps. The daemon makes a span for it, frees garbage or
- * compacts, and clears the flag. If none of that helps, the daemon gives a verdict, which stands
- * for a short while: there is no room for a span of so many pages. Writers that meet a verdict need
- * not ask. But those who give blocks up meanwhile say so, and if these could make the difference,
- * the verdict does not count.
+ * The writer leaves its section, writes the size class that it needs in its slot, and sleeps. The
+ * daemon serves the requests in the order of their arrival. It allocates the block itself and puts
+ * it in the slot, so no other writer can take the room first. If it can make no room, it refuses.
+ * daemon/shortage/direct_reclaim.h says how it decides.
  *
- * Busy writers could take all the room that the daemon makes for one that needs a long span. So if
- * a first attempt fails, the daemon pauses them, and they wait as if they had found no block.
+ * A full store would send every write through the daemon, so the daemon caches a refusal in the
+ * header for a short while: there is no room for a span of so many pages. A writer that finds it
+ * there does not ask. But writers that give blocks up meanwhile note that beside it, and the
+ * refusal does not count if those blocks could make the difference.
  */
 #ifndef FSD_SHM_MEMORY_SHORTAGE_H
 #define FSD_SHM_MEMORY_SHORTAGE_H
 
 #include "shm/memory/thread.h"
 
-/* The word of one size class. */
-enum fsi_want {
-    FSI_WANT_ASKED = 1,
-    FSI_WANT_REFUSED = 2, /* the last answer was a verdict */
-    FSI_WANT_COMING = 4,  /* a block of this class was given up since the daemon last freed all */
-    FSI_WANT_ANSWER = 8,  /* each answer adds this */
-};
+/* A slot's `request` is one of these, or 1 + a size class, or the reference of a granted block. */
+#define FSI_REQUEST_NONE 0U
+#define FSI_REQUEST_REFUSED 255U
 
-/* What one call has been told so far. It starts as zero. */
-typedef uint32_t fsi_refusals;
+FSI_INLINE bool fsi_request_is_waiting(uint32_t request)
+{
+    return request - 1 < FSI_CLASS_COUNT;
+}
+
+/* The block that a request has been granted, or null. */
+FSI_INLINE fsi_ref fsi_request_grant(uint32_t request)
+{
+    return request > FSI_REQUEST_REFUSED ? (fsi_ref){request} : FSI_NULL;
+}
 
 /*
- * For a write that has found no block of thread->lacking, and has left its section. True: it is
- * worth another try.
+ * For a write whose last allocation has failed, and which has left its section. True: it is worth
+ * another try. *is_refused belongs to the call, and starts as false.
  */
-bool fsi_shortage_await(struct fsi_thread *thread, fsi_refusals *refusals);
+bool fsi_shortage_await(struct fsi_thread *thread, bool *is_refused);
 
 /* For a block that the caller has given up in this section, once its change record is posted. */
 void fsi_shortage_note_garbage(const struct fsi_segment *segment, fsi_ref block);

@@ -48,5 +48,8 @@ void fsi_slot_clear(struct fsi_slot *slot)
     atomic_store(&slot->view_section, 0);
     memset(slot->batch, 0, sizeof slot->batch);
     atomic_store(&slot->ejections, 0);
+    atomic_store(&slot->request, 0);
+    for (uint32_t index = 0; index < FSI_KEPT_COUNT; index++)
+        atomic_store(&slot->kept[index], FSI_NULL);
     atomic_store(&slot->owner, 0);
 }

@@ -42,7 +42,10 @@ struct fsi_thread {
     struct fsi_shard *shard;
     uint32_t allocations;
     uint32_t bitmap_word;
-    uint32_t lacking; /* the size class of the last block that it tried to get */
+    uint32_t lacking_class; /* this and the next: of the last block that it could not get */
+    enum fsi_hazard lacking_draft;
+    uint32_t kept;        /* a bit for each of the slot's kept blocks that is there (kept.h) */
+    uint32_t kept_in_use; /* a bit for each that the allocator has handed out in this section */
     uint32_t view_depth;
     uint64_t random;
     uint64_t wants_row_since; /* when it first waited for a row after its last pop, or 0 */
@@ -54,6 +57,13 @@ struct fsi_thread {
 /* Takes a free slot for an attachment. False: there is none. */
 bool fsi_thread_claim(struct fsi_thread *thread, const struct fsi_segment *segment,
                       uint32_t attachment);
+
+/* Whether the slot's thread is inside a write, or between two sections of one. */
+FSI_INLINE bool fsi_slot_may_own_blocks(const struct fsi_slot *slot)
+{
+    return (atomic_load(&slot->section) & FSI_SECTION_WRITES) || atomic_load(&slot->request) ||
+           !fsi_is_null(atomic_load(&slot->kept[0])) || !fsi_is_null(atomic_load(&slot->kept[1]));
+}
 
 /* Makes a slot free, whatever its owner was doing. Change records in its ring are drained all the
  * same. */

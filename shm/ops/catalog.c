@@ -20,20 +20,28 @@ _Static_assert(sizeof(struct fsi_map) % ((FSI_CHANGE_BITS + 1) * FSI_UNIT) == 0,
                "a map's reference has zeros in the bits that hold a change record's kind");
 
 /* Protects a record and returns it for writing, or returns NULL if the thread is ejected. */
-static struct fsi_map *protect_record(const struct fsi_segment *segment, enum fsi_protect hazard,
+static struct fsi_map *protect_record(const struct fsi_segment *segment, enum fsi_hazard hazard,
                                       fsi_ref ref)
 {
     return fsi_protect(fsi_own_slot, hazard, ref) ? fsi_map_to_write(segment, ref) : NULL;
+}
+
+/* Has the daemon look at the chain of a record that has just changed. */
+static void report_record(const struct fsi_segment *segment, const struct fsi_map *record)
+{
+    const uint32_t chain = atomic_load(&record->chain);
+
+    atomic_fetch_or(&segment->untidy[chain / 64], fsi_bit(chain));
+    atomic_fetch_add(&segment->header->drops, 1);
+    fsi_daemon_wake(segment->header, FSI_WAKEUP_NAPPING);
 }
 
 /* Flags a record as dropped, and asks the daemon to clean up its chain. */
 static void drop_record(const struct fsi_segment *segment, struct fsi_map *record)
 {
     atomic_store(&record->dropped, 1);
-    atomic_fetch_or(&segment->untidy[record->chain / 64], fsi_bit(record->chain));
-    atomic_fetch_add(&segment->header->drops, 1);
+    report_record(segment, record);
     fsi_shortage_void_refusal(segment->header);
-    fsi_daemon_wake(segment->header, FSI_WAKEUP_NAPPING);
 }
 
 static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
@@ -41,6 +49,8 @@ static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
     atomic_store(&record->naming, FSI_NAME_VOID);
     if (fsi_map_is_alias(record))
         drop_record(segment, record);
+    else
+        report_record(segment, record);
 }
 
 /* Voids a record's name, and with `drops_map` drops its map too. Returns false on ejection. */

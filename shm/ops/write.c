@@ -6,6 +6,7 @@
 #include "shm/index/wide/hash_index.h"
 #include "shm/memory/change.h"
 #include "shm/memory/heap.h"
+#include "shm/memory/kept.h"
 #include "shm/ops/list.h"
 
 #include <errno.h>
@@ -36,6 +37,17 @@ struct attempt {
     uint8_t digits[FSI_COUNTER_MAX];
     struct fsi_tower_path path;
 };
+
+static bool may_insert(const struct fsi_write *write)
+{
+    return write->operation == FSI_PUT || write->operation == FSI_ADD ||
+           write->operation == FSI_INCR;
+}
+
+static bool deletes(const struct fsi_write *write)
+{
+    return !may_insert(write) && write->operation != FSI_CAS && write->operation != FSI_EXPIRE;
+}
 
 static int add_to_counter(struct attempt *attempt, const struct fsi_value *old)
 {
@@ -126,14 +138,15 @@ static bool draft_blob(struct attempt *attempt)
             fsi_heap_alloc(attempt->thread, fsi_class_for(sizeof(struct fsi_blob) + value->len),
                            FSI_HAZARD_DRAFT_BLOB);
         attempt->blob.capacity = value->len;
-        attempt->blob_holds = NULL;
         if (fsi_is_null(attempt->blob.ref))
             return false;
+        attempt->blob_holds = attempt->write->is_value_kept ? attempt->write->value.bytes : NULL;
     }
     struct fsi_blob *const blob = fsi_resolve(attempt->handle->heap, attempt->blob.ref);
     atomic_init(&blob->deadline, value->deadline | (attempt->extends ? FSI_DEADLINE_UNDECIDED : 0));
     blob->extension = attempt->write->value.deadline;
-    blob->len = value->len;
+    blob->len = (uint32_t)value->len;
+    blob->owner = attempt->place.at;
     if (!attempt->blob_holds)
         fsi_copy(blob->bytes, value->bytes, value->len);
     attempt->blob_holds = attempt->write->value.bytes;
@@ -207,6 +220,8 @@ static int insert(struct attempt *attempt)
         !draft_node(attempt, fits ? fsi_value_inline_bytes(&attempt->value) : 0))
         return fsi_unless_ejected(-ENOSPC);
     const fsi_ref ref = attempt->node.ref;
+    if (!fits)
+        ((struct fsi_blob *)fsi_resolve(handle->heap, attempt->blob.ref))->owner = ref;
     const uint32_t code =
         fits ? fsi_value_write_inline(fsi_node_at(handle->heap, ref), &attempt->value)
              : attempt->blob.ref.units;
@@ -296,8 +311,8 @@ static bool find_by_hash_index(struct attempt *attempt)
     attempt->place.word = probe.word;
     attempt->place.found = probe.presence == FSI_FOUND;
     if (probe.presence == FSI_ABSENT)
-        return write->operation >= FSI_CAS;
-    return probe.presence == FSI_FOUND && write->operation < FSI_DELETE;
+        return !may_insert(write);
+    return probe.presence == FSI_FOUND && !deletes(write);
 }
 
 /* Pins the value at the place, and reads it unless it is to go whatever it is. */
@@ -326,13 +341,13 @@ static int try_once(struct attempt *attempt)
         return FSI_EJECTED;
     if (place->found && fsi_word_is_dead(place->word))
         return RETRY;
-    if (place->found && attempt->write->operation < FSI_DELETE)
+    if (place->found && !deletes(attempt->write))
         fsi_note_hit(attempt->handle, place->at);
 
     const int status = decide(attempt, present ? &old : NULL);
     if (status < 0)
         return status;
-    if (attempt->write->operation >= FSI_DELETE)
+    if (deletes(attempt->write))
         return erase(attempt);
     if (FSI_FAULT(OVERWRITE_IN_TWO_STEPS) && place->found) {
         fsi_list_find_to_write(attempt->handle, attempt->fingers, &attempt->write->key, place,
@@ -342,6 +357,19 @@ static int try_once(struct attempt *attempt)
         return RETRY;
     }
     return place->found ? overwrite(attempt) : insert(attempt);
+}
+
+/* A write that is to start over keeps its copy of the caller's value, which may be long. */
+static void leave_drafts(struct attempt *attempt, int status)
+{
+    fsi_change_discard(attempt->thread, attempt->node.ref);
+    if ((status == FSI_EJECTED || status == -ENOSPC) && !fsi_is_null(attempt->blob.ref) &&
+        attempt->blob_holds) {
+        fsi_kept_add(attempt->thread, FSI_HAZARD_DRAFT_BLOB, attempt->blob.ref);
+        attempt->write->is_value_kept = true;
+    } else {
+        fsi_change_discard(attempt->thread, attempt->blob.ref);
+    }
 }
 
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
@@ -365,17 +393,15 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
         status = try_once(&attempt);
     while (status == RETRY);
 
-    if (FSI_UNLIKELY(!fsi_is_null(attempt.node.ref) || !fsi_is_null(attempt.blob.ref))) {
-        fsi_change_discard(thread, attempt.node.ref);
-        fsi_change_discard(thread, attempt.blob.ref);
-    }
+    if (FSI_UNLIKELY(!fsi_is_null(attempt.node.ref) || !fsi_is_null(attempt.blob.ref)))
+        leave_drafts(&attempt, status);
     if (write->operation == FSI_TAKE && (status == 0 || status == -ERANGE))
         write->value = attempt.value;
     if (status < 0)
         return status;
     if (write->operation == FSI_DELETE_EXPIRED)
         atomic_fetch_add(&handle->map->expirations, 1);
-    const bool stores = write->operation < FSI_DELETE;
+    const bool stores = !deletes(write);
     fsi_waiters_tell(handle, &write->key, stores);
     if (FSI_UNLIKELY(handle->is_cache) && stores)
         fsi_cache_charge(handle, thread, write->key.len + attempt.value.len);

@@ -9,9 +9,9 @@ enum fsi_operation {
     FSI_PUT,
     FSI_ADD,
     FSI_INCR,
-    FSI_CAS, /* this and the rest never insert */
+    FSI_CAS,
     FSI_EXPIRE,
-    FSI_DELETE, /* this and the rest delete */
+    FSI_DELETE,
     FSI_DELETE_IF,
     FSI_TAKE,
     FSI_DELETE_EXPIRED, /* frees a key that is already absent */
@@ -28,7 +28,8 @@ struct fsi_write {
     struct fsi_value value;
     const void *expected;
     size_t expected_len;
-    int64_t number; /* incr: the delta, and on success the sum */
+    int64_t number;     /* incr: the delta, and on success the sum */
+    bool is_value_kept; /* an earlier section of the call has copied it into a kept block */
 };
 
 /*

@@ -49,7 +49,7 @@ tests_crash_libchecked_maintenance_la_CFLAGS = $(daemon_libfsmaintenance_la_CFLA
 
 # Both daemons eject clients and move blocks as rig/restless.h says.
 restless_sources = tests/crash/rig/restless.c tests/crash/rig/restless.h
-restless_ldflags = -Wl,--wrap=fsd_ejector_step,--wrap=fsd_shrinker_step
+restless_ldflags = -Wl,--wrap=fsd_ejector_step,--wrap=fsd_compaction_trigger_step
 
 # The checked archives come first, so the linker takes nothing from their counterparts.
 checked_daemon_libs = tests/crash/libchecked_maintenance.la tests/crash/libchecked_shm.la

@@ -1,0 +1,59 @@
+/*
+ * A walk visits the rows of every map in key order, a few slices in each step, so that the adapting
+ * thread does its other work in between. What happens to the rows is up to a visitor.
+ *
+ * It covers the maps that there are when it begins. It meets every key that is there throughout,
+ * and unlinks the dead nodes on its way. A map that is dropped meanwhile just ends, unless the walk
+ * is to include dropped maps.
+ */
+#ifndef FSD_TASK_WALK_H
+#define FSD_TASK_WALK_H
+
+#include "daemon/index/catalog.h"
+#include "daemon/index/slice.h"
+#include "daemon/task/context.h"
+#include "shm/ops/list.h"
+
+struct fsd_walk;
+
+/* The first two may be NULL. */
+struct fsd_visitor {
+    /* Comes before a map's first slice. False: the walk is to pass the map over. */
+    bool (*enter)(void *arg, const struct fsd_walk *walk);
+
+    /*
+     * For a node that was just seen alive. Returns the node that then has the key, or null if it
+     * has found the node dead.
+     */
+    fsi_ref (*row)(void *arg, const struct fsd_walk *walk, const struct fsi_place *place);
+
+    /* Follows the rows of each slice. */
+    void (*slice)(void *arg, const struct fsd_walk *walk);
+};
+
+/* It starts as zero, and is then over. */
+struct fsd_walk {
+    const struct fsd_context *context;
+    bool includes_dropped;
+    FSD_ARRAY(struct fsd_bookmark) maps;
+    size_t current; /* the index in `maps` of the one that the handle is on */
+    struct fsi_handle handle;
+    struct fsd_slice slice;
+};
+
+/* With `includes_dropped`, the caller must free no map until the walk is over. */
+void fsd_walk_begin(struct fsd_walk *walk, const struct fsd_context *context,
+                    bool includes_dropped);
+
+/* Ends it wherever it is, and frees its memory. */
+void fsd_walk_end(struct fsd_walk *walk);
+
+FSI_INLINE bool fsd_walk_is_under_way(const struct fsd_walk *walk)
+{
+    return walk->current < walk->maps.count;
+}
+
+/* Visits about as many rows as a step may. False: the walk is over. */
+bool fsd_walk_step(struct fsd_walk *walk, const struct fsd_visitor *visitor, void *arg);
+
+#endif

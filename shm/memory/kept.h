@@ -1,0 +1,28 @@
+/*
+ * Blocks that a writer keeps from one section of a call to the next: one that the daemon has
+ * granted it, or a value that it had copied when it was ejected.
+ *
+ * Each stands in the writer's slot, where it counts as a hazard pointer even outside a section. It
+ * stays there until the writer has published or discarded it. So the collector either finds it in
+ * the slot, or learns of it from the map or the ring. If the writer dies, the collector frees it.
+ *
+ * A call keeps at most one block for each of its two drafts, and nothing once it has returned.
+ */
+#ifndef FSD_SHM_MEMORY_KEPT_H
+#define FSD_SHM_MEMORY_KEPT_H
+
+#include "shm/memory/thread.h"
+
+/* Keeps an unpublished block, which the thread has protected or been granted, for that draft. */
+void fsi_kept_add(struct fsi_thread *thread, enum fsi_hazard draft, fsi_ref block);
+
+/* For the allocator. Protects and returns the draft's block, if that has about this size class. */
+fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t size_class);
+
+/* If the reference points into a kept block, that is unused again, and the result is true. */
+bool fsi_kept_put_back(struct fsi_thread *thread, fsi_ref ref);
+
+/* Follows a section. Lets go of the blocks that it has published, or with `all` of any. */
+void fsi_kept_release(struct fsi_thread *thread, bool all);
+
+#endif
