@@ -20,6 +20,8 @@ shm_libfsshm_la_SOURCES = \
 	shm/memory/kept.c shm/memory/kept.h \
 	shm/memory/layout.h \
 	shm/memory/hazard.c shm/memory/hazard.h \
+	shm/memory/page.h \
+	shm/memory/refusal.c shm/memory/refusal.h \
 	shm/memory/segment.c shm/memory/segment.h \
 	shm/memory/shortage.c shm/memory/shortage.h \
 	shm/memory/thread.c shm/memory/thread.h \

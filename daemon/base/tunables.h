@@ -108,7 +108,7 @@
 /* Caches that use all but this share of their budget count as full. */
 #define FSD_CACHE_FULL_SHARE 4U
 /* Working out the budget reads every map. */
-#define FSD_BUDGET_PACE FSD_PACE(10 * FSI_MS, 100, FSI_SECOND)
+#define FSD_BUDGET_PACE FSD_PACE(FSI_MS, 100, FSI_SECOND)
 /* What direct reclaim has taken off the budget comes back by this share in each second. */
 #define FSD_BUDGET_RETURN_SHARE 16U
 /* Expiring keys before the end of their tick reads all of the tick's timers. */

@@ -162,7 +162,9 @@ static struct fsd_shortfall describe_store(const struct fsd_direct_reclaim *recl
         .needed_bytes = needed_bytes,
         .plenty_bytes = fsi_max(needed_bytes, context->segment->max_bytes / FSD_NEARLY_FULL_SHARE),
         .coming_bytes = reclaim->pending_bytes - reclaim->pinned_bytes + reclaim->recent_bytes +
-                        reclaim->hazards.recent_draft_bytes,
+                        reclaim->hazards.recent_draft_bytes +
+                        fsi_pages_bytes(context->segment, reclaim->open.emptied.count +
+                                                              reclaim->waiting.emptied.count),
         .has_cached_rows = fsd_evictor_has_rows(reclaimer->evictor),
         .are_caches_full = fsd_evictor_is_full(reclaimer->evictor),
         .may_compact_when_nearly_full =

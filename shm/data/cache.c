@@ -1,7 +1,7 @@
 #include "shm/data/cache.h"
 
 #include "shm/memory/change.h"
-#include "shm/memory/shortage.h"
+#include "shm/memory/refusal.h"
 
 /* About what a row takes beyond its key and value, index included. */
 #define ROW_BYTES 64U
@@ -16,7 +16,7 @@ void fsi_cache_charge(const struct fsi_handle *handle, struct fsi_thread *thread
 
     /* The new row can be evicted, so a cached "store is full" no longer holds. */
     if (FSI_UNLIKELY(atomic_load_explicit(&header->refusal_until, memory_order_relaxed)))
-        fsi_shortage_void_refusal(header);
+        fsi_refusal_void(header);
     if (!limit)
         return;
     const uint64_t steps = UINT64_MAX << (63 - __builtin_clzll(limit / STEP_SHARE | 1));

@@ -1,7 +1,6 @@
 #include "shm/memory/change.h"
 
-#include "shm/memory/kept.h"
-#include "shm/memory/shortage.h"
+#include "shm/memory/refusal.h"
 
 /* Room for the change records of one call, which posts more than one only after losing a race. */
 #define RING_SLACK 8U
@@ -93,9 +92,9 @@ __attribute__((cold, noinline)) static void note_garbage(const struct fsi_segmen
     const uint32_t kind = change_record.map_and_kind & FSI_CHANGE_KIND_MASK;
 
     if (kind == FSI_CHANGE_REMOVED)
-        fsi_shortage_note_garbage(segment, change_record.node);
+        fsi_refusal_note_garbage(segment, change_record.node);
     if (kind != FSI_CHANGE_INSERTED && !fsi_is_null(change_record.blob))
-        fsi_shortage_note_garbage(segment, change_record.blob);
+        fsi_refusal_note_garbage(segment, change_record.blob);
 }
 
 void fsi_change_post(struct fsi_thread *thread, struct fsi_change change_record)
@@ -120,11 +119,4 @@ void fsi_change_post(struct fsi_thread *thread, struct fsi_change change_record)
      * ASLEEP.
      */
     fsi_daemon_wake(header, FSI_WAKEUP_ASLEEP);
-}
-
-void fsi_change_discard(struct fsi_thread *thread, fsi_ref block)
-{
-    if (!fsi_is_null(block) && !(thread->kept && fsi_kept_put_back(thread, block)))
-        fsi_change_post(thread,
-                        (struct fsi_change){.map_and_kind = FSI_CHANGE_DISCARDED, .blob = block});
 }

@@ -63,11 +63,4 @@ FSI_INLINE void fsi_change_hold_back(struct fsi_thread *thread)
 
 void fsi_change_post(struct fsi_thread *thread, struct fsi_change change_record);
 
-/*
- * Hands back a block that was never published; null is ignored. A client must not free it itself.
- * The block might be on the collector's roll, and the collector would then free it again after it
- * was reused.
- */
-void fsi_change_discard(struct fsi_thread *thread, fsi_ref block);
-
 #endif

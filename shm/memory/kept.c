@@ -1,7 +1,8 @@
 #include "shm/memory/kept.h"
 
 #include "shm/memory/change.h"
-#include "shm/memory/heap.h"
+#include "shm/memory/hazard.h"
+#include "shm/memory/page.h"
 
 /* A tower's height is drawn anew for each try, so a block may be so many classes too large. */
 #define SPARE_CLASSES 32U
@@ -56,7 +57,8 @@ fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t 
     return block;
 }
 
-bool fsi_kept_put_back(struct fsi_thread *thread, fsi_ref ref)
+/* If the reference points into a kept block, that is unused again, and the result is true. */
+static bool put_back(struct fsi_thread *thread, fsi_ref ref)
 {
     const struct fsi_segment *const segment = thread->segment;
 
@@ -71,6 +73,13 @@ bool fsi_kept_put_back(struct fsi_thread *thread, fsi_ref ref)
         }
     }
     return false;
+}
+
+void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block)
+{
+    if (!fsi_is_null(block) && !(thread->kept && put_back(thread, block)))
+        fsi_change_post(thread,
+                        (struct fsi_change){.map_and_kind = FSI_CHANGE_DISCARDED, .blob = block});
 }
 
 void fsi_kept_release(struct fsi_thread *thread, bool all)

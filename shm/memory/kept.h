@@ -19,8 +19,12 @@ void fsi_kept_add(struct fsi_thread *thread, enum fsi_hazard draft, fsi_ref bloc
 /* For the allocator. Protects and returns the draft's block, if that has about this size class. */
 fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t size_class);
 
-/* If the reference points into a kept block, that is unused again, and the result is true. */
-bool fsi_kept_put_back(struct fsi_thread *thread, fsi_ref ref);
+/*
+ * Hands back any block that was never published; null is ignored. A kept one stays kept, and
+ * another goes to the daemon. A client must not free it itself: the collector may have it among its
+ * suspects, and would then free it again after it was reused.
+ */
+void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block);
 
 /* Follows a section. Lets go of the blocks that it has published, or with `all` of any. */
 void fsi_kept_release(struct fsi_thread *thread, bool all);

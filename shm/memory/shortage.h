@@ -5,11 +5,6 @@
  * daemon serves the requests in the order of their arrival. It allocates the block itself and puts
  * it in the slot, so no other writer can take the room first. If it can make no room, it refuses.
  * daemon/shortage/direct_reclaim.h says how it decides.
- *
- * A full store would send every write through the daemon, so the daemon caches a refusal in the
- * header for a short while: there is no room for a span of so many pages. A writer that finds it
- * there does not ask. But writers that give blocks up meanwhile note that beside it, and the
- * refusal does not count if those blocks could make the difference.
  */
 #ifndef FSD_SHM_MEMORY_SHORTAGE_H
 #define FSD_SHM_MEMORY_SHORTAGE_H
@@ -36,11 +31,5 @@ FSI_INLINE fsi_ref fsi_request_grant(uint32_t request)
  * another try. *is_refused belongs to the call, and starts as false.
  */
 bool fsi_shortage_await(struct fsi_thread *thread, bool *is_refused);
-
-/* For a block that the caller has given up in this section, once its change record is posted. */
-void fsi_shortage_note_garbage(const struct fsi_segment *segment, fsi_ref block);
-
-/* For garbage of unknown size. */
-void fsi_shortage_void_refusal(struct fsi_header *header);
 
 #endif

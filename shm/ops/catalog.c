@@ -3,7 +3,8 @@
 #include "shm/index/fraser/fraser.h"
 #include "shm/memory/change.h"
 #include "shm/memory/heap.h"
-#include "shm/memory/shortage.h"
+#include "shm/memory/kept.h"
+#include "shm/memory/refusal.h"
 
 #include <errno.h>
 
@@ -41,7 +42,7 @@ static void drop_record(const struct fsi_segment *segment, struct fsi_map *recor
 {
     atomic_store(&record->dropped, 1);
     report_record(segment, record);
-    fsi_shortage_void_refusal(segment->header);
+    fsi_refusal_void(segment->header);
 }
 
 static void void_name(const struct fsi_segment *segment, struct fsi_map *record)
@@ -181,7 +182,7 @@ static fsi_ref draft_map(struct fsi_thread *thread, const struct fsi_name_query 
                        sizeof(struct fsi_map),
                    "the sentinel and its tower fit one block");
     if (fsi_is_null(ref)) {
-        fsi_change_discard(thread, block);
+        fsi_draft_discard(thread, block);
         return FSI_NULL;
     }
     struct fsi_map *const map = fsi_map_at(segment, ref);
@@ -258,8 +259,8 @@ int fsi_map_create(struct fsi_thread *thread, const struct fsi_map_spec *spec, f
         }
     }
     if (!fsi_is_null(draft)) {
-        fsi_change_discard(thread, fsi_map_at(segment, draft)->sentinel);
-        fsi_change_discard(thread, draft);
+        fsi_draft_discard(thread, fsi_map_at(segment, draft)->sentinel);
+        fsi_draft_discard(thread, draft);
     }
     return fsi_is_null(*out) ? FSI_EJECTED : -EEXIST;
 }
@@ -331,7 +332,7 @@ int fsi_map_replace(struct fsi_thread *thread, const char *name, const char *wit
             status = push_alias(segment, draft, &queries[0], &queries[1], &generation, unnamed);
         while (status == RETRY);
         if (status < 0) {
-            fsi_change_discard(thread, draft);
+            fsi_draft_discard(thread, draft);
             return status;
         }
         if (commit(segment, generation, draft.units))

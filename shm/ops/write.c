@@ -124,7 +124,7 @@ static bool reuse(struct attempt *attempt, struct draft *draft, size_t capacity)
         return false;
     if (capacity <= draft->capacity)
         return true;
-    fsi_change_discard(attempt->thread, draft->ref);
+    fsi_draft_discard(attempt->thread, draft->ref);
     draft->ref = FSI_NULL;
     return false;
 }
@@ -362,13 +362,13 @@ static int try_once(struct attempt *attempt)
 /* A write that is to start over keeps its copy of the caller's value, which may be long. */
 static void leave_drafts(struct attempt *attempt, int status)
 {
-    fsi_change_discard(attempt->thread, attempt->node.ref);
+    fsi_draft_discard(attempt->thread, attempt->node.ref);
     if ((status == FSI_EJECTED || status == -ENOSPC) && !fsi_is_null(attempt->blob.ref) &&
         attempt->blob_holds) {
         fsi_kept_add(attempt->thread, FSI_HAZARD_DRAFT_BLOB, attempt->blob.ref);
         attempt->write->is_value_kept = true;
     } else {
-        fsi_change_discard(attempt->thread, attempt->blob.ref);
+        fsi_draft_discard(attempt->thread, attempt->blob.ref);
     }
 }
 
