@@ -1,6 +1,7 @@
 /* fsd: see fsd(8). */
 #include "daemon/base/log.h"
 #include "daemon/base/process.h"
+#include "daemon/base/tunables.h"
 #include "daemon/control/refusal.h"
 #include "daemon/service/loop.h"
 #include "daemon/service/notify.h"
@@ -8,6 +9,7 @@
 #include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <systemd/sd-daemon.h>
 
 /* Tells the log, systemd and every client that is waiting. */
@@ -20,6 +22,16 @@ static void refuse_start(int listen_fd, struct fsd_error *error)
     for (int passed = sd_listen_fds(false); passed-- > 0;)
         fsd_refuse_waiting(SD_LISTEN_FDS_START + passed, error->text);
     fsd_refuse_waiting(listen_fd, error->text);
+}
+
+/*
+ * Writers wait for the daemon, so it should not have to queue behind them for a CPU. Without the
+ * privilege, or with a priority that the operator has chosen, it stays as it is.
+ */
+static void raise_priority(void)
+{
+    if (getpriority(PRIO_PROCESS, 0) == 0)
+        (void)setpriority(PRIO_PROCESS, 0, FSD_NICE);
 }
 
 int main(int argc, char **argv)
@@ -37,6 +49,7 @@ int main(int argc, char **argv)
 
     /* Left to itself, malloc raises this, and then keeps large arrays after they are freed. */
     mallopt(M_MMAP_THRESHOLD, 1 << 20);
+    raise_priority();
     sigset_t stop_signals;
     fsd_process_prepare(&stop_signals);
     status = fsd_instance_open(&instance, &stop_signals, &error);

@@ -65,9 +65,11 @@ int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
 /* The daemon is more patient with a call each time that it starts over, so every call ends. */
 bool fsc_leave_slowly(struct fsc_call *call, int status)
 {
+    /* Outside its section, a published block must not look to the collector like a draft. */
+    fsi_kept_release(call->thread, false);
+    fsi_section_leave(call->thread->slot);
     call->ejections = status == FSI_EJECTED ? call->ejections + 1 : 0;
     atomic_store_explicit(&call->thread->slot->ejections, call->ejections, memory_order_relaxed);
-    fsi_kept_release(call->thread, false);
     call->has_restarted =
         status == FSI_EJECTED ||
         (status == -ENOSPC && fsi_shortage_await(call->thread, &call->is_refused));

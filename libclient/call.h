@@ -50,7 +50,8 @@ FSI_INLINE void fsc_begin(const struct fsi_header *header, fsi_ref map, uint64_t
 /*
  * Begins a section on the target's map, for a thread that is bound. False: the target is out of
  * date, and no section has begun. A drop raises the generation before anything is freed, so the map
- * is read only after that has matched. The searches of nhs and fraser pin nothing.
+ * is read only after that has matched. The searches of nhs and fraser publish no
+ * hazard pointers.
  */
 FSI_INLINE bool fsc_try_enter(const fs_map *map, struct fsc_target target, uint64_t writes,
                               struct fsc_call *call)
@@ -82,9 +83,10 @@ FSI_INLINE bool fsc_leave(struct fsc_call *call, int status)
 {
     if (FSI_UNLIKELY(!call->thread))
         return false;
+    if (FSI_UNLIKELY(status == FSI_EJECTED || status == -ENOSPC || call->has_restarted))
+        return fsc_leave_slowly(call, status);
     fsi_section_leave(call->thread->slot);
-    return FSI_UNLIKELY(status == FSI_EJECTED || status == -ENOSPC || call->has_restarted) &&
-           fsc_leave_slowly(call, status);
+    return false;
 }
 
 FSI_INLINE int fsc_check_bytes(const void *bytes, size_t len, size_t most)

@@ -16,7 +16,8 @@
  * Close cursors before their map, and maps before their client. Clients and maps may be shared by
  * threads; a cursor belongs to one thread at a time. They keep working in a forked child, whatever
  * its user, root directory or mounts, and with the daemon up or down. No file descriptor stays
- * open. The library never prints, aborts or starts a thread.
+ * open. The library never prints, aborts or starts a thread. Do not call it from a handler that is
+ * registered with pthread_atfork().
  *
  * Statuses
  *

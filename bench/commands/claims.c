@@ -103,7 +103,7 @@ static void show_churn(const struct showing *showing, enum fsi_engine engine)
                                     .updates = 100,
                                     .duration_ns = showing->duration_ns,
                                     .seed = showing->seed};
-    double peaks[BENCH_COUNT(quarters)] = {0};
+    double peaks[COUNT_OF(quarters)] = {0};
     struct bench_entrant entrant = {
         .store = create_loaded(showing, engine), .watch = watch_memory, .watched = peaks};
     struct bench_line line = bench_line_of_memory(entrant.store);
@@ -115,7 +115,7 @@ static void show_churn(const struct showing *showing, enum fsi_engine engine)
     line = bench_line_of_role(&entrant, work.workload, 0);
     line.row = "churn";
     bench_report_add(showing->report, &line);
-    for (size_t i = 0; i < BENCH_COUNT(quarters); i++) {
+    for (size_t i = 0; i < COUNT_OF(quarters); i++) {
         line = bench_line_of(entrant.store, quarters[i], "bytes", &peaks[i], 1);
         line.baseline = i ? peaks[0] : 0;
         if (peaks[i] > 0) /* a very short quarter may have no sample */
@@ -205,17 +205,17 @@ static void show_stalls(const struct showing *showing, enum fsi_engine engine)
     static const char *const rows[][3] = {{"load-put", "load-put-worst", "load-put-own"},
                                           {"load-get", "load-get-worst", "load-get-own"}};
     struct bench_store *const store = create(showing->keys, engine, FSI_FORM_COUNT);
-    struct bench_stalls stalls[BENCH_COUNT(rows)];
+    struct bench_stalls stalls[COUNT_OF(rows)];
 
     bench_time_load(store, showing->seed, &stalls[0], &stalls[1]);
-    for (size_t i = 0; i < BENCH_COUNT(rows); i++) {
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
         const double worst_ms[] = {(double)stalls[i].worst_ns / FSI_MS,
                                    (double)stalls[i].worst_unpreempted_ns / FSI_MS};
         struct bench_line line = bench_line_of(store, rows[i][0], "ops/s", &stalls[i].rate, 1);
 
         line.latency = &stalls[i].latency;
         bench_report_add(showing->report, &line);
-        for (size_t k = 0; k < BENCH_COUNT(worst_ms); k++) {
+        for (size_t k = 0; k < COUNT_OF(worst_ms); k++) {
             line = bench_line_of(store, rows[i][1 + k], "ms", &worst_ms[k], 1);
             bench_report_add(showing->report, &line);
         }
@@ -343,16 +343,16 @@ static const char *const groups[] = {"sleepers", "pace"};
 /* The value of --only, as a bit for each claim. */
 static uint32_t parse_claims(const char *text)
 {
-    const char *names[BENCH_COUNT(claims) + BENCH_COUNT(groups) + 1] = {NULL};
+    const char *names[COUNT_OF(claims) + COUNT_OF(groups) + 1] = {NULL};
 
-    for (size_t i = 0; i < BENCH_COUNT(claims); i++)
+    for (size_t i = 0; i < COUNT_OF(claims); i++)
         names[i] = claims[i].name;
-    memcpy(&names[BENCH_COUNT(claims)], groups, sizeof groups);
+    memcpy(&names[COUNT_OF(claims)], groups, sizeof groups);
 
     uint32_t chosen = bench_parse_choices("--only", text, names);
 
-    for (size_t group = BENCH_COUNT(claims); names[group]; group++) {
-        for (size_t i = 0; chosen >> group & 1 && i < BENCH_COUNT(claims); i++) {
+    for (size_t group = COUNT_OF(claims); names[group]; group++) {
+        for (size_t i = 0; chosen >> group & 1 && i < COUNT_OF(claims); i++) {
             if (strncmp(names[i], names[group], strlen(names[group])) == 0)
                 chosen |= 1U << i;
         }
@@ -412,7 +412,7 @@ int bench_claims_main(int argc, char **argv)
     showing.repetitions = options.repetitions;
     showing.seed = options.seed;
     showing.report = bench_report_open(&options);
-    for (size_t i = 0; i < BENCH_COUNT(claims); i++) {
+    for (size_t i = 0; i < COUNT_OF(claims); i++) {
         if (chosen >> i & 1)
             show(&claims[i], showing);
     }

@@ -7,8 +7,6 @@
 #include <stddef.h>
 #include <sys/types.h>
 
-#define BENCH_COUNT COUNT_OF
-
 enum {
     BENCH_EXIT_WRONG = 1, /* a result failed its verification */
     BENCH_EXIT_ERROR = 2

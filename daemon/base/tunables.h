@@ -28,6 +28,9 @@
 #define FSD_STEP_ROWS 2048U
 /* A step of a walk also ends once it has replaced this much, since copying that takes as long. */
 #define FSD_STEP_BYTES (4U << 20)
+/* The daemon's priority, as in the systemd unit: about ten times a client's share of a
+ * CPU. */
+#define FSD_NICE (-10)
 /* Work that only makes reads faster waits until nobody has written for this long. */
 #define FSD_IDLE_NS (20 * FSI_MS)
 
@@ -74,7 +77,7 @@
 /* So a nearly full store gets a census and a compaction for only a twentieth of the time. */
 #define FSD_NEARLY_FULL_PACE FSD_PACE(0, 20, UINT64_MAX)
 /* A window is not emptied if a client keeps a block in it, so a few others are tried. */
-#define FSD_MOST_EVACUATIONS 3U
+#define FSD_MOST_EVACUATIONS 8U
 /* The search for a window looks at this many spans, and in each at this many blocks. */
 #define FSD_WINDOW_SEARCH_SPANS 2048U
 #define FSD_WINDOW_SAMPLES 16U

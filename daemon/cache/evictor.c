@@ -55,49 +55,48 @@ static void return_budget(struct fsd_evictor *evictor)
     fsd_throttle_charge(&evictor->returning, FSD_EVERY(FSI_SECOND), evictor->context->now_ns);
 }
 
-/* `hash` is the key's, or 0. */
-static void evict_key(struct fsd_evictor *evictor, const struct fsi_handle *handle,
-                      struct fsi_key key, uint64_t hash)
+void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle,
+                       const fsi_ref *nodes, size_t count)
 {
-    struct fsi_write write = {.operation = FSI_EVICT, .key = key};
+    const struct fsd_context *const context = evictor->context;
+    const struct fsd_index *const index = fsd_index_of(handle->engine);
+    struct fsi_key keys[FSD_INDEX_GROUP];
+    uint64_t hashes[FSD_INDEX_GROUP];
+    size_t alive = 0;
 
-    fsi_change_prepare(evictor->context->thread);
-    if (fsi_write_apply(handle, evictor->context->thread, &write, hash) == 0) {
-        handle->map->evictions++;
-        evictor->evicted++;
+    FSI_ASSERT(count <= FSD_INDEX_GROUP);
+    for (size_t i = 0; i < count; i++) {
+        keys[alive] = fsi_node_key(fsi_node_at(handle->heap, nodes[i]));
+        hashes[alive] = fsi_hash(handle->hash_seed, &keys[alive]);
+        alive += !fsi_node_is_dead(fsi_node_at(handle->heap, nodes[i]));
     }
-}
+    if (index->prepare && alive)
+        index->prepare(handle, keys, hashes, alive);
+    for (size_t i = 0; i < alive; i++) {
+        struct fsi_write write = {.operation = FSI_EVICT, .key = keys[i]};
 
-void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle, fsi_ref node)
-{
-    evict_key(evictor, handle, fsi_node_key(fsi_node_at(handle->heap, node)), 0);
+        fsi_change_prepare(context->thread);
+        if (fsi_write_apply(handle, context->thread, &write, hashes[i]) == 0) {
+            handle->map->evictions++;
+            evictor->evicted++;
+        }
+    }
+    fsd_context_apply_own_changes(context);
 }
 
 /* Evicts up to a group of keys, until the rows fit in `room`. Returns how many it chose. */
 static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
                           const struct fsi_handle *handle, uint64_t room)
 {
-    const struct fsd_context *const context = evictor->context;
-    const struct fsd_index *const index = fsd_index_of(handle->engine);
-    struct fsi_key keys[FSD_INDEX_GROUP];
-    uint64_t hashes[FSD_INDEX_GROUP];
-    size_t chosen = 0;
+    struct fsd_queues *const queues = evictor->context->queues;
+    fsi_ref nodes[FSD_INDEX_GROUP];
     size_t count = 0;
 
-    for (; chosen < FSD_INDEX_GROUP && fsd_cache_row_bytes(cache) > room; chosen++) {
-        const struct fsi_node *const node = fsi_node_at(
-            handle->heap, fsd_queues_choose(context->queues, cache, room, &hashes[count]));
-
-        keys[count] = fsi_node_key(node);
-        count += !fsi_node_is_dead(node);
-    }
-    fsd_queues_prefetch(context->queues, cache, FSD_INDEX_GROUP);
-    if (index->prepare)
-        index->prepare(handle, keys, hashes, count);
-    for (size_t i = 0; i < count; i++)
-        evict_key(evictor, handle, keys[i], hashes[i]);
-    fsd_context_apply_own_changes(context);
-    return chosen;
+    while (count < FSD_INDEX_GROUP && fsd_cache_row_bytes(cache) > room)
+        nodes[count++] = fsd_queues_choose(queues, cache, room);
+    fsd_queues_prefetch(queues, cache, FSD_INDEX_GROUP);
+    fsd_evictor_evict(evictor, handle, nodes, count);
+    return count;
 }
 
 /*

@@ -29,8 +29,9 @@ struct fsd_evictor {
 /* Cuts down the caches that have changed. */
 fsd_when fsd_evictor_step(struct fsd_evictor *evictor);
 
-/* Evicts one node, whatever its place in the queues. Its change record is left in the ring. */
-void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle, fsi_ref node);
+/* Evicts up to FSD_INDEX_GROUP nodes of one cache, whatever their places in the queues. */
+void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle,
+                       const fsi_ref *nodes, size_t count);
 
 /* Has the next steps evict about so many bytes. `is_cutting` is true until they have. */
 void fsd_evictor_cut(struct fsd_evictor *evictor, uint64_t bytes);

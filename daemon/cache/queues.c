@@ -263,8 +263,7 @@ static bool earns_round(const struct fsd_queues *queues, struct fsd_cache *cache
     return credit > 0;
 }
 
-fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room,
-                          uint64_t *hash)
+fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room)
 {
     FSI_ASSERT(cache->count > 0);
     for (uint32_t spared = 0;; spared++) {
@@ -273,10 +272,8 @@ fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, ui
         struct fsd_entry *const entry = entry_at(queues, number);
 
         dequeue(queues, number);
-        if (entry->bytes > room || spared == MOST_SPARED || !earns_round(queues, cache, entry)) {
-            *hash = hash_of(queues, fsi_node_at(queues->segment->heap, entry->item.node));
+        if (entry->bytes > room || spared == MOST_SPARED || !earns_round(queues, cache, entry))
             return entry->item.node;
-        }
         enqueue(queues, number, FSD_QUEUE_MAIN);
     }
 }

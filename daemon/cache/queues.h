@@ -114,12 +114,11 @@ void fsd_queues_forget(struct fsd_queues *queues, fsi_ref node);
 void fsd_queues_forget_marked(struct fsd_queues *queues, const struct fsd_mark_bitmap *bitmap);
 
 /*
- * Chooses the next node to evict from a cache that is not empty, and gives its key's hash. The node
- * may be dead already. Its entry leaves the queues, and lasts until the node is forgotten. `room`
+ * Chooses the next node to evict from a cache that is not empty. The node may
+ * be dead already. Its entry leaves the queues, and lasts until the node is forgotten. `room`
  * is what the rows are to be cut down to.
  */
-fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room,
-                          uint64_t *hash);
+fsi_ref fsd_queues_choose(struct fsd_queues *queues, struct fsd_cache *cache, uint64_t room);
 
 /* Fetches the nodes of so many entries at the front of the small queue. */
 void fsd_queues_prefetch(const struct fsd_queues *queues, const struct fsd_cache *cache,

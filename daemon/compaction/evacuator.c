@@ -22,21 +22,35 @@ static bool is_cached_node(const struct fsd_context *context, fsi_ref ref)
            fsd_entry_of(context->queues, ref);
 }
 
+static bool is_leaf_sized(const struct fsd_context *context, fsi_ref block)
+{
+    return fsd_block_bytes(context->segment, block) == sizeof(struct fsi_leaf);
+}
+
 /*
  * A node of a cache that an allocated block may belong to, or null. The block is read as a node, a
- * blob and a leaf in turn. A wrong guess only has some other row looked at in vain.
+ * blob and a leaf in turn. A hash table has a node where a blob has its owner. A wrong guess only
+ * has some other row looked at in vain.
  */
 static fsi_ref owner_of(const struct fsd_context *context, fsi_ref block)
 {
     const void *const bytes = fsi_resolve(context->segment->heap, block);
-    const fsi_ref guesses[] = {block, ((const struct fsi_blob *)bytes)->owner,
-                               atomic_load(&((const struct fsi_leaf *)bytes)->nodes[0])};
+    const fsi_ref owner = ((const struct fsi_blob *)bytes)->owner;
 
-    for (size_t i = 0; i < sizeof guesses / sizeof *guesses; i++) {
-        if (is_cached_node(context, guesses[i]))
-            return guesses[i];
-    }
-    return FSI_NULL;
+    if (fsd_entry_of(context->queues, block))
+        return block;
+    if (is_cached_node(context, owner))
+        return owner;
+    const fsi_ref first = atomic_load(&((const struct fsi_leaf *)bytes)->nodes[0]);
+    return is_leaf_sized(context, block) && is_cached_node(context, first) ? first : FSI_NULL;
+}
+
+/* Whether a block that leads to that node is neither the node nor its value. */
+static bool is_of_index(const struct fsd_context *context, fsi_ref block, fsi_ref node)
+{
+    const uint64_t word = fsi_node_word(fsi_node_at(context->segment->heap, node));
+
+    return !fsi_same(block, node) && fsi_word_code(word) != block.units;
 }
 
 /* A guess, since a row that is on its way in or out has no entry in the queues. */
@@ -85,6 +99,26 @@ static bool find_window(struct fsd_evacuator *evacuator, uint32_t pages, uint32_
     return false;
 }
 
+/* A row that finds no room can be evicted, but a block of an index must have somewhere to go. */
+static void make_room_for_index(const struct fsd_evacuator *evacuator, uint32_t span)
+{
+    const struct fsd_context *const context = evacuator->context;
+    const struct fsi_segment *const segment = context->segment;
+    const uint32_t size_class = fsi_page_load(segment, span).size_class;
+
+    for (uint32_t index = 0; index < segment->shapes[size_class].blocks; index++) {
+        const fsi_ref block = fsd_span_block(segment, span, index);
+        const fsi_ref node = fsi_is_null(block) ? block : owner_of(context, block);
+
+        if (fsi_is_null(node))
+            continue;
+        if (is_of_index(context, block, node) &&
+            !fsi_span_make(context->thread, size_class, 0, evacuator->window.first))
+            fsi_span_make(context->thread, size_class, evacuator->window.end, segment->page_count);
+        return;
+    }
+}
+
 bool fsd_evacuator_start(struct fsd_evacuator *evacuator, uint32_t size_class)
 {
     const struct fsi_segment *const segment = evacuator->context->segment;
@@ -99,6 +133,7 @@ bool fsd_evacuator_start(struct fsd_evacuator *evacuator, uint32_t size_class)
         if (fsi_page_load(segment, index).state == FSI_PAGE_OPEN) {
             fsd_span_withdraw(segment, index, FSI_PAGE_DRAINING);
             FSD_PUSH(evacuator->spans) = index;
+            make_room_for_index(evacuator, index);
         }
     }
     evacuator->span = evacuator->block = 0;
@@ -127,12 +162,13 @@ static fsi_ref move_row(struct fsd_evacuator *evacuator, const struct fsi_handle
     return fsi_same(place.at, node) ? fsd_mover_move_row(evacuator->mover, handle, &place) : node;
 }
 
-/* Moves the blocks of the index that lead to the node. */
+/* Moves the blocks of the tree that lead to the node. A map's first slice takes in its hash tables.
+ */
 static void move_index(const struct fsd_context *context, const struct fsi_handle *handle,
-                       fsi_ref node)
+                       fsi_ref node, bool with_tables)
 {
     const struct fsi_key key = fsi_node_key(fsi_node_at(handle->heap, node));
-    struct fsd_slice slice = {.number = 1};
+    struct fsd_slice slice = {.number = with_tables ? 0 : 1};
 
     fsi_bound_set(&slice.first, key.bytes, key.len);
     fsd_slice_end(&slice, &key);
@@ -140,67 +176,92 @@ static void move_index(const struct fsd_context *context, const struct fsi_handl
         fsd_index_of(handle->engine)->move(context->allocator, handle, &slice);
 }
 
-static void clear_block(struct fsd_evacuator *evacuator, fsi_ref block)
+/* Rows of one cache that are to be evicted together, so that their cache misses overlap. */
+struct victims {
+    struct fsi_handle handle;
+    fsi_ref nodes[FSD_INDEX_GROUP];
+    size_t count;
+};
+
+static void evict(struct fsd_evacuator *evacuator, struct victims *victims)
+{
+    if (victims->count)
+        fsd_evictor_evict(evacuator->evictor, &victims->handle, victims->nodes, victims->count);
+    victims->count = 0;
+}
+
+static void clear_block(struct fsd_evacuator *evacuator, fsi_ref block, struct victims *victims)
 {
     const struct fsd_context *const context = evacuator->context;
     fsi_ref node = fsi_is_null(block) ? FSI_NULL : owner_of(context, block);
-    struct fsi_handle handle;
 
     if (fsi_is_null(node))
         return;
-    const struct fsd_cache *const cache = fsd_cache_of_node(context->queues, node);
-    if (!fsd_bookmark_holds(context->segment, cache->bookmark))
+    const struct fsd_bookmark cache = fsd_cache_of_node(context->queues, node)->bookmark;
+    if (!fsd_bookmark_holds(context->segment, cache))
         return;
-    fsd_context_open_map(context, cache->bookmark.map, &handle);
-    if (!fsi_same(node, block) &&
-        fsd_block_bytes(context->segment, block) == sizeof(struct fsi_leaf))
-        move_index(context, &handle, node);
+    if (!fsi_same(cache.map, victims->handle.ref)) {
+        evict(evacuator, victims);
+        fsd_context_open_map(context, cache.map, &victims->handle);
+    }
+    if (is_of_index(context, block, node))
+        move_index(context, &victims->handle, node, !is_leaf_sized(context, block));
     if (is_in_window(context, node) && fsd_queues_would_keep(context->queues, node))
-        node = move_row(evacuator, &handle, node);
+        node = move_row(evacuator, &victims->handle, node);
     if (is_in_window(context, node))
-        fsd_evictor_evict(evacuator->evictor, &handle, node);
+        victims->nodes[victims->count++] = node;
+    if (victims->count == FSD_INDEX_GROUP)
+        evict(evacuator, victims);
 }
 
-/* False: the pass is over. */
+/* Looks at as many blocks as a step may. False: the pass is over. */
 static bool clear_some(struct fsd_evacuator *evacuator)
 {
     const struct fsi_segment *const segment = evacuator->context->segment;
+    struct victims victims = {.count = 0};
 
-    for (uint32_t left = FSD_OWN_CHANGES; evacuator->span < evacuator->spans.count;) {
+    for (size_t left = fsd_context_step_rows(evacuator->context);
+         left > 0 && evacuator->span < evacuator->spans.count;) {
         const uint32_t span = evacuator->spans.items[evacuator->span];
         const struct fsi_page page = fsi_page_load(segment, span);
 
-        if (page.state != FSI_PAGE_DRAINING ||
-            evacuator->block >= segment->shapes[page.size_class].blocks) {
+        if (page.state == FSI_PAGE_DRAINING &&
+            evacuator->block < segment->shapes[page.size_class].blocks) {
+            clear_block(evacuator, fsd_span_block(segment, span, evacuator->block++), &victims);
+            left--;
+        } else {
             evacuator->span++;
             evacuator->block = 0;
-        } else if (left-- > 0) {
-            clear_block(evacuator, fsd_span_block(segment, span, evacuator->block++));
-        } else {
-            return true;
         }
     }
-    return false;
+    evict(evacuator, &victims);
+    return evacuator->span < evacuator->spans.count;
+}
+
+/* Whether all its spans are dissolved. Their pages may have been taken again since. */
+static bool is_done(const struct fsd_evacuator *evacuator)
+{
+    for (size_t i = 0; i < evacuator->spans.count; i++) {
+        if (fsi_page_load(evacuator->context->segment, evacuator->spans.items[i]).state >
+            FSI_PAGE_OPEN)
+            return false;
+    }
+    return true;
 }
 
 fsd_when fsd_evacuator_step(struct fsd_evacuator *evacuator)
 {
     const struct fsd_context *const context = evacuator->context;
-    bool has_more = true;
+    const bool may_pass = context->reclaim->passed >= evacuator->grace;
 
-    if (fsd_evacuator_is_idle(evacuator) || context->reclaim->passed < evacuator->grace)
+    if (fsd_evacuator_is_idle(evacuator))
         return FSD_NEVER;
-    if (evacuator->passes == 0) {
+    if (is_done(evacuator) || (may_pass && evacuator->passes == 0)) {
         fsd_spans_reopen(context->segment, evacuator->spans.items, evacuator->spans.count);
         evacuator->spans.count = 0;
-        return FSD_NOW;
-    }
-    for (size_t rows = 0; has_more && rows < fsd_context_step_rows(context);
-         rows += FSD_OWN_CHANGES) {
-        has_more = clear_some(evacuator);
-        fsd_context_apply_own_changes(context);
-    }
-    if (!has_more) {
+    } else if (!may_pass) {
+        return FSD_NEVER;
+    } else if (!clear_some(evacuator)) {
         evacuator->span = 0;
         evacuator->passes--;
         evacuator->grace = fsd_reclaim_request(context->reclaim);

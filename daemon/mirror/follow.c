@@ -52,9 +52,9 @@ static const char *shortcoming(const struct mirror *mirror, struct fsd_error *bu
     const struct fsm_skipped *const skipped = &mirror->replica.skipped;
 
     if (skipped->waiting)
-        return "the store is full, so changes wait; raise max-size, or delete keys";
+        return "the store is full, so changes wait; raise max-size";
     if (mirror->refused_loads)
-        return "the store had no room for a load beside the map; raise max-size, or delete keys";
+        return "the store had no room for a load beside the map; raise max-size";
     if (mirror->has_diverged)
         return mirror->divergence.text;
     if (skipped->changes.count == 0)

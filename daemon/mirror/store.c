@@ -15,7 +15,7 @@ int fsm_store_fail(int status, struct fsd_error *error)
     if (status == -ENOSPC)
         return FSD_FAIL(error, -ENOSPC,
                         "the store is full, and a load needs room beside the map that it "
-                        "replaces; raise max-size, or delete keys");
+                        "replaces; raise max-size");
     return FSD_FAIL(error, -ESTALE, "fsd: %s", fs_strerror(status));
 }
 

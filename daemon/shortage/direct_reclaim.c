@@ -192,17 +192,13 @@ static void start_freeing(struct fsd_direct_reclaim *reclaimer)
 static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_shortfall *store)
 {
     const struct fsi_segment *const segment = reclaimer->context->segment;
-    const struct fsd_memory_request first = reclaimer->rescue.request;
+    const uint32_t slot = reclaimer->rescue.request.slot;
     const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
     const bool has_compacted = store->may_compact_when_nearly_full ||
                                store->spare_bytes >= segment->max_bytes / FSD_NEARLY_FULL_SHARE;
 
-    /* As a last resort, a map's record may lie anywhere. Those that were kept back get a try too.
-     */
-    if (first.size_class == FSI_CLASS_MAP)
-        fsi_span_make(&reclaimer->queue->thread, FSI_CLASS_MAP, 0, fsi_client_pages(segment));
-    serve(reclaimer, FSI_ADMIT_ALL);
-    if (reclaimer->rescue.request.slot != first.slot)
+    serve(reclaimer, FSI_ADMIT_ALL); /* those that were kept back get a try first */
+    if (reclaimer->rescue.request.slot != slot)
         return;
     /* The refusal covers each shorter span too for which the answer would be the same. */
     const uint64_t usable_pages = has_compacted ? store->spare_bytes >> segment->page_shift : 0;
@@ -249,6 +245,25 @@ static bool start(struct fsd_direct_reclaim *reclaimer, enum fsd_remedy remedy,
     return true;
 }
 
+/*
+ * The records of maps cannot be moved, so they are kept at the ends of the heap. But any free page
+ * is better than a refusal, or than evictions from a store that has room.
+ */
+static bool place_record_anywhere(struct fsd_direct_reclaim *reclaimer, enum fsd_remedy remedy,
+                                  const struct fsd_shortfall *store)
+{
+    const uint32_t slot = reclaimer->rescue.request.slot;
+    const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
+
+    if (reclaimer->rescue.request.size_class != FSI_CLASS_MAP ||
+        !(remedy == FSD_REMEDY_REFUSE || (remedy == FSD_REMEDY_EVICT && has_plenty)))
+        return false;
+    fsi_span_make(&reclaimer->queue->thread, FSI_CLASS_MAP, 0,
+                  fsi_client_pages(reclaimer->context->segment));
+    serve(reclaimer, admission_of(reclaimer));
+    return reclaimer->rescue.request.slot != slot;
+}
+
 /* Chooses a remedy for the first in line, and starts it or refuses. */
 static void choose(struct fsd_direct_reclaim *reclaimer)
 {
@@ -269,6 +284,8 @@ static void choose(struct fsd_direct_reclaim *reclaimer)
         store.has_garbage_to_collect = collection != 0;
     }
     const enum fsd_remedy remedy = fsd_remedy_choose(&rescue->tried, &store);
+    if (place_record_anywhere(reclaimer, remedy, &store))
+        return;
     if (remedy == FSD_REMEDY_REFUSE) {
         refuse_first(reclaimer, &store);
     } else if (start(reclaimer, remedy, &store, collection)) {

@@ -127,7 +127,7 @@ void fsd_memory_queue_refuse(struct fsd_memory_queue *queue, uint32_t pages, uin
         const struct fsd_memory_request request = queue->requests.items[i];
 
         if (queue->thread.segment->shapes[request.size_class].pages < pages ||
-            (int32_t)(asked - request.ticket) <= 0)
+            (i > 0 && (int32_t)(asked - request.ticket) <= 0))
             queue->requests.items[left++] = request;
         else if (is_waiting(queue, request))
             answer(queue, request, FSI_REQUEST_REFUSED);

@@ -32,7 +32,10 @@ void fsd_memory_queue_poll(struct fsd_memory_queue *queue);
  */
 bool fsd_memory_queue_serve(struct fsd_memory_queue *queue, enum fsi_admission admission);
 
-/* Refuses each request for a span of so many pages or more that was made before `asked`. */
+/*
+ * Refuses each request for a span of so many pages or more, if it is the first in line or was made
+ * before `asked`.
+ */
 void fsd_memory_queue_refuse(struct fsd_memory_queue *queue, uint32_t pages, uint32_t asked);
 
 /* Says what clients may allocate by themselves. */

@@ -40,6 +40,12 @@ static uint64_t marks_issued;
 
 static FSI_THREAD_LOCAL struct fsc_robust_lock *own_robust_locks;
 
+/*
+ * True in a child that was forked without the fork handlers while this thread held robust locks.
+ * The C library still lists those, and would write to their addresses at the next lock.
+ */
+static FSI_THREAD_LOCAL bool has_stale_robust_list;
+
 static bool is_of_this_process(const struct fsc_robust_lock *robust_lock)
 {
     return robust_lock->process_mark == *process_mark;
@@ -51,8 +57,10 @@ static bool is_of_this_process(const struct fsc_robust_lock *robust_lock)
  */
 static struct fsc_robust_lock **held_robust_locks(void)
 {
-    if (own_robust_locks && !is_of_this_process(own_robust_locks))
+    if (own_robust_locks && !is_of_this_process(own_robust_locks)) {
         own_robust_locks = NULL;
+        has_stale_robust_list = true;
+    }
     return &own_robust_locks;
 }
 
@@ -69,9 +77,6 @@ void fsc_robust_locks_before_fork(void)
  */
 void fsc_robust_locks_after_fork_in_child(void)
 {
-    /* An earlier fork handler has called the library, so this list is already the child's own. */
-    if (own_robust_locks && is_of_this_process(own_robust_locks))
-        return;
     for (struct fsc_robust_lock *robust_lock = own_robust_locks; robust_lock;
          robust_lock = robust_lock->next_of_thread) {
         if (mmap(robust_lock->mapping, MAPPED_BYTES, PROT_READ | PROT_WRITE,
@@ -171,7 +176,7 @@ int fsc_robust_lock_take(struct fsc_robust_lock *robust_lock, const struct fsi_s
     const uint32_t count = fsi_attachment_count(segment);
     const uint64_t start = fsi_monotonic_ns() * 0x9e3779b97f4a7c15U >> 32;
 
-    if (!fsc_robust_locks_work())
+    if (!fsc_robust_locks_work() || (!*held_robust_locks() && has_stale_robust_list))
         return -ENOSYS;
     if (!*process_mark)
         *process_mark = ++marks_issued;

@@ -5,15 +5,16 @@
 #define ENLISTED_ONCE (UINT64_C(1) << 32)
 #define MAP_BITS (~(uint64_t)UINT32_MAX)
 
-_Static_assert(FSI_WATCHES <= 1U << 15, "15 bits of a topic's hash choose the bits in its watch");
+_Static_assert(FSI_WATCHES <= 1U << 15,
+               "the low 15 bits of a topic choose its watch, and the next 15 its bits there");
 
-static fsi_topic topic_of(const struct fsi_handle *handle, const struct fsi_key *key)
+/* The serial is mixed into the hash, so that one key in many maps does not crowd one watch. */
+static fsi_topic topic_of(const struct fsi_handle *handle, uint32_t flag, uint64_t key_hash)
 {
     const uint64_t serial = handle->map->serial;
-    const struct fsi_key none = fsi_key_of("", 0);
-    const uint64_t hash = fsi_hash(handle->hash_seed + serial * FSI_GOLDEN, key ? key : &none);
 
-    return (fsi_topic){serial << 32 | (key ? FSI_TOPIC_KEY : FSI_TOPIC_ROW) | hash % FSI_TOPIC_KEY};
+    return (fsi_topic){serial << 32 | flag |
+                       (key_hash ^ serial * FSI_GOLDEN >> 32) % FSI_TOPIC_KEY};
 }
 
 static _Atomic uint64_t *watch_of(const struct fsi_segment *segment, uint64_t topic)
@@ -48,7 +49,8 @@ fsi_topic fsi_waiter_enlist(struct fsi_thread *thread, const struct fsi_handle *
     FSI_ASSERT(fsi_is_protected(handle->ref));
     _Atomic uint32_t *const awaited = &fsi_map_to_write(handle->segment, handle->ref)->awaited;
     const uint32_t flag = key ? FSI_AWAITED_KEYS : FSI_AWAITED_ROWS;
-    const fsi_topic topic = topic_of(handle, key);
+    const fsi_topic topic = key ? topic_of(handle, FSI_TOPIC_KEY, fsi_hash(handle->hash_seed, key))
+                                : topic_of(handle, FSI_TOPIC_ROW, 0);
     _Atomic uint64_t *const watch = watch_of(handle->segment, topic.bits);
 
     if (!key && !thread->wants_row_since)
@@ -171,10 +173,11 @@ void fsi_waiters_wake_all(const struct fsi_segment *segment)
 }
 
 void fsi_waiters_tell_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
-                             uint32_t awaited)
+                             uint64_t hash, uint32_t awaited)
 {
     if (awaited & FSI_AWAITED_KEYS)
-        fsi_waiters_wake(handle->segment, topic_of(handle, key));
+        fsi_waiters_wake(handle->segment, topic_of(handle, FSI_TOPIC_KEY,
+                                                   hash ? hash : fsi_hash(handle->hash_seed, key)));
     if (awaited & FSI_AWAITED_ROWS)
-        fsi_waiters_wake(handle->segment, topic_of(handle, NULL));
+        fsi_waiters_wake(handle->segment, topic_of(handle, FSI_TOPIC_ROW, 0));
 }

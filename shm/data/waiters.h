@@ -19,7 +19,8 @@
  * only the bits of the waiters that it saw, unless the count shows that another has come meanwhile.
  *
  * A change of a key wakes all who wait for it. A row wakes only the waiter that has gone longest
- * without one. If that waiter leaves without looking for the row, it wakes the next in its place.
+ * without one, unless that one is not asleep: it may have been stopped, so the next is woken too.
+ * If a waiter leaves without looking for the row, it wakes the next in its place.
  *
  * A thread may be killed between its swap and the wake-up, or just after it was woken. Waiters make
  * up for that by looking again every FSI_LOOK_AGAIN_NS. tests/crash/watch.pml models the rest.
@@ -66,16 +67,17 @@ void fsi_waiters_wake_map(const struct fsi_segment *segment, uint64_t serial);
 void fsi_waiters_wake_all(const struct fsi_segment *segment);
 
 void fsi_waiters_tell_slowly(const struct fsi_handle *handle, const struct fsi_key *key,
-                             uint32_t awaited);
+                             uint64_t hash, uint32_t awaited);
 
 /* A writer calls this after each change of a key, to wake those who wait for it. */
 FSI_INLINE void fsi_waiters_tell(const struct fsi_handle *handle, const struct fsi_key *key,
-                                 bool is_present)
+                                 uint64_t hash, bool is_present)
 {
     const uint32_t awaited = atomic_load(&handle->map->awaited);
 
     if (FSI_UNLIKELY(awaited))
-        fsi_waiters_tell_slowly(handle, key, is_present ? awaited : awaited & FSI_AWAITED_KEYS);
+        fsi_waiters_tell_slowly(handle, key, hash,
+                                is_present ? awaited : awaited & FSI_AWAITED_KEYS);
 }
 
 #endif

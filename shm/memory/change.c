@@ -9,7 +9,7 @@
  * The daemon applies a change in about a microsecond. So a backlog of so many batches, and one more
  * for each writer, is milliseconds of work.
  */
-#define BATCH_CHANGES 16U
+#define BATCH_CHANGES 8U
 #define MOST_BATCHES 512
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 

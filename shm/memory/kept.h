@@ -26,7 +26,10 @@ fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t 
  */
 void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block);
 
-/* Follows a section. Lets go of the blocks that it has published, or with `all` of any. */
+/*
+ * At the end of a section, lets go of the blocks that it has published. With `all`, it lets go of
+ * every block, and is called outside a section.
+ */
 void fsi_kept_release(struct fsi_thread *thread, bool all);
 
 #endif

@@ -402,7 +402,7 @@ int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
     if (write->operation == FSI_DELETE_EXPIRED)
         atomic_fetch_add(&handle->map->expirations, 1);
     const bool stores = !deletes(write);
-    fsi_waiters_tell(handle, &write->key, stores);
+    fsi_waiters_tell(handle, &write->key, attempt.hash, stores);
     if (FSI_UNLIKELY(handle->is_cache) && stores)
         fsi_cache_charge(handle, thread, write->key.len + attempt.value.len);
     write->number = attempt.sum;

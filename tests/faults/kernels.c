@@ -205,6 +205,32 @@ START_TEST(a_segment_on_overlayfs_works)
 }
 END_TEST
 
+/* Such a child has no robust list, and must leave the locks of others alone. */
+START_TEST(a_child_of_a_bare_fork_that_cannot_lock_is_refused)
+{
+    fixture_open(&fixture, "64M", 0);
+    pretend_to_lock();
+    fs_client *const client = test_connect(&fixture.daemon);
+    fs_map *const map = test_create_map(client, FIXTURE_MAP, 0);
+    increment(map);
+
+    for (int i = 0; i < WORKER_COUNT; i++) {
+        const pid_t child = (pid_t)syscall(SYS_fork);
+        int status;
+
+        if (child == 0)
+            _exit(fs_incr(map, BYTES("n"), 1, NULL) != -ENOSYS ||
+                  fs_incr(map, BYTES("n"), 1, NULL) != -ENOSYS);
+        ck_assert_int_eq(waitpid(child, &status, 0), child);
+        ck_assert_int_eq(status, 0);
+    }
+    increment(map);
+    fs_disconnect(client);
+    await(fixture_client_count(&fixture) == 1);
+    fixture_close(&fixture);
+}
+END_TEST
+
 START_TEST(a_barrier_or_a_hole_that_is_only_pretended_is_noticed)
 {
     pretend(_i ? SYS_fallocate : SYS_membarrier);
@@ -280,6 +306,7 @@ int main(int argc, char **argv)
     tcase_add_test(tcase, a_daemon_that_could_not_share_its_segment_does_not_start);
     tcase_add_test(tcase, a_client_whose_locks_do_nothing_is_not_taken_for_dead);
     tcase_add_loop_test(tcase, a_segment_on_overlayfs_works, 0, TEST_ENGINE_COUNT);
+    tcase_add_test(tcase, a_child_of_a_bare_fork_that_cannot_lock_is_refused);
     tcase_add_loop_test(tcase, a_barrier_or_a_hole_that_is_only_pretended_is_noticed, 0, 2);
     tcase_add_test(tcase, a_forking_client_under_qemu_user_runs_exactly_or_not_at_all);
     return test_run_suite(suite);

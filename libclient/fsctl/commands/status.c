@@ -125,10 +125,9 @@ static void print_missing_shortcuts(const json_t *maps)
                  bytes_equal(member_text(map, "engine"), bytes_of("wide"));
     }
     if (count)
-        printf(
-            "Warning:    lookups are slower in %s whose shortcut has yet to be rebuilt.\n"
-            "            If this lasts, there is no room for it: raise max-size or delete keys.\n",
-            count_phrase(count, "map").text);
+        printf("Warning:    lookups are slower in %s whose shortcut has yet to be rebuilt.\n"
+               "            If this lasts, there is no room for it: raise max-size.\n",
+               count_phrase(count, "map").text);
 }
 
 static void print_outdated(const json_t *clients)
