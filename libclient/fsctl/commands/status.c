@@ -114,7 +114,7 @@ static void print_stalls(const json_t *status)
     }
 }
 
-static void print_missing_shortcuts(const json_t *maps)
+static void print_missing_hash_indexes(const json_t *maps)
 {
     uint64_t count = 0;
 
@@ -243,7 +243,7 @@ static void print_status(const json_t *status)
     for (size_t i = 0; i < json_array_size(mirrors); i++)
         print_mirror(json_array_get(mirrors, i));
     print_stalls(status);
-    print_missing_shortcuts(json_object_get(status, "maps"));
+    print_missing_hash_indexes(json_object_get(status, "maps"));
     print_outdated(json_object_get(status, "outdated_clients"));
     if (map_count > 0) {
         putchar('\n');
