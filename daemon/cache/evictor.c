@@ -45,6 +45,11 @@ static void set_budget(struct fsd_evictor *evictor)
     fsd_throttle_charge(&evictor->budgeting, FSD_BUDGET_PACE, began_ns);
 }
 
+static uint64_t usable_budget(const struct fsd_evictor *evictor)
+{
+    return evictor->budget - fsi_min(evictor->withheld_bytes, evictor->budget / 2);
+}
+
 static void return_budget(struct fsd_evictor *evictor)
 {
     if (!evictor->withheld_bytes ||
@@ -193,7 +198,7 @@ fsd_when fsd_evictor_step(struct fsd_evictor *evictor)
         set_budget(evictor);
     return_budget(evictor);
     look_at_changed(evictor);
-    uint64_t budget = evictor->budget - fsi_min(evictor->withheld_bytes, evictor->budget);
+    uint64_t budget = usable_budget(evictor);
     if (evictor->is_cutting)
         budget = fsi_min(budget, evictor->cut_to_bytes);
     if (evictor->bytes > budget)
@@ -229,7 +234,7 @@ bool fsd_evictor_has_rows(const struct fsd_evictor *evictor)
 
 bool fsd_evictor_is_full(const struct fsd_evictor *evictor)
 {
-    const uint64_t budget = evictor->budget - fsi_min(evictor->withheld_bytes, evictor->budget);
+    const uint64_t budget = usable_budget(evictor);
 
     return evictor->bytes > budget - budget / FSD_CACHE_FULL_SHARE && fsd_evictor_has_rows(evictor);
 }

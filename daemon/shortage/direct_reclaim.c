@@ -82,19 +82,20 @@ static void warn(struct fsd_direct_reclaim *reclaimer, const char *cause)
 }
 
 /*
- * Refuses the requests for so many pages or more, and caches that. If `is_lasting`, the answer
- * stays true until something is freed or expires.
+ * Refuses the requests for so many pages or more, and caches that. The answer stays true
+ * for `true_for_ns`, unless something is freed or expires.
  */
-static void refuse(struct fsd_direct_reclaim *reclaimer, uint32_t pages, bool is_lasting,
+static void refuse(struct fsd_direct_reclaim *reclaimer, uint32_t pages, uint64_t true_for_ns,
                    const char *cause)
 {
     const struct fsd_context *const context = reclaimer->context;
     struct fsi_header *const header = context->segment->header;
     const uint64_t least_ns =
         fsd_pace_pause_ns(FSD_REFUSAL_PACE, fsi_monotonic_ns() - reclaimer->rescue.began_ns);
-    const uint64_t quiet_ns = is_lasting && !atomic_load(&header->commit_failed)
-                                  ? fsd_expiry_quiet_ns(reclaimer->expiry, FSD_LONGEST_REFUSAL_NS)
-                                  : 0;
+    const uint64_t quiet_ns =
+        true_for_ns && !atomic_load(&header->commit_failed)
+            ? fsd_expiry_quiet_ns(reclaimer->expiry, fsi_min(true_for_ns, FSD_LONGEST_REFUSAL_NS))
+            : 0;
 
     warn(reclaimer, cause);
     const uint64_t now = fsi_segment_now(context->segment);
@@ -202,8 +203,13 @@ static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_
         return;
     /* The refusal covers each shorter span too for which the answer would be the same. */
     const uint64_t usable_pages = has_compacted ? store->spare_bytes >> segment->page_shift : 0;
+    const uint64_t now_ns = reclaimer->context->now_ns;
+    const uint64_t until_compaction_ns =
+        store->may_compact_when_nearly_full
+            ? UINT64_MAX
+            : fsi_max(reclaimer->nearly_full.ready_ns, now_ns) - now_ns;
     refuse(reclaimer, (uint32_t)fsi_min(pages_needed(reclaimer), usable_pages + 1),
-           store->may_compact_when_nearly_full && !has_plenty,
+           has_plenty ? 0 : until_compaction_ns,
            has_plenty ? "the free room is scattered among blocks that cannot be moved"
                       : "the store is full");
 }
@@ -336,7 +342,7 @@ fsd_when fsd_direct_reclaim_step(struct fsd_direct_reclaim *reclaimer)
         tend_refusal(reclaimer);
     } else if (blocked) {
         start_freeing(reclaimer);
-        refuse(reclaimer, 1, false, blocked);
+        refuse(reclaimer, 1, 0, blocked);
     } else if (is_remedy_over(reclaimer)) {
         choose(reclaimer);
         next = FSD_NOW;

@@ -5,6 +5,9 @@
  * It covers the maps that there are when it begins. It meets every key that is there throughout,
  * and unlinks the dead nodes on its way. A map that is dropped meanwhile just ends, unless the walk
  * is to include dropped maps.
+ *
+ * Two readers of whole maps cannot use it. The checker must test each reference before it follows
+ * it, and a dump runs on another thread.
  */
 #ifndef FSD_TASK_WALK_H
 #define FSD_TASK_WALK_H

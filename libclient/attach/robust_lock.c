@@ -7,10 +7,14 @@
 
 #include <string.h>
 
+enum {
+    GLIBC,
+    MUSL
+};
 #ifdef __GLIBC__
-#define LIBC 0
+#define LIBC GLIBC
 #else
-#define LIBC 1
+#define LIBC MUSL
 #endif
 
 /* Two pages, since a robust lock may cross a page boundary. */
@@ -40,11 +44,8 @@ static uint64_t marks_issued;
 
 static FSI_THREAD_LOCAL struct fsc_robust_lock *own_robust_locks;
 
-/*
- * True in a child that was forked without the fork handlers while this thread held robust locks.
- * The C library still lists those, and would write to their addresses at the next lock.
- */
-static FSI_THREAD_LOCAL bool has_stale_robust_list;
+/* True in a child that was forked without the fork handlers while its thread held robust locks. */
+static FSI_THREAD_LOCAL bool has_inherited_locks;
 
 static bool is_of_this_process(const struct fsc_robust_lock *robust_lock)
 {
@@ -59,7 +60,7 @@ static struct fsc_robust_lock **held_robust_locks(void)
 {
     if (own_robust_locks && !is_of_this_process(own_robust_locks)) {
         own_robust_locks = NULL;
-        has_stale_robust_list = true;
+        has_inherited_locks = true;
     }
     return &own_robust_locks;
 }
@@ -86,16 +87,34 @@ void fsc_robust_locks_after_fork_in_child(void)
     own_robust_locks = NULL;
 }
 
+/* The robust list that the kernel knows for this thread, or NULL. */
+static const struct robust_head *registered_list(void)
+{
+    const struct robust_head *head = NULL;
+    size_t head_len;
+
+    return syscall(SYS_get_robust_list, 0, &head, &head_len) == 0 ? head : NULL;
+}
+
+/*
+ * Whether the C library may still list a parent's mutexes, and would write to their addresses at
+ * the next lock. glibc empties and registers its list in every fork that goes through it. musl
+ * never empties it.
+ */
+static bool is_list_stale(void)
+{
+    return LIBC == GLIBC ? !registered_list() : !*held_robust_locks() && has_inherited_locks;
+}
+
 /*
  * Returns 1 + the index of the futex word in a mutex that this thread has just locked. Returns 0 if
  * the kernel would not mark the mutex when the thread dies.
  */
 static uint32_t form_of(const pthread_mutex_t *mutex)
 {
-    const struct robust_head *head = NULL;
-    size_t head_len;
+    const struct robust_head *const head = registered_list();
 
-    if (syscall(SYS_get_robust_list, 0, &head, &head_len) != 0 || !head)
+    if (!head)
         return 0;
     const uintptr_t offset = head->first + (uintptr_t)head->futex_offset - (uintptr_t)mutex;
     return offset < sizeof *mutex ? 1 + (uint32_t)(offset / sizeof(uint32_t)) : 0;
@@ -176,7 +195,7 @@ int fsc_robust_lock_take(struct fsc_robust_lock *robust_lock, const struct fsi_s
     const uint32_t count = fsi_attachment_count(segment);
     const uint64_t start = fsi_monotonic_ns() * 0x9e3779b97f4a7c15U >> 32;
 
-    if (!fsc_robust_locks_work() || (!*held_robust_locks() && has_stale_robust_list))
+    if (!fsc_robust_locks_work() || is_list_stale())
         return -ENOSYS;
     if (!*process_mark)
         *process_mark = ++marks_issued;
