@@ -2,7 +2,7 @@
 
 #include "shm/ops/catalog.h"
 
-/* Step 6 looks at so many pages in a round. */
+/* Step 6 looks at up to this many pages in each round. */
 #define PAGES_PER_STEP 4096U
 
 #define LOSES_CHANGES (FSD_CAUSE_DEATH | FSD_CAUSE_LOSS)
@@ -48,7 +48,7 @@ uint64_t fsd_collector_pending(const struct fsd_collector *collector, uint32_t c
 
 uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector)
 {
-    /* Each may have had a draft, and the value that it replaced. */
+    /* Each dead writer may have leaked an unpublished block, and the value that it replaced. */
     return (collector->dead_writers - collector->last.dead_writers) * 2 * FSI_MAX_BLOCK;
 }
 
@@ -84,8 +84,8 @@ bool fsd_collector_has_news(const struct fsd_collector *collector)
 }
 
 /*
- * Whoever finishes a change of names reads the records that it drops. So this settles the catalog,
- * and comes between seeing a record dropped and retiring it.
+ * A thread that finishes a change of names reads the records that the change drops. So this settles
+ * the catalog, and must run after a record is seen dropped and before it is retired.
  */
 void fsd_collector_poll(struct fsd_collector *collector)
 {
@@ -137,7 +137,10 @@ static void begin(struct fsd_collector *collector)
     }
 }
 
-/* Follows the grace periods of steps 3 and 5. */
+/*
+ * Clears the marks of the blocks that writers protect. It follows the grace periods of steps 3 and
+ * 5.
+ */
 static void spare_protected(struct fsd_collector *collector)
 {
     const struct fsd_hazards *const hazards = &collector->context->reclaim->hazards;
@@ -146,7 +149,7 @@ static void spare_protected(struct fsd_collector *collector)
     for (size_t i = 0; i < hazards->all.count; i++) {
         struct fsd_block block;
 
-        /* A pin from an earlier call may lie in a span that has been dissolved since. */
+        /* A hazard pointer from an earlier call may point into a span that is now dissolved. */
         if (hazards->all.items[i].by_writer && !FSI_FAULT(COLLECT_EJECTED_DRAFT) &&
             fsd_block_find(hazards->segment, fsi_ref_offset(hazards->all.items[i].block), &block))
             fsd_mark_bitmap_clear(&collector->suspects, hazards->all.items[i].block);
@@ -169,8 +172,9 @@ static void conclude_sweep(struct fsd_collector *collector)
     fsd_expiry_forget_marked(collector->expiry, &collector->suspects);
     fsd_queues_forget_marked(collector->context->queues, &collector->suspects);
     /*
-     * An ejected writer's change record may be for a change that the sweep has counted. After a
-     * loss even an inexact count is better than the counts, and a lull will allow an exact one.
+     * An ejected writer may yet post a record for a change that the sweep has counted. After a
+     * loss, even an inexact count is better than the map's old counts, and a pause in the writes
+     * will allow an exact one.
      */
     const bool exact = (lost || !current->met_writer) &&
                        fsd_sweeper_correct_counts(&collector->sweeper, lost) &&
@@ -194,7 +198,7 @@ static void finish(struct fsd_collector *collector)
     const struct fsd_context *const context = collector->context;
 
     fsd_reclaim_close_mark_bitmap(context->reclaim, &collector->suspects);
-    /* The dead may have taken spans with room off the lists, or left them empty. */
+    /* Dead writers may have taken spans with room off the lists, or left them empty. */
     if (collector->current.causes & LOSES_CHANGES)
         fsd_reclaim_review_all(context->reclaim);
     /* An index that was refused memory may now get what has been freed. */
@@ -224,7 +228,7 @@ static void retire_some(struct fsd_collector *collector)
     }
 }
 
-/* It too waits for each batch to be freed. */
+/* Tears down one batch of blocks, and waits for it to be freed, as step 6 does. */
 static void tear_down_some(struct fsd_collector *collector)
 {
     struct fsd_teardown *const teardown = &collector->teardown;
@@ -244,7 +248,7 @@ static void tear_down_some(struct fsd_collector *collector)
 /*
  * A client that cannot be ejected can hold a grace period up for hours, and the indexes must not
  * wait that long to catch up with lost change records. So during a stall the maps are swept without
- * a roll, which frees no suspect and needs no grace period.
+ * a mark bitmap. Such a sweep frees no leaked block, and needs no grace period.
  */
 static bool sweep_during_stall(struct fsd_collector *collector)
 {
@@ -255,7 +259,9 @@ static bool sweep_during_stall(struct fsd_collector *collector)
     return fsd_sweeper_step(&collector->stopgap);
 }
 
-/* The maps that it has listed may be freed once the collection goes on. */
+/*
+ * Ends a sweep that began during a stall, since the collection may now free the maps that it lists.
+ */
 static void abandon_stopgap(struct fsd_collector *collector)
 {
     collector->needs_sweep |= fsd_sweeper_is_running(&collector->stopgap);

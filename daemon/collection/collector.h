@@ -1,24 +1,26 @@
 /*
- * The leak collector. It finds the blocks of a client that died inside a write, of change records
- * that found no room, of a daemon that died with batches in hand, and of dropped maps.
+ * The collector frees leaked blocks, by mark and sweep. Blocks leak when a client dies inside a
+ * write, when a change record finds no room in its ring, and when a daemon dies before it has freed
+ * what it retired. The collector also frees dropped maps. A collection has six steps:
  *
  *   1. Unlink the dropped maps and wait a grace period, after which nobody uses them.
- *   2. Put every allocated block that is not already retired on a roll. These are the suspects.
+ *   2. Mark every allocated block that is not already retired. These are the suspects.
  *   3. Wait a grace period. Clients allocate only inside a section, so each suspect has now been
- *      published, been discarded with a change record, or lost its owner.
- *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing
- *      leads to them, and strike every block that is reached off the roll.
- *   5. Wait a grace period and drain, so that whoever unlinked a suspect has retired it. Every
- *      retirement strikes its block off, whenever it comes.
+ *      published, been discarded with a change record, or lost its owner, unless a writer keeps it
+ *      in its slot (shm/memory/kept.h).
+ *   4. Sweep the maps: take the dead nodes out of each data layer and index, so that nothing leads
+ *      to them, and clear the mark of every block that is reached.
+ *   5. Wait a grace period and drain the rings, so that whoever unlinked a suspect has retired it.
+ *      Retiring a block clears its mark, at any step.
  *   6. Retire the suspects that are left, a batch at a time.
  *
- * A grace period does not wait for a writer that is ejected, which may yet publish a suspect or
- * retire one. But it has protected those, so its pins are struck off after steps 3 and 5. That may
- * spare garbage, and the writer may still put one block in a dropped map. So another collection
- * follows once no writer is ejected.
+ * A grace period does not wait for an ejected writer, which may yet publish a suspect or retire
+ * one. But it has protected those blocks, so the marks of all blocks that writers protect or keep
+ * are cleared after steps 3 and 5. That may spare garbage, and the writer may still put one block
+ * in a dropped map. So another collection follows once no writer is ejected.
  *
- * If a drop is its only cause, a collection first has the demolisher free the maps, and takes these
- * steps only if that has left one.
+ * If a drop is its only cause, a collection first tears the dropped maps down (teardown.h), and
+ * takes the six steps only if the teardown had to leave a map.
  */
 #ifndef FSD_COLLECTION_COLLECTOR_H
 #define FSD_COLLECTION_COLLECTOR_H
@@ -48,7 +50,7 @@ enum fsd_collector_phase {
     FSD_COLLECTOR_SWEEPING, /* step 4 */
     FSD_COLLECTOR_SWEPT,    /* waits for that of step 5 */
     FSD_COLLECTOR_RETIRING, /* step 6 */
-    FSD_COLLECTOR_NOTED,    /* waits for the demolisher's grace period */
+    FSD_COLLECTOR_NOTED,    /* waits for the teardown's grace period */
     FSD_COLLECTOR_DEMOLISHING,
 };
 
@@ -56,9 +58,9 @@ struct fsd_collection {
     uint64_t number;
     uint32_t causes;
     bool disturbed;        /* there was a death, a loss or a drop while it ran */
-    bool met_writer;       /* one that was ejected */
-    uint64_t dead_writers; /* how many there had been when it began */
-    uint64_t blocks;       /* that it retired */
+    bool met_writer;       /* it met an ejected writer */
+    uint64_t dead_writers; /* how many writers had died when it began */
+    uint64_t blocks;       /* how many it retired */
     uint64_t bytes;
 };
 
@@ -68,31 +70,30 @@ struct fsd_collector {
     struct fsd_expiry *expiry;
     struct fsd_sweeper sweeper;
     struct fsd_mark_bitmap suspects;    /* open from step 2 to step 6 */
-    struct fsd_sweeper stopgap;         /* sweeps while a stall holds the collection up */
-    struct fsd_mark_bitmap no_suspects; /* its roll, which stays closed */
+    struct fsd_sweeper stopgap;         /* sweeps while a stalled client holds the collection up */
+    struct fsd_mark_bitmap no_suspects; /* that sweeper's bitmap, which stays closed */
     struct fsd_teardown teardown;
 
     enum fsd_collector_phase phase;
     uint64_t grace; /* the grace period that the phase waits for */
-    uint32_t page;  /* where step 6 goes on */
+    uint32_t page;  /* the page at which step 6 continues */
     struct fsd_collection current;
     struct fsd_collection last;
     uint64_t began_ns; /* this and the next: of the last collection with a sweep */
     uint64_t took_ns;
 
-    uint32_t due;        /* causes */
+    uint32_t due;        /* the causes that wait for the next collection */
     bool needs_sweep;    /* no sweep has begun since the last loss */
     bool counts_inexact; /* the counts that followed the last loss were made under writes */
     bool spared_garbage;
 
-    /* Other parts' counters as they were when last noticed, to tell when they move. */
+    /* Other tasks' counters as the collector last saw them, to tell when they change. */
     uint32_t drops;
     uint64_t dead_writers;
-    uint64_t index_refusals; /* this and the next: when the last collection with a sweep began */
+    uint64_t index_refusals; /* this and the next: when the last sweeping collection began */
     uint64_t index_shrinks;
 
-    uint64_t upsets; /* losses and drops, each of which may have changed the store without a change
-                        record */
+    uint64_t upsets; /* deaths, losses and drops: each may hide a change to the store */
     uint64_t collected_bytes;
 };
 
@@ -104,7 +105,7 @@ void fsd_collector_release(struct fsd_collector *collector);
 /* Returns the number of the collection that will serve the request. */
 uint64_t fsd_collector_request(struct fsd_collector *collector, enum fsd_cause cause);
 
-/* Whether a map has been dropped since it last noticed, or a change of names is unfinished. */
+/* Whether a map has been dropped since the last poll, or a change of names is unfinished. */
 bool fsd_collector_has_news(const struct fsd_collector *collector);
 
 /* Turns dead writers, lost change records and dropped maps into requests. */
@@ -131,7 +132,7 @@ uint64_t fsd_collector_leak_bound(const struct fsd_collector *collector);
  */
 bool fsd_collector_index_may_shrink(const struct fsd_collector *collector);
 
-/* Whether no collection is running, due, or waiting for a lull. */
+/* Whether no collection is running, due, or waiting for writers to pause. */
 bool fsd_collector_is_idle(const struct fsd_collector *collector);
 
 #endif

@@ -51,7 +51,8 @@ bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper)
  * Of a Fraser tower's builder and its deleter, whoever finishes last retires the node. A suspect
  * was allocated before the last grace period, so its builder has left its section. If the tower is
  * not flagged as built, the builder died, and this sets the flag for it so that a deleter will
- * retire the node. True: a deleter has already been and gone, and nobody else will retire it.
+ * retire the node. Returns true if the deleter has already finished, so that nobody else will
+ * retire the node.
  */
 static bool finish_for_dead_builder(const struct fsd_sweeper *sweeper, fsi_ref ref)
 {
@@ -114,7 +115,10 @@ bool fsd_sweeper_step(struct fsd_sweeper *sweeper)
     return fsd_walk_step(&sweeper->walk, &visitor, sweeper);
 }
 
-/* A count would include all that was evicted behind the pass. */
+/*
+ * A cache's counts according to its queues. The sweep's own count would include the rows that were
+ * evicted after it passed them.
+ */
 static struct fsd_counts queued_counts(const struct fsd_sweeper *sweeper, fsi_ref map)
 {
     const struct fsd_cache *const cache = fsd_cache_of(sweeper->context->queues, map);

@@ -21,7 +21,7 @@ struct fsd_count {
 struct fsd_sweeper {
     const struct fsd_context *context;
     struct fsd_expiry *expiry;
-    struct fsd_inliner *inliner; /* NULL for a sweep during a stall, when its items would pile up */
+    struct fsd_inliner *inliner;      /* NULL during a stall, when its work would only pile up */
     struct fsd_mark_bitmap *suspects; /* the collector's, which may be closed */
     struct fsd_walk walk;
     FSD_ARRAY(struct fsd_count) counts; /* one for each of the walk's maps */
@@ -33,8 +33,8 @@ void fsd_sweeper_init(struct fsd_sweeper *sweeper, const struct fsd_context *con
 void fsd_sweeper_release(struct fsd_sweeper *sweeper);
 
 /*
- * Begins a pass through the maps that there are now. None may be freed until their counts
- * are corrected.
+ * Begins a pass through the maps that exist now. The caller must free none of them until their
+ * counts are corrected.
  */
 void fsd_sweeper_begin(struct fsd_sweeper *sweeper);
 
@@ -43,13 +43,13 @@ void fsd_sweeper_abandon(struct fsd_sweeper *sweeper);
 
 bool fsd_sweeper_is_running(const struct fsd_sweeper *sweeper);
 
-/* False: the sweep is over. */
+/* Sweeps some more rows. Returns false once the sweep is over. */
 bool fsd_sweeper_step(struct fsd_sweeper *sweeper);
 
 /*
- * Makes the counts of a finished pass the maps' counts. A count is exact only if its map's counts
- * did not change during the pass, and the others are used only with `even_inexact`. True: all were
- * exact.
+ * Replaces each map's counts with those of the finished pass. They are exact only if the map's own
+ * counts did not change during the pass, and inexact ones are used only with `even_inexact`.
+ * Returns true if all were exact.
  */
 bool fsd_sweeper_correct_counts(const struct fsd_sweeper *sweeper, bool even_inexact);
 

@@ -121,7 +121,9 @@ static void retire_row(struct fsd_teardown *teardown)
     retire(teardown, ref);
 }
 
-/* False: the map is done, but for its record. */
+/*
+ * Retires more of a map's index and rows. Returns false once only its record and sentinel are left.
+ */
 static bool tear_down_some(struct fsd_teardown *teardown, fsi_ref ref, uint64_t until)
 {
     const struct fsd_block_visitor visitor = {retire, teardown};

@@ -1,5 +1,6 @@
 /*
- * Asks the collector for a sweep when one would finish work that was left undone:
+ * The sweep trigger decides when to sweep although nothing new has leaked. A sweep visits every
+ * row, so the trigger asks the collector for one only if it would finish work that was left undone:
  *
  *   - Counts are inexact or garbage was spared, because clients wrote during the last sweep.
  *   - An index was refused memory, and some may have been freed since.
@@ -14,14 +15,14 @@
 struct fsd_sweep_trigger {
     struct fsd_collector *collector;
     struct fsd_inliner *inliner;
-    struct fsd_throttle throttle; /* of the sweeps that need memory; it starts as zero */
+    struct fsd_throttle throttle; /* paces the sweeps that need memory; it starts as zero */
 };
 
 fsd_when fsd_sweep_trigger_step(struct fsd_sweep_trigger *trigger);
 
 /*
- * For a writer that lacks so many bytes. Returns the number of a collection that is likely to free
- * memory, which it asks for if need be; or 0.
+ * Returns the number of a collection that is likely to free memory for a writer that lacks
+ * `lacking_bytes`, and requests one if need be. Returns 0 if no collection would help.
  */
 uint64_t fsd_sweep_trigger_for_writer(struct fsd_sweep_trigger *trigger, uint64_t lacking_bytes);
 

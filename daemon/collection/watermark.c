@@ -3,8 +3,9 @@
 #include "shm/index/wide/hash_index.h"
 
 /*
- * A writer names its node before its last look at its flag. So one that names none has posted its
- * change record, or will not link. One that does has protected the node and the map.
+ * A writer stores its node in `linking` before it last checks for ejection. So an ejected writer
+ * whose `linking` is 0 has posted its change record, or will not link the node. Any other has
+ * protected the node and the map.
  */
 void fsd_watermark_renew_marks(const struct fsd_watermark *watermark)
 {
@@ -50,7 +51,9 @@ void fsd_watermark_step(struct fsd_watermark *watermark, bool has_passed, uint64
     if (has_passed && !has_loss)
         move_to(header, epoch);
 
-    /* The daemon's other pending marks come with a retirement, which brings a grace period anyway.
+    /*
+     * Schedule a grace period if marks may have been set in this epoch. The daemon's other pending
+     * marks come with a retirement, which causes one anyway.
      */
     if (changes != watermark->changes || collector->phase != FSD_COLLECTOR_IDLE)
         watermark->noted_epoch = epoch;

@@ -105,7 +105,7 @@ static bool is_record(const struct fsi_segment *segment, fsi_ref ref)
            !record->name[FSI_NAME_MAX] && atomic_load(&record->naming) <= FSI_NAME_VOID;
 }
 
-/* Whether the reference leads to a map's record, and that to a sentinel. */
+/* Whether the reference leads to a map's record that has a valid sentinel. */
 static bool is_map(const struct fsi_segment *segment, fsi_ref ref)
 {
     const struct fsi_map *const map = fsi_map_at(segment, ref);
@@ -120,7 +120,7 @@ static bool is_map(const struct fsi_segment *segment, fsi_ref ref)
     return sentinel->key_len == 0 && fsi_word_code(fsi_node_word(sentinel)) == FSI_CODE_INLINE;
 }
 
-/* Whether it leads to a map, or to an alias whose name either does not count or leads to one. */
+/* Whether the reference leads to a map or an alias. A valid alias must also lead to a map. */
 static bool is_sound(const struct fsi_segment *segment, fsi_ref ref)
 {
     const struct fsi_map *const record = fsi_map_at(segment, ref);

@@ -13,11 +13,11 @@
 struct fsd_checker {
     const struct fsd_context *context;
     struct fsd_findings findings;
-    uint64_t below_serial;      /* maps from this one on are begun, or newer than the check */
+    uint64_t below_serial;      /* maps from this serial on are begun, or newer than the check */
     FSD_ARRAY(fsi_ref) unbegun; /* the others, by rising serial number */
     bool has_listed;
-    uint64_t collection; /* when it listed them */
-    bool started;        /* on the handle's map */
+    uint64_t collection; /* the last collection to have begun when it listed them */
+    bool started;        /* it is part-way through the handle's map */
 
     struct fsi_handle handle;
     struct fsd_slice slice;
@@ -29,8 +29,10 @@ struct fsd_checker {
 void fsd_checker_init(struct fsd_checker *checker, const struct fsd_context *context, FILE *report);
 void fsd_checker_release(struct fsd_checker *checker);
 
-/* Does a bounded amount of work, given the number of the last collection to have begun. False:
- * every map is done. */
+/*
+ * Does a bounded amount of work, given the number of the last collection to have begun. Returns
+ * false once every map is done.
+ */
 bool fsd_checker_step(struct fsd_checker *checker, uint64_t collection);
 
 #endif

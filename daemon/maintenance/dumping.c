@@ -1,6 +1,6 @@
 /*
- * A dump of the live store: the adapting thread rolls the blocks, and the caller's thread reads the
- * rows.
+ * A dump of the live store. The adapting thread opens a mark bitmap of the blocks that exist at the
+ * start, and the caller's thread reads the rows.
  */
 #include "daemon/bulk/dump.h"
 #include "daemon/maintenance/maintenance.h"
@@ -8,8 +8,8 @@
 #include "daemon/memory/census.h"
 
 /*
- * Newer rows may add this, and a quarter of what the store held, but only half of the room that it
- * had.
+ * Rows written during the dump may add this much to it, plus a quarter of what the store held, but
+ * no more than half of the room that was free.
  */
 #define LEAST_NEW_BYTES (UINT64_C(1) << 20)
 

@@ -7,8 +7,8 @@
 #include <pthread.h>
 
 struct fsd_mailbox {
-    struct fsi_header *header; /* for the bell */
-    pthread_mutex_t lock;      /* one errand at a time */
+    struct fsi_header *header; /* for the wake-up futex */
+    pthread_mutex_t lock;      /* allows one request at a time */
     _Atomic(struct fsd_mailbox_request *) waiting;
 };
 
@@ -19,7 +19,7 @@ void fsd_mailbox_call(struct fsd_mailbox *mailbox, void (*function)(void *arg), 
 
 bool fsd_mailbox_has_request(const struct fsd_mailbox *mailbox);
 
-/* Runs the errand that is waiting, if there is one. */
+/* Runs the request that is waiting, if there is one. */
 void fsd_mailbox_serve(struct fsd_mailbox *mailbox);
 
 #endif

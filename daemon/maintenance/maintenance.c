@@ -1,4 +1,4 @@
-/* Starting and stopping a keeper. */
+/* Starting and stopping the maintenance of a segment. */
 #include "daemon/maintenance/maintenance.h"
 
 #include "daemon/index/catalog.h"
@@ -19,7 +19,7 @@ static void *adapt(void *arg)
     return NULL;
 }
 
-/* From the lowest layer up. */
+/* Initializes the parts, from the lowest layer up. */
 static void assemble(struct fsd_maintenance *maintenance)
 {
     const struct fsi_segment *const segment = maintenance->segment;

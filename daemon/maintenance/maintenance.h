@@ -1,7 +1,7 @@
 /*
- * The keeper does all the daemon's work inside one segment. It runs the adapting thread, which
- * takes the tasks in turn, and the threads of the committer and the ejector. Any thread may call
- * these functions, and several at once, between start and stop.
+ * The maintenance of a segment is all the work that the daemon does inside it. It has three
+ * threads: the adapting thread, which runs the tasks in turn, the committer and the ejector.
+ * Between start and stop, any thread may call these functions, and several may do so at once.
  */
 #ifndef FSD_MAINTENANCE_MAINTENANCE_H
 #define FSD_MAINTENANCE_MAINTENANCE_H
@@ -13,8 +13,8 @@
 struct fsd_maintenance;
 
 /*
- * Takes over a segment, new or left in any state by an earlier daemon, and opens it to clients.
- * The caller holds the daemon's lock through fd, and keeps both until the keeper has stopped.
+ * Takes over a segment, new or left in any state by an earlier daemon, and opens it to clients. The
+ * caller holds the daemon's lock through fd, and keeps both until the maintenance has stopped.
  * Threads inherit the caller's signal mask.
  */
 int fsd_maintenance_start(const struct fsi_segment *segment, int fd, struct fsd_maintenance **out);
@@ -26,7 +26,10 @@ bool fsd_maintenance_is_alive(const struct fsd_maintenance *maintenance, uint32_
 /* A number that differs from an earlier result if the contents may have changed since. */
 uint64_t fsd_maintenance_changes(struct fsd_maintenance *maintenance);
 
-/* The client whose stall matters most, if any has lasted a second, and what waits for it. Cheap. */
+/*
+ * Reports the client whose stall matters most, and the bytes that wait for it. Returns false if no
+ * stall has lasted a second. This is cheap.
+ */
 bool fsd_maintenance_stall(struct fsd_maintenance *maintenance, struct fsd_client_status *client,
                            uint64_t *pending_bytes);
 
@@ -34,11 +37,11 @@ bool fsd_maintenance_stall(struct fsd_maintenance *maintenance, struct fsd_clien
 bool fsd_maintenance_has_collected(struct fsd_maintenance *maintenance);
 
 /*
- * Gives the sink the store's contents while clients write, as bulk/dump.h describes. -EAGAIN:
- * writers kept it from coming to an end, or dropped or replaced a map under it.
+ * Gives the sink the store's contents while clients write, as bulk/dump.h describes. Returns
+ * -EAGAIN if writers kept the dump from ending, or dropped or replaced a map during it.
  *
- * With `holds_memory`, nothing is freed until it is over. It then always ends, and all that it
- * gives was in the segment at the same time. But writers wait for it if they run out of room.
+ * With `holds_memory`, nothing is freed until the dump is over. It then always ends, and all that
+ * it gives was in the segment at the same time. But writers wait for it if they run out of room.
  */
 int fsd_maintenance_dump(struct fsd_maintenance *maintenance, bool holds_memory,
                          const struct fsd_sink *sink);
@@ -66,7 +69,7 @@ struct fsd_status {
     uint64_t backlog;         /* change records not yet applied */
     bool collecting;          /* a collection or other upkeep is running or due */
     bool can_eject;
-    uint64_t hints_applied; /* this and the rest count from the keeper's start */
+    uint64_t hints_applied; /* change records; this and the rest count from the daemon's start */
     uint64_t adapter_cpu_ns;
     uint64_t clients_reaped;
     uint64_t collections;

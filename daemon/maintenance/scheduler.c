@@ -33,7 +33,7 @@ static void describe_round(struct fsd_maintenance *maintenance)
     context->is_tight |= context->is_short;
 }
 
-/* These act only on what a round brings, and so never ask for one. */
+/* These tasks only react to what they find in a round, so they never ask for the next one. */
 static void look_after_clients(struct fsd_maintenance *maintenance)
 {
     const uint64_t now_ns = maintenance->context.now_ns;
@@ -45,7 +45,7 @@ static void look_after_clients(struct fsd_maintenance *maintenance)
     fsd_stalls_step(&maintenance->stalls, now_ns);
 }
 
-/* A new background task goes here. These may come in any order, but for the one reason given. */
+/* A new background task goes here. The order matters only where a comment says so. */
 static fsd_when run_tasks(struct fsd_maintenance *maintenance)
 {
     fsd_when next = FSD_NEVER;
@@ -60,7 +60,10 @@ static fsd_when run_tasks(struct fsd_maintenance *maintenance)
     next = fsi_min(next, fsd_collector_step(&maintenance->collector));
     next = fsi_min(next, fsd_compactor_step(&maintenance->compactor));
     const fsd_when reorganizer = fsd_reorganizer_step(&maintenance->reorganizer);
-    /* Neither waiting writers nor the reorganizer are to find the compactor taken. */
+    /*
+     * Start no background compaction while writers wait for memory, since they may need the
+     * compactor, or while the reorganizer has work that it can do.
+     */
     if (fsd_direct_reclaim_is_idle(&maintenance->direct_reclaim) &&
         !(fsd_walk_is_under_way(&maintenance->reorganizer.walk) &&
           fsd_context_when_idle(&maintenance->context, FSD_IDLE_NS) == FSD_NOW))
@@ -82,16 +85,16 @@ fsd_when fsd_scheduler_run_round(struct fsd_maintenance *maintenance)
         fsd_watermark_renew_marks(&maintenance->watermark);
     look_after_clients(maintenance);
 
-    /* 2. Drain the rings. After the poll, so that no record of those sections is left in them. */
+    /* 2. Drain the rings. This follows the poll, so that no record of those sections is left. */
     context->changes = fsd_scheduler_drain(maintenance);
 
-    /* 3. The tasks. The collector learns here of deaths and lost records. */
+    /* 3. Run the tasks. The collector learns here of deaths and lost records. */
     fsd_when next = run_tasks(maintenance);
     if (maintenance->adapter.applied != applied)
         context->last_change_ns = context->now_ns;
     fsd_mailbox_serve(&maintenance->mailbox);
 
-    /* 4. Move the watermark. After the collector, since it must not pass a record that was lost. */
+    /* 4. Move the watermark. This follows the collector, so that it never passes a lost record. */
     fsd_watermark_step(&maintenance->watermark, has_passed, maintenance->adapter.applied);
 
     /* 5. End the grace period. The inliner comes first, since its nodes may be in the batch. */
@@ -104,12 +107,11 @@ fsd_when fsd_scheduler_run_round(struct fsd_maintenance *maintenance)
         fsd_reclaim_end_grace(reclaim, context->is_short);
     }
 
-    /* 6. Serve waiting writers, at once, so that they have the first call on what was just freed.
-     */
+    /* 6. Serve waiting writers at once, so that they are first to get what was just freed. */
     next = fsi_min(next, fsd_direct_reclaim_step(&maintenance->direct_reclaim));
     fsd_committer_nudge(&maintenance->committer);
 
-    /* 7. Begin the next grace period. Last, so that all which is retired has left the indexes. */
+    /* 7. Begin the next grace period. This is last, so that retired nodes have left the indexes. */
     next = fsi_min(next, fsd_reclaim_advance(reclaim, needs_memory_soon(maintenance)));
     return context->changes >= FSD_BUSY_CHANGES ? FSD_NOW : next;
 }
@@ -135,8 +137,8 @@ static bool is_asked_for(const struct fsd_maintenance *maintenance)
 
 /*
  * The wake-up futex tells clients how deeply the thread sleeps. While it naps, it looks again
- * within milliseconds, and a write need not wake it. When all is quiet it falls asleep, and a write
- * does.
+ * within milliseconds, and a write need not wake it. When nobody has written for a while, it sleeps
+ * for longer, and the next write must wake it.
  */
 void fsd_scheduler_sleep(struct fsd_maintenance *maintenance, fsd_when until)
 {
@@ -159,7 +161,7 @@ void fsd_scheduler_sleep(struct fsd_maintenance *maintenance, fsd_when until)
         timeout_ns = fsi_min(timeout_ns, FSD_NAP_NS);
     if (atomic_load(wakeup) != depth)
         atomic_store(wakeup, depth);
-    /* Whoever asks for something stores that before it reads the futex, so one sees the other. */
+    /* A requester stores its request and then reads the futex, so one side sees the other. */
     if (!is_asked_for(maintenance) &&
         (depth == FSI_WAKEUP_NAPPING || !fsd_adapter_backlog(maintenance->segment)))
         fsi_futex_wait(wakeup, depth, timeout_ns);

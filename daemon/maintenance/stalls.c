@@ -6,7 +6,7 @@
 #include <inttypes.h>
 
 struct fsd_stall {
-    uint64_t began; /* as began_of() had it at the last patrol */
+    uint64_t began; /* the result of began_of() at the last look */
     uint64_t since_ns;
 };
 
@@ -25,7 +25,7 @@ void fsd_stalls_release(struct fsd_stalls *stalls)
     free(stalls->slots);
 }
 
-/* The epoch in which the slot's view or section began, if that is over; or 0. */
+/* The epoch in which the slot's view or section began, or 0 if that is the current epoch. */
 static uint64_t began_of(const struct fsi_segment *segment, uint32_t slot)
 {
     const uint64_t view = atomic_load(&segment->slots[slot].view_section);

@@ -1,6 +1,7 @@
 /*
- * Which clients are stuck inside a call, for the log and the status. One that is ejected, or inside
- * an fs_view() callback, no longer holds a grace period up, so each slot is watched by itself.
+ * This task finds the clients that are stuck inside a call, for the log and the status. A thread
+ * that is ejected, or inside an fs_view() callback, no longer holds a grace period up, so the task
+ * watches each slot rather than the grace periods.
  */
 #ifndef FSD_MAINTENANCE_STALLS_H
 #define FSD_MAINTENANCE_STALLS_H

@@ -44,9 +44,9 @@ struct fsd_maintenance {
     struct fsd_memory_queue memory_queue;
     struct fsd_direct_reclaim direct_reclaim;
 
-    struct fsd_throttle tightness; /* of the looks at how many pages are free */
+    struct fsd_throttle tightness; /* paces the count of free pages */
     struct fsd_stalls stalls;
-    uint64_t waited_ns;   /* the header's, at the start */
+    uint64_t waited_ns;   /* the header's `waited_ns` when the maintenance started */
     uint64_t writes_seen; /* how often a count of the changes has met a write under way */
 
     /* Shared with other threads. */

@@ -1,4 +1,4 @@
-/* What the keeper tells of the store. */
+/* Reports on the store: its status, whether it has changed, and which client is stalled. */
 #include "daemon/base/files.h"
 #include "daemon/index/catalog.h"
 #include "daemon/maintenance/maintenance.h"
@@ -133,8 +133,8 @@ void fsd_status_release(struct fsd_status *status)
 /*
  * Adds up counters of which at least one grows with any change to the store. A write normally posts
  * a change record, a new map takes a serial number, and replacements are counted. A lost change
- * record, a writer's death and a dropped map are upsets. A write that is still under way may have
- * made its swap, so it counts too.
+ * record, a writer's death and a dropped map are counted in the collector's `upsets`. A write that
+ * is still under way may have made its swap, so it counts too.
  */
 static void count_changes(void *arg)
 {

@@ -40,7 +40,7 @@ FSI_INLINE uint64_t fsd_block_offset(const struct fsi_segment *segment, struct f
     return fsi_pages_bytes(segment, block.span) + (uint64_t)block.index * block.bytes;
 }
 
-/* Where the block's bit is, in the segment's bitmaps or a copy of them. */
+/* Which word of the segment's bitmaps, or of a copy of them, holds the block's bit. */
 FSI_INLINE size_t fsd_block_word(const struct fsi_segment *segment, struct fsd_block block)
 {
     return fsi_bitmap_word(segment, block.span) + block.index / 64;
@@ -57,13 +57,16 @@ FSI_INLINE uint32_t fsd_page_stride(const struct fsi_segment *segment, struct fs
     return fsd_page_starts_span(page) ? segment->shapes[page.size_class].pages : 1;
 }
 
-/* For an allocated block, or null. */
+/* Whether a block lies in a span that is being emptied. `ref` is an allocated block, or null. */
 FSI_INLINE bool fsd_block_is_draining(const struct fsi_segment *segment, fsi_ref ref)
 {
     return fsi_page_load(segment, fsd_span_of(segment, ref)).state == FSI_PAGE_DRAINING;
 }
 
-/* Finds the block, allocated or free, that any offset lies in. False: it is in none. */
+/*
+ * Finds the block, allocated or free, that contains an arbitrary offset. Returns false if none
+ * does.
+ */
 bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct fsd_block *block);
 
 /*
@@ -73,20 +76,20 @@ bool fsd_block_find(const struct fsi_segment *segment, uint64_t offset, struct f
 bool fsd_block_covers(const struct fsi_segment *segment, uint64_t offset, size_t len);
 
 /*
- * For blocks that nothing can reach any more. Returns their size, and sets the bits in `touched` of
- * the spans that are worth a review. Unless `eager`, those are the ones where over a sixteenth of
- * the blocks round a freed one are free.
+ * Frees blocks that nothing can reach any more, and returns their total size. It sets a bit in
+ * `touched` for each span that the caller should review. With `eager` that is every span with a
+ * freed block. Otherwise over a sixteenth of the blocks in the same bitmap word must be free.
  */
 uint64_t fsd_blocks_free(const struct fsi_segment *segment, const fsi_ref *refs, size_t count,
                          bool eager, uint64_t *touched);
 
-/* How many of its blocks are allocated. */
+/* How many of the span's blocks are allocated. */
 uint32_t fsd_span_used(const struct fsi_segment *segment, uint32_t span);
 
 /* The block with that index in a span, or null if it is free. */
 fsi_ref fsd_span_block(const struct fsi_segment *segment, uint32_t span, uint32_t index);
 
-/* Opens again those of the spans that are still DRAINING. True: there were none. */
+/* Reopens each of the spans that is still DRAINING. Returns true if none was. */
 bool fsd_spans_reopen(const struct fsi_segment *segment, const uint32_t *spans, size_t count);
 
 /* Opens a span, and lists it as having room. */

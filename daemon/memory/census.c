@@ -38,7 +38,10 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
         census->used_bytes += used[size_class] * shape.block_bytes;
         census->packed_bytes += fsi_pages_bytes(segment, spans * shape.pages);
     }
-    /* Records that lie at the top of the heap have a partly used huge page at each end. */
+    /*
+     * Map records at the top of the heap may leave a partly used huge page at each end of their
+     * run.
+     */
     census->packed_chunk_bytes = fsi_round_up(census->packed_bytes, FSI_HUGE_BYTES) +
                                  (has_high_records ? 2 * FSI_HUGE_BYTES : 0);
 }

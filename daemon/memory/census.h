@@ -1,4 +1,7 @@
-/* Where the memory is. Any thread may take a census, which reads the bitmap of every span. */
+/*
+ * A census counts where the store's memory is. It reads the bitmap of every span, and any thread
+ * may take one.
+ */
 #ifndef FSD_MEMORY_CENSUS_H
 #define FSD_MEMORY_CENSUS_H
 
@@ -19,7 +22,10 @@ void fsd_census_take(struct fsd_census *census, const struct fsi_segment *segmen
 /* What clients could have after a perfect compaction. */
 uint64_t fsd_census_spare_bytes(const struct fsd_census *census, const struct fsi_segment *segment);
 
-/* The free pages, less the reserve and one part in `share` of the store. It takes no census. */
+/*
+ * The bytes in free pages, less the reserve and one part in `share` of the store. This needs no
+ * census.
+ */
 uint64_t fsd_free_bytes_beyond(const struct fsi_segment *segment, uint32_t share);
 
 #endif

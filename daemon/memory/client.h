@@ -12,10 +12,12 @@ struct fsd_client_status {
     uint32_t threads; /* slots held */
     bool read_only;
     uint64_t stalled_ms; /* how long it has been stuck inside one call, if a second or more */
-    bool holds_all; /* nothing is freed meanwhile; otherwise only what it has protected is kept */
+    bool holds_all;      /* it blocks all freeing, rather than only that of its protected blocks */
 };
 
-/* Leaves `threads` and what follows `read_only` zero. Any thread may call it. */
+/*
+ * Describes an attachment, but leaves `threads` and the stall fields zero. Any thread may call it.
+ */
 static inline struct fsd_client_status fsd_client_describe(const struct fsi_attachment *record)
 {
     struct fsd_client_status client = {.pid = atomic_load(&record->pid),
@@ -25,7 +27,9 @@ static inline struct fsd_client_status fsd_client_describe(const struct fsi_atta
     return client;
 }
 
-/* The same by number. There may be no such attachment, and then all is zero. */
+/*
+ * Describes the attachment with that number. The result is all zero if the number is out of range.
+ */
 static inline struct fsd_client_status fsd_client_of(const struct fsi_segment *segment,
                                                      uint32_t attachment)
 {

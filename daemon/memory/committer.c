@@ -123,7 +123,10 @@ static void empty_unused_rings(const struct fsd_committer *committer)
     atomic_store(&segment->header->rings_barred, 0);
 }
 
-/* *memory is what next_memory() gave for an earlier chunk, or 0. */
+/*
+ * Whether any memory is behind the chunk. *memory caches the last result of next_memory(), and
+ * starts as 0.
+ */
 static bool has_memory(int fd, uint32_t chunk, uint64_t *memory)
 {
     const uint64_t start = (uint64_t)chunk * FSI_HUGE_BYTES;

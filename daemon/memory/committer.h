@@ -1,7 +1,7 @@
 /*
- * A thread that puts huge pages behind the free pages that clients will take next, and gives those
- * that have long been free back to the kernel. Both are slow, so the adapting thread only commits
- * single spans, for writers that have outrun this thread.
+ * The committer is a thread that puts huge pages behind the free pages that clients will take next,
+ * and gives pages that have long been free back to the kernel. Both are slow, so they are kept off
+ * the adapting thread, which commits only single spans for writers that have outrun the committer.
  */
 #ifndef FSD_MEMORY_COMMITTER_H
 #define FSD_MEMORY_COMMITTER_H
@@ -21,7 +21,7 @@ struct fsd_committer {
     int fd;
     struct fsd_chunk *chunks;
     pthread_t thread;
-    uint32_t pages_seen; /* the adapting thread's */
+    uint32_t pages_seen; /* `pages_taken` at the last nudge; only the adapting thread uses it */
     _Atomic uint64_t hurried_ns;
     _Atomic uint32_t nudges;
     atomic_bool stopping;
@@ -33,7 +33,9 @@ void fsd_committer_stop(struct fsd_committer *committer);
 /* Wakes the thread if clients have taken enough pages since it was last woken. */
 void fsd_committer_nudge(struct fsd_committer *committer);
 
-/* For when a client has had to wait for pages. It stays further ahead for a while. */
+/*
+ * Makes the committer stay further ahead for a while. Call it when a client has waited for pages.
+ */
 void fsd_committer_hurry(struct fsd_committer *committer, uint64_t now_ns);
 
 /* Commits one chunk now if it can, in a segment that has no committer yet. */

@@ -6,10 +6,13 @@
 
 #include <linux/membarrier.h>
 
-/* Each time that a call starts over, it gets four times as long, up to so many times. */
+/* Each ejection gives a call four times as long for its next try, for up to this many ejections. */
 #define MOST_EJECTIONS 8U
 
-/* A filter that only pretends to run the barrier also accepts flags that the kernel refuses. */
+/*
+ * A seccomp filter may report success without running the barrier. Such a filter also accepts
+ * invalid flags, which the first call detects.
+ */
 static bool run_barrier(void)
 {
     return syscall(SYS_membarrier, MEMBARRIER_CMD_GLOBAL, ~0U, 0) < 0 &&
@@ -43,7 +46,10 @@ static void wake(struct fsd_ejector *ejector)
     fsi_futex_wake(&ejector->asked);
 }
 
-/* The first barrier tries the kernel, and covers the flags that an earlier daemon has set. */
+/*
+ * The first barrier tests whether the kernel supports it, and covers any ejection by an earlier
+ * daemon.
+ */
 int fsd_ejector_start(struct fsd_ejector *ejector, const struct fsi_segment *segment)
 {
     *ejector = (struct fsd_ejector){.segment = segment, .asked = 1, .works = true};

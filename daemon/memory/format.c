@@ -20,7 +20,7 @@ static uint32_t class_bytes(uint32_t size_class)
     return (17 + (size_class - 15) % 16) << (4 + (size_class - 15) / 16);
 }
 
-/* The shortest span of such pages whose unused end is at most `waste` in `of`. */
+/* The length of the shortest span of such pages that leaves at most waste/of of itself unused. */
 static uint64_t shortest_span(uint64_t page_bytes, uint64_t block_bytes, uint64_t waste,
                               uint64_t of)
 {
@@ -86,7 +86,10 @@ int fsd_segment_format(struct fsi_segment *segment, int fd, uint64_t max_bytes, 
     const int status = fsi_segment_map(segment, fd, false);
     if (status < 0)
         return status;
-    /* Even reading a hole takes memory, so all that is read unasked is committed now. */
+    /*
+     * Even reading a hole takes memory, so the parts that are read without a check are committed
+     * now.
+     */
     const size_t ready_rings = fsi_min(FSI_DAEMON_SLOTS + slot_count, FSI_READY_RINGS);
     if (!commit(segment, at.pages, at.bitmaps) ||
         !commit(segment, at.rings, at.rings + ready_rings * sizeof(struct fsi_ring))) {

@@ -4,7 +4,7 @@
 
 #define EJECTED_WRITER (FSI_SECTION_EJECTED | FSI_SECTION_WRITES)
 
-/* pin.block may point anywhere. */
+/* Adds the block that the hazard pointer points into, if any. It may point anywhere. */
 static void add(struct fsd_hazards *hazards, struct fsd_hazard hazard)
 {
     struct fsd_block block;
@@ -25,9 +25,10 @@ static int by_address(const void *a, const void *b)
 }
 
 /*
- * A block goes from the request to the kept ones, or from an ejected section's hazard pointers. So
- * the caller reads those first, and this reads the request next, and the block is found in one of
- * them.
+ * A block becomes a kept block after it has been in the slot's request or in an ejected section's
+ * hazard pointers. The daemon reads these places in the same order, so it cannot miss a block that
+ * is moving: the caller has read the hazard pointers, and this reads the request and then the kept
+ * blocks.
  */
 static void add_kept(struct fsd_hazards *hazards, const struct fsi_slot *slot,
                      uint64_t recent_epoch)

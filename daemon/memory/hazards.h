@@ -1,8 +1,9 @@
 /*
- * The blocks that ejected threads and fs_view() callbacks may still be using.
+ * The daemon's copy of the hazard pointers: the blocks that ejected threads and fs_view() callbacks
+ * may still be using, and those that writers keep between sections.
  *
- * A slot's pins include some from earlier calls, and one that failed, so they may lead anywhere.
- * That only keeps a few more blocks than need be.
+ * A slot may still hold hazard pointers from earlier calls, and one whose fsi_protect() failed, so
+ * they may point anywhere. At worst, that keeps a few more blocks than necessary.
  */
 #ifndef FSD_MEMORY_HAZARDS_H
 #define FSD_MEMORY_HAZARDS_H
@@ -11,7 +12,7 @@
 #include "daemon/memory/blocks.h"
 
 struct fsd_hazard {
-    fsi_ref block; /* its start */
+    fsi_ref block; /* the start of the block */
     bool by_writer;
     bool is_draft;  /* the writer may have allocated it, or be about to */
     bool is_recent; /* its thread is likelier to be waiting for a CPU than to be stopped */
@@ -19,7 +20,7 @@ struct fsd_hazard {
 
 struct fsd_hazards {
     const struct fsi_segment *segment;
-    FSD_ARRAY(struct fsd_hazard) all; /* by address */
+    FSD_ARRAY(struct fsd_hazard) all; /* sorted by address */
     bool has_writer;
     uint64_t recent_draft_bytes;
 };
@@ -33,12 +34,15 @@ enum fsd_hazard_filter {
 };
 
 /*
- * Reads them from the slots. Those of calls that began at `recent_epoch` or later are recent. The
- * rings must be drained after this, before anything is freed.
+ * Reads the hazard pointers from the slots. Those of calls that began at `recent_epoch` or later
+ * count as recent. The caller must drain the rings after this, before it frees anything.
  */
 void fsd_hazards_gather(struct fsd_hazards *hazards, uint64_t recent_epoch);
 
-/* For a reference into an allocated block. */
+/*
+ * Whether a hazard pointer that passes the filter protects the allocated block that `ref` points
+ * into.
+ */
 bool fsd_hazards_hold_block(const struct fsd_hazards *hazards, fsi_ref ref,
                             enum fsd_hazard_filter filter);
 

@@ -1,7 +1,8 @@
 /*
- * A roll is a private list of the blocks that were allocated at one moment, with a bit for each.
- * Reclamation opens and closes rolls, and strikes off each block that is retired. No block is
- * added, except that on a roll that takes heirs, the copy of a moved node takes the node's place.
+ * A mark bitmap is the daemon's private record of the blocks that were allocated at one moment,
+ * with a bit for each. Reclamation opens and closes mark bitmaps, and clears the bit of each block
+ * that is retired. No bit is set later, with one exception: with `follows_copies`, the copy of a
+ * moved node is marked if the node was.
  */
 #ifndef FSD_MEMORY_MARK_BITMAP_H
 #define FSD_MEMORY_MARK_BITMAP_H
@@ -10,11 +11,10 @@
 
 struct fsd_mark_bitmap {
     const struct fsi_segment *segment;
-    _Atomic uint64_t *bits; /* shaped like the segment's bitmaps; NULL while the roll is closed */
-    struct fsd_mark_bitmap *next; /* among the open ones */
+    _Atomic uint64_t *bits;       /* laid out like the segment's bitmaps; NULL while it is closed */
+    struct fsd_mark_bitmap *next; /* in the list of open bitmaps */
     bool follows_copies;
-    _Atomic uint64_t
-        copies_added; /* while this stays the same, a block on the roll has not been reused */
+    _Atomic uint64_t copies_added; /* while this is unchanged, no marked block has been reused */
 };
 
 /* Copies the segment's bitmaps. */
@@ -26,7 +26,10 @@ FSI_INLINE bool fsd_mark_bitmap_is_open(const struct fsd_mark_bitmap *bitmap)
     return bitmap->bits != NULL;
 }
 
-/* A closed roll has no blocks. Another thread may ask, as long as the roll stays open meanwhile. */
+/*
+ * Whether the block is marked. A closed bitmap has no marks. Another thread may call this, provided
+ * that the bitmap stays open meanwhile.
+ */
 FSI_INLINE bool fsd_mark_bitmap_has(const struct fsd_mark_bitmap *bitmap, fsi_ref ref)
 {
     if (!fsd_mark_bitmap_is_open(bitmap))
@@ -37,7 +40,7 @@ FSI_INLINE bool fsd_mark_bitmap_has(const struct fsd_mark_bitmap *bitmap, fsi_re
            fsi_bit(block.index);
 }
 
-/* Only the adapting thread strikes, so this needs no atomic update. */
+/* Only the adapting thread clears marks, so this needs no atomic read-modify-write. */
 FSI_INLINE void fsd_mark_bitmap_clear(struct fsd_mark_bitmap *bitmap, fsi_ref ref)
 {
     if (!fsd_mark_bitmap_is_open(bitmap))
@@ -49,10 +52,13 @@ FSI_INLINE void fsd_mark_bitmap_clear(struct fsd_mark_bitmap *bitmap, fsi_ref re
                           memory_order_release);
 }
 
-/* Adds `copy`, if the roll takes heirs and has `node`. */
+/* Marks `copy`, if the bitmap follows copies and `node` is marked. */
 void fsd_mark_bitmap_add_copy(struct fsd_mark_bitmap *bitmap, fsi_ref node, fsi_ref copy);
 
-/* Visits each block on the roll in the span at that page, if any. The visit may strike it off. */
+/*
+ * Visits each marked block of the span that starts at that page, if any. `visit` may clear the
+ * mark.
+ */
 void fsd_mark_bitmap_visit_span(const struct fsd_mark_bitmap *bitmap, uint32_t span,
                                 void (*visit)(void *arg, fsi_ref block), void *arg);
 

@@ -34,7 +34,7 @@ static bool examine(struct fsd_reaper *reaper, uint32_t attachment)
 
     if (fsi_life_state(life) == FSI_LIFE_FREE)
         return false;
-    /* One that is already DEAD was being reaped when an earlier daemon died. */
+    /* An attachment that is already DEAD was being reaped when an earlier daemon died. */
     if (fsi_life_state(life) == FSI_LIFE_LIVE &&
         !(fsi_attachment_is_deserted(reaper->fd, reaper->segment->robust_locks, attachment) &&
           fsi_attachment_advance(record, life)))

@@ -12,7 +12,7 @@ struct fsd_reaper {
     const struct fsi_segment *segment;
     const struct fsd_reclaim *reclaim;
     int fd;
-    uint32_t next; /* the attachment at which the patrol goes on */
+    uint32_t next; /* the next attachment to examine */
     struct fsd_throttle patrol;
     struct fsd_throttle blocker;
 
@@ -23,7 +23,10 @@ struct fsd_reaper {
 /* `fd` is the segment's file. */
 void fsd_reaper_init(struct fsd_reaper *reaper, const struct fsd_reclaim *reclaim, int fd);
 
-/* Does what is due: the slot that blocks a grace period first, then a share of the attachments. */
+/*
+ * Examines the slot that blocks the grace period, and then the next few attachments, each when it
+ * is due.
+ */
 void fsd_reaper_step(struct fsd_reaper *reaper, uint64_t now_ns);
 
 /* Reaps the owner of a slot if it is dead. */

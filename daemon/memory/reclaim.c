@@ -5,7 +5,7 @@
 
 #include <urcu/urcu-memb.h>
 
-/* A batch's memory is used again, unless it has grown beyond so many blocks. */
+/* A batch's array is reused, unless it has grown beyond this many blocks. */
 #define LASTING_BLOCKS 65536U
 
 static bool is_empty(const struct fsd_batch *batch)
@@ -24,7 +24,7 @@ void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *seg
     *reclaim = (struct fsd_reclaim){
         .segment = segment, .thread = pthread_self(), .hazards = {.segment = segment}};
     reclaim->touched = fsd_zeroed(fsi_page_words(segment->page_count), sizeof(uint64_t));
-    /* An earlier daemon's plans died with it, so nobody would finish with these. */
+    /* Reopen the spans that an earlier daemon was emptying, since its plans died with it. */
     for (uint32_t page = 0; page < segment->page_count; page++) {
         if (fsi_page_load(segment, page).state > FSI_PAGE_OPEN)
             fsd_span_offer(segment, page);
@@ -201,7 +201,9 @@ void fsd_reclaim_review_all(struct fsd_reclaim *reclaim)
     }
 }
 
-/* Every section that saw the span OPEN has ended, or has protected the one block that it may take.
+/*
+ * Dissolves the batch's spans that are still empty. By now, every section that saw such a span OPEN
+ * has ended, or has protected the one block that it may allocate there.
  */
 static void dissolve_emptied(struct fsd_reclaim *reclaim, const struct fsd_batch *batch)
 {
@@ -278,7 +280,7 @@ void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager)
     }
 }
 
-/* False: none is due, or one is under way. */
+/* Begins a grace period. Returns false if none is due, or one is under way. */
 static bool begin_grace(struct fsd_reclaim *reclaim, uint64_t now_ns)
 {
     const struct fsd_batch spare = reclaim->waiting;

@@ -1,11 +1,11 @@
 /*
- * Reclamation: freeing retired blocks once nobody can be reading them.
+ * Reclamation frees retired blocks once nobody can be reading them.
  *
  * Retired blocks gather in a batch. A grace period then waits for each client's section to end or
- * be ejected, after which the caller drains the rings, because change records name blocks too.
- * liburcu cannot see readers in other processes, and waits only for the daemon's own. Then the
- * batch is freed, but for the blocks that are protected, which are kept for a later one. All of it
- * runs in the adapting thread, and nothing here blocks on a client.
+ * be ejected. After that the caller drains the rings, because change records name blocks too.
+ * liburcu cannot see readers in other processes, so it is used only to wait for the daemon's own.
+ * Then the batch is freed, except for the protected blocks, which are kept for a later grace
+ * period. All of this runs in the adapting thread, and nothing here blocks on a client.
  */
 #ifndef FSD_MEMORY_RECLAIM_H
 #define FSD_MEMORY_RECLAIM_H
@@ -23,23 +23,23 @@ struct fsd_batch {
 /* Grace periods are numbered, and one is under way while `begun` is ahead of `passed`. */
 struct fsd_reclaim {
     const struct fsi_segment *segment;
-    pthread_t thread;         /* the adapting thread, or before that runs the one that starts it */
-    struct fsd_batch open;    /* takes what is retired now */
-    struct fsd_batch waiting; /* for the grace period under way */
-    struct fsd_batch kept;    /* what was protected at the end of the last */
-    struct fsd_hazards hazards; /* as of the last poll that said true */
+    pthread_t thread;           /* the adapting thread, or its creator until it runs */
+    struct fsd_batch open;      /* receives the blocks that are retired now */
+    struct fsd_batch waiting;   /* waits for the grace period under way */
+    struct fsd_batch kept;      /* was still protected when the last grace period ended */
+    struct fsd_hazards hazards; /* read by the last poll that returned true */
     uint64_t begun;
-    uint64_t passed;        /* the last that is over, with the rings drained after it */
-    uint64_t wanted;        /* the last that is to begin without delay */
-    uint64_t scheduled;     /* the last that is to run even if its batch is empty */
+    uint64_t passed;        /* the last grace period that is over, with the rings drained */
+    uint64_t wanted;        /* grace periods up to this one begin without delay */
+    uint64_t scheduled;     /* grace periods up to this one run even with an empty batch */
     uint64_t pending_bytes; /* retired and not yet free */
     uint64_t pinned_bytes;  /* of those, in `kept` */
-    uint64_t recent_bytes;  /* of those, under recent pins */
+    uint64_t recent_bytes;  /* of those, protected by calls that began recently */
     uint64_t freed_bytes;
     uint64_t began_ns;  /* when the last grace period began */
-    uint64_t epochs[2]; /* the header's at `sampled_ns`, and a second before */
+    uint64_t epochs[2]; /* the header's epoch at `sampled_ns`, and at the sample before */
     uint64_t sampled_ns;
-    uint32_t blocker; /* the slots before this one no longer hold it up */
+    uint32_t blocker; /* the slots before this one no longer hold the grace period up */
     uint32_t holds;
     uint64_t *touched; /* a bit for each span with blocks freed since it was last reviewed */
     struct fsd_mark_bitmap *mark_bitmaps; /* the open ones */
@@ -52,34 +52,36 @@ void fsd_reclaim_init(struct fsd_reclaim *reclaim, const struct fsi_segment *seg
 void fsd_reclaim_release(struct fsd_reclaim *reclaim);
 
 /*
- * For a block that no new section can reach once this round is over. Null is ignored. Returns the
- * block's size.
+ * Retires a block, and returns its size. No section that begins after this round may be able to
+ * reach the block. Null is ignored.
  */
 uint32_t fsd_retire(struct fsd_reclaim *reclaim, fsi_ref block);
 
 /*
- * Each returns the number of a grace period that has yet to begin, and is over when `passed`
- * reaches that number. The first has it begin as soon as it can, and the second at the usual pace.
+ * Each of these asks for a new grace period and returns its number. It is over when `passed`
+ * reaches that number. A requested one begins as soon as possible, and a scheduled one at the usual
+ * pace.
  */
 uint64_t fsd_reclaim_request(struct fsd_reclaim *reclaim);
 uint64_t fsd_reclaim_schedule(struct fsd_reclaim *reclaim);
 
 /*
- * Requests three in a row, and returns the last. The first ends the writes under way, the second
- * frees what they gave up, and the third dissolves the spans that this has emptied.
+ * Requests three grace periods in a row, and returns the number of the last. The first ends the
+ * writes under way, the second frees what they gave up, and the third dissolves the spans that this
+ * has emptied.
  */
 uint64_t fsd_reclaim_request_all(struct fsd_reclaim *reclaim);
 
-/* Whether a span is open, has no records of maps, and no stopped client protects a block in it. */
+/* Whether a span is open, holds no map records, and has no block that a stopped client protects. */
 bool fsd_span_can_drain(const struct fsd_reclaim *reclaim, uint32_t span);
 
-/* The same number, without asking for that grace period. */
+/* The number of the next grace period to begin. This does not ask for it. */
 uint64_t fsd_reclaim_next(const struct fsd_reclaim *reclaim);
 
-/* Has a grace period look at the pins again, if they kept anything. */
+/* If any blocks were kept as protected, schedules a grace period to see whether they still are. */
 void fsd_reclaim_revisit_kept(struct fsd_reclaim *reclaim);
 
-/* Whether nothing is left to do, but for what is protected. */
+/* Whether nothing is left to free, apart from protected blocks. */
 bool fsd_reclaim_is_idle(const struct fsd_reclaim *reclaim);
 
 /* How long the grace period under way has waited for the slot `blocker`, or 0. */
@@ -91,13 +93,13 @@ uint64_t fsd_reclaim_stalled_ns(const struct fsd_reclaim *reclaim, uint64_t now_
 void fsd_reclaim_hold(struct fsd_reclaim *reclaim);
 void fsd_reclaim_unhold(struct fsd_reclaim *reclaim);
 
-/* Fills a roll with the blocks that are allocated and not retired. */
+/* Opens a mark bitmap, in which every block that is allocated and not retired is marked. */
 void fsd_reclaim_open_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap);
 
-/* A closed roll is ignored. */
+/* Does nothing if the bitmap is already closed. */
 void fsd_reclaim_close_mark_bitmap(struct fsd_reclaim *reclaim, struct fsd_mark_bitmap *bitmap);
 
-/* Comes before a node is moved. */
+/* Tells the open mark bitmaps about a node's copy. Call it before the node is moved. */
 void fsd_reclaim_note_copy(struct fsd_reclaim *reclaim, fsi_ref node, fsi_ref copy);
 
 /* Offers every span with room to clients, and starts dissolving the empty ones. */
@@ -106,14 +108,16 @@ void fsd_reclaim_review_all(struct fsd_reclaim *reclaim);
 /* Each round of the adapting thread makes the next three calls, in this order. */
 
 /*
- * Comes before the rings are drained. True: every section older than the grace period has ended, or
- * is ejected and its pins are known. Those are trusted only with `pins_are_sure`.
+ * Call this before draining the rings. Returns true if every section older than the grace period
+ * has ended or been ejected, and then reads the hazard pointers. An ejection counts only if
+ * `hazards_are_sure`.
  */
 bool fsd_reclaim_poll(struct fsd_reclaim *reclaim, bool hazards_are_sure);
 
 /*
- * Comes after they are drained, if the poll said true and there is no hold. Frees the batch, and
- * reviews its spans. With `eager`, a span is offered to clients even if it has only one free block.
+ * Call this after draining the rings, if the poll returned true and there is no hold. It frees the
+ * batch and reviews its spans. With `eager`, a span is offered to clients even if it has only one
+ * free block.
  */
 void fsd_reclaim_end_grace(struct fsd_reclaim *reclaim, bool eager);
 
