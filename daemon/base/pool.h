@@ -38,7 +38,7 @@ FSI_INLINE struct fsd_item *fsd_pool_item(const struct fsd_pool *pool, uint32_t 
     return fsd_pool_at(pool, number);
 }
 
-/* Whether the item with that number, which may be any, is the node's. */
+/* Whether the item with that number belongs to the node. The number may be out of range. */
 FSI_INLINE bool fsd_pool_has(const struct fsd_pool *pool, uint32_t number, fsi_ref node)
 {
     return number < pool->count && fsi_same(fsd_pool_item(pool, number)->node, node);
@@ -53,13 +53,13 @@ uint32_t fsd_pool_add(struct fsd_pool *pool, fsi_ref node);
 /* Takes an item off any list, and makes it unused. */
 void fsd_pool_remove(struct fsd_pool *pool, uint32_t number);
 
-/* An item that is on no list leads to itself, and so does the anchor of an empty one. */
+/* Whether an item is on no list, or an anchor's list is empty. Either way it links to itself. */
 FSI_INLINE bool fsd_pool_is_alone(const struct fsd_pool *pool, uint32_t number)
 {
     return fsd_pool_item(pool, number)->next == number;
 }
 
-/* Puts an item that is on no list at the end of the anchor's. */
+/* Appends an item that is on no list to the anchor's list. */
 FSI_INLINE void fsd_pool_append(const struct fsd_pool *pool, uint32_t anchor, uint32_t number)
 {
     struct fsd_item *const item = fsd_pool_item(pool, number);
@@ -80,8 +80,8 @@ FSI_INLINE void fsd_pool_unlink(const struct fsd_pool *pool, uint32_t number)
 }
 
 /*
- * Takes up to `most` items off the end while over half are unused. It calls `moved` with the new
- * number of each that was in use. True: it is to be called again.
+ * Shrinks the pool by up to `most` items while over half are unused. It calls `moved` with the new
+ * number of each used item that it moves. Returns true if there is more to do.
  */
 bool fsd_pool_trim(struct fsd_pool *pool, size_t most, void (*moved)(void *arg, uint32_t number),
                    void *arg);

@@ -12,7 +12,7 @@ struct fsd_pace {
     uint64_t most_ns;
 };
 
-/* It starts as zero, which is ready. */
+/* A zeroed throttle is ready. */
 struct fsd_throttle {
     uint64_t ready_ns; /* on the monotonic clock */
 };

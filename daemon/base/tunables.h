@@ -28,20 +28,22 @@
 #define FSD_STEP_ROWS 2048U
 /* A step of a walk also ends once it has replaced this much, since copying that takes as long. */
 #define FSD_STEP_BYTES (4U << 20)
-/* The daemon's priority, as in the systemd unit: about ten times a client's share of a
- * CPU. */
+/* The daemon's priority, as in the systemd unit: about ten times a client's share of a CPU. */
 #define FSD_NICE (-10)
 /* Work that only makes reads faster waits until nobody has written for this long. */
 #define FSD_IDLE_NS (20 * FSI_MS)
 
 /* ---- Reclamation ---- */
 
-/* Each grace period costs every client a cache miss and its fingers, so they are this far apart. */
+/*
+ * Each grace period costs every client a cache miss and its fingers, so they are at least this far
+ * apart.
+ */
 #define FSD_GRACE_INTERVAL_NS FSI_MS
 /* How often a grace period is polled while a task waits for it, and once a client holds it up. */
 #define FSD_GRACE_POLL_NS (FSI_MS / 2)
 #define FSD_STALLED_POLL_NS (20 * FSI_MS)
-/* A grace period that takes this long is stalled, and work that needs it to end stands aside. */
+/* A grace period that takes this long counts as stalled, and work that needs it to end pauses. */
 #define FSD_STALLED_NS (100 * FSI_MS)
 /* A client that is inside a call for longer than a few time slices is ejected. */
 #define FSD_EJECT_AFTER_NS (20 * FSI_MS)
@@ -54,7 +56,9 @@
 
 /* ---- Clients ---- */
 
-/* The kernel searches all of a file's locks for each question, so each look asks about few clients.
+/*
+ * The reaper checks few clients at a time, since the kernel searches all of a file's locks for
+ * each.
  */
 #define FSD_REAP_PACE FSD_EVERY(250 * FSI_MS)
 #define FSD_REAP_CLIENTS 32U
@@ -65,7 +69,7 @@
 /* A client that has been in one call for this long is named in the log and the status. */
 #define FSD_REPORT_STALL_MS 1000U
 #define FSD_STALL_PACE FSD_EVERY(100 * FSI_MS)
-/* Looking after earlier segments takes long if they have thousands of clients. */
+/* Maintaining earlier segments is paced, since it takes long if they have thousands of clients. */
 #define FSD_OLD_SEGMENT_PACE FSD_PACE(0, 20, UINT64_MAX)
 
 /* ---- Writers that lack memory ---- */
@@ -76,18 +80,29 @@
 #define FSD_NEARLY_FULL_SHARE 32U
 /* So a nearly full store gets a census and a compaction for only a twentieth of the time. */
 #define FSD_NEARLY_FULL_PACE FSD_PACE(0, 20, UINT64_MAX)
-/* A window is not emptied if a client keeps a block in it, so a few others are tried. */
+/*
+ * A window cannot be emptied if a client keeps a block in it, so this many are tried for one
+ * writer.
+ */
 #define FSD_MOST_EVACUATIONS 8U
 /* The search for a window looks at this many spans, and in each at this many blocks. */
 #define FSD_WINDOW_SEARCH_SPANS 2048U
 #define FSD_WINDOW_SAMPLES 16U
-/* Clients that keep dying or dropping maps always leave more to collect. */
+/*
+ * A writer waits for at most this many collections, since clients that keep dying or dropping maps
+ * always leave more to collect.
+ */
 #define FSD_MOST_COLLECTIONS 3U
-/* Each slide joins two gaps, and the longest span has 136 pages. Fewer that gain nothing will do.
+/*
+ * A writer may need many compactions, since each slide joins only two gaps and the longest span has
+ * 136 pages. It gives up sooner if they fail to join any.
  */
 #define FSD_MOST_COMPACTIONS 256U
 #define FSD_MOST_FAILED_COMPACTIONS 16U
-/* If there is plenty of room and it cannot be brought together, more garbage will hardly help. */
+/*
+ * A writer waits only this often if there is plenty of room that cannot be brought together, since
+ * freeing more garbage will hardly help.
+ */
 #define FSD_MOST_IDLE_WAITS 3U
 /* A writer waits this long for blocks that clients which are merely late still protect. */
 #define FSD_PATIENCE_NS (10 * FSI_SECOND)
@@ -97,7 +112,9 @@
 #define FSD_LONGEST_HOLD_NS (60 * FSI_SECOND)
 /* A cached refusal lasts long enough that refusing takes little of the thread's time. */
 #define FSD_REFUSAL_PACE FSD_PACE(2 * FSI_MS, 20, 100 * FSI_MS)
-/* It lasts this long if nothing is freed and no key expires. A daemon that dies leaves it standing.
+/*
+ * A cached refusal lasts this long if nothing is freed and no key expires. It must be bounded,
+ * since a daemon that dies leaves it standing.
  */
 #define FSD_LONGEST_REFUSAL_NS FSI_SECOND
 #define FSD_FULL_WARNING_PACE FSD_EVERY(60 * FSI_SECOND)
@@ -106,15 +123,17 @@
 
 /* Caches leave this share of their room for garbage, and for the gaps in spans. */
 #define FSD_CACHE_GAP_SHARE 8U
-/* Caches that are over their budget are cut this share below it, so that shares are seldom made. */
+/*
+ * Caches that exceed their budget are cut this share below it, so that it is seldom divided anew.
+ */
 #define FSD_CACHE_UNDERCUT_SHARE 256U
 /* Caches that use all but this share of their budget count as full. */
 #define FSD_CACHE_FULL_SHARE 4U
-/* Working out the budget reads every map. */
+/* Working out the budget is paced, since it reads every map. */
 #define FSD_BUDGET_PACE FSD_PACE(FSI_MS, 100, FSI_SECOND)
 /* What direct reclaim has taken off the budget comes back by this share in each second. */
 #define FSD_BUDGET_RETURN_SHARE 16U
-/* Expiring keys before the end of their tick reads all of the tick's timers. */
+/* Expiring keys before the end of their tick is paced, since it reads all of the tick's timers. */
 #define FSD_EARLY_EXPIRY_PACE FSD_PACE(0, 10, FSI_SECOND)
 
 /* ---- Background compaction ---- */
@@ -122,28 +141,35 @@
 /* Nothing is freed until a compaction's walk is over, so one moves at most this share of the store.
  */
 #define FSD_PLAN_SHARE 8U
-/* Planning may have to search for pages again and again, and writers wait meanwhile. */
+/*
+ * Planning stops after this long. It may search for pages many times, and writers wait meanwhile.
+ */
 #define FSD_LONGEST_PLANNING_NS (10 * FSI_MS)
 /* A client that is only waiting for a CPU gives up its hazard pointers within this time. */
 #define FSD_HAZARD_PATIENCE_NS FSI_SECOND
 /* Spans that could not be emptied are passed over for this long. */
 #define FSD_UNMOVABLE_PACE FSD_EVERY(10 * FSI_SECOND)
-/* A census reads the bitmap of every span. */
+/* The trigger's census is paced, since it reads the bitmap of every span. */
 #define FSD_CENSUS_PACE FSD_PACE(2 * FSI_SECOND, 200, 15 * FSI_SECOND)
 /* A compaction is worth it if this share of the used memory would go back to the kernel. */
 #define FSD_GAIN_SHARE 8U
-/* Writers may soon fill the room themselves, so it waits for them to pause, but only so long. */
+/*
+ * Writers may soon fill the gaps themselves, so a compaction that returns memory waits for them to
+ * pause for the first time below, but for no longer than the second.
+ */
 #define FSD_SHRINK_IDLE_NS FSI_SECOND
 #define FSD_SHRINK_PATIENCE_NS (15 * FSI_SECOND)
-/* With less than this share in free pages, and twice that in gaps, it compacts ahead of need. */
+/*
+ * With less than this share in free pages, and three times as much to spare in all, a compaction
+ * starts ahead of need.
+ */
 #define FSD_FREE_PAGES_SHARE 32U
 /* One plan may only find out which spans cannot be emptied, so a few may gain nothing. */
 #define FSD_MOST_GAINLESS_PLANS 3U
 
 /* ---- Background sweeps ---- */
 
-/* Counts are exact only if nobody writes during the sweep, so it waits for a pause of this length.
- */
+/* Counts are exact only if nobody writes during the sweep, so a recount waits for such a pause. */
 #define FSD_RECOUNT_PACE FSD_PACE(FSD_IDLE_NS, 4, UINT64_MAX)
 /* A sweep that needs memory may find that clients have taken it, so it is not soon repeated. */
 #define FSD_RETRY_SWEEP_PACE FSD_PACE(100 * FSI_MS, 20, UINT64_MAX)
@@ -158,27 +184,37 @@
 
 /* ---- Packing and key order ---- */
 
-/* The index of a map this small stays in the processor's cache, however thin it is. */
+/*
+ * A map this small is not packed: its index stays in the processor's cache, however sparse it is.
+ */
 #define FSD_PACK_LEAST_ENTRIES 4096
-/* So do this many nodes, wherever they lie. */
+/*
+ * Fewer inserts do not call for ordering: so few nodes stay in the processor's cache wherever they
+ * lie.
+ */
 #define FSD_ORDER_LEAST_INSERTS 32768U
 /* Laying a map out in key order leaves this share of the store to clients. */
 #define FSD_ORDER_SPARES_SHARE 8U
-/* Both retire what they copy, and must not run further ahead of reclamation than this. */
+/* Packing and ordering retire what they copy, and pause while more than this awaits reclamation. */
 #define FSD_REORGANIZE_PENDING_BYTES (UINT64_C(4) << 20)
 #define FSD_REORGANIZE_PENDING_SHARE 64U
 
 /* ---- Committing memory ---- */
 
-/* The committer keeps one huge page ready, or after a writer has had to ask, this much. */
+/*
+ * The committer keeps one huge page ready, or this much after a writer has had to wait for pages.
+ */
 #define FSD_COMMIT_HURRIED_BYTES (8U << 20)
 /* It adds this share of what is in use, up to the limit, since larger stores fill faster. */
 #define FSD_COMMIT_AHEAD_SHARE 16U
 #define FSD_COMMIT_MOST_BYTES (32U << 20)
-/* It looks at the whole heap this often, and gives back what has been free for the second time. */
+/*
+ * It looks at the whole heap this often, and returns huge pages that have been free for
+ * FSD_RETURN_AFTER_NS.
+ */
 #define FSD_COMMIT_LOOK_NS (2 * FSI_SECOND)
 #define FSD_RETURN_AFTER_NS (3 * FSI_SECOND)
-/* On a nearly full file system, what is left is better kept for clients' rings and real data. */
+/* The committer leaves this much of the file system free, for clients' rings and real data. */
 #define FSD_LEAVE_FREE_BYTES (UINT64_C(16) << 20)
 
 #endif

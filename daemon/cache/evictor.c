@@ -5,7 +5,7 @@
 #include "shm/memory/change.h"
 #include "shm/ops/write.h"
 
-/* Reads a cache's size and limit. NULL: its map is dropped. */
+/* Refreshes a cache's size and limit, and returns its map, or NULL if that is dropped. */
 static struct fsi_map *look_at(struct fsd_evictor *evictor, struct fsd_cache *cache)
 {
     const struct fsi_segment *const segment = evictor->context->segment;
@@ -105,9 +105,10 @@ static size_t evict_group(struct fsd_evictor *evictor, struct fsd_cache *cache,
 }
 
 /*
- * Evicts up to *extra keys, which it counts down. What writers have added beyond the cache's limit
- * since the last step goes first and is not counted, since they are let go on after one round.
- * True: the cache has not come to its target.
+ * Evicts keys until the cache is down to its target, or *extra keys have gone; it counts *extra
+ * down. What writers have added beyond the cache's limit since the last step is evicted first and
+ * is not counted, because those writers wait for only one round. Returns true if the cache is still
+ * above its target.
  */
 static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t target, size_t *extra)
 {
@@ -133,7 +134,7 @@ static bool cut_down(struct fsd_evictor *evictor, uint32_t number, uint64_t targ
     }
 }
 
-/* Makes the shares for a budget, and notes each cache that is beyond its own as changed. */
+/* Divides a budget into shares, and flags each cache that exceeds its share as changed. */
 static struct fsd_shares share_out(struct fsd_evictor *evictor, uint64_t budget)
 {
     struct fsd_queues *const queues = evictor->context->queues;
@@ -149,7 +150,7 @@ static struct fsd_shares share_out(struct fsd_evictor *evictor, uint64_t budget)
     return shares;
 }
 
-/* True: some are left changed, since they had more than a step's work. */
+/* Evicts from the changed caches. Returns true if some need more than this step. */
 static bool cut_changed(struct fsd_evictor *evictor, struct fsd_shares shares)
 {
     struct fsd_queues *const queues = evictor->context->queues;

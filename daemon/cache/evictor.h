@@ -1,9 +1,10 @@
 /*
- * The evictor deletes the keys that the queues choose, ahead of need. It keeps each cache a little
- * below its limit, and all of them within a budget: seven eighths of what the plain maps leave.
+ * The evictor deletes keys from caches before writers run out of room, and the queues (queues.h)
+ * choose which keys. It keeps each cache a little below its limit, and all caches together within a
+ * budget: seven eighths of the room that the plain maps leave.
  *
- * If writers lack memory all the same, direct reclaim takes some of the budget away. That grows
- * back over some seconds, so that the same shortage does not return at once.
+ * If writers lack memory all the same, direct reclaim takes some of the budget away. The budget
+ * grows back over some seconds, so that the same shortage does not return at once.
  */
 #ifndef FSD_CACHE_EVICTOR_H
 #define FSD_CACHE_EVICTOR_H
@@ -21,19 +22,19 @@ struct fsd_evictor {
     uint64_t
         withheld_bytes; /* what direct reclaim has taken off the budget, and is yet to return */
     struct fsd_throttle returning;
-    bool is_cutting;       /* for direct reclaim, */
-    uint64_t cut_to_bytes; /* and down to this */
+    bool is_cutting;       /* it is evicting for direct reclaim */
+    uint64_t cut_to_bytes; /* the total size at which that eviction stops */
     uint64_t evicted;      /* keys */
 };
 
-/* Cuts down the caches that have changed. */
+/* Evicts from the caches that have changed and are too large. */
 fsd_when fsd_evictor_step(struct fsd_evictor *evictor);
 
 /* Evicts up to FSD_INDEX_GROUP nodes of one cache, whatever their places in the queues. */
 void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *handle,
                        const fsi_ref *nodes, size_t count);
 
-/* Has the next steps evict about so many bytes. `is_cutting` is true until they have. */
+/* Makes the next steps evict about `bytes`. `is_cutting` stays true until they have. */
 void fsd_evictor_cut(struct fsd_evictor *evictor, uint64_t bytes);
 
 /* Whether any cache that is not dropped has a row. */

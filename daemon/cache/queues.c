@@ -4,7 +4,9 @@
 #include "daemon/memory/heartbeat.h"
 #include "shm/data/hash.h"
 
-/* The small queue gives up a key while it has over this part of the bytes. */
+/*
+ * Keys are taken from the small queue while it holds more than one part in this many of the room.
+ */
 #define SMALL_SHARE 5U
 #define CREDIT_PER_HIT 2U
 #define MOST_CREDIT 3U
@@ -128,7 +130,7 @@ void fsd_cache_note_change(struct fsd_queues *queues, struct fsd_cache *cache)
     FSD_PUSH(queues->changed) = cache_number(queues, cache);
 }
 
-/* It keeps its anchors for the next map. */
+/* The struct keeps its list anchors for the next map that uses it. */
 void fsd_cache_close(struct fsd_queues *queues, struct fsd_cache *cache)
 {
     FSI_ASSERT(!cache->count && !cache->is_changed);

@@ -1,5 +1,6 @@
 /*
- * How the caches share the room that the plain maps leave them.
+ * The shares say how much each cache may hold when together they exceed the room that the plain
+ * maps leave them.
  *
  * Caches with a limit come first, and those without get the rest, though never less than a
  * sixteenth. Within each kind the largest are cut down to the same size, so a busy cache takes

@@ -83,7 +83,10 @@ static void move_index(void *arg, const struct fsd_walk *walk)
 
 static const struct fsd_visitor visitor = {.row = move_row, .slice = move_index};
 
-/* Step 3. A client that is only late soon gives up the blocks that it protects. */
+/*
+ * Step 3. It waits a little for protected blocks, since a client that is merely slow soon gives
+ * them up.
+ */
 static void settle(struct fsd_compactor *compactor)
 {
     const struct fsd_context *const context = compactor->context;

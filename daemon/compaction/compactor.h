@@ -46,12 +46,13 @@ void fsd_compactor_init(struct fsd_compactor *compactor, const struct fsd_contex
                         struct fsd_mover *mover);
 void fsd_compactor_release(struct fsd_compactor *compactor);
 
-/* Starts on the plan that has just been made. False: it is empty. */
+/* Starts on the plan that has just been made. Returns false if the plan is empty. */
 bool fsd_compactor_start(struct fsd_compactor *compactor, enum fsd_plan_kind kind);
 
 /*
  * Makes and starts a plan for a writer that needs so many free pages in a row, unless one is under
- * way. `is_again` says that an earlier one was not enough. False: no plan would move anything.
+ * way. `is_again` says that an earlier one was not enough. Returns false if no plan would move
+ * anything.
  */
 bool fsd_compactor_make_room(struct fsd_compactor *compactor, uint32_t pages, bool is_again,
                              bool may_slide);

@@ -15,7 +15,7 @@ void fsd_evacuator_release(struct fsd_evacuator *evacuator)
     free(evacuator->spans.items);
 }
 
-/* The reference may lead anywhere. */
+/* Whether an arbitrary reference leads to a node that has an entry in the cache queues. */
 static bool is_cached_node(const struct fsd_context *context, fsi_ref ref)
 {
     return fsd_block_covers(context->segment, fsi_ref_offset(ref), sizeof(struct fsi_node)) &&
@@ -28,9 +28,10 @@ static bool is_leaf_sized(const struct fsd_context *context, fsi_ref block)
 }
 
 /*
- * A node of a cache that an allocated block may belong to, or null. The block is read as a node, a
- * blob and a leaf in turn. A hash table has a node where a blob has its owner. A wrong guess only
- * has some other row looked at in vain.
+ * Guesses which node of a cache an allocated block belongs to, or returns null. It reads the block
+ * as a node, a blob and a leaf in turn. A hash table needs no case of its own, since it has a node
+ * at the offset of a blob's `owner`. A wrong guess only makes the evacuator look at some other row
+ * in vain.
  */
 static fsi_ref owner_of(const struct fsd_context *context, fsi_ref block)
 {
@@ -53,7 +54,10 @@ static bool is_of_index(const struct fsd_context *context, fsi_ref block, fsi_re
     return !fsi_same(block, node) && fsi_word_code(word) != block.units;
 }
 
-/* A guess, since a row that is on its way in or out has no entry in the queues. */
+/*
+ * Guesses from a sample whether a span holds rows of caches. It allows a few other blocks, since a
+ * row that is being inserted or deleted has no entry in the queues.
+ */
 static bool holds_cached_rows(const struct fsd_context *context, uint32_t span)
 {
     const struct fsi_segment *const segment = context->segment;
@@ -125,7 +129,7 @@ bool fsd_evacuator_start(struct fsd_evacuator *evacuator, uint32_t size_class)
 
     if (!fsd_evacuator_is_idle(evacuator))
         return true;
-    /* The records of maps belong at the top. */
+    /* Map records belong at the top of the heap, so the search for their window starts there. */
     if (!find_window(evacuator, segment->shapes[size_class].pages,
                      size_class == FSI_CLASS_MAP ? 0 : evacuator->window.first))
         return false;
@@ -162,7 +166,9 @@ static fsi_ref move_row(struct fsd_evacuator *evacuator, const struct fsi_handle
     return fsi_same(place.at, node) ? fsd_mover_move_row(evacuator->mover, handle, &place) : node;
 }
 
-/* Moves the blocks of the tree that lead to the node. A map's first slice takes in its hash tables.
+/*
+ * Moves the blocks of the tree that lead to the node. `with_tables` moves the hash tables too, by
+ * posing as the map's first slice.
  */
 static void move_index(const struct fsd_context *context, const struct fsi_handle *handle,
                        fsi_ref node, bool with_tables)

@@ -23,15 +23,18 @@ struct fsd_evacuator {
     /* The rest starts as zero. */
     struct fsd_window window; /* the next search goes on below it */
     FSD_ARRAY(uint32_t) spans;
-    size_t span; /* this and the next: where the pass through the window has come to */
+    size_t span; /* the position of the current pass: an index into `spans`, and a block */
     uint32_t block;
-    uint32_t passes; /* that are left */
+    uint32_t passes; /* how many passes are left */
     uint64_t grace;  /* the grace period that the next pass waits for */
 };
 
 void fsd_evacuator_release(struct fsd_evacuator *evacuator);
 
-/* Starts on a window for a span of that class, unless it has one already. False: there is none. */
+/*
+ * Starts emptying a window for a span of that class, unless one is being emptied. Returns false if
+ * it finds no suitable window.
+ */
 bool fsd_evacuator_start(struct fsd_evacuator *evacuator, uint32_t size_class);
 
 fsd_when fsd_evacuator_step(struct fsd_evacuator *evacuator);

@@ -6,7 +6,7 @@
 struct gap {
     uint32_t first;
     uint32_t pages;
-    bool follows_obstacle; /* between it and the last one lies a span that must stay */
+    bool follows_obstacle; /* a span that cannot be emptied lies between this gap and the last */
 };
 
 static bool is_unmovable(const struct fsd_planner *planner, uint32_t span)
@@ -60,7 +60,10 @@ static bool make_span_outside(struct fsd_planner *planner, uint32_t size_class,
     return below || fsi_span_make(thread, size_class, window.end, thread->segment->page_count);
 }
 
-/* The span's own room goes, and its blocks take up others': one span's worth in all. */
+/*
+ * Taking a span costs its class one span's worth of room: its free blocks are withdrawn, and its
+ * used ones fill free blocks elsewhere.
+ */
 bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_window window)
 {
     const struct fsi_segment *const segment = planner->context->segment;
@@ -98,7 +101,8 @@ void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor)
 }
 
 /*
- * The shortest window of the clients' pages that has so many free and no obstacle; or an empty one.
+ * Returns the shortest window of the clients' pages that has `pages` free pages and only spans that
+ * can be emptied. The window is empty if there is none.
  */
 static struct fsd_window find_window(const struct fsd_planner *planner, uint32_t pages)
 {
@@ -192,7 +196,7 @@ bool fsd_planner_finish(struct fsd_planner *planner)
         fsd_spans_reopen(planner->context->segment, planner->spans.items, planner->spans.count);
 
     FSD_CLEAR(planner->spans);
-    /* A span that it has made may have stayed empty. */
+    /* A span that was made for the plan may have stayed empty. */
     fsd_reclaim_review_all(planner->context->reclaim);
     return is_whole;
 }

@@ -2,7 +2,7 @@
  * The planner chooses the spans that a compaction is to empty, and marks them DRAINING.
  *
  * It takes a span only if the other spans of its class have room for all its blocks, and makes a
- * new one elsewhere if they have not. So a plan can be carried out whole, unless clients take that
+ * new span elsewhere if they do not. So a plan can be carried out whole, unless clients take that
  * room first.
  */
 #ifndef FSD_COMPACTION_PLANNER_H
@@ -48,22 +48,24 @@ bool fsd_planner_take(struct fsd_planner *planner, uint32_t span, struct fsd_win
 void fsd_planner_lower(struct fsd_planner *planner, uint32_t floor);
 
 /*
- * For when the gaps are too short for the spans above them. Finds the shortest window that has so
- * many free pages, and takes its first spans, into the reserve if need be. When these are lowered
- * again, two gaps have become one.
+ * Plans a slide, which helps when the gaps are too short for the spans above them. It finds the
+ * shortest window that has `pages` free pages, and moves the window's first spans out, into the
+ * reserve if need be. When those spans are lowered again, two gaps have become one.
  */
 void fsd_planner_slide(struct fsd_planner *planner, uint32_t pages);
 
-/* For a block of a draining span that cannot be moved. */
+/* Records that a block of a draining span cannot be moved, so that later plans skip the span. */
 void fsd_planner_note_unmovable(struct fsd_planner *planner, fsi_ref block);
 
-/* Whether a span of the plan is still there because a client that is only late protects a block. */
+/* Whether a span of the plan is not yet empty because a recent call protects one of its blocks. */
 bool fsd_planner_is_held_up(const struct fsd_planner *planner);
 
-/* Whether one is empty, and needs only another grace period. */
+/* Whether a span of the plan is empty, and needs only another grace period. */
 bool fsd_planner_is_dissolving(const struct fsd_planner *planner);
 
-/* Ends the plan, and opens the spans that it did not empty again. True: there were none. */
+/*
+ * Ends the plan, and reopens the spans that it did not empty. Returns true if it emptied them all.
+ */
 bool fsd_planner_finish(struct fsd_planner *planner);
 
 #endif

@@ -5,11 +5,17 @@
 #include "daemon/index/wide/shape.h"
 #include "daemon/task/counts.h"
 
-/* Nodes count as side by side if they share so many bytes, which processors prefetch within. */
+/*
+ * Nodes count as side by side if they lie in one aligned range of this size, within which
+ * processors prefetch.
+ */
 #define NEAR_BYTES 4096U
 #define SEEN_PLACES 1024U
 
-/* A map for which there is no room waits for as many inserts again. */
+/*
+ * Decides what to do with a map. If there is no room to order it, it must have as many inserts
+ * again before the next try.
+ */
 static bool enter(void *arg, const struct fsd_walk *walk)
 {
     struct fsd_reorganizer *const reorganizer = arg;
@@ -40,7 +46,7 @@ static void pack_slice(struct fsd_reorganizer *reorganizer, const struct fsd_wal
                                  ->pack(walk->context->allocator, &walk->handle, from, 1);
 }
 
-/* Whether most of the slice's nodes are near none before them. */
+/* Whether most of the slice's nodes lie far from all the earlier nodes of the slice. */
 static bool is_scattered(const struct fsd_slice *slice)
 {
     uint32_t seen[SEEN_PLACES] = {0};

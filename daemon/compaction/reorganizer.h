@@ -23,7 +23,7 @@ struct fsd_reorganizer {
     struct fsd_walk walk;
     bool packs; /* this and the next: what it does to the current map */
     bool orders;
-    bool has_moved;                  /* any node, in this walk */
+    bool has_moved;                  /* this walk has moved some node */
     struct fsi_bound packed_to;      /* the key at which packing goes on */
     uint32_t spans[FSI_CLASS_COUNT]; /* for each size class, the one that copies are filling */
 };

@@ -1,12 +1,12 @@
 /*
- * Starts a compaction in the background, for either of two reasons.
+ * The compaction trigger starts a compaction in the background, in either of two cases.
  *
- * Much memory would go back to the kernel. The committer gives back only whole huge pages, so a few
- * blocks in each can keep them all. That can wait for writers to pause, who may fill the gaps
- * anyway.
+ * The first is that much memory could go back to the kernel. The committer returns only whole huge
+ * pages, so a few blocks in each can keep them all. This compaction waits for writers to pause,
+ * since they may fill the gaps anyway.
  *
- * Or few pages are free though there is much room in the gaps, so that a large value would soon
- * have to wait for a compaction. That is done at once, as Linux's kcompactd does.
+ * The second is that few pages are free although the gaps hold much room, so that a large value
+ * would soon have to wait for a compaction. This one starts at once, as Linux's kcompactd does.
  */
 #ifndef FSD_COMPACTION_TRIGGER_H
 #define FSD_COMPACTION_TRIGGER_H
@@ -19,9 +19,9 @@ struct fsd_compaction_trigger {
     /* The rest starts as zero. */
     struct fsd_throttle throttle;
     uint64_t next_freed_bytes; /* the next census is due once reclamation has freed this much */
-    uint64_t wanted_ns;        /* since when a compaction would be worth it, or 0 */
+    uint64_t wanted_ns;        /* since when a compaction has been worthwhile, or 0 */
     uint64_t gain_bytes;       /* what was to be gained before the plan that has just ended, or 0 */
-    uint32_t gainless_plans;   /* in a row */
+    uint32_t gainless_plans;   /* how many plans in a row have gained nothing */
 };
 
 fsd_when fsd_compaction_trigger_step(struct fsd_compaction_trigger *trigger);

@@ -12,7 +12,10 @@ static bool is_on_chain(const struct fsi_segment *segment, uint32_t chain, fsi_r
     return !fsi_is_null(ref);
 }
 
-/* An earlier daemon may have got half-way. A drop meanwhile may have flagged the old chain. */
+/*
+ * Pushes a map on its chain of the second set, unless an earlier daemon did so before it died. It
+ * flags that chain as untidy, since a concurrent drop may have flagged the old one.
+ */
 static void push_unnamed(const struct fsi_segment *segment, fsi_ref ref)
 {
     struct fsi_map *const map = fsi_map_at(segment, ref);

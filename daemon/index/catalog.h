@@ -1,9 +1,11 @@
 /*
- * Going through the records on the chains of shm/ops/catalog.h, in no useful order.
+ * The daemon's functions for visiting the records on the chains of shm/ops/catalog.h, in no
+ * particular order.
  *
- * A map that has lost the name that it was made with would make that name's chain longer for good.
- * So the daemon moves it to one of a second set of chains, which only the daemon reads. Those have
- * a link of their own, so a client that is on the map's record meanwhile stays on the name's chain.
+ * A renamed map would otherwise lengthen the chain of its first name for as long as it lives. So
+ * the daemon moves it to one of a second set of chains, which only the daemon reads. Those use a
+ * separate link, `older_unnamed`, so a client that is reading the map's record during the move
+ * still follows the name's chain.
  */
 #ifndef FSD_INDEX_CATALOG_H
 #define FSD_INDEX_CATALOG_H
@@ -35,7 +37,7 @@ FSI_INLINE uint32_t fsd_unnamed_chain(const struct fsi_segment *segment, uint64_
     return count + (uint32_t)(serial * FSI_GOLDEN >> 32) % count;
 }
 
-/* Moves the maps that have lost their names off a chain of names. */
+/* Moves the maps that have lost their first names from a chain of names to the second set. */
 void fsd_chain_move_unnamed(const struct fsi_segment *segment, uint32_t chain);
 
 /* The record after this one, dropped or not: the first after null, and null after the last. */
@@ -47,7 +49,7 @@ fsi_ref fsd_map_next(const struct fsi_segment *segment, fsi_ref after);
 /* The name that a map has now, or else the one that it was made with. It searches all chains. */
 const char *fsd_map_name(const struct fsi_segment *segment, fsi_ref map);
 
-/* What tells later whether a map is still there, even if its block has been used again. */
+/* A bookmark lets the daemon tell later whether a map still exists, even if its block is reused. */
 struct fsd_bookmark {
     fsi_ref map;
     uint32_t chain;
@@ -56,7 +58,7 @@ struct fsd_bookmark {
 
 struct fsd_bookmark fsd_bookmark_of(const struct fsi_segment *segment, fsi_ref map);
 
-/* False: the map is dropped. */
+/* Returns false if the map has been dropped. */
 bool fsd_bookmark_holds(const struct fsi_segment *segment, struct fsd_bookmark bookmark);
 
 struct fsd_named_map {
@@ -69,9 +71,9 @@ struct fsd_named_map {
 typedef FSD_ARRAY(struct fsd_named_map) fsd_named_maps;
 
 /*
- * Every name that is there throughout the call, oldest first, with a map that it had meanwhile. No
- * map appears twice. A map that changes its name meanwhile could be missed, so it makes up to so
- * many tries at a pass without a replacement. The caller frees the items.
+ * Lists every name that exists throughout the call, oldest first, each with a map that it had
+ * during the call. No map appears twice. A map that is renamed during a pass could be missed, so
+ * this makes up to `tries` passes, until one sees no replacement. The caller frees the items.
  */
 fsd_named_maps fsd_catalog_list(const struct fsi_segment *segment, uint32_t tries);
 

@@ -12,7 +12,7 @@
 struct fsd_index_change {
     fsi_ref node;
     bool removes;
-    fsi_ref leaf; /* wide: null, or one that had the key's range not long ago */
+    fsi_ref leaf; /* in wide: null, or a leaf that recently covered the key */
 };
 
 struct fsd_block_visitor {
@@ -20,7 +20,7 @@ struct fsd_block_visitor {
     void *arg;
 };
 
-/* An engine leaves NULL what it has no need of; every engine sweeps and verifies. */
+/* An engine leaves NULL the functions that it does not need. Every engine sweeps and verifies. */
 struct fsd_index {
     /* Makes up to FSD_INDEX_GROUP changes, given their keys. Any may already have been made. */
     void (*apply)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
@@ -33,8 +33,9 @@ struct fsd_index {
     /* Repairs what a daemon that died was changing, so that it is safe to free nodes again. */
     void (*recover)(const struct fsi_handle *handle);
 
-    /* Makes up for lost change records: takes out every dead node of the slice, and lists the
-     * living. */
+    /*
+     * Makes up for lost change records: unlists the slice's dead nodes, and lists its living ones.
+     */
     void (*sweep)(struct fsd_index_allocator *allocator, const struct fsi_handle *handle,
                   const struct fsd_slice *slice);
 
@@ -46,8 +47,8 @@ struct fsd_index {
                   const struct fsd_block_visitor *visitor);
 
     /*
-     * Visits each block of a dropped map's index once, to be retired. True: it has stopped after
-     * `most`, and is to be called again.
+     * Visits each block of a dropped map's index once, so that it can be retired. Returns true if
+     * it has stopped after `most` blocks, and must be called again.
      */
     bool (*dismantle)(const struct fsi_handle *handle, const struct fsd_block_visitor *visitor,
                       uint64_t most);
@@ -67,8 +68,8 @@ struct fsd_index {
                  struct fsi_bound *from, uint32_t steps);
 
     /*
-     * For the checker: a sound node before the key, which may be dead, or the sentinel. Null: a
-     * fault.
+     * Searches for the checker. Returns a sound node before the key, which may be dead, or the
+     * sentinel. Returns null after a fault.
      */
     fsi_ref (*verify_search)(const struct fsi_handle *handle, const struct fsi_key *key,
                              struct fsd_findings *findings);

@@ -22,7 +22,7 @@ struct fsd_slice {
     size_t count;
 };
 
-/* Makes it a map's first slice, without nodes as yet. */
+/* Resets the slice to a map's first, with no nodes yet. */
 static inline void fsd_slice_begin(struct fsd_slice *slice)
 {
     slice->first.len = 0;
@@ -47,7 +47,7 @@ static inline void fsd_slice_end(struct fsd_slice *slice, const struct fsi_key *
         fsi_bound_set_highest(&slice->last);
 }
 
-/* Makes it the slice that follows, without nodes as yet. `grace` is the next period to begin. */
+/* Advances to the next slice, with no nodes yet. `grace` is the next grace period to begin. */
 static inline void fsd_slice_next(struct fsd_slice *slice, uint64_t grace)
 {
     FSI_ASSERT(!slice->is_last);

@@ -44,7 +44,10 @@ static void change_index(struct fsd_adapter *adapter, struct group *group,
         flush(adapter, group);
 }
 
-/* Waiting for a quarter as many inserts as there are entries keeps ordering cheap for each. */
+/*
+ * Counts an insert. A map is flagged as scattered only after a quarter as many inserts as it has
+ * entries, so that laying it out in key order adds little to the cost of each.
+ */
 static void note_scatter(struct fsi_map *map)
 {
     if (++map->scatter >= FSD_ORDER_LEAST_INSERTS && (int64_t)map->scatter * 4 >= map->entries &&
@@ -142,7 +145,7 @@ static uint32_t take(struct fsd_adapter *adapter, uint32_t index)
     return count;
 }
 
-/* Inline by force: gcc takes a function that only prefetches for pure, and drops the call. */
+/* This must be inlined: gcc treats a function that only prefetches as pure, and drops the call. */
 FSI_INLINE void prefetch_node(const struct fsd_adapter *adapter, const struct fsi_change *record)
 {
     /* A plain overwrite in a plain map is the one change record that needs nothing of its node. */
@@ -157,7 +160,7 @@ static size_t drain(struct fsd_adapter *adapter, uint32_t slots)
     struct group group = {.count = 0};
     size_t total = 0;
 
-    /* The last round's map may be gone, and its block another map's. */
+    /* The last round's map may have been freed, and its block reused for another map. */
     adapter->handle.ref = FSI_NULL;
     for (uint32_t index = 0; index < slots; index++) {
         const uint32_t count = take(adapter, index);

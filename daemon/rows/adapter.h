@@ -21,8 +21,8 @@ void fsd_adapter_init(struct fsd_adapter *adapter, const struct fsd_context *con
                       struct fsd_expiry *expiry, struct fsd_inliner *inliner);
 
 /*
- * Applies all the records that are in the rings now, and counts them. Writers keep those to some
- * milliseconds of work (shm/memory/change.h).
+ * Applies all the records that are in the rings now, and returns how many there were. Writers wait
+ * before the backlog exceeds some milliseconds of work (shm/memory/change.h).
  */
 size_t fsd_adapter_drain(struct fsd_adapter *adapter);
 
@@ -32,7 +32,7 @@ void fsd_adapter_drain_own(struct fsd_adapter *adapter);
 /* How many change records are in the rings now. */
 uint64_t fsd_adapter_backlog(const struct fsi_segment *segment);
 
-/* True: a writer waits for its change records to be taken. */
+/* Whether any writer is waiting for its change records to be taken. */
 bool fsd_adapter_is_awaited(const struct fsi_segment *segment);
 
 #endif

@@ -62,7 +62,10 @@ static uint32_t *place_for_timer(const struct fsd_expiry *expiry, fsi_ref node)
     return entry ? &entry->timer : &fsi_node_at(expiry->context->segment->heap, node)->ticket;
 }
 
-/* Clients read the node's cache line, so it is written only if need be. */
+/*
+ * Stores a timer's number with its node. Clients read the node's cache line, so this writes only if
+ * the number has changed.
+ */
 static void tell_node(void *arg, uint32_t number)
 {
     uint32_t *const place = place_for_timer(arg, timer_at(arg, number)->item.node);
@@ -138,12 +141,12 @@ static void fire(struct fsd_expiry *expiry, uint32_t number)
 }
 
 /*
- * Moves the current spoke's timers to the due list, if its tick is over or they are wanted sooner.
- * Some of them will go back on the same spoke. False: neither is so.
+ * Moves the current spoke's timers to the due list, if its tick is over or they are wanted sooner,
+ * and otherwise returns false. Timers that are not yet due will go back on the same spoke.
  */
 static bool take_spoke(struct fsd_expiry *expiry, uint64_t now)
 {
-    /* After a long suspend, one turn of the wheel covers all that were missed. */
+    /* After a long suspend, one turn of the wheel covers all the turns that were missed. */
     expiry->reached = expiry->target =
         fsi_max(expiry->target, now - fsi_min(now, SPOKES * TICK_NS));
     const uint64_t tick_end = (expiry->reached / TICK_NS + 1) * TICK_NS;
@@ -199,7 +202,7 @@ void fsd_expiry_hurry_if_cheap(struct fsd_expiry *expiry)
         fsd_expiry_hurry(expiry);
 }
 
-/* It goes by the first spoke that has any timer, even one for a later turn of the wheel. */
+/* This stops at the first spoke that has any timer, even one for a later turn of the wheel. */
 uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns)
 {
     const uint64_t now = fsi_segment_now(expiry->context->segment);

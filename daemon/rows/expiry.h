@@ -1,5 +1,6 @@
 /*
- * Freeing expired keys. Clients already treat them as absent, so this only gets their memory back.
+ * Expiry deletes the keys whose deadlines have passed. Clients already treat them as absent, so
+ * this only gets their memory back.
  *
  * A timing wheel has one timer for each node that expires, and none for any other. Each spoke lists
  * the timers of one tick, which are fired once that tick is over. The wheel is private to the
@@ -11,13 +12,13 @@
 #include "daemon/cache/queues.h"
 #include "daemon/task/context.h"
 
-/* Its times are on the store's clock. */
+/* The times in this struct are on the store's clock. */
 struct fsd_expiry {
     const struct fsd_context *context;
     struct fsd_pool timers;
     uint64_t reached; /* every timer with an earlier deadline has been fired */
     uint64_t target;  /* what `reached` will be once the due list is done */
-    uint64_t wanted;  /* it is to get this far without waiting for the end of a tick */
+    uint64_t wanted;  /* timers up to this time fire without waiting for the end of their tick */
     struct fsd_throttle hurry;
     uint64_t expired;
 };
@@ -31,7 +32,7 @@ void fsd_expiry_watch(struct fsd_expiry *expiry, fsi_ref map, fsi_ref ref);
 /* Stops a node's timer. */
 void fsd_expiry_forget(struct fsd_expiry *expiry, fsi_ref node);
 
-/* Gives up all that a node's ticket leads to. Must come before the node is freed. */
+/* Removes a node's timer and its entry in the cache queues. Call it before the node is freed. */
 FSI_INLINE void fsd_forget_node(struct fsd_expiry *expiry, fsi_ref node)
 {
     fsd_expiry_forget(expiry, node);
@@ -46,7 +47,7 @@ fsd_when fsd_expiry_step(struct fsd_expiry *expiry);
 /* Has the next steps delete all keys that have expired by now, and returns that time. */
 uint64_t fsd_expiry_hurry(struct fsd_expiry *expiry);
 
-/* The same, unless that has taken too much of the thread's time lately. */
+/* Calls fsd_expiry_hurry(), unless early expiry has taken too much of the thread's time lately. */
 void fsd_expiry_hurry_if_cheap(struct fsd_expiry *expiry);
 
 FSI_INLINE bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t time)
@@ -54,7 +55,10 @@ FSI_INLINE bool fsd_expiry_has_reached(const struct fsd_expiry *expiry, uint64_t
     return expiry->reached >= time;
 }
 
-/* For how long no key will expire, at most `longest_ns`. It may say less than that. */
+/*
+ * Returns a time during which no key will expire, of at most `longest_ns`. It may be an
+ * underestimate.
+ */
 uint64_t fsd_expiry_quiet_ns(const struct fsd_expiry *expiry, uint64_t longest_ns);
 
 #endif

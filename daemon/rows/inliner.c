@@ -62,7 +62,7 @@ void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref
         add(inliner, map, ref, true);
 }
 
-/* False: there was no room. */
+/* Moves the node to a block of the right size. Returns false if there was no room. */
 static bool move_node(struct fsd_inliner *inliner, struct fsd_inlinable item)
 {
     const struct fsi_key key =

@@ -25,20 +25,21 @@ struct fsd_inliner {
     struct fsd_mover *mover;
     /* By the parity of the grace period that they wait for: the one under way, or the next. */
     FSD_ARRAY(struct fsd_inlinable) waiting[2];
-    uint64_t misfits; /* at most so many rows have become one since the last such sweep */
+    uint64_t misfits; /* at most this many rows have become misfits since the last sweep for them */
 };
 
 void fsd_inliner_init(struct fsd_inliner *inliner, const struct fsd_context *context,
                       struct fsd_mover *mover);
 void fsd_inliner_release(struct fsd_inliner *inliner);
 
-/* For a node whose value has left its inline area. */
+/* Queues a node whose value has left its inline area. */
 void fsd_inliner_add(struct fsd_inliner *inliner, fsi_ref map, fsi_ref node);
 
 /*
- * For any node that a sweep meets. The record that its value left the inline area may have been
- * lost. Or it may not, and a second rewrite of the area could come too soon, so such a node is only
- * moved.
+ * Queues a node that a sweep has met, if its value has left the inline area or it is a misfit while
+ * memory is tight. The change record that says so may have been lost. But if it was not, the node
+ * is queued twice, and a second rewrite of the area could come too soon. So such a node is only
+ * ever moved.
  */
 void fsd_inliner_add_stray(struct fsd_inliner *inliner, fsi_ref map, fsi_ref ref);
 

@@ -6,7 +6,10 @@
 
 /* Outside its node, a value takes a blob's header and some rounding more. */
 #define WASTED_BYTES 64U
-/* The promise counts a row as its key, its value and this much, and leaves a third more for it. */
+/*
+ * The promise that rows can fill 75% of max-size counts each as its key, its value and this many
+ * bytes. So a row may really take a third more than it is counted as.
+ */
 #define COUNTED_BYTES 64U
 #define INDEX_BYTES 24U
 
@@ -46,7 +49,9 @@ size_t fsd_node_fitting_bytes(const struct fsi_segment *segment, const struct fs
         bytes + INDEX_BYTES +
         (gives_up || needed > capacity ? fsd_block_bytes(segment, fsi_code_blob(code)) : 0);
 
-    /* A fifth more leaves the rest of the third for the reserve and for partly used spans. */
+    /*
+     * A row may take a fifth more. The rest of the third is for the reserve and partly used spans.
+     */
     if (is_tight && needed != SIZE_MAX &&
         5 * row_bytes > 6 * (node->key_len + value.len + COUNTED_BYTES))
         return fsi_node_size_for(node->key_len, needed);
@@ -55,8 +60,8 @@ size_t fsd_node_fitting_bytes(const struct fsi_segment *segment, const struct fs
 
 /*
  * The swap covers the whole word, so it fails if a client has changed the value or inserted a node
- * behind this one. False: the node is dead. Otherwise *spare is the blob that the copy does
- * without, or null.
+ * behind this one. Returns false if the node is dead. Otherwise *spare is the blob that the copy no
+ * longer needs, or null.
  */
 static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *node, fsi_ref ref,
                           fsi_ref *spare)
@@ -82,8 +87,9 @@ static bool swap_for_copy(const struct fsi_segment *segment, struct fsi_node *no
 }
 
 /*
- * If the daemon dies in here, the next one finds what looks like a deleted node and an inserted
- * one.
+ * Puts the copy in the node's place in the index, the timers and the cache queues, and unlinks the
+ * node. If the daemon dies in here, the next one finds what looks like a deleted node and an
+ * inserted one.
  */
 static void succeed(struct fsd_mover *mover, const struct fsi_handle *handle,
                     const struct fsi_place *place, fsi_ref copy)
@@ -145,7 +151,10 @@ static size_t fitting_bytes(const struct fsd_mover *mover, const struct fsi_hand
                                   mover->context->is_tight && !handle->is_cache);
 }
 
-/* A plan has made room for the blocks of a draining span only in the class that they have. */
+/*
+ * A compaction plan makes room for a draining span's blocks only in their present size class, so
+ * such a node keeps its size if the fitting class has no room.
+ */
 fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
                             const struct fsi_place *place)
 {

@@ -1,6 +1,7 @@
 /*
- * Moving one value or one node to another block, with one swap each. A client's swap on the old one
- * fails and is tried again, as if it had lost a race with a write.
+ * The mover copies one value or one node to another block, and publishes the copy with one swap. A
+ * client's swap on the old block then fails and is tried again, as if it had lost a race with a
+ * write.
  */
 #ifndef FSD_ROWS_MOVER_H
 #define FSD_ROWS_MOVER_H
@@ -15,33 +16,39 @@ struct fsd_mover {
     uint64_t moved_bytes;
 };
 
-/* Moves a node's blob, if it has one, to another block of the same class, if there is one. */
+/*
+ * Moves a node's blob, if it has one, to another block of the same class, if an existing span has
+ * room.
+ */
 void fsd_mover_move_blob(struct fsd_mover *mover, fsi_ref ref);
 
 /*
- * The size that a node should have for its value. One whose inline area is much too large or too
- * small gives it up, after which values of changing sizes cause no further moves. If memory
- * `is_tight`, any row that takes more than the promise of 75% allows for gets an inline area that
- * just fits.
+ * The size that a node should have for its value. A node whose inline area is much too large or too
+ * small gives the area up, after which values of changing sizes cause no further moves. If memory
+ * `is_tight`, a row that takes too much for the store to hold the promised 75% of max-size gets an
+ * inline area that just fits.
  */
 size_t fsd_node_fitting_bytes(const struct fsi_segment *segment, const struct fsi_node *node,
                               bool is_tight);
 
 /*
- * These take the place of a node in a map whose index can move, and return the node that then has
- * the key: the copy, or the same one if it is dead or there is no room. The first gives the copy
- * its fitting size.
+ * Moves the node at `place` to a block of its fitting size. The map's index must have `move`.
+ * Returns the node that then has the key: the copy, or the same node if it is dead or there is no
+ * room.
  */
 fsi_ref fsd_mover_move_node(struct fsd_mover *mover, const struct fsi_handle *handle,
                             const struct fsi_place *place);
 
-/* Copies lie side by side in new spans. `spans` has one for each size class, and 0 at first. */
+/*
+ * The same, but successive copies lie side by side in new spans. `spans` holds the span that is
+ * being filled for each size class, and starts as zeros.
+ */
 fsi_ref fsd_mover_move_next(struct fsd_mover *mover, const struct fsi_handle *handle,
                             const struct fsi_place *place, uint32_t *spans);
 
-/* For any map. Moves what can be moved of a row's blocks that lie in draining spans. */
+/* Moves those of a row's blocks that lie in draining spans, as far as the map's engine allows. */
 static inline fsi_ref fsd_mover_move_row(struct fsd_mover *mover, const struct fsi_handle *handle,
-                           const struct fsi_place *place)
+                                         const struct fsi_place *place)
 {
     fsi_ref ref = place->at;
 

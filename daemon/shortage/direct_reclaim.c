@@ -48,7 +48,10 @@ static void follow_queue(struct fsd_direct_reclaim *reclaimer)
         .request = first, .began_ns = fsi_monotonic_ns(), .remedy = FSD_REMEDY_WAIT};
 }
 
-/* A slide needs the free pages to stay where they are, so not even the first in line is served. */
+/*
+ * Grants what it can. A slide needs the free pages to stay where they are, so during one not even
+ * the first in line is served.
+ */
 static void serve(struct fsd_direct_reclaim *reclaimer, enum fsi_admission admission)
 {
     if (!(fsd_compactor_is_sliding(reclaimer->compactor) && admission != FSI_ADMIT_ALL) &&
@@ -82,8 +85,8 @@ static void warn(struct fsd_direct_reclaim *reclaimer, const char *cause)
 }
 
 /*
- * Refuses the requests for so many pages or more, and caches that. The answer stays true
- * for `true_for_ns`, unless something is freed or expires.
+ * Refuses the requests for spans of `pages` or more, and caches the refusal. The answer will stay
+ * true for `true_for_ns`, unless something is freed or expires.
  */
 static void refuse(struct fsd_direct_reclaim *reclaimer, uint32_t pages, uint64_t true_for_ns,
                    const char *cause)
@@ -152,7 +155,10 @@ static void update_spare_bytes(struct fsd_direct_reclaim *reclaimer, bool may_be
     reclaimer->rescue.has_taken_census = true;
 }
 
-/* All but the spare bytes, and the garbage to collect, which depends on them. */
+/*
+ * Describes the store. The caller fills in `spare_bytes` and `has_garbage_to_collect`, which need a
+ * census.
+ */
 static struct fsd_shortfall describe_store(const struct fsd_direct_reclaim *reclaimer)
 {
     const struct fsd_context *const context = reclaimer->context;
@@ -201,7 +207,7 @@ static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_
     serve(reclaimer, FSI_ADMIT_ALL); /* those that were kept back get a try first */
     if (reclaimer->rescue.request.slot != slot)
         return;
-    /* The refusal covers each shorter span too for which the answer would be the same. */
+    /* The refusal also covers every shorter span for which the answer would be the same. */
     const uint64_t usable_pages = has_compacted ? store->spare_bytes >> segment->page_shift : 0;
     const uint64_t now_ns = reclaimer->context->now_ns;
     const uint64_t until_compaction_ns =
@@ -214,7 +220,10 @@ static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_
                       : "the store is full");
 }
 
-/* False: the remedy has turned out not to apply, which is noted, so another is to be chosen. */
+/*
+ * Starts a remedy. If it turns out not to apply, this notes that and returns false, so that another
+ * is chosen.
+ */
 static bool start(struct fsd_direct_reclaim *reclaimer, enum fsd_remedy remedy,
                   const struct fsd_shortfall *store, uint64_t collection)
 {

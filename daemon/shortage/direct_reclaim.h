@@ -2,12 +2,14 @@
  * Direct reclaim gets memory for the writers in the memory queue, or else refuses them.
  *
  * In each round it grants a block to every writer for which there is room, in the order of arrival.
- * Most requests end there, since they only needed the daemon to commit memory. If the first in line
- * is left, it starts one remedy for that writer, which other tasks carry out. When that is over and
- * the writer is still waiting, it starts the next. remedy.h lists the remedies, and chooses.
+ * Most requests end there, since they only needed the daemon to commit memory. If a writer is still
+ * waiting, direct reclaim starts one remedy for the first in line, and other tasks carry it out. If
+ * the writer is still waiting after that, it starts the next. remedy.h lists the remedies and
+ * chooses among them.
  *
- * During the quick remedies, others may not take free pages, so that those add up for the first in
- * line. During a slow one they may, unless an earlier try has come to nothing.
+ * During a quick remedy, other writers may not take free pages, so that the pages add up for the
+ * first in line. During a slow one they may, unless an earlier eviction or compaction was not
+ * enough.
  */
 #ifndef FSD_SHORTAGE_DIRECT_RECLAIM_H
 #define FSD_SHORTAGE_DIRECT_RECLAIM_H
@@ -27,11 +29,11 @@ struct fsd_rescue {
     struct fsd_attempts tried;
     bool has_taken_census;
 
-    enum fsd_remedy remedy; /* the one under way; each waits for one of the next three */
+    enum fsd_remedy remedy; /* the one under way, which may wait for one of the next three fields */
     uint64_t expired_until; /* on the store's clock */
     uint64_t grace;
     uint64_t collection;
-    uint32_t asked; /* the queue's, when it last began to free */
+    uint32_t asked; /* the header's count of requests when FREE last began */
 };
 
 struct fsd_direct_reclaim {
@@ -50,13 +52,16 @@ struct fsd_direct_reclaim {
     /* The rest starts as zero. */
     struct fsd_rescue rescue;
     uint64_t short_until_ns;
-    uint64_t spare_bytes; /* as of the last census, */
-    uint64_t freed_bytes; /* when reclamation had freed this much */
+    uint64_t spare_bytes; /* the result of the last census */
+    uint64_t freed_bytes; /* how much reclamation had freed by then */
     struct fsd_throttle nearly_full;
     struct fsd_throttle reaping;
     struct fsd_throttle warning;
 
-    /* The cached refusal ends at this time instead, once reclamation's count has changed. */
+    /*
+     * If reclamation frees anything beyond `refusal_freed_bytes`, the cached refusal is shortened
+     * to end at `refusal_at_least`.
+     */
     uint64_t refusal_at_least;
     uint64_t refusal_freed_bytes;
 };

@@ -1,4 +1,8 @@
-/* The daemon's half of shm/memory/shortage.h: the writers that wait for memory, and the answers. */
+/*
+ * The memory queue holds the writers that wait for memory, in order of arrival, and passes the
+ * daemon's answers to them. It is the daemon's half of shm/memory/shortage.h. direct_reclaim.h
+ * decides what the answers are.
+ */
 #ifndef FSD_SHORTAGE_QUEUE_H
 #define FSD_SHORTAGE_QUEUE_H
 
@@ -14,7 +18,7 @@ struct fsd_memory_request {
 struct fsd_memory_queue {
     struct fsi_thread thread; /* the adapting thread's slot, but kept out of the reserve */
     struct fsd_reclaim *reclaim;
-    uint32_t asked;                                /* the header's, when the slots were last read */
+    uint32_t asked; /* the header's count of requests when the slots were last read */
     FSD_ARRAY(struct fsd_memory_request) requests; /* the first in line comes first */
 };
 
@@ -27,8 +31,8 @@ bool fsd_memory_queue_has_news(const struct fsd_memory_queue *queue);
 void fsd_memory_queue_poll(struct fsd_memory_queue *queue);
 
 /*
- * Grants a block to each request in turn for which there is room. Those that come after one for
- * which there is none get only what `admission` allows. True: it has made a span.
+ * Grants a block to each request in turn for which there is room. Once one request has found none,
+ * the later ones get only what `admission` allows. Returns true if a new span was made.
  */
 bool fsd_memory_queue_serve(struct fsd_memory_queue *queue, enum fsi_admission admission);
 
@@ -44,11 +48,12 @@ void fsd_memory_queue_admit(const struct fsd_memory_queue *queue, enum fsi_admis
 /* Ends the cached refusal, and has writers note what they give up from now on. */
 void fsd_refusal_suspend(struct fsi_header *header);
 
-/* Has writers that need a span of so many pages or more refused until then, on the store's clock.
+/*
+ * Caches a refusal for spans of `pages` or more, which lasts until that time on the store's clock.
  */
 void fsd_refusal_publish(struct fsi_header *header, uint32_t pages, uint64_t until);
 
-/* For when memory is no longer short. Writers stop noting what they give up. */
+/* Ends the cached refusal once memory is no longer short. Writers stop noting what they give up. */
 void fsd_refusal_end(struct fsi_header *header);
 
 #endif

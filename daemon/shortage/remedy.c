@@ -2,7 +2,10 @@
 
 #include "daemon/base/tunables.h"
 
-/* Caches that are not full lose no rows for the sake of speed. */
+/*
+ * Evacuation is quicker than compaction but evicts rows, so it is used only if the caches are full
+ * anyway.
+ */
 static bool may_evacuate(const struct fsd_attempts *tried, const struct fsd_shortfall *store)
 {
     return store->are_caches_full && !tried->has_no_window &&

@@ -1,18 +1,22 @@
-/* What to try next for a writer that lacks memory. The choice depends only on its arguments. */
+/*
+ * The choice of what to try next for a writer that lacks memory. Cheap remedies come before slow
+ * ones, and the writer is refused only when none is left that could help. The choice depends only
+ * on its arguments, and direct_reclaim.c carries it out.
+ */
 #ifndef FSD_SHORTAGE_REMEDY_H
 #define FSD_SHORTAGE_REMEDY_H
 
 #include <stdbool.h>
 #include <stdint.h>
 
-/* From the cheapest to the dearest. */
+/* The remedies, roughly from the cheapest to the most expensive. */
 enum fsd_remedy {
     FSD_REMEDY_FREE,     /* delete what has expired, and let three grace periods free all garbage */
     FSD_REMEDY_EVACUATE, /* empty one window of pages that holds only rows of caches */
     FSD_REMEDY_EVICT,    /* cut all caches down */
     FSD_REMEDY_COLLECT,  /* wait for the collector to find dropped maps, leaks and misfit rows */
     FSD_REMEDY_COMPACT,  /* bring scattered room together */
-    FSD_REMEDY_WAIT,     /* give late clients time to finish, and to give their blocks up */
+    FSD_REMEDY_WAIT,     /* give slow clients time to finish, and to give their blocks up */
     FSD_REMEDY_REFUSE,
     FSD_REMEDY_COUNT
 };
@@ -21,10 +25,10 @@ enum fsd_remedy {
 struct fsd_attempts {
     uint32_t counts[FSD_REMEDY_COUNT];
     bool has_just_freed;         /* the last remedy was FREE */
-    bool has_no_window;          /* the evacuator has found none */
-    bool has_no_plan;            /* nor has the planner, since the last remedy */
-    uint32_t failed_compactions; /* those that may have brought it no nearer */
-    uint32_t idle_waits;         /* those that began with plenty of room */
+    bool has_no_window;          /* the evacuator has found no window to empty */
+    bool has_no_plan;            /* the planner has found nothing to move since the last remedy */
+    uint32_t failed_compactions; /* compactions that did not join two gaps */
+    uint32_t idle_waits;         /* waits in a row that began with plenty of room */
 };
 
 /* What is known of the store. */

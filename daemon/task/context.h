@@ -35,7 +35,7 @@ struct fsd_context {
     /* These describe the round. */
     uint64_t now_ns;
     uint64_t last_change_ns; /* the start of the last round in which any change was applied */
-    size_t changes;          /* how many clients had posted */
+    size_t changes;          /* how many change records this round drained */
     bool is_short;           /* a writer has lacked memory lately */
     bool is_tight;           /* few pages are free */
 };
@@ -53,7 +53,10 @@ FSI_INLINE size_t fsd_context_step_rows(const struct fsd_context *context)
     return FSD_STEP_ROWS + context->changes;
 }
 
-/* FSD_NOW if nobody has written for so long, and else when that may be so. */
+/*
+ * Returns FSD_NOW if nobody has written for `idle_ns`, or else the earliest time at which that
+ * could be true.
+ */
 FSI_INLINE fsd_when fsd_context_when_idle(const struct fsd_context *context, uint64_t idle_ns)
 {
     return context->now_ns - context->last_change_ns >= idle_ns ? FSD_NOW

@@ -27,7 +27,10 @@ FSI_INLINE void fsd_counts_set(struct fsi_map *map, struct fsd_counts counted)
     map->data_bytes = counted.data_bytes;
 }
 
-/* After as many deletes as it has entries, so that packing adds little to the cost of each. */
+/*
+ * A map is packed only after as many deletes as it has entries, so that packing adds little to the
+ * cost of each.
+ */
 FSI_INLINE bool fsd_map_needs_packing(const struct fsi_map *map)
 {
     return map->engine == FSI_ENGINE_WIDE && map->entries > FSD_PACK_LEAST_ENTRIES &&

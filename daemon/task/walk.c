@@ -47,7 +47,7 @@ static bool follow(const struct fsd_walk *walk, fsi_ref before, struct fsi_place
     return !fsi_word_is_dead(place->word);
 }
 
-/* Visits the rows of the next slice, until it is full or so much awaits reclamation. */
+/* Visits the rows of the next slice, until it is full or `most_pending` bytes await reclamation. */
 static void fill_slice(struct fsd_walk *walk, const struct fsd_visitor *visitor, void *arg,
                        uint64_t most_pending)
 {

@@ -19,22 +19,22 @@
 
 struct fsd_walk;
 
-/* The first two may be NULL. */
+/* `enter` and `row` may be NULL. */
 struct fsd_visitor {
-    /* Comes before a map's first slice. False: the walk is to pass the map over. */
+    /* Is called before a map's first slice. It returns false to skip the map. */
     bool (*enter)(void *arg, const struct fsd_walk *walk);
 
     /*
-     * For a node that was just seen alive. Returns the node that then has the key, or null if it
-     * has found the node dead.
+     * Is called for each node that was just seen alive. It returns the node that then has the key,
+     * or null if it has found the node dead.
      */
     fsi_ref (*row)(void *arg, const struct fsd_walk *walk, const struct fsi_place *place);
 
-    /* Follows the rows of each slice. */
+    /* Is called after the rows of each slice. */
     void (*slice)(void *arg, const struct fsd_walk *walk);
 };
 
-/* It starts as zero, and is then over. */
+/* A zeroed walk counts as over. */
 struct fsd_walk {
     const struct fsd_context *context;
     bool includes_dropped;
@@ -48,7 +48,7 @@ struct fsd_walk {
 void fsd_walk_begin(struct fsd_walk *walk, const struct fsd_context *context,
                     bool includes_dropped);
 
-/* Ends it wherever it is, and frees its memory. */
+/* Ends the walk wherever it is, and frees its memory. */
 void fsd_walk_end(struct fsd_walk *walk);
 
 FSI_INLINE bool fsd_walk_is_under_way(const struct fsd_walk *walk)
@@ -56,7 +56,7 @@ FSI_INLINE bool fsd_walk_is_under_way(const struct fsd_walk *walk)
     return walk->current < walk->maps.count;
 }
 
-/* Visits about as many rows as a step may. False: the walk is over. */
+/* Visits about as many rows as a step may. Returns false once the walk is over. */
 bool fsd_walk_step(struct fsd_walk *walk, const struct fsd_visitor *visitor, void *arg);
 
 #endif
