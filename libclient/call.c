@@ -48,7 +48,10 @@ static int renew(fs_map *map, struct fsc_call *call)
     return fsi_is_null(record) ? fsi_unless_ejected(-ESTALE) : fsc_follow(map, record, generation);
 }
 
-/* The map's engine decides the flags of its section, so the search for it has one of its own. */
+/*
+ * The map's engine decides the flags of the call's section, so the map is looked up in a separate
+ * section first.
+ */
 int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
     int status = fsc_is_bound(map->token) ? 0 : fsc_bind(map->client);

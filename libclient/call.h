@@ -28,9 +28,7 @@ struct fsc_call {
 /* Begins an ejectable section on an open store. `writes` is 0 or FSI_SECTION_WRITES. */
 int fsc_enter_client(fs_client *client, uint64_t writes, struct fsc_call *call);
 
-/*
- * Points the map's target at the map of a protected, valid record. -ENOTSUP or FSI_EJECTED.
- */
+/* Points the handle at the map of a protected, valid record. Returns 0, -ENOTSUP or FSI_EJECTED. */
 int fsc_follow(fs_map *map, fsi_ref record, uint32_t generation);
 
 int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call);
@@ -48,10 +46,10 @@ FSI_INLINE void fsc_begin(const struct fsi_header *header, fsi_ref map, uint64_t
 }
 
 /*
- * Begins a section on the target's map, for a thread that is bound. False: the target is out of
- * date, and no section has begun. A drop raises the generation before anything is freed, so the map
- * is read only after that has matched. The searches of nhs and fraser publish no
- * hazard pointers.
+ * Begins a section on the target's map, for a thread that is bound. Returns false, with no section
+ * begun, if the target is out of date. A drop raises the generation before anything is freed, so
+ * the map is read only after the generation has matched. Only a section on a wide map is ejectable,
+ * since the searches of nhs and fraser publish no hazard pointers.
  */
 FSI_INLINE bool fsc_try_enter(const fs_map *map, struct fsc_target target, uint64_t writes,
                               struct fsc_call *call)
@@ -69,7 +67,7 @@ FSI_INLINE bool fsc_try_enter(const fs_map *map, struct fsc_target target, uint6
     return true;
 }
 
-/* Begins a section in which the map is there and protected. */
+/* Begins a section in which the map exists and is protected. */
 FSI_INLINE int fsc_enter(fs_map *map, uint64_t writes, struct fsc_call *call)
 {
     return FSI_LIKELY(fsc_is_bound(map->token) &&
@@ -78,7 +76,10 @@ FSI_INLINE int fsc_enter(fs_map *map, uint64_t writes, struct fsc_call *call)
                : fsc_enter_slowly(map, writes, call);
 }
 
-/* Follows fsc_enter() or fsc_enter_client(), whatever that returned. True: it starts over. */
+/*
+ * Ends the section. Call it after fsc_enter() or fsc_enter_client(), whatever that returned.
+ * Returns true if the call must start over.
+ */
 FSI_INLINE bool fsc_leave(struct fsc_call *call, int status)
 {
     if (FSI_UNLIKELY(!call->thread))
@@ -103,7 +104,7 @@ FSI_INLINE int fsc_check_key(const void *key, size_t key_len)
     return FSI_UNLIKELY(key_len - 1 >= FS_KEY_MAX) ? -E2BIG : 0;
 }
 
-/* For the handle of a call that writes. */
+/* Checks the handle that was passed to a call that writes. */
 FSI_INLINE int fsc_check_writable(const fs_map *map)
 {
     return !map ? -EINVAL : map->client->read_only ? -EROFS : 0;

@@ -9,7 +9,7 @@
 #include "shm/memory/hazard.h"
 #include "shm/memory/thread.h"
 
-/* Whether a wide map's nodes lie in key order, as daemon/compaction/arranger.h explains. */
+/* Whether a wide map's nodes lie in key order, as daemon/compaction/reorganizer.h explains. */
 enum fsi_order {
     FSI_ORDER_FAIR,
     FSI_ORDER_SCATTERED,

@@ -33,7 +33,7 @@ static bool open_ring(struct fsi_thread *thread)
 {
     struct fsi_ring *const ring = &thread->segment->rings[thread->slot_index];
 
-    /* The daemon bars rings and then reads `slots_used`, so one side sees the other. */
+    /* The daemon sets `rings_barred` and then reads `slots_used`, so one side sees the other. */
     if (atomic_load(&thread->segment->header->rings_barred) - 1 < thread->slot_index ||
         !fsi_segment_commit(ring, sizeof *ring))
         return false;
@@ -41,8 +41,7 @@ static bool open_ring(struct fsi_thread *thread)
     return true;
 }
 
-/* Counts the batch that a client is about to begin, and returns how many the daemon has yet to
- * take. */
+/* Counts the batch that a client is about to begin. Returns how many the daemon has yet to take. */
 static int32_t count_batch(const struct fsi_thread *thread)
 {
     struct fsi_header *const header = thread->segment->header;
@@ -79,8 +78,7 @@ static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
 {
     if (FSI_LIKELY((int32_t)(thread->ring_limit - posted) > 0))
         return true;
-    /* The acquire pairs with the daemon's store of `taken`, made after it copied the change
-     * records. */
+    /* The acquire pairs with the daemon's store of `taken`, made after it copied the records. */
     return thread->ring &&
            posted - atomic_load_explicit(&thread->slot->taken, memory_order_acquire) <
                FSI_RING_CHANGES;

@@ -53,8 +53,7 @@ FSI_INLINE void fsi_change_prepare(struct fsi_thread *thread)
         fsi_change_prepare_slowly(thread);
 }
 
-/* Has the next fsi_change_prepare() wait for the daemon, however few change records are in the
- * ring. */
+/* Makes the next fsi_change_prepare() wait for the daemon, however few records are in the ring. */
 FSI_INLINE void fsi_change_hold_back(struct fsi_thread *thread)
 {
     thread->is_held_back = true;

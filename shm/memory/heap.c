@@ -5,11 +5,14 @@
 
 #include <sched.h>
 
-/* A thread starts in the first shard, and after each so many blocks goes to that of its CPU. */
+/* A thread starts in the first shard, and moves to its CPU's shard after every so many blocks. */
 #define BLOCKS_PER_SHARD 256U
 /* The records of the first maps lie this low, so that a small store needs only one huge page. */
 #define LOW_RECORDS_BYTES (1U << 20)
-/* Those of further maps lie at the top, with at most this part of the heap in between. */
+/*
+ * Further records lie at the top. The search there passes over at most one part in this many of the
+ * heap.
+ */
 #define HIGH_RECORDS_SHARE 32U
 
 /*
@@ -78,8 +81,8 @@ uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t 
 }
 
 /*
- * How many of the `count` pages from `first` look free before one that does not. With warm_only, a
- * cold one does not; otherwise it sets *cold.
+ * Counts the free pages in a row from `first`, up to `count`. With `warm_only`, a cold page ends
+ * the run. Otherwise it sets *cold.
  */
 static uint32_t free_run(const struct fsi_segment *segment, uint32_t first, uint32_t count,
                          bool warm_only, bool *cold)
@@ -95,7 +98,10 @@ static uint32_t free_run(const struct fsi_segment *segment, uint32_t first, uint
     return count;
 }
 
-/* A client does, unless it has waited for the daemon in vain. */
+/*
+ * Whether the thread leaves commits to the daemon and obeys its admission. A client does, unless it
+ * has waited for the daemon in vain.
+ */
 static bool heeds_daemon(struct fsi_thread *thread)
 {
     return thread->slot_index >= FSI_DAEMON_SLOTS &&
@@ -160,7 +166,7 @@ static uint32_t make_span_for_records(struct fsi_thread *thread)
     return span;
 }
 
-/* A client that is without a daemon, and so without compaction, puts records anywhere. */
+/* Makes a span. A client that has no daemon, and so no compaction, puts map records anywhere. */
 static uint32_t make_next_span(struct fsi_thread *thread, uint32_t size_class)
 {
     const uint32_t span = size_class == FSI_CLASS_MAP ? make_span_for_records(thread) : 0;
@@ -206,7 +212,10 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
     const struct fsi_segment *const segment = thread->segment;
     const struct fsi_page open = {.state = FSI_PAGE_OPEN, .size_class = size_class};
 
-    /* Seen OPEN inside this section, the span keeps its class while the section or a pin lasts. */
+    /*
+     * A span that this section has seen OPEN keeps its class until the section ends. After an
+     * ejection, it does so while a hazard pointer protects the block.
+     */
     if (span >= thread->page_limit || atomic_load(&segment->pages[span]) != fsi_page_encode(open))
         return FSI_NULL;
 
@@ -231,8 +240,9 @@ FSI_INLINE fsi_ref take_block(struct fsi_thread *thread, uint32_t span, uint32_t
             break;
         if (!(atomic_fetch_or(&bitmap[word], fsi_bit(block)) & fsi_bit(block))) {
             /*
-             * The swap that publishes a block waits for its lines. This fetches the end of the next
-             * vacant block, which is where the one after it starts.
+             * The swap that publishes a block waits for the block's cache lines. So this prefetches
+             * for later allocations: the end of the next free block, which is also where the one
+             * after it starts.
              */
             const uint32_t next =
                 (uint32_t)__builtin_ctzll((vacant & (vacant - 1)) | fsi_bit(63)) + 1;
@@ -258,7 +268,7 @@ static fsi_ref borrow_block(struct fsi_thread *thread, uint32_t size_class, enum
     return block;
 }
 
-/* For when the shard's span is `full`. */
+/* Allocates from another span, because the shard's span, `full`, has no room. */
 __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *thread,
                                                         uint32_t size_class, enum fsi_hazard hazard,
                                                         uint32_t full, bool may_make)
@@ -277,7 +287,8 @@ __attribute__((noinline)) static fsi_ref take_from_next(struct fsi_thread *threa
         if (!next)
             return borrow_block(thread, size_class, hazard);
         /*
-         * A span stays on the list if it is in the reserve, or another thread has filled the place.
+         * The span goes back on the list if it is in the reserve, or if another thread has already
+         * given the shard a new span.
          */
         if (next < fsi_client_pages(thread->segment) &&
             atomic_compare_exchange_strong(&thread->shard->spans[size_class], &(uint32_t){full},

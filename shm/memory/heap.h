@@ -52,23 +52,26 @@ FSI_INLINE uint64_t fsi_bit(uint32_t index)
 uint32_t fsi_vacancy_from(const _Atomic uint64_t *list, uint32_t from, uint32_t limit);
 
 /*
- * Returns a block, protected and with any contents. Null: the thread is ejected, or it must ask the
- * daemon for thread->lacking_class. A block whose size is a multiple of a power of two up to 8 KiB
- * is aligned to it.
+ * Returns a protected block with arbitrary contents. Returns null if the thread is ejected, or must
+ * ask the daemon for a block of thread->lacking_class. A block whose size is a multiple of a power
+ * of two up to 8 KiB is aligned to it.
  */
 fsi_ref fsi_heap_alloc(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard);
 
-/* The same, but only from the spans that there are. */
+/* Allocates as fsi_heap_alloc() does, but never makes a new span. */
 fsi_ref fsi_heap_take(struct fsi_thread *thread, uint32_t size_class, enum fsi_hazard hazard);
 
-/* The same, but only from *span, or else from a new span that it puts there and does not list. */
+/*
+ * Allocates only from *span. If that is full, it makes a new span, stores it in *span, and does not
+ * list it as having room.
+ */
 fsi_ref fsi_heap_alloc_next(struct fsi_thread *thread, uint32_t size_class, uint32_t *span);
 
 /* Opens a span on the lowest free pages in [from, limit), and lists it as having room. 0: none. */
 uint32_t fsi_span_make(struct fsi_thread *thread, uint32_t size_class, uint32_t from,
                        uint32_t limit);
 
-/* Claims all of a run of free pages, or none. *cold: some may have no memory behind them. */
+/* Claims all of a run of free pages, or none. Sets *cold if some may have no memory behind them. */
 bool fsi_pages_claim(const struct fsi_segment *segment, uint32_t first, uint32_t count,
                      struct fsi_page claim, bool *cold);
 

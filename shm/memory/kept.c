@@ -20,7 +20,10 @@ static void forget(struct fsi_thread *thread, uint32_t index)
     thread->kept_in_use &= ~(1U << index);
 }
 
-/* The change record comes first, so that the daemon always finds the block in one or the other. */
+/*
+ * The change record is posted first, so that the daemon always finds the block in the ring or the
+ * slot.
+ */
 static void discard(struct fsi_thread *thread, uint32_t index)
 {
     fsi_change_post(thread, (struct fsi_change){.map_and_kind = FSI_CHANGE_DISCARDED,
@@ -57,7 +60,7 @@ fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t 
     return block;
 }
 
-/* If the reference points into a kept block, that is unused again, and the result is true. */
+/* If the reference points into a kept block, marks that block as unused again and returns true. */
 static bool put_back(struct fsi_thread *thread, fsi_ref ref)
 {
     const struct fsi_segment *const segment = thread->segment;

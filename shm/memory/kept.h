@@ -2,9 +2,10 @@
  * Blocks that a writer keeps from one section of a call to the next: one that the daemon has
  * granted it, or a value that it had copied when it was ejected.
  *
- * Each stands in the writer's slot, where it counts as a hazard pointer even outside a section. It
- * stays there until the writer has published or discarded it. So the collector either finds it in
- * the slot, or learns of it from the map or the ring. If the writer dies, the collector frees it.
+ * Each is recorded in the writer's slot, where it counts as a hazard pointer even outside a
+ * section. It stays there until the writer has published or discarded it. So the collector either
+ * finds it in the slot, or learns of it from the map or the ring. If the writer dies, the collector
+ * frees it.
  *
  * A call keeps at most one block for each of its two drafts, and nothing once it has returned.
  */
@@ -16,19 +17,22 @@
 /* Keeps an unpublished block, which the thread has protected or been granted, for that draft. */
 void fsi_kept_add(struct fsi_thread *thread, enum fsi_hazard draft, fsi_ref block);
 
-/* For the allocator. Protects and returns the draft's block, if that has about this size class. */
+/*
+ * Protects and returns the draft's kept block, if it has about this size class. Only the allocator
+ * calls this.
+ */
 fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t size_class);
 
 /*
- * Hands back any block that was never published; null is ignored. A kept one stays kept, and
- * another goes to the daemon. A client must not free it itself: the collector may have it among its
- * suspects, and would then free it again after it was reused.
+ * Gives up a block that was never published; null is ignored. A kept block stays kept, and any
+ * other goes to the daemon. A client must not free the block itself: the collector may have it
+ * among its suspects, and would then free it again after it was reused.
  */
 void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block);
 
 /*
- * At the end of a section, lets go of the blocks that it has published. With `all`, it lets go of
- * every block, and is called outside a section.
+ * Stops keeping the blocks that the section has published; call it just before the section ends.
+ * With `all`, it also discards the unused blocks, and must be called outside a section.
  */
 void fsi_kept_release(struct fsi_thread *thread, bool all);
 

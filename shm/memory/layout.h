@@ -2,22 +2,24 @@
  * The segment's fixed parts, in file order. Any change here, or to a block that lives in the heap,
  * needs a new FSI_LAYOUT_VERSION; shm/frozen.c fails the build without one.
  *
- *   heap         max_bytes of pages, which start with the header           committed as used
- *   pages        one state word for each page                              committed at creation
- *   guide        copies of the hash indexes' directories, for prefetching     "
- *   chains       for each hash of a name, the newest record; then as many     "
- *                again for the maps that have lost their first name
- *   untidy       a bit for each chain that may have a dropped record       "
- *   watches      filters over what threads are waiting for                 "
- *   waiters      for each slot, what its thread is waiting for             "
- *   vacancies    for each size class, a bit for each page with room        "
- *   shards       for each CPU, the spans that its threads are filling      "
- *   attachments  one for each connected client                             "
- *   robust locks      one for each attachment                                   "
- *   slots        one for each client thread                                "
- *   bitmaps      for each page, a bit for each allocated block             committed with the page
- *   rings        for each slot, its change records                                  at the first
- * write
+ *   heap             max_bytes of pages, which start with the header
+ *   pages            one state word for each page
+ *   directory cache  copies of the hash indexes' directories, for prefetching
+ *   chains           for each hash of a name, the newest record; then as many again for the maps
+ *                    that have lost their first name
+ *   untidy           a bit for each chain that may have a dropped or renamed record
+ *   watches          filters over what threads are waiting for
+ *   waiters          for each slot, what its thread is waiting for
+ *   vacancies        for each size class, a bit for each page with room
+ *   shards           for each CPU, the spans that its threads are filling
+ *   attachments      one for each connected client
+ *   robust locks     one for each attachment
+ *   slots            one for each client thread
+ *   bitmaps          for each page, a bit for each allocated block
+ *   rings            for each slot, its change records
+ *
+ * A page of the heap and its bitmap are committed when the page is needed, and most rings at their
+ * thread's first write. All the other parts are committed when the segment is created.
  */
 #ifndef FSD_SHM_MEMORY_LAYOUT_H
 #define FSD_SHM_MEMORY_LAYOUT_H
@@ -70,7 +72,7 @@ struct fsi_header {
     /* Read by every call and seldom written. */
     _Alignas(FSI_APART) _Atomic uint64_t epoch; /* each grace period adds FSI_EPOCH_STEP */
     _Atomic uint64_t catalog;   /* the generation, and a change of names (shm/ops/catalog.h) */
-    _Atomic uint64_t watermark; /* an older notice is settled (shm/index/wide/hash_index.h) */
+    _Atomic uint64_t watermark; /* older pending marks are void (shm/index/wide/hash_index.h) */
 
     /* Read by every write. */
     _Alignas(FSI_APART) _Atomic uint32_t wakeup; /* enum fsi_wakeup, and a futex */
@@ -86,12 +88,12 @@ struct fsi_header {
     _Atomic uint32_t commit_failed;                 /* the last commit found the file system full */
     _Atomic uint32_t reap_asked;
     _Atomic uint32_t order_wanted; /* some map is to be packed, or laid out in key order */
-    _Atomic uint32_t pages_taken;  /* for new spans, ever */
+    _Atomic uint32_t pages_taken;  /* the total of pages ever taken for new spans */
     _Atomic uint32_t slots_used;   /* no slot from here on has ever been taken */
     _Atomic uint64_t map_serials;
     _Atomic uint32_t drops;        /* it changes after a record is dropped */
     _Atomic uint32_t replacements; /* it changes before a replaced map is dropped */
-    _Atomic uint64_t waited_ns;    /* that writers have slept for the daemon, ever */
+    _Atomic uint64_t waited_ns;    /* the total time that writers have waited for the daemon */
     _Atomic uint32_t rings_barred; /* 0, or the first slot whose ring the daemon is emptying */
 
     _Alignas(FSI_APART) struct fsi_shortage shortage;
@@ -159,19 +161,19 @@ struct fsi_slot {
     _Atomic uint32_t owner;  /* 0, or 1 + the attachment's index */
     _Atomic fsi_ref hazards[FSI_HAZARD_COUNT];
     _Atomic fsi_ref views[FSI_VIEW_COUNT]; /* what fs_view() callbacks are reading, or null */
-    _Atomic uint64_t view_section; /* 0, or the section in which the outermost found its value */
+    _Atomic uint64_t view_section;         /* 0, or the section in which the outermost view began */
 
     _Alignas(FSI_CACHE_LINE) _Atomic uint32_t
         taken;                     /* change records that the daemon has taken; a futex */
     _Atomic uint32_t ring_awaited; /* the owner sleeps on `taken` */
     _Atomic uint32_t ejections;    /* how often the owner's call has started over */
-    _Atomic uint64_t linking;      /* a wide map and, in the low half, the node that it is to get */
-    _Atomic uint32_t request;      /* for memory, or the answer (shortage.h); a futex */
-    _Atomic uint32_t ticket;       /* the request's place in line */
+    _Atomic uint64_t linking; /* a wide map and, in the low half, the node being linked into it */
+    _Atomic uint32_t request; /* for memory, or the answer (shortage.h); a futex */
+    _Atomic uint32_t ticket;  /* the request's place in line */
     _Atomic fsi_ref kept[FSI_KEPT_COUNT]; /* blocks that it keeps between sections (kept.h) */
-    _Atomic uint64_t kept_epoch;          /* about when it came to have them */
+    _Atomic uint64_t kept_epoch;          /* about the epoch in which it got them */
 
-    /* A batch of lookups keeps its tables or nodes here, so one look at the flag pins them all. */
+    /* The hazard pointers of a batch of lookups, so that one check for ejection covers them all. */
     _Alignas(FSI_APART) fsi_ref batch[FSI_BATCH_HAZARDS];
 };
 
@@ -222,7 +224,9 @@ FSI_INLINE uint32_t fsi_chain_count(uint64_t max_bytes)
     return (uint32_t)fsi_min(1U << (63 - __builtin_clzll(max_bytes) - 13), FSI_MOST_CHAINS);
 }
 
-/* The places in the guide: a power of two, and several times what all directories can have. */
+/*
+ * The size of the directory cache: a power of two, and several times what all directories can have.
+ */
 FSI_INLINE uint32_t fsi_directory_cache_places(uint32_t page_count)
 {
     return 4U << (31 - __builtin_clz(page_count));
@@ -251,8 +255,9 @@ FSI_INLINE uint32_t fsi_shard_count(uint64_t max_bytes)
 }
 
 /*
- * The end of the heap, which clients may not use. It lets the daemon change an index in a full
- * store, and unless the store is very small, set any span aside while it compacts.
+ * The size of the reserve: the end of the heap, which clients may not use. It lets the daemon
+ * change an index in a full store and, unless the store is very small, move any one span out of the
+ * way while it compacts.
  */
 FSI_INLINE uint64_t fsi_reserved_bytes(uint64_t max_bytes)
 {
@@ -271,13 +276,15 @@ FSI_INLINE bool fsi_segment_is_open(const struct fsi_segment *segment)
     return atomic_load(&segment->header->preamble.state) == FSI_SEGMENT_OPEN;
 }
 
-/* It changes whenever a handle may have turned stale, or have another map. */
+/*
+ * The generation changes whenever a handle may have turned stale, or may now lead to another map.
+ */
 FSI_INLINE uint32_t fsi_generation(const struct fsi_header *header)
 {
     return (uint32_t)atomic_load(&header->catalog);
 }
 
-/* It leaves the word's high half alone, and so serves layout 1 too. */
+/* This leaves the word's high half alone, and so works on a segment of layout 1 too. */
 FSI_INLINE void fsi_generation_raise(struct fsi_header *header)
 {
     uint64_t word = atomic_load(&header->catalog);

@@ -6,7 +6,10 @@
  * A block frees pages only if the rest of its span goes too, so it counts for less than its size.
  */
 #define LEAST_SHARE 8U
-/* So counted, this part of a small store is worth waiting for, whatever the length of the span. */
+/*
+ * Garbage that counts for one part in this many of the store is worth waiting for, however long the
+ * span.
+ */
 #define STORE_SHARE 256U
 
 bool fsi_refusal_stands(const struct fsi_segment *segment, uint32_t size_class)
@@ -15,7 +18,10 @@ bool fsi_refusal_stands(const struct fsi_segment *segment, uint32_t size_class)
     const struct fsi_shortage *const shortage = &header->shortage;
     const uint32_t pages = segment->shapes[size_class].pages;
 
-    /* The daemon ends a refusal before it clears what is coming, so the refusal is read last. */
+    /*
+     * The daemon ends a refusal before it clears the record of garbage, so the refusal is read
+     * last.
+     */
     return atomic_load(&shortage->admission) == FSI_ADMIT_ALL &&
            !atomic_load(&shortage->is_coming[size_class]) &&
            atomic_load(&shortage->coming_bytes) <

@@ -4,7 +4,10 @@
 #include "shm/memory/refusal.h"
 #include "shm/memory/wakeup.h"
 
-/* Waits in the queue until the daemon answers, or has been silent for so long. True: it refused. */
+/*
+ * Waits in the queue until the daemon answers, or has been silent for `patience_ns`. Returns true
+ * if the daemon refused.
+ */
 static bool ask(struct fsi_thread *thread, uint64_t patience_ns)
 {
     struct fsi_shortage *const shortage = &thread->segment->header->shortage;
@@ -21,7 +24,9 @@ static bool ask(struct fsi_thread *thread, uint64_t patience_ns)
         fsi_daemon_await(thread, &slot->request, asked);
     if (atomic_compare_exchange_strong(&slot->request, &answer, FSI_REQUEST_NONE))
         return false;
-    /* The daemon reads the request and then the kept blocks, so it finds the block in one. */
+    /*
+     * The daemon reads the request and then the kept blocks, so it finds the block in one of them.
+     */
     if (!fsi_is_null(fsi_request_grant(answer)))
         fsi_kept_add(thread, thread->lacking_draft, fsi_request_grant(answer));
     atomic_store(&slot->request, FSI_REQUEST_NONE);

@@ -27,8 +27,8 @@ FSI_INLINE fsi_ref fsi_request_grant(uint32_t request)
 }
 
 /*
- * For a write whose last allocation has failed, and which has left its section. True: it is worth
- * another try. *is_refused belongs to the call, and starts as false.
+ * Waits for memory. The write's last allocation has failed, and it has left its section. Returns
+ * true if it should try again. *is_refused belongs to the call, and starts as false.
  */
 bool fsi_shortage_await(struct fsi_thread *thread, bool *is_refused);
 

@@ -25,7 +25,7 @@ struct fsi_fingers {
     fsi_ref streak; /* where the last search ended, while searches keep landing just after it */
     uint32_t count; /* how many were ever added; each overwrites the oldest */
     fsi_ref nodes[FSI_FINGERS];
-    uint64_t cached_bytes; /* what the thread has stored in caches, while they had this set */
+    uint64_t cached_bytes; /* bytes that the thread has stored in caches while using this set */
 };
 
 /* Private to the thread. */
@@ -35,14 +35,14 @@ struct fsi_thread {
     uint32_t slot_index;
     uint32_t page_limit;     /* the pages from here on are kept for the daemon */
     struct fsi_change *ring; /* NULL until the first write, or while the file system is full */
-    uint32_t ring_limit;     /* posted may reach this without a look at taken */
+    uint32_t ring_limit;     /* `posted` may reach this before the thread must read `taken` */
     bool is_held_back;       /* its next write waits for the daemon to take its change records */
     uint32_t heartbeat;      /* the header's, when the thread last looked */
     uint64_t silence_ns;     /* how long it has waited for the daemon since that changed */
     struct fsi_shard *shard;
     uint32_t allocations;
     uint32_t bitmap_word;
-    uint32_t lacking_class; /* this and the next: of the last block that it could not get */
+    uint32_t lacking_class; /* the size class and draft of the last block that it could not get */
     enum fsi_hazard lacking_draft;
     uint32_t kept;        /* a bit for each of the slot's kept blocks that is there (kept.h) */
     uint32_t kept_in_use; /* a bit for each that the allocator has handed out in this section */
@@ -65,8 +65,7 @@ FSI_INLINE bool fsi_slot_may_own_blocks(const struct fsi_slot *slot)
            !fsi_is_null(atomic_load(&slot->kept[0])) || !fsi_is_null(atomic_load(&slot->kept[1]));
 }
 
-/* Makes a slot free, whatever its owner was doing. Change records in its ring are drained all the
- * same. */
+/* Frees a slot, whatever its owner was doing. The daemon still drains the records in its ring. */
 void fsi_slot_clear(struct fsi_slot *slot);
 
 /* Starts using a slot that the caller already has. */

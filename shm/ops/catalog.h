@@ -3,8 +3,9 @@
  *
  * A hash of its name puts each record on one of the chains, which lead from the newest to the
  * oldest. Clients only push on the front, and only the daemon unlinks. At most one record with a
- * name is valid. A map never leaves its chain while it is in use: to take another name, it gets an
- * alias on that name's chain.
+ * name is valid. A map takes another name by getting an alias on that name's chain. The daemon
+ * later moves the renamed map's own record to a second set of chains, which clients never search
+ * (daemon/index/catalog.h).
  *
  * A map is created by the swap that pushes it. A drop or a replacement changes several records, so
  * it takes effect with one swap of the header's `catalog` word instead:

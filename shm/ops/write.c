@@ -25,7 +25,7 @@ struct attempt {
     struct fsi_thread *thread;
     struct fsi_fingers *fingers;
     struct fsi_write *write;
-    struct fsi_place place; /* from the hash index, it has no `before` */
+    struct fsi_place place; /* has no `before` if it came from the hash index */
     uint64_t hash;
     bool is_in_streak;
     struct fsi_value value; /* what the key is to have */
@@ -215,7 +215,9 @@ static int insert(struct attempt *attempt)
     const struct fsi_handle *const handle = attempt->handle;
     const bool fits = attempt->value.len <= FSI_INLINE_MAX;
 
-    /* The blob first, as the likelier to be refused: a refusal then leaves no garbage. */
+    /*
+     * Allocate the blob first. It is likelier to be refused, and a refusal then leaves no garbage.
+     */
     if ((!fits && !draft_blob(attempt)) ||
         !draft_node(attempt, fits ? fsi_value_inline_bytes(&attempt->value) : 0))
         return fsi_unless_ejected(-ENOSPC);
@@ -277,7 +279,10 @@ static int erase(struct attempt *attempt)
         fsi_hazard_store(attempt->thread->slot, FSI_HAZARD_BLOB, FSI_NULL);
     const bool is_unlinked = fsi_list_unlink(handle, &attempt->place);
     if (handle->engine != FSI_ENGINE_FRASER) {
-        /* A search would take the pins off the blocks that the change record is to name. */
+        /*
+         * The daemon finishes a failed unlink, since a search here would overwrite the hazard
+         * pointers to the blocks that the change record names.
+         */
         post(attempt, FSI_CHANGE_REMOVED | (is_unlinked ? 0 : FSI_CHANGE_LINKED), ref, blob,
              protected_leaf(attempt));
         return 0;
@@ -315,7 +320,7 @@ static bool find_by_hash_index(struct attempt *attempt)
     return probe.presence == FSI_FOUND && !deletes(write);
 }
 
-/* Pins the value at the place, and reads it unless it is to go whatever it is. */
+/* Protects the value at the place, and reads it unless the write is a put or an eviction. */
 static bool read_old(struct attempt *attempt, struct fsi_value *old)
 {
     const struct fsi_handle *const handle = attempt->handle;

@@ -1,4 +1,7 @@
-/* Every call that changes a key: find its place, decide, and compare-and-swap one word. */
+/*
+ * The write path, which every call that changes a key shares. It finds the key's place, works out
+ * the new value, and publishes it with a compare-and-swap of one word.
+ */
 #ifndef FSD_SHM_OPS_WRITE_H
 #define FSD_SHM_OPS_WRITE_H
 
@@ -22,8 +25,8 @@ struct fsi_write {
     enum fsi_operation operation;
     struct fsi_key key;
     /*
-     * Incr and expire use only the deadline. Take is given the most bytes that it may take, and
-     * leaves the value here, protected, or if that is too long its length.
+     * The new value. Incr and expire use only its deadline. For take, `len` is the most bytes that
+     * it may take; it leaves the old value here, protected, or only the length if that is too long.
      */
     struct fsi_value value;
     const void *expected;
@@ -33,8 +36,9 @@ struct fsi_write {
 };
 
 /*
- * Runs inside a writing section. Returns the public call's status, or FSI_EJECTED. -ENOSPC comes
- * without a wait. `hash` is the key's, or 0 if the caller has not made it.
+ * Runs inside a writing section. Returns the public call's status, or FSI_EJECTED. It returns
+ * -ENOSPC without waiting for memory. `hash` is the key's hash, or 0 if the caller has not computed
+ * it.
  */
 int fsi_write_apply(const struct fsi_handle *handle, struct fsi_thread *thread,
                     struct fsi_write *write, uint64_t hash);

@@ -11,7 +11,7 @@ expect_sound_verdicts() {
 }
 
 expect_status 0 "$program" compare --sizes 1000 --churn 20ms --json "${brief[@]}"
-# Writes to a key that exists need not post a hint, so the adapter's rate for them may be 0.
+# Writes to a key that exists need not post a change record, so the adapter's rate may be 0.
 expect_json '[.results[].row | select(test("adapter-(overwrite|counter)"))] | length == 2'
 # shellcheck disable=SC2016 # a variable of jq
 expect_json '[.results[] | select(.store == "fsd" and .median > 0) | .row] -

@@ -95,7 +95,7 @@ START_TEST(memory_goes_back_after_most_keys_are_deleted)
 }
 END_TEST
 
-/* A list of all its blocks would take four bytes for each, and the roll takes one bit. */
+/* A list of the map's blocks would take four bytes for each, and a mark bitmap takes one bit. */
 START_TEST(a_dropped_map_is_freed_in_little_private_memory)
 {
     const uint64_t rows = TEST_SANITIZED ? 100000 : 2000000;
