@@ -14,14 +14,14 @@ void fsd_collector_init(struct fsd_collector *collector, const struct fsd_contex
     *collector = (struct fsd_collector){.context = context, .reaper = reaper, .expiry = expiry};
     collector->teardown = (struct fsd_teardown){.context = context, .expiry = expiry};
     fsd_sweeper_init(&collector->sweeper, context, expiry, inliner, &collector->suspects);
-    fsd_sweeper_init(&collector->stopgap, context, expiry, NULL, &collector->no_suspects);
+    fsd_sweeper_init(&collector->interim, context, expiry, NULL, &collector->no_suspects);
 }
 
 void fsd_collector_release(struct fsd_collector *collector)
 {
     fsd_reclaim_close_mark_bitmap(collector->context->reclaim, &collector->suspects);
     fsd_sweeper_release(&collector->sweeper);
-    fsd_sweeper_release(&collector->stopgap);
+    fsd_sweeper_release(&collector->interim);
     free(collector->teardown.records.items);
 }
 
@@ -234,7 +234,7 @@ static void tear_down_some(struct fsd_collector *collector)
     struct fsd_teardown *const teardown = &collector->teardown;
 
     if (fsd_teardown_step(teardown, FSD_BATCH_BLOCKS)) {
-        wait_for_grace(collector, FSD_COLLECTOR_DEMOLISHING);
+        wait_for_grace(collector, FSD_COLLECTOR_TEARING_DOWN);
         return;
     }
     collector->current.blocks = teardown->blocks;
@@ -254,18 +254,18 @@ static bool sweep_during_stall(struct fsd_collector *collector)
 {
     if (!fsd_context_is_stalled(collector->context))
         return false;
-    if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->stopgap))
-        begin_sweep(collector, &collector->stopgap);
-    return fsd_sweeper_step(&collector->stopgap);
+    if (collector->needs_sweep && !fsd_sweeper_is_running(&collector->interim))
+        begin_sweep(collector, &collector->interim);
+    return fsd_sweeper_step(&collector->interim);
 }
 
 /*
  * Ends a sweep that began during a stall, since the collection may now free the maps that it lists.
  */
-static void abandon_stopgap(struct fsd_collector *collector)
+static void abandon_interim_sweep(struct fsd_collector *collector)
 {
-    collector->needs_sweep |= fsd_sweeper_is_running(&collector->stopgap);
-    fsd_sweeper_abandon(&collector->stopgap);
+    collector->needs_sweep |= fsd_sweeper_is_running(&collector->interim);
+    fsd_sweeper_abandon(&collector->interim);
 }
 
 fsd_when fsd_collector_step(struct fsd_collector *collector)
@@ -273,7 +273,7 @@ fsd_when fsd_collector_step(struct fsd_collector *collector)
     fsd_collector_poll(collector);
     if (collector->context->reclaim->passed < collector->grace)
         return sweep_during_stall(collector) ? FSD_NOW : FSD_NEVER;
-    abandon_stopgap(collector);
+    abandon_interim_sweep(collector);
     switch (collector->phase) {
     case FSD_COLLECTOR_IDLE:
         if (!collector->due)
@@ -283,9 +283,9 @@ fsd_when fsd_collector_step(struct fsd_collector *collector)
     case FSD_COLLECTOR_UNLINKED:
         collector->current.met_writer = collector->context->reclaim->hazards.has_writer;
         fsd_reclaim_open_mark_bitmap(collector->context->reclaim, &collector->suspects);
-        wait_for_grace(collector, FSD_COLLECTOR_ROLLED);
+        wait_for_grace(collector, FSD_COLLECTOR_BITMAP_TAKEN);
         break;
-    case FSD_COLLECTOR_ROLLED:
+    case FSD_COLLECTOR_BITMAP_TAKEN:
         spare_protected(collector);
         begin_sweep(collector, &collector->sweeper);
         collector->phase = FSD_COLLECTOR_SWEEPING;
@@ -303,9 +303,9 @@ fsd_when fsd_collector_step(struct fsd_collector *collector)
         break;
     case FSD_COLLECTOR_NOTED:
         fsd_teardown_unlink(&collector->teardown);
-        collector->phase = FSD_COLLECTOR_DEMOLISHING;
+        collector->phase = FSD_COLLECTOR_TEARING_DOWN;
         break;
-    case FSD_COLLECTOR_DEMOLISHING:
+    case FSD_COLLECTOR_TEARING_DOWN:
         tear_down_some(collector);
         break;
     }

@@ -45,13 +45,13 @@ enum fsd_cause {
 
 enum fsd_collector_phase {
     FSD_COLLECTOR_IDLE,
-    FSD_COLLECTOR_UNLINKED, /* waits for the grace period of step 1 */
-    FSD_COLLECTOR_ROLLED,   /* waits for that of step 3 */
-    FSD_COLLECTOR_SWEEPING, /* step 4 */
-    FSD_COLLECTOR_SWEPT,    /* waits for that of step 5 */
-    FSD_COLLECTOR_RETIRING, /* step 6 */
-    FSD_COLLECTOR_NOTED,    /* waits for the teardown's grace period */
-    FSD_COLLECTOR_DEMOLISHING,
+    FSD_COLLECTOR_UNLINKED,     /* waits for the grace period of step 1 */
+    FSD_COLLECTOR_BITMAP_TAKEN, /* waits for that of step 3 */
+    FSD_COLLECTOR_SWEEPING,     /* step 4 */
+    FSD_COLLECTOR_SWEPT,        /* waits for that of step 5 */
+    FSD_COLLECTOR_RETIRING,     /* step 6 */
+    FSD_COLLECTOR_NOTED,        /* waits for the teardown's grace period */
+    FSD_COLLECTOR_TEARING_DOWN,
 };
 
 struct fsd_collection {
@@ -70,7 +70,7 @@ struct fsd_collector {
     struct fsd_expiry *expiry;
     struct fsd_sweeper sweeper;
     struct fsd_mark_bitmap suspects;    /* open from step 2 to step 6 */
-    struct fsd_sweeper stopgap;         /* sweeps while a stalled client holds the collection up */
+    struct fsd_sweeper interim;         /* sweeps while a stalled client holds the collection up */
     struct fsd_mark_bitmap no_suspects; /* that sweeper's bitmap, which stays closed */
     struct fsd_teardown teardown;
 

@@ -44,7 +44,7 @@ void fsd_watermark_step(struct fsd_watermark *watermark, bool has_passed, uint64
 
     if (collector->last.number >= watermark->collection)
         move_to(header, watermark->swept_epoch);
-    if (has_passed && collector->phase == FSD_COLLECTOR_ROLLED) {
+    if (has_passed && collector->phase == FSD_COLLECTOR_BITMAP_TAKEN) {
         watermark->collection = collector->current.number;
         watermark->swept_epoch = epoch;
     }

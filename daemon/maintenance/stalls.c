@@ -86,9 +86,9 @@ void fsd_stalls_step(struct fsd_stalls *stalls, uint64_t now_ns)
     const struct fsi_segment *const segment = stalls->reclaim->segment;
     struct fsd_client_status worst = {0};
 
-    if (!fsd_throttle_is_ready(stalls->patrol, now_ns))
+    if (!fsd_throttle_is_ready(stalls->polling, now_ns))
         return;
-    fsd_throttle_charge(&stalls->patrol, FSD_STALL_PACE, now_ns);
+    fsd_throttle_charge(&stalls->polling, FSD_STALL_PACE, now_ns);
     for (uint32_t slot = FSI_DAEMON_SLOTS; slot < fsi_slots_used(segment); slot++) {
         const uint64_t began = began_of(segment, slot);
 

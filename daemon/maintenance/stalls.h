@@ -17,7 +17,7 @@ struct fsd_stalls {
     struct fsd_reclaim *reclaim;
     struct fsd_reaper *reaper;
     struct fsd_stall *slots;
-    struct fsd_throttle patrol;
+    struct fsd_throttle polling;
     uint64_t warn_after_ms;
 
     /* Other threads read these, under the lock. */

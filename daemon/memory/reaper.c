@@ -45,7 +45,7 @@ static bool examine(struct fsd_reaper *reaper, uint32_t attachment)
     return true;
 }
 
-static void patrol(struct fsd_reaper *reaper, uint32_t clients)
+static void poll_clients(struct fsd_reaper *reaper, uint32_t clients)
 {
     const uint32_t count = fsi_attachment_count(reaper->segment);
 
@@ -58,7 +58,7 @@ static void patrol(struct fsd_reaper *reaper, uint32_t clients)
 
 void fsd_reap_all(struct fsd_reaper *reaper)
 {
-    patrol(reaper, UINT32_MAX);
+    poll_clients(reaper, UINT32_MAX);
 }
 
 void fsd_reaper_examine_slot(struct fsd_reaper *reaper, uint32_t slot)
@@ -80,8 +80,8 @@ void fsd_reaper_step(struct fsd_reaper *reaper, uint64_t now_ns)
     }
 
     const bool asked = atomic_load(&header->reap_asked) && atomic_exchange(&header->reap_asked, 0);
-    if (asked || fsd_throttle_is_ready(reaper->patrol, now_ns)) {
-        fsd_throttle_charge(&reaper->patrol, FSD_REAP_PACE, now_ns);
-        patrol(reaper, asked ? UINT32_MAX : FSD_REAP_CLIENTS);
+    if (asked || fsd_throttle_is_ready(reaper->polling, now_ns)) {
+        fsd_throttle_charge(&reaper->polling, FSD_REAP_PACE, now_ns);
+        poll_clients(reaper, asked ? UINT32_MAX : FSD_REAP_CLIENTS);
     }
 }

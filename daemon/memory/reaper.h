@@ -13,7 +13,7 @@ struct fsd_reaper {
     const struct fsd_reclaim *reclaim;
     int fd;
     uint32_t next; /* the next attachment to examine */
-    struct fsd_throttle patrol;
+    struct fsd_throttle polling;
     struct fsd_throttle blocker;
 
     uint64_t reaped;       /* clients */

@@ -96,7 +96,7 @@ START_TEST(scans_keep_their_promise_under_churn)
 }
 END_TEST
 
-static void strike(struct crew *crew, uint32_t member)
+static void disrupt(struct crew *crew, uint32_t member)
 {
     crew_wait(crew, 1000);
     crew_kill(crew, member);
@@ -118,10 +118,10 @@ START_TEST(a_storm_of_kills_loses_and_leaks_nothing)
             /* Now and then one dies while it attaches, which is not counted. */
             if (crew.kills % 8 != 0)
                 crew_await(&crew, member);
-            strike(&crew, member);
+            disrupt(&crew, member);
         }
         stage_kill_daemon(&stage);
-        strike(&crew, crew_pick(&crew));
+        disrupt(&crew, crew_pick(&crew));
         test_daemon_start(&stage.daemon);
     }
     audit(&stage, &crew, books);

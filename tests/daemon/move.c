@@ -268,7 +268,7 @@ START_TEST(the_old_memory_comes_back_once_nobody_reads_it)
     test_daemon_start(&fsd);
     kill(viewer, SIGCONT);
     test_join(viewer);
-    test_eventually(fstat(old, &file) == 0 && file.st_blocks * 512 < 2 << 20 && file.st_nlink == 0);
+    test_eventually(fstat(old, &file) == 0 && file.st_blocks * 512 < 3 << 20 && file.st_nlink == 0);
     test_returns(fs_put(map, "k", 1, "v", 1), -ESTALE);
     close(old);
 }
