@@ -11,6 +11,8 @@
  */
 #define BATCH_CHANGES 8U
 #define MOST_BATCHES 512
+/* A writer counts ahead by at most this share of the records in its ring, and one batch. */
+#define AHEAD_SHARE 8U
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
 /* Waits for the daemon to take change records out of the ring. */
@@ -41,14 +43,15 @@ static bool open_ring(struct fsi_thread *thread)
     return true;
 }
 
-/* Counts the batch that a client is about to begin. Returns how many the daemon has yet to take. */
-static int32_t count_batch(const struct fsi_thread *thread)
+/* Counts batches that a client is about to begin, and returns how many the daemon has yet to take.
+ */
+static int32_t count_batches(const struct fsi_thread *thread, uint32_t batches)
 {
     struct fsi_header *const header = thread->segment->header;
 
     if (thread->slot_index < FSI_DAEMON_SLOTS)
         return 0;
-    return (int32_t)(atomic_fetch_add(&header->batches_posted, 1) -
+    return (int32_t)(atomic_fetch_add(&header->batches_posted, batches) -
                      atomic_load(&header->batches_taken));
 }
 
@@ -60,8 +63,10 @@ void fsi_change_prepare_slowly(struct fsi_thread *thread)
 
     if (!thread->ring && !open_ring(thread))
         return;
-    const int32_t batches = count_batch(thread);
     uint32_t taken = atomic_load(&slot->taken);
+    /* A busy writer counts several batches at once, so that it seldom writes the shared count. */
+    const uint32_t own_batches = 1 + (posted - taken) / (BATCH_CHANGES * AHEAD_SHARE);
+    const int32_t batches = count_batches(thread, own_batches);
     if (posted - taken >= (thread->is_held_back      ? 1
                            : batches >= MOST_BATCHES ? BATCH_CHANGES
                                                      : room)) {
@@ -71,7 +76,8 @@ void fsi_change_prepare_slowly(struct fsi_thread *thread)
     thread->is_held_back = false;
     if (posted - taken >= room / 2 || batches >= MOST_BATCHES / 2)
         fsi_daemon_wake(thread->segment->header, FSI_WAKEUP_NAPPING);
-    thread->ring_limit = taken + (uint32_t)fsi_min(posted - taken + BATCH_CHANGES, room);
+    thread->ring_limit =
+        taken + (uint32_t)fsi_min(posted - taken + own_batches * BATCH_CHANGES, room);
 }
 
 static bool ring_has_room(const struct fsi_thread *thread, uint32_t posted)
