@@ -5,8 +5,8 @@ tests_daemon_libsupport_la_CFLAGS = $(daemon_test_cflags)
 
 daemon_test_cflags = $(TEST_CFLAGS) $(XXHASH_CFLAGS)
 daemon_test_ldadd = tests/daemon/libsupport.la daemon/libfssnapshot.la daemon/libfsbase.la $(TEST_LDADD)
-daemon_tests = tests/daemon/load tests/daemon/move tests/daemon/notify tests/daemon/rescue \
-	tests/daemon/restore tests/daemon/round_trip tests/daemon/save \
+daemon_tests = tests/daemon/load tests/daemon/move tests/daemon/notify tests/daemon/remedy \
+	tests/daemon/rescue tests/daemon/restore tests/daemon/round_trip tests/daemon/save \
 	tests/daemon/segment tests/daemon/shutdown tests/daemon/socket
 check_PROGRAMS += $(daemon_tests)
 TESTS += $(daemon_tests) tests/daemon/config.sh tests/daemon/fuzz.sh
@@ -28,6 +28,11 @@ tests_daemon_notify_SOURCES = tests/daemon/notify.c
 tests_daemon_notify_CFLAGS = $(daemon_test_cflags)
 tests_daemon_notify_LDADD = $(daemon_test_ldadd)
 tests_daemon_notify_LDFLAGS = -no-install
+
+tests_daemon_remedy_SOURCES = tests/daemon/remedy.c
+tests_daemon_remedy_CFLAGS = $(TEST_CFLAGS)
+tests_daemon_remedy_LDADD = daemon/libfsmaintenance.la $(TEST_LDADD)
+tests_daemon_remedy_LDFLAGS = -no-install
 
 tests_daemon_rescue_SOURCES = tests/daemon/rescue.c
 tests_daemon_rescue_CFLAGS = $(daemon_test_cflags)
