@@ -215,6 +215,32 @@ uint64_t rows_fill(const struct fixture *fixture, uint64_t first, size_t value_l
     }
 }
 
+struct map_name map_name_of(uint32_t number)
+{
+    struct map_name name;
+
+    (void)snprintf(name.text, sizeof name.text, "map-%u", number);
+    return name;
+}
+
+fs_map *map_open_numbered(fs_client *client, uint32_t number, unsigned flags)
+{
+    fs_map *map = NULL;
+
+    test_ok(fs_map_open(client, map_name_of(number).text, flags, &map));
+    return map;
+}
+
+void maps_make(fs_client *client, uint32_t first, uint32_t end)
+{
+    for (uint32_t number = first; number < end; number++) {
+        fs_map *const map = map_open_numbered(client, number, FS_CREATE | FS_EXCL);
+
+        test_ok(row_put(map, number, 8));
+        fs_map_close(map);
+    }
+}
+
 uint64_t map_count(fs_map *map, unsigned cursor_flags)
 {
     fs_cursor *cursor = NULL;

@@ -12,6 +12,8 @@
 /* A string literal as the two arguments that the library takes. */
 #define BYTES(literal) literal, sizeof(literal) - 1
 #define HOUR_MS UINT64_C(3600000)
+/* What each map adds to live data, as docs/guarantees.md counts it. */
+#define MAP_LIVE_BYTES UINT64_C(1400)
 
 /* Waits for another thread or process to make the condition true. */
 #define await(condition)                                                          \
@@ -61,6 +63,15 @@ void rows_delete(fs_map *map, uint64_t first, uint64_t end);
 void rows_expect(fs_map *map, uint64_t first, uint64_t end, size_t value_len);
 /* Puts rows from first on until the settled store is full, and returns the end. */
 uint64_t rows_fill(const struct fixture *fixture, uint64_t first, size_t value_len);
+
+/* For tests of many maps, which know each by a number. */
+struct map_name {
+    char text[16];
+};
+struct map_name map_name_of(uint32_t number);
+fs_map *map_open_numbered(fs_client *client, uint32_t number, unsigned flags);
+/* Makes the maps in [first, end). Each gets the row of its own number, with a value of 8 bytes. */
+void maps_make(fs_client *client, uint32_t first, uint32_t end);
 
 uint64_t map_count(fs_map *map, unsigned cursor_flags);
 void map_expect_text(fs_map *map, const char *key, const char *value);
