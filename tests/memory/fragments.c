@@ -101,6 +101,57 @@ START_TEST(values_change_size_under_the_same_keys)
 }
 END_TEST
 
+/* Every row takes each length in turn, and at the longest three quarters of the store are live. */
+static const struct {
+    size_t lens[3];
+    size_t filler_len;
+} resizings[] = {
+    {{56, 57, 9}, FS_VALUE_MAX}, {{56, 57, 9}, 100},    {{24, 120, 40}, 5000},
+    {{512, 513, 100}, 70000},    {{200, 0, 150}, 1000}, {{600, 40, 300}, FS_VALUE_MAX},
+};
+
+START_TEST(values_that_have_changed_size_leave_three_quarters_usable)
+{
+    const size_t *const lens = resizings[_i].lens;
+    const size_t longest = lens[0] > lens[1] ? lens[0] : lens[1];
+    /* An overwrite needs room for one row more. */
+    const uint64_t rows = (LIVE_BYTES - MAP_LIVE_BYTES) / row_bytes(longest) - 1;
+    struct fixture fixture;
+
+    fixture_open(&fixture, "64M", 0);
+    for (size_t step = 0; step < COUNT_OF(resizings[_i].lens); step++)
+        rows_put(fixture.map, 0, rows, lens[step]);
+    fill_up(&fixture, MAP_LIVE_BYTES + rows * row_bytes(lens[2]), rows, resizings[_i].filler_len);
+    rows_expect(fixture.map, 0, rows, lens[2]);
+    fixture_close(&fixture);
+}
+END_TEST
+
+/*
+ * The record of a map cannot be moved, and these are made at all stages of filling the store. The
+ * cache gives way, so its rows do not count as live.
+ */
+START_TEST(maps_made_among_the_rows_of_a_cache_leave_room_for_the_largest)
+{
+    static const size_t lens[] = {200, 4000, 60000};
+    const uint32_t maps = 1000;
+    const size_t len = lens[_i];
+    const uint64_t rows = STORE_BYTES * 3 / 2 / row_bytes(len);
+    struct fixture fixture;
+
+    fixture_open(&fixture, "64M", 0);
+    fs_map *const cache = test_create_map(fixture.client, "cache", FS_EVICT);
+    for (uint32_t number = 0; number < maps; number++) {
+        rows_put(cache, rows * number / maps, rows * (number + 1) / maps, len);
+        maps_make(fixture.client, number, number + 1);
+    }
+    ck_assert_uint_gt(test_status_number(&fixture.daemon, "keys_evicted"), 0);
+    fill_up(&fixture, (maps + 2) * MAP_LIVE_BYTES + maps * row_bytes(8), 0, FS_VALUE_MAX);
+    fs_map_close(cache);
+    fixture_close(&fixture);
+}
+END_TEST
+
 /* Most of the change records are lost that would have had the values put back in their inline
  * areas. */
 START_TEST(overwrites_without_a_daemon_do_not_double_the_rows)
@@ -148,6 +199,10 @@ void fragments_add_tests(TCase *tcase)
     tcase_add_loop_test(tcase, gaps_between_rows_of_any_size_serve_the_largest, 0, 6);
     tcase_add_test(tcase, short_gaps_between_long_rows_are_slid_together);
     tcase_add_loop_test(tcase, values_change_size_under_the_same_keys, 0, 2);
+    tcase_add_loop_test(tcase, values_that_have_changed_size_leave_three_quarters_usable, 0,
+                        COUNT_OF(resizings));
+    tcase_add_loop_test(tcase, maps_made_among_the_rows_of_a_cache_leave_room_for_the_largest, 0,
+                        3);
     tcase_add_test(tcase, overwrites_without_a_daemon_do_not_double_the_rows);
     tcase_add_test(tcase, a_moved_key_still_expires);
 }
