@@ -9,6 +9,7 @@
 void caches_add_tests(TCase *tcase);
 void costs_add_tests(TCase *tcase);
 void fragments_add_tests(TCase *tcase);
+void queue_add_tests(TCase *tcase);
 void refusals_add_tests(TCase *tcase);
 void stalls_add_tests(TCase *tcase);
 

@@ -3,7 +3,8 @@ check_PROGRAMS += $(memory_tests)
 TESTS += $(memory_tests)
 
 tests_memory_memory_SOURCES = tests/memory/cases.h tests/memory/main.c tests/memory/caches.c \
-	tests/memory/costs.c tests/memory/fragments.c tests/memory/refusals.c tests/memory/stalls.c
+	tests/memory/costs.c tests/memory/fragments.c tests/memory/queue.c tests/memory/refusals.c \
+	tests/memory/stalls.c
 tests_memory_memory_CFLAGS = $(TEST_CFLAGS)
 tests_memory_memory_LDADD = $(TEST_LDADD)
 tests_memory_memory_LDFLAGS = -no-install -export-dynamic

@@ -7,6 +7,7 @@ int main(void)
     caches_add_tests(test_add_case(suite, "caches"));
     costs_add_tests(test_add_case(suite, "costs"));
     fragments_add_tests(test_add_case(suite, "fragments"));
+    queue_add_tests(test_add_case(suite, "queue"));
     refusals_add_tests(test_add_case(suite, "refusals"));
     stalls_add_tests(test_add_case(suite, "stalls"));
     return test_run_suite(suite);
