@@ -6,6 +6,8 @@
 #include <unistd.h>
 
 #define ABSENT UINT32_MAX
+/* A worker makes or drops a map for each so many bytes that it writes. */
+#define BYTES_PER_MAP_CHANGE 32768U
 
 struct row {
     uint32_t len;
@@ -14,12 +16,15 @@ struct row {
 
 struct worker {
     struct drift *drift;
+    fs_client *client;
     fs_map *map;
     uint32_t index;
     uint32_t keys;
     uint32_t present;
     uint64_t random;
     struct row *rows;
+    uint64_t written; /* bytes for which it has yet to make or drop a map */
+    bool has_map[DRIFT_MAPS];
 };
 
 static uint8_t value[FS_VALUE_MAX];
@@ -59,13 +64,21 @@ static void forget(struct worker *worker, uint32_t row)
     worker->rows[row].len = ABSENT;
 }
 
-/* One row in fifty is hardly ever deleted, and so outlives the others of its size. */
-static void delete_one(struct worker *worker)
+/* The worker must have a row. */
+static uint32_t draw_present_row(struct worker *worker)
 {
     uint32_t row = (uint32_t)(test_random(&worker->random) % worker->keys);
 
     while (worker->rows[row].len == ABSENT)
         row = (row + 1) % worker->keys;
+    return row;
+}
+
+/* One row in fifty is hardly ever deleted, and so outlives the others of its size. */
+static void delete_one(struct worker *worker)
+{
+    const uint32_t row = draw_present_row(worker);
+
     if (row % 50 == 0 && test_random(&worker->random) % 16)
         return;
     const int status = row_delete(worker->map, number_of(worker, row));
@@ -91,21 +104,27 @@ static bool reserve(const struct worker *worker, uint64_t bytes)
     return fits;
 }
 
-static void put_one(struct worker *worker)
+/* Deletes rows until it can reserve the bytes. False: it has none left. */
+static bool make_room(struct worker *worker, uint64_t bytes)
 {
-    const uint32_t row = (uint32_t)(test_random(&worker->random) % worker->keys);
-    const uint32_t len = draw_len(worker);
+    while (!reserve(worker, bytes)) {
+        if (!worker->present) {
+            test_sleep_ms(10);
+            return false;
+        }
+        delete_one(worker);
+    }
+    return true;
+}
+
+static void put(struct worker *worker, uint32_t row, uint32_t len)
+{
     const uint64_t ttl_ms =
         test_random(&worker->random) % 8 ? 0 : 1 + test_random(&worker->random) % 2000;
     uint8_t key[8];
 
-    while (!reserve(worker, cost_of(len))) {
-        if (!worker->present) {
-            test_sleep_ms(10);
-            return;
-        }
-        delete_one(worker);
-    }
+    if (!make_room(worker, cost_of(len)))
+        return;
     fs_key_from_u64(key, number_of(worker, row));
     stamp_write(value, len, number_of(worker, row));
     const int status = fs_put_ttl(worker->map, key, sizeof key, value, len, ttl_ms);
@@ -113,7 +132,72 @@ static void put_one(struct worker *worker)
     forget(worker, row);
     worker->rows[row] = (struct row){len, ttl_ms > 0};
     worker->present++;
+    worker->written += cost_of(len);
     worker->drift->written += cost_of(len);
+}
+
+static void put_one(struct worker *worker)
+{
+    const uint32_t row = (uint32_t)(test_random(&worker->random) % worker->keys);
+
+    put(worker, row, draw_len(worker));
+}
+
+/* A value grows or shrinks, by a few bytes or by much. */
+static void resize_one(struct worker *worker)
+{
+    const uint32_t row = draw_present_row(worker);
+    const uint32_t len = worker->rows[row].len;
+    const uint32_t few = 1 + (uint32_t)(test_random(&worker->random) % 16);
+    const uint32_t lens[] = {len + 1, len + few, len > few ? len - few : 0, 2 * len, len / 2, few};
+    const uint32_t next = lens[test_random(&worker->random) % COUNT_OF(lens)];
+
+    put(worker, row, next < FS_VALUE_MAX ? next : FS_VALUE_MAX);
+}
+
+/* A map is less likely to be dropped than made, so in time three quarters of them exist. */
+static void make_or_drop_map(struct worker *worker)
+{
+    const uint64_t cost = MAP_LIVE_BYTES + cost_of(8);
+    const uint32_t own =
+        (uint32_t)(test_random(&worker->random) % (DRIFT_MAPS / worker->drift->workers));
+    const uint32_t number = (uint32_t)number_of(worker, own);
+
+    if (!worker->has_map[own] && make_room(worker, cost)) {
+        maps_make(worker->client, number, number + 1);
+        worker->has_map[own] = true;
+    } else if (worker->has_map[own] && test_random(&worker->random) % 3 == 0) {
+        test_ok(fs_map_drop(worker->client, map_name_of(number).text));
+        worker->drift->live[worker->index] -= cost;
+        worker->has_map[own] = false;
+    }
+}
+
+static void vary(struct worker *worker)
+{
+    if (worker->present && test_random(&worker->random) % 2)
+        resize_one(worker);
+    for (; worker->written >= BYTES_PER_MAP_CHANGE; worker->written -= BYTES_PER_MAP_CHANGE)
+        make_or_drop_map(worker);
+}
+
+/* Drops those that exist of the maps from `first` on, `step` apart, and counts them. */
+static uint32_t drop_maps(fs_client *client, uint32_t first, uint32_t step)
+{
+    uint32_t dropped = 0;
+
+    for (uint32_t number = first; number < DRIFT_MAPS; number += step) {
+        const int status = fs_map_drop(client, map_name_of(number).text);
+
+        test_ok(status == -ENOENT ? 0 : status);
+        dropped += status == 0;
+    }
+    return dropped;
+}
+
+uint32_t drift_drop_maps(fs_client *client)
+{
+    return drop_maps(client, 0, 1);
 }
 
 static void read_own(struct worker *worker)
@@ -156,9 +240,13 @@ static void work(struct worker *worker)
         test_ok(status == -ENOENT ? 0 : status);
         worker->rows[row].len = ABSENT;
     }
+    if (is_heir)
+        drop_maps(worker->client, worker->index, worker->drift->workers);
     worker->drift->live[worker->index] = 0;
     for (uint64_t turn = 0; !worker->drift->stopping; turn++) {
         put_one(worker);
+        if (worker->drift->is_varied)
+            vary(worker);
         read_own(worker);
         if (turn % 16 == 0) {
             scan_others(worker);
@@ -167,14 +255,15 @@ static void work(struct worker *worker)
     }
 }
 
-pid_t drift_spawn(struct drift *drift, fs_map *map, uint32_t worker)
+pid_t drift_spawn(struct drift *drift, const struct fixture *fixture, uint32_t worker)
 {
     static struct row rows[DRIFT_KEYS];
     const pid_t child = test_fork();
 
     if (child == 0) {
         work(&(struct worker){.drift = drift,
-                              .map = map,
+                              .client = fixture->client,
+                              .map = fixture->map,
                               .index = worker,
                               .keys = DRIFT_KEYS / drift->workers,
                               .random = drift->seed + drift->written + worker,

@@ -1,7 +1,8 @@
 /*
  * No write fails while live data is under three quarters of the store: first for seeded mixes of
- * sizes and clients, then with pauses, kills and snapshots too. $FSD_TORTURE makes the mixes more,
- * and the soak one of 200 processes for ten minutes, or for $FSD_SOAK_SECONDS.
+ * sizes and clients, then with many maps and values that change their size, then with pauses, kills
+ * and snapshots too. $FSD_TORTURE makes the mixes more, and the soak one of 200 processes for ten
+ * minutes, or for $FSD_SOAK_SECONDS.
  */
 #include "daemon/snapshot/format.h"
 #include "libclient/attach/control.h"
@@ -25,14 +26,16 @@ struct team {
     pid_t pids[DRIFT_WORKERS_MAX];
 };
 
-static void team_start(struct team *team, uint64_t seed, uint32_t workers, uint64_t live_limit)
+static void team_start(struct team *team, uint64_t seed, uint32_t workers, uint64_t live_limit,
+                       bool is_varied)
 {
     team->drift = test_shared(sizeof *team->drift);
     team->drift->seed = seed;
     team->drift->workers = workers;
     team->drift->live_limit = live_limit;
+    team->drift->is_varied = is_varied;
     for (uint32_t worker = 0; worker < workers; worker++)
-        team->pids[worker] = drift_spawn(team->drift, team->fixture.map, worker);
+        team->pids[worker] = drift_spawn(team->drift, &team->fixture, worker);
 }
 
 static void require_alive(const struct team *team)
@@ -51,28 +54,40 @@ static void team_finish(struct team *team, const char *name)
     team->drift->stopping = true;
     for (uint32_t worker = 0; worker < team->drift->workers; worker++)
         test_join(team->pids[worker]);
+    const uint32_t maps = drift_drop_maps(team->fixture.client);
     printf("%s, %u processes: about %lu calls, %lu MiB written, %lu ejections, %lu compactions, "
-           "%lu collections\n",
+           "%lu collections, %u maps left\n",
            name, team->drift->workers, team->drift->calls, team->drift->written >> 20,
            test_status_number(daemon, "ejections"), test_status_number(daemon, "compactions"),
-           test_status_number(daemon, "collections"));
+           test_status_number(daemon, "collections"), maps);
     (void)fflush(stdout);
     fixture_expect_no_leak(&team->fixture);
     fixture_close(&team->fixture);
 }
 
-START_TEST(any_mix_fits_three_quarters)
+static void run_mix(size_t mix, bool is_varied)
 {
     static const uint32_t crowds[] = {1, 24, 4, 100};
     struct team team;
 
     fixture_open(&team.fixture, "64M", 0);
-    team_start(&team, test_seed() + (uint64_t)_i, crowds[(size_t)_i % COUNT_OF(crowds)],
-               STORE_BYTES / 4 * 3);
+    team_start(&team, test_seed() + mix, crowds[mix % COUNT_OF(crowds)], STORE_BYTES / 4 * 3,
+               is_varied);
     for (const uint64_t phases = test_is_torture() ? 12 : 5;
          team.drift->written < phases * team.drift->live_limit; test_sleep_ms(TURN_MS))
         require_alive(&team);
-    team_finish(&team, "mix");
+    team_finish(&team, is_varied ? "varied mix" : "mix");
+}
+
+START_TEST(any_mix_fits_three_quarters)
+{
+    run_mix((size_t)_i, false);
+}
+END_TEST
+
+START_TEST(any_mix_with_many_maps_and_resized_values_fits_three_quarters)
+{
+    run_mix((size_t)_i, true);
 }
 END_TEST
 
@@ -129,7 +144,7 @@ static void disturb(struct team *team, uint32_t paused[PAUSED_MAX], uint64_t *ra
 
     if (test_random(random) % 4 == 0) {
         test_kill(team->pids[worker]);
-        team->pids[worker] = drift_spawn(team->drift, team->fixture.map, worker);
+        team->pids[worker] = drift_spawn(team->drift, &team->fixture, worker);
     } else {
         test_ok(kill(team->pids[*place], SIGCONT));
         *place = worker;
@@ -152,7 +167,8 @@ START_TEST(a_soak_ends_with_no_failed_call_and_flat_memory)
     test_daemon_init(&team.fixture.daemon, "64M", true);
     fixture_start(&team.fixture, 0);
     rows_put(team.fixture.map, DRIFT_KEY_END, DRIFT_KEY_END + LASTING_ROWS, 40);
-    team_start(&team, random, test_is_torture() ? DRIFT_WORKERS_MAX : 30, STORE_BYTES / 10 * 7);
+    team_start(&team, random, test_is_torture() ? DRIFT_WORKERS_MAX : 30, STORE_BYTES / 10 * 7,
+               true);
     for (uint64_t start = test_now_ms(), ms; ms = test_now_ms() - start, ms < length_ms; turn++) {
         uint64_t *const peak = &peaks[2 * ms / length_ms];
         const uint64_t private_bytes = test_private_bytes(&team.fixture.daemon);
@@ -182,6 +198,9 @@ int main(void)
     TCase *const soak = test_add_case(suite, "soak");
 
     tcase_add_loop_test(test_add_case(suite, "mixes"), any_mix_fits_three_quarters, 0,
+                        test_is_torture() ? 12 : 2);
+    tcase_add_loop_test(test_add_case(suite, "varied"),
+                        any_mix_with_many_maps_and_resized_values_fits_three_quarters, 0,
                         test_is_torture() ? 12 : 2);
     tcase_add_test(soak, a_soak_ends_with_no_failed_call_and_flat_memory);
     tcase_set_timeout(soak, 1200);
