@@ -10,6 +10,8 @@
 enum {
     THREADS = 400,
     VALUES_PER_THREAD = 100,
+    /* Rows that expire or may be evicted, for each of which the daemon needs private memory. */
+    TRACKED_ROWS = TEST_SANITIZED ? 100000 : 600000,
     /* The tables, the rings of a few writers, and what the daemon commits ahead of need. */
     FIXED_BYTES = 8 << 20,
     RING_BYTES = 64 << 10
@@ -74,6 +76,15 @@ static bool survives(uint64_t number)
     return test_random(&number) % 10 == 0;
 }
 
+static void await_memory_back(const struct fixture *fixture)
+{
+    const uint64_t goal = test_settle(&fixture->daemon) * 3 / 2 + FIXED_BYTES;
+
+    for (const uint64_t give_up = test_now_ms() + 60000; committed(fixture) > goal;
+         test_sleep_ms(200))
+        test_require(test_now_ms() < give_up, "%lu bytes are still committed", committed(fixture));
+}
+
 START_TEST(memory_goes_back_after_most_keys_are_deleted)
 {
     const uint64_t rows = 250000;
@@ -84,13 +95,36 @@ START_TEST(memory_goes_back_after_most_keys_are_deleted)
         test_ok(row_put(fixture.map, number, mixed_len(number)));
     for (uint64_t number = 0; number < rows; number++)
         test_ok(survives(number) ? 0 : row_delete(fixture.map, number));
-    const uint64_t goal = test_settle(&fixture.daemon) * 3 / 2 + FIXED_BYTES;
-    for (const uint64_t give_up = test_now_ms() + 60000; committed(&fixture) > goal;
-         test_sleep_ms(200))
-        test_require(test_now_ms() < give_up, "%lu bytes are still committed", committed(&fixture));
+    await_memory_back(&fixture);
     for (uint64_t number = 0; number < rows; number++)
         test_returns(row_check(fixture.map, number, mixed_len(number)),
                      survives(number) ? 0 : -ENOENT);
+    fixture_close(&fixture);
+}
+END_TEST
+
+/* Each map is filled before the next is made, so their records are made among the rows. */
+START_TEST(memory_goes_back_after_many_maps_are_emptied)
+{
+    enum {
+        MAPS = 8000,
+        ROWS_PER_MAP = 50
+    };
+    static fs_map *maps[MAPS];
+    struct fixture fixture;
+
+    fixture_open(&fixture, "256M", 0);
+    for (uint64_t map = 0; map < MAPS; map++) {
+        maps[map] = map_open_numbered(fixture.client, (uint32_t)map, FS_CREATE | FS_EXCL);
+        for (uint64_t row = 0; row < ROWS_PER_MAP; row++)
+            test_ok(row_put(maps[map], row, mixed_len(map * ROWS_PER_MAP + row)));
+    }
+    ck_assert_uint_gt(committed(&fixture), 128 * MIB);
+    for (size_t map = 0; map < MAPS; map++) {
+        rows_delete(maps[map], 0, ROWS_PER_MAP);
+        fs_map_close(maps[map]);
+    }
+    await_memory_back(&fixture);
     fixture_close(&fixture);
 }
 END_TEST
@@ -113,6 +147,50 @@ START_TEST(a_dropped_map_is_freed_in_little_private_memory)
         test_require(TEST_SANITIZED || now <= before + 2 * MIB,
                      "the daemon grew from %lu to %lu bytes", before, now);
     }
+    fixture_close(&fixture);
+}
+END_TEST
+
+static uint64_t settled_private_bytes(const struct fixture *fixture)
+{
+    test_settle(&fixture->daemon);
+    return test_private_bytes(&fixture->daemon);
+}
+
+/* Waits for most of the growth to go back. A sanitizer holds on to what is freed. */
+static void await_private_memory_back(const struct fixture *fixture, uint64_t before, uint64_t peak)
+{
+    if (TEST_SANITIZED)
+        return;
+    ck_assert_uint_gt(peak, before + 8 * MIB);
+    for (uint64_t give_up = test_now_ms() + TEST_PATIENCE_MS, now;
+         now = test_private_bytes(&fixture->daemon), now > before + (peak - before) / 2;
+         test_sleep_ms(20))
+        test_require(test_now_ms() < give_up,
+                     "the daemon grew from %lu to %lu bytes, and still has %lu", before, peak, now);
+}
+
+/* A small cache is filled last, so what the daemon has for its rows lies behind all the rest. */
+START_TEST(private_memory_goes_back_after_a_large_cache_is_dropped)
+{
+    struct fixture fixture;
+
+    fixture_open(&fixture, "256M", 0);
+    fs_map *const large = test_create_map(fixture.client, "large", FS_EVICT);
+    fs_map *const small = test_create_map(fixture.client, "small", FS_EVICT);
+    const uint64_t before = settled_private_bytes(&fixture);
+    rows_put(large, 0, TRACKED_ROWS, 8);
+    rows_put(small, 0, 1000, 8);
+    const uint64_t peak = settled_private_bytes(&fixture);
+    fs_map_close(large);
+    test_ok(fs_map_drop(fixture.client, "large"));
+    await_private_memory_back(&fixture, before, peak);
+
+    /* The daemon can still evict each of those rows. */
+    rows_expect(small, 0, 1000, 8);
+    test_ok(fs_map_set_limit(small, 1));
+    await(map_count(small, 0) == 0);
+    fs_map_close(small);
     fixture_close(&fixture);
 }
 END_TEST
@@ -151,6 +229,8 @@ void costs_add_tests(TCase *tcase)
 {
     tcase_add_test(tcase, many_threads_take_no_more_than_they_write);
     tcase_add_test(tcase, memory_goes_back_after_most_keys_are_deleted);
+    tcase_add_test(tcase, memory_goes_back_after_many_maps_are_emptied);
     tcase_add_test(tcase, a_dropped_map_is_freed_in_little_private_memory);
+    tcase_add_test(tcase, private_memory_goes_back_after_a_large_cache_is_dropped);
     tcase_add_test(tcase, the_daemon_pays_for_what_a_fast_client_writes);
 }
