@@ -170,6 +170,30 @@ static void await_private_memory_back(const struct fixture *fixture, uint64_t be
                      "the daemon grew from %lu to %lu bytes, and still has %lu", before, peak, now);
 }
 
+/*
+ * All rows first live for an hour, so that none expires before the peak is measured. The timers
+ * that remain in the two runs lie on either side of a size at which their pool is halved.
+ */
+START_TEST(private_memory_goes_back_after_most_rows_expire)
+{
+    const uint64_t rows = TRACKED_ROWS + (uint64_t)_i * TRACKED_ROWS / 6;
+    const uint64_t lasting = (rows + 19) / 20;
+    struct fixture fixture;
+
+    fixture_open(&fixture, "256M", 0);
+    const uint64_t before = settled_private_bytes(&fixture);
+    for (uint64_t key = 0; key < rows; key++)
+        test_ok(fs_put_ttl(fixture.map, &key, sizeof key, BYTES("value"), HOUR_MS));
+    const uint64_t peak = settled_private_bytes(&fixture);
+    for (uint64_t key = 0; key < rows; key++)
+        test_ok(key % 20 ? fs_put_ttl(fixture.map, &key, sizeof key, BYTES("value"), 1000) : 0);
+    await(fixture_map_number(&fixture, "entries") == lasting);
+    await_private_memory_back(&fixture, before, peak);
+    ck_assert_uint_eq(map_count(fixture.map, 0), lasting);
+    fixture_close(&fixture);
+}
+END_TEST
+
 /* A small cache is filled last, so what the daemon has for its rows lies behind all the rest. */
 START_TEST(private_memory_goes_back_after_a_large_cache_is_dropped)
 {
@@ -231,6 +255,7 @@ void costs_add_tests(TCase *tcase)
     tcase_add_test(tcase, memory_goes_back_after_most_keys_are_deleted);
     tcase_add_test(tcase, memory_goes_back_after_many_maps_are_emptied);
     tcase_add_test(tcase, a_dropped_map_is_freed_in_little_private_memory);
+    tcase_add_loop_test(tcase, private_memory_goes_back_after_most_rows_expire, 0, 2);
     tcase_add_test(tcase, private_memory_goes_back_after_a_large_cache_is_dropped);
     tcase_add_test(tcase, the_daemon_pays_for_what_a_fast_client_writes);
 }
