@@ -80,6 +80,8 @@ static bool is_sparse(const struct fsd_pool *pool)
 bool fsd_pool_trim(struct fsd_pool *pool, size_t most, void (*moved)(void *arg, uint32_t number),
                    void *arg)
 {
+    if (!is_sparse(pool))
+        return false;
     for (; most > 0 && is_sparse(pool); most--) {
         const uint32_t last = pool->count - 1;
         const uint32_t number =
@@ -90,9 +92,9 @@ bool fsd_pool_trim(struct fsd_pool *pool, size_t most, void (*moved)(void *arg, 
         if (number)
             moved(arg, number);
     }
-    /* Growing doubles the capacity, so this leaves half of it. */
-    if (pool->capacity > LEAST_ITEMS && pool->count <= pool->capacity / 4) {
-        pool->capacity /= 4;
+    /* Growing doubles the capacity, so this leaves just enough. Half of the items are unused. */
+    if (pool->count < pool->capacity - pool->capacity / 8) {
+        pool->capacity = pool->count / 2 + 1;
         pool->items = fsd_array_grow(pool->items, &pool->capacity, pool->item_bytes);
     }
     return is_sparse(pool);

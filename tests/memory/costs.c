@@ -164,7 +164,7 @@ static void await_private_memory_back(const struct fixture *fixture, uint64_t be
         return;
     ck_assert_uint_gt(peak, before + 8 * MIB);
     for (uint64_t give_up = test_now_ms() + TEST_PATIENCE_MS, now;
-         now = test_private_bytes(&fixture->daemon), now > before + (peak - before) / 2;
+         now = test_private_bytes(&fixture->daemon), now > before + (peak - before) / 4;
          test_sleep_ms(20))
         test_require(test_now_ms() < give_up,
                      "the daemon grew from %lu to %lu bytes, and still has %lu", before, peak, now);
