@@ -97,13 +97,18 @@ static void move_inline(struct fsd_inliner *inliner, struct fsd_inlinable item)
 
     const bool is_tight = inliner->context->is_tight;
     const bool can_inline = fits && !fsi_is_null(blob);
+    /* Most overwrites keep the value's size, and need no closer look. */
+    const bool fills_node =
+        fits &&
+        fsi_node_size_for(node->key_len, fsi_value_inline_bytes(&value)) == fsi_node_bytes(node);
 
-    if ((can_move(map) && can_inline && !may_rewrite) || is_misfit(segment, map, node, is_tight)) {
+    if ((can_move(map) && can_inline && !may_rewrite) ||
+        (!fills_node && is_misfit(segment, map, node, is_tight))) {
         /* The copy may have given up its inline area, or there may have been no room for one. */
         inliner->misfits += !move_node(inliner, item) || !is_tight;
         return;
     }
-    inliner->misfits += !is_tight && is_misfit(segment, map, node, true);
+    inliner->misfits += !is_tight && !fills_node && is_misfit(segment, map, node, true);
     if (!can_inline || !may_rewrite)
         return;
     if (fsi_node_swap_code(node, word, fsi_value_write_inline(node, &value)))
