@@ -65,17 +65,17 @@ int fsc_enter_slowly(fs_map *map, uint64_t writes, struct fsc_call *call)
     return status;
 }
 
-/* The daemon is more patient with a call each time that it starts over, so every call ends. */
+/* The daemon is more patient with a call each time that it is ejected, so every call ends. */
 bool fsc_leave_slowly(struct fsc_call *call, int status)
 {
-    /* Outside its section, a published block must not look to the collector like a draft. */
-    fsi_kept_release(call->thread, false);
+    fsi_kept_forget_published(call->thread);
     fsi_section_leave(call->thread->slot);
     call->ejections = status == FSI_EJECTED ? call->ejections + 1 : 0;
     atomic_store_explicit(&call->thread->slot->ejections, call->ejections, memory_order_relaxed);
     call->has_restarted =
         status == FSI_EJECTED ||
         (status == -ENOSPC && fsi_shortage_await(call->thread, &call->is_refused));
-    fsi_kept_release(call->thread, !call->has_restarted);
+    if (!call->has_restarted)
+        fsi_kept_discard_all(call->thread);
     return call->has_restarted;
 }

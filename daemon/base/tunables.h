@@ -49,7 +49,7 @@
 #define FSD_EJECT_AFTER_NS (20 * FSI_MS)
 /* When memory is short, others are waiting, so it is ejected sooner. */
 #define FSD_EJECT_SOON_NS (FSI_MS / 2)
-/* Memory counts as short, too, once this share of the store is waiting for a grace period. */
+/* It is also ejected sooner once this share of the store is waiting for a grace period. */
 #define FSD_PENDING_SHARE 16U
 /* The collector retires this many blocks at a time, so that its private memory stays small. */
 #define FSD_BATCH_BLOCKS 16384U

@@ -64,10 +64,10 @@ void fsd_ejector_stop(struct fsd_ejector *ejector)
 }
 
 void fsd_ejector_step(struct fsd_ejector *ejector, uint64_t now_ns, uint64_t stalled_ns,
-                      bool is_short)
+                      bool is_urgent)
 {
     const struct fsi_segment *const segment = ejector->segment;
-    const uint64_t patience_ns = is_short ? FSD_EJECT_SOON_NS : FSD_EJECT_AFTER_NS;
+    const uint64_t patience_ns = is_urgent ? FSD_EJECT_SOON_NS : FSD_EJECT_AFTER_NS;
     const uint64_t epoch = atomic_load(&segment->header->epoch);
     const uint64_t before = ejector->ejections;
 

@@ -33,7 +33,7 @@ void fsd_ejector_stop(struct fsd_ejector *ejector);
  * has waited. Threads are ejected sooner if memory is short.
  */
 void fsd_ejector_step(struct fsd_ejector *ejector, uint64_t now_ns, uint64_t stalled_ns,
-                      bool is_short);
+                      bool is_urgent);
 
 /* Whether a barrier has run since the last ejection, so that all hazard pointers can be trusted. */
 bool fsd_ejector_is_sure(struct fsd_ejector *ejector);

@@ -44,6 +44,7 @@ static void follow_queue(struct fsd_direct_reclaim *reclaimer)
         return;
     if (rescue->has_taken_census && fsd_throttle_is_ready(reclaimer->nearly_full, rescue->began_ns))
         fsd_throttle_charge(&reclaimer->nearly_full, FSD_NEARLY_FULL_PACE, rescue->began_ns);
+    /* It starts with a wait for no grace period, which is over at once. */
     *rescue = (struct fsd_rescue){
         .request = first, .began_ns = fsi_monotonic_ns(), .remedy = FSD_REMEDY_WAIT};
 }
@@ -120,7 +121,8 @@ static void tend_refusal(const struct fsd_direct_reclaim *reclaimer)
         fsd_refusal_end(header);
     else if (context->reclaim->freed_bytes != reclaimer->refusal_freed_bytes &&
              atomic_load(&header->refusal_until) > reclaimer->refusal_at_least)
-        atomic_store(&header->refusal_until, fsi_max(reclaimer->refusal_at_least, 1));
+        atomic_store(&header->refusal_until,
+                     fsi_max(reclaimer->refusal_at_least, FSD_REFUSAL_LAPSED));
 }
 
 /* Why no memory can be expected to come back, or NULL. */
@@ -201,14 +203,14 @@ static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_
     const struct fsi_segment *const segment = reclaimer->context->segment;
     const uint32_t slot = reclaimer->rescue.request.slot;
     const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
-    const bool has_compacted = store->may_compact_when_nearly_full ||
+    const bool could_compact = store->may_compact_when_nearly_full ||
                                store->spare_bytes >= segment->max_bytes / FSD_NEARLY_FULL_SHARE;
 
     serve(reclaimer, FSI_ADMIT_ALL); /* those that were kept back get a try first */
     if (reclaimer->rescue.request.slot != slot)
         return;
     /* The refusal also covers every shorter span for which the answer would be the same. */
-    const uint64_t usable_pages = has_compacted ? store->spare_bytes >> segment->page_shift : 0;
+    const uint64_t usable_pages = could_compact ? store->spare_bytes >> segment->page_shift : 0;
     const uint64_t now_ns = reclaimer->context->now_ns;
     const uint64_t until_compaction_ns =
         store->may_compact_when_nearly_full

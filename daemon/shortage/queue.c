@@ -143,7 +143,7 @@ void fsd_memory_queue_admit(const struct fsd_memory_queue *queue, enum fsi_admis
 
 void fsd_refusal_suspend(struct fsi_header *header)
 {
-    atomic_store(&header->refusal_until, 1);
+    atomic_store(&header->refusal_until, FSD_REFUSAL_LAPSED);
     atomic_store(&header->shortage.coming_bytes, 0);
     for (uint32_t size_class = 0; size_class < FSI_CLASS_COUNT; size_class++) {
         if (atomic_load(&header->shortage.is_coming[size_class]))

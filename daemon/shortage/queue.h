@@ -45,6 +45,9 @@ void fsd_memory_queue_refuse(struct fsd_memory_queue *queue, uint32_t pages, uin
 /* Says what clients may allocate by themselves. */
 void fsd_memory_queue_admit(const struct fsd_memory_queue *queue, enum fsi_admission admission);
 
+/* A `refusal_until` that has passed. It refuses nobody, but writers still report their garbage. */
+#define FSD_REFUSAL_LAPSED 1U
+
 /* Ends the cached refusal, and has writers note what they give up from now on. */
 void fsd_refusal_suspend(struct fsi_header *header);
 

@@ -36,8 +36,9 @@ static bool may_compact(const struct fsd_attempts *tried, const struct fsd_short
 
 /*
  * A nearly full store always has a little garbage on its way, and waiting for that would make every
- * refusal slow. But where caches have been emptied, their writers may be about to give up the one
- * span that there is room for.
+ * refusal slow. So the garbage must be enough to leave plenty of room. But a write must succeed if
+ * it would with all caches empty, and other writers to those caches may still hold blocks. So after
+ * an eviction, garbage that is just enough for this writer is worth the wait too.
  */
 static bool is_worth_waiting(const struct fsd_attempts *tried, const struct fsd_shortfall *store)
 {

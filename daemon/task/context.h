@@ -1,7 +1,7 @@
 /*
  * What the adapting thread gives each of its tasks.
  *
- * A task is a struct with a step function. The scheduler calls each step once in every round. A
+ * A task is a struct with a step function. The scheduler calls a step at most once in a round. A
  * step does a bounded amount of work, or none, and returns when the task next wants a round. A task
  * that waits for a grace period, or for what a client does, returns FSD_NEVER, since both bring a
  * round.

@@ -44,7 +44,7 @@ static uint64_t marks_issued;
 
 static FSI_THREAD_LOCAL struct fsc_robust_lock *own_robust_locks;
 
-/* True in a child that was forked without the fork handlers while its thread held robust locks. */
+/* True in a child that has no private copy of a robust lock that its thread held at the fork. */
 static FSI_THREAD_LOCAL bool has_inherited_locks;
 
 static bool is_of_this_process(const struct fsc_robust_lock *robust_lock)
@@ -83,6 +83,8 @@ void fsc_robust_locks_after_fork_in_child(void)
         if (mmap(robust_lock->mapping, MAPPED_BYTES, PROT_READ | PROT_WRITE,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) == robust_lock->mapping)
             memcpy(robust_lock->mutex, &robust_lock->at_fork, sizeof robust_lock->at_fork);
+        else
+            has_inherited_locks = true;
     }
     own_robust_locks = NULL;
 }

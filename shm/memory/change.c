@@ -6,12 +6,13 @@
 #define RING_SLACK 8U
 #define CHANGES_PER_LINE (FSI_CACHE_LINE / sizeof(struct fsi_change))
 /*
- * The daemon applies a change in about a microsecond. So a backlog of so many batches, and one more
- * for each writer, is milliseconds of work.
+ * Writers count their change records in the header in batches, before they post them. The daemon
+ * applies a change in about a microsecond. So a backlog of MOST_BATCHES, and the batches that
+ * writers have begun by then, is milliseconds of work.
  */
 #define BATCH_CHANGES 8U
 #define MOST_BATCHES 512
-/* A writer counts ahead by at most this share of the records in its ring, and one batch. */
+/* A writer counts one batch at a time, and further batches for this share of its own backlog. */
 #define AHEAD_SHARE 8U
 #define LONGEST_WAIT_NS (2 * FSI_SECOND)
 
@@ -35,7 +36,10 @@ static bool open_ring(struct fsi_thread *thread)
 {
     struct fsi_ring *const ring = &thread->segment->rings[thread->slot_index];
 
-    /* The daemon sets `rings_barred` and then reads `slots_used`, so one side sees the other. */
+    /*
+     * The daemon sets `rings_barred` and then reads `slots_used`, so one side sees the other. 0
+     * bars no ring, since the subtraction then wraps.
+     */
     if (atomic_load(&thread->segment->header->rings_barred) - 1 < thread->slot_index ||
         !fsi_segment_commit(ring, sizeof *ring))
         return false;

@@ -85,14 +85,20 @@ void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block)
                         (struct fsi_change){.map_and_kind = FSI_CHANGE_DISCARDED, .blob = block});
 }
 
-void fsi_kept_release(struct fsi_thread *thread, bool all)
+void fsi_kept_forget_published(struct fsi_thread *thread)
+{
+    for (uint32_t index = 0; index < FSI_KEPT_COUNT; index++) {
+        if (thread->kept_in_use >> index & 1)
+            forget(thread, index);
+    }
+}
+
+void fsi_kept_discard_all(struct fsi_thread *thread)
 {
     struct fsi_header *const header = thread->segment->header;
 
     for (uint32_t index = 0; index < FSI_KEPT_COUNT; index++) {
-        if (thread->kept_in_use >> index & 1)
-            forget(thread, index);
-        if (!all || !(thread->kept >> index & 1))
+        if (!(thread->kept >> index & 1))
             continue;
         fsi_section_enter(header, thread->slot, FSI_SECTION_WRITES | FSI_SECTION_EJECTABLE);
         /* The rings of a closed store may have lost their memory. */

@@ -1,6 +1,6 @@
 /*
  * Blocks that a writer keeps from one section of a call to the next: one that the daemon has
- * granted it, or a value that it had copied when it was ejected.
+ * granted it, or a value that it had copied when it was ejected or found no memory.
  *
  * Each is recorded in the writer's slot, where it counts as a hazard pointer even outside a
  * section. It stays there until the writer has published or discarded it. So the collector either
@@ -31,9 +31,12 @@ fsi_ref fsi_kept_use(struct fsi_thread *thread, enum fsi_hazard draft, uint32_t 
 void fsi_draft_discard(struct fsi_thread *thread, fsi_ref block);
 
 /*
- * Stops keeping the blocks that the section has published; call it just before the section ends.
- * With `all`, it also discards the unused blocks, and must be called outside a section.
+ * Stops keeping the blocks that the section has published. It must come before the section ends:
+ * the collector spares a kept block, and sweeps again for it only if its writer was ejected.
  */
-void fsi_kept_release(struct fsi_thread *thread, bool all);
+void fsi_kept_forget_published(struct fsi_thread *thread);
+
+/* Hands back the blocks that the call has not used. It must be called outside a section. */
+void fsi_kept_discard_all(struct fsi_thread *thread);
 
 #endif

@@ -166,7 +166,7 @@ struct fsi_slot {
     _Alignas(FSI_CACHE_LINE) _Atomic uint32_t
         taken;                     /* change records that the daemon has taken; a futex */
     _Atomic uint32_t ring_awaited; /* the owner sleeps on `taken` */
-    _Atomic uint32_t ejections;    /* how often the owner's call has started over */
+    _Atomic uint32_t ejections;    /* how often in a row the owner's call was ejected */
     _Atomic uint64_t linking; /* a wide map and, in the low half, the node being linked into it */
     _Atomic uint32_t request; /* for memory, or the answer (shortage.h); a futex */
     _Atomic uint32_t ticket;  /* the request's place in line */
