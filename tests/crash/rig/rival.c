@@ -86,9 +86,15 @@ static void put(struct rival *rival, uint32_t key, int64_t value)
     rival_call(rival, (struct call){.op = CALL_PUT, .key = key, .value = value});
 }
 
+/* A small target stays small, so that the daemon rewrites its inline area and does not move it. */
 static void put_fresh(struct rival *rival, uint32_t key)
 {
-    put(rival, key, SAMPLE_BLOB(rival->count + RIVAL_CALLS_MAX, SAMPLE_TINY));
+    const int64_t old = key == RIVAL_TARGET ? call_read(rival->stage->map, key) : 0;
+    const bool is_small =
+        old < 0 && old != SAMPLE_ABSENT && (-1 - old) % SAMPLE_SIZES == SAMPLE_SMALL;
+
+    put(rival, key,
+        SAMPLE_BLOB(rival->count + RIVAL_CALLS_MAX, is_small ? SAMPLE_SMALL : SAMPLE_TINY));
 }
 
 static void simple(struct rival *rival, enum call_op op, uint32_t key)
