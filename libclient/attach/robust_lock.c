@@ -7,14 +7,10 @@
 
 #include <string.h>
 
-enum {
-    GLIBC,
-    MUSL
-};
 #ifdef __GLIBC__
-#define LIBC GLIBC
+#define LIBC 0
 #else
-#define LIBC MUSL
+#define LIBC 1
 #endif
 
 /* Two pages, since a robust lock may cross a page boundary. */
@@ -105,7 +101,11 @@ static const struct robust_head *registered_list(void)
  */
 static bool is_list_stale(void)
 {
-    return LIBC == GLIBC ? !registered_list() : !*held_robust_locks() && has_inherited_locks;
+#ifdef __GLIBC__
+    return !registered_list();
+#else
+    return !*held_robust_locks() && has_inherited_locks;
+#endif
 }
 
 /*

@@ -218,9 +218,11 @@ START_TEST(a_child_of_a_bare_fork_that_cannot_lock_is_refused)
         const pid_t child = (pid_t)syscall(SYS_fork);
         int status;
 
-        if (child == 0)
-            _exit(fs_incr(map, BYTES("n"), 1, NULL) != -ENOSYS ||
-                  fs_incr(map, BYTES("n"), 1, NULL) != -ENOSYS);
+        if (child == 0) {
+            const int first = fs_incr(map, BYTES("n"), 1, NULL);
+
+            _exit(first != -ENOSYS || fs_incr(map, BYTES("n"), 1, NULL) != -ENOSYS);
+        }
         ck_assert_int_eq(waitpid(child, &status, 0), child);
         ck_assert_int_eq(status, 0);
     }
