@@ -42,8 +42,10 @@ static fsi_ref owner_of(const struct fsd_context *context, fsi_ref block)
         return block;
     if (is_cached_node(context, owner))
         return owner;
+    if (!is_leaf_sized(context, block))
+        return FSI_NULL;
     const fsi_ref first = atomic_load(&((const struct fsi_leaf *)bytes)->nodes[0]);
-    return is_leaf_sized(context, block) && is_cached_node(context, first) ? first : FSI_NULL;
+    return is_cached_node(context, first) ? first : FSI_NULL;
 }
 
 /* Whether a block that leads to that node is neither the node nor its value. */
