@@ -2,6 +2,7 @@
 
 #include "daemon/index/index.h"
 #include "shm/data/cache.h"
+#include "shm/index/wide/hash_index.h"
 #include "shm/memory/change.h"
 #include "shm/ops/write.h"
 
@@ -72,7 +73,7 @@ void fsd_evictor_evict(struct fsd_evictor *evictor, const struct fsi_handle *han
     FSI_ASSERT(count <= FSD_INDEX_GROUP);
     for (size_t i = 0; i < count; i++) {
         keys[alive] = fsi_node_key(fsi_node_at(handle->heap, nodes[i]));
-        hashes[alive] = fsi_hash(handle->hash_seed, &keys[alive]);
+        hashes[alive] = fsi_key_hash(handle, &keys[alive]);
         alive += !fsi_node_is_dead(fsi_node_at(handle->heap, nodes[i]));
     }
     if (index->prepare && alive)

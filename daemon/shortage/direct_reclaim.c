@@ -202,7 +202,7 @@ static void refuse_first(struct fsd_direct_reclaim *reclaimer, const struct fsd_
 {
     const struct fsi_segment *const segment = reclaimer->context->segment;
     const uint32_t slot = reclaimer->rescue.request.slot;
-    const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
+    const bool has_plenty = fsd_has_plenty(store);
     const bool could_compact = store->may_compact_when_nearly_full ||
                                store->spare_bytes >= segment->max_bytes / FSD_NEARLY_FULL_SHARE;
 
@@ -231,7 +231,7 @@ static bool start(struct fsd_direct_reclaim *reclaimer, enum fsd_remedy remedy,
 {
     struct fsd_rescue *const rescue = &reclaimer->rescue;
     struct fsd_attempts *const tried = &rescue->tried;
-    const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
+    const bool has_plenty = fsd_has_plenty(store);
 
     switch (remedy) {
     case FSD_REMEDY_FREE:
@@ -270,7 +270,7 @@ static bool place_record_anywhere(struct fsd_direct_reclaim *reclaimer, enum fsd
                                   const struct fsd_shortfall *store)
 {
     const uint32_t slot = reclaimer->rescue.request.slot;
-    const bool has_plenty = store->spare_bytes >= store->plenty_bytes;
+    const bool has_plenty = fsd_has_plenty(store);
 
     if (reclaimer->rescue.request.size_class != FSI_CLASS_MAP ||
         !(remedy == FSD_REMEDY_REFUSE || (remedy == FSD_REMEDY_EVICT && has_plenty)))

@@ -17,18 +17,13 @@ bool fsd_remedy_needs_census(const struct fsd_attempts *tried, const struct fsd_
     return tried->has_just_freed && !may_evacuate(tried, store);
 }
 
-static bool has_plenty(const struct fsd_shortfall *store)
-{
-    return store->spare_bytes >= store->plenty_bytes;
-}
-
 static bool may_compact(const struct fsd_attempts *tried, const struct fsd_shortfall *store)
 {
     const uint32_t compactions = tried->counts[FSD_REMEDY_COMPACT];
 
     if (tried->has_no_plan || store->spare_bytes < store->needed_bytes)
         return false;
-    if (!has_plenty(store))
+    if (!fsd_has_plenty(store))
         return store->may_compact_when_nearly_full && compactions == 0;
     return compactions < FSD_MOST_COMPACTIONS &&
            tried->failed_compactions < FSD_MOST_FAILED_COMPACTIONS;
@@ -46,7 +41,7 @@ static bool is_worth_waiting(const struct fsd_attempts *tried, const struct fsd_
 
     if (store->is_out_of_patience || !store->coming_bytes)
         return false;
-    if (has_plenty(store))
+    if (fsd_has_plenty(store))
         return tried->idle_waits < FSD_MOST_IDLE_WAITS;
     return store->spare_bytes + store->coming_bytes >=
            (has_evicted && store->spare_bytes < store->needed_bytes ? store->needed_bytes
@@ -65,9 +60,9 @@ enum fsd_remedy fsd_remedy_choose(const struct fsd_attempts *tried,
     if (may_evacuate(tried, store))
         return FSD_REMEDY_EVACUATE;
     /* A compaction in little room is slow, so room is made first. */
-    if (!has_plenty(store) && store->has_cached_rows)
+    if (!fsd_has_plenty(store) && store->has_cached_rows)
         return FSD_REMEDY_EVICT;
-    if (!has_plenty(store) && may_collect)
+    if (!fsd_has_plenty(store) && may_collect)
         return FSD_REMEDY_COLLECT;
     if (may_compact(tried, store))
         return FSD_REMEDY_COMPACT;

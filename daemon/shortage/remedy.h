@@ -44,6 +44,11 @@ struct fsd_shortfall {
     bool is_out_of_patience;
 };
 
+static inline bool fsd_has_plenty(const struct fsd_shortfall *store)
+{
+    return store->spare_bytes >= store->plenty_bytes;
+}
+
 /* Whether fsd_remedy_choose() will read spare_bytes, which takes a census. */
 bool fsd_remedy_needs_census(const struct fsd_attempts *tried, const struct fsd_shortfall *store);
 

@@ -1,8 +1,8 @@
 #include "daemon/store/predecessors.h"
 
-#include "daemon/base/clock.h"
 #include "daemon/base/files.h"
 #include "daemon/base/log.h"
+#include "daemon/base/tunables.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -11,8 +11,6 @@
 #include <unistd.h>
 
 #define OUTDATED_MAX 4096U
-/* After a clean-up, the next one waits for this many times as long as it took. */
-#define DELAY_FACTOR 20U
 
 struct fsd_predecessor {
     struct fsd_old_segment old;
@@ -187,13 +185,13 @@ static bool process_exists(int32_t pid)
 bool fsd_predecessors_need_clean_up(struct fsd_predecessors *all)
 {
     return (all->segments.count || fsd_predecessors_outdated(all, NULL)) &&
-           fsd_clock_ms() >= all->due_ms;
+           fsd_throttle_is_ready(all->clean_up, fsi_monotonic_ns());
 }
 
 void fsd_predecessors_clean_up(struct fsd_predecessors *all)
 {
     fsd_predecessors_free_memory(all);
-    const uint64_t start_ms = fsd_clock_ms();
+    const uint64_t began_ns = fsi_monotonic_ns();
 
     for (size_t i = all->segments.count; i-- > 0;) {
         struct fsd_predecessor *const each = &all->segments.items[i];
@@ -214,7 +212,7 @@ void fsd_predecessors_clean_up(struct fsd_predecessors *all)
             *each = all->outdated.items[--all->outdated.count];
     }
     pthread_mutex_unlock(&all->lock);
-    all->due_ms = fsd_clock_ms() + DELAY_FACTOR * (fsd_clock_ms() - start_ms);
+    fsd_throttle_charge(&all->clean_up, FSD_OLD_SEGMENT_PACE, began_ns);
 }
 
 /* The shipped unit hides other users' processes, and then the name is a question mark. */

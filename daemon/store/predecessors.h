@@ -13,6 +13,7 @@
 #define FSD_STORE_PREDECESSORS_H
 
 #include "daemon/base/array.h"
+#include "daemon/base/throttle.h"
 #include "daemon/layouts/old_segment.h"
 #include "daemon/store/store.h"
 
@@ -24,7 +25,7 @@ struct fsd_outdated;
 struct fsd_predecessors {
     const char *segment_path;
     FSD_ARRAY(struct fsd_predecessor) segments;
-    uint64_t due_ms;      /* when the next clean-up is due */
+    struct fsd_throttle clean_up;
     pthread_mutex_t lock; /* for `outdated` */
     FSD_ARRAY(struct fsd_outdated) outdated;
 };
